@@ -1,0 +1,31 @@
+"""Attributes: trees of named, numbered objects, each standing for a condition on records."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from hgs_gateway.model.conditions import Condition, Or
+
+
+@dataclass(frozen=True, slots=True)
+class AttributeObject:
+    id: int
+    name: str
+    description: str = ""
+    uri: str = ""
+    tests: tuple[Condition, ...] = ()
+    children: tuple[AttributeObject, ...] = ()
+
+    def walk(self) -> Iterator[AttributeObject]:
+        """This object and all its descendants, each mother before her children."""
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+    def select(self, ids: Iterable[int]) -> Or:
+        """The condition that a record falls under any of these objects or their descendants."""
+        wanted = set(ids)
+        chosen = (item for item in self.walk() if item.id in wanted)
+        tests = (test for item in chosen for member in item.walk() for test in member.tests)
+        return Or(tuple(dict.fromkeys(tests)))

@@ -1,0 +1,179 @@
+"""Make footprints from stored coordinates: cut at the 180th meridian, closed over poles, repaired.
+
+Stored edges are straight in longitude and latitude. An edge longer than 180° goes the short way,
+unless it is a full turn or belongs to an axis-parallel rectangle. Functions here raise ValueError,
+with the reason, for coordinates that cannot be degrees.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import pairwise
+
+import shapely
+from shapely import LineString, Point, Polygon
+from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
+
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.space import Footprint, shift, split_box
+
+# Global grids often state the outer edges of their cells, a little past the pole.
+POLE_OVERSHOOT = 1.0
+
+Points = list[tuple[float, float]]
+Unwrapped = list[tuple[float, float, int]]  # Longitude as stored, latitude, whole turns to add.
+
+
+def from_box(west: float, south: float, east: float, north: float) -> Footprint:
+    """A box, or a point. West beyond east crosses the meridian; south and north may be swapped."""
+    south, north = min(south, north), max(south, north)
+    _check_degrees((min(west, east), south, max(west, east), north))
+    return Footprint(split_box(west, max(south, -90.0), east, min(north, 90.0)))
+
+
+def from_geometry(geometry: BaseGeometry, *, crosses: bool = False) -> Footprint | None:
+    """The footprint of a geometry, or None if it is empty.
+
+    `crosses` says that the record's own bounding box crosses the meridian.
+    """
+    if geometry.is_empty:
+        return None
+    parts: list[BaseGeometry] = []
+    for part in _parts(geometry):
+        bounds = west, south, east, north = part.bounds
+        _check_degrees(bounds)
+        plain = -180 <= west <= east <= min(180, west + 180) and -90 <= south <= north <= 90
+        if plain and part.is_valid:
+            if part is geometry:
+                return Footprint([bounds], None if isinstance(part, Point) else _wkb(part))
+            parts.append(part)
+        else:
+            parts += _normalised(part, crosses)
+    if not parts:
+        raise ValueError("nothing is left of the shape once its holes are cut out")
+    return Footprint([part.bounds for part in parts], _wkb(shapely.GeometryCollection(parts)))
+
+
+def _wkb(geometry: BaseGeometry) -> bytes:
+    return shapely.to_wkb(geometry, output_dimension=2, byte_order=1)
+
+
+def _check_degrees(bounds: Box) -> None:
+    west, south, east, north = bounds
+    if not math.isfinite(west + south + east + north):
+        raise ValueError("a coordinate is not a number")
+    if max(-west, east, -south, north) > 1000:
+        raise ValueError("the coordinates are not degrees (if they are metres, set `crs`)")
+    if south > 90 or north < -90 or max(-south, north) > 90 + POLE_OVERSHOOT:
+        raise ValueError("a latitude is beyond ±90 (are the axes swapped?)")
+    if west > 360 or east < -360 or max(-west, east) > 540:
+        raise ValueError("a longitude is beyond ±360")
+
+
+def _parts(geometry: BaseGeometry) -> Iterator[BaseGeometry]:
+    if isinstance(geometry, BaseMultipartGeometry):
+        for member in geometry.geoms:
+            if not member.is_empty:
+                yield from _parts(member)
+    else:
+        yield geometry
+
+
+def _points(geometry: BaseGeometry) -> Points:
+    points = shapely.get_coordinates(geometry).tolist()
+    if not all(math.isfinite(x + y) for x, y in points):
+        raise ValueError("a coordinate is not a number")
+    return [(x, max(-90.0, min(90.0, y))) for x, y in points]
+
+
+def _normalised(part: BaseGeometry, crosses: bool) -> list[BaseGeometry]:
+    if isinstance(part, Polygon):
+        whole = _region(_points(part.exterior), crosses)
+        for hole in part.interiors:
+            if not hole.is_empty:
+                whole = whole.difference(_hole(_points(hole), whole, crosses))
+    else:
+        whole = _cut(_unwrap(_points(part)), filled=False)
+    return [] if whole.is_empty else list(_parts(whole))
+
+
+def _hole(ring: Points, shell: BaseGeometry, crosses: bool) -> BaseGeometry:
+    """A hole lies inside its shell, which settles which way round the globe a rectangle goes."""
+    hole = _region(ring, crosses)
+    return hole if shell.covers(hole) else _region(ring, crosses=True)
+
+
+def _region(ring: Points, crosses: bool) -> BaseGeometry:
+    """What one ring encloses."""
+    if not crosses and _is_rectangle(ring):
+        return _cut([(x, y, 0) for x, y in ring], filled=True)
+    outline = _closed(_unwrap(ring))
+    if not _is_simple(outline):
+        # Some producers repeat a vertex on both sides of the meridian. Read as a full turn, that
+        # step makes the ring cross itself.
+        stepped = _closed(_unwrap(ring, full_turns=False))
+        if _is_simple(stepped):
+            outline = stepped
+    return _cut(outline, filled=True)
+
+
+def _is_rectangle(ring: Points) -> bool:
+    xs, ys = zip(*ring, strict=True)
+    sides, ends = (min(xs), max(xs)), (min(ys), max(ys))
+    if ends[0] == ends[1]:  # A flat box, unless it is a circle of latitude.
+        return set(xs) == set(sides)
+    return {(x, y) for x in sides for y in ends} <= set(ring) and all(
+        (x0 == x1 and x0 in sides) or (y0 == y1 and y0 in ends)
+        for (x0, y0), (x1, y1) in pairwise(ring)
+    )
+
+
+def _unwrap(points: Points, *, full_turns: bool = True) -> Unwrapped:
+    """Make a path continuous, by counting its crossings of the meridian."""
+    path, turns = [(*points[0], 0)], 0
+    for (x0, _), (x1, y1) in pairwise(points):
+        step = round(x1 - x0, 9)
+        if abs(step) > 180 and not (full_turns and abs(step) == 360):
+            turns -= round(step / 360)
+        path.append((x1, y1, turns))
+    return path
+
+
+def _closed(ring: Unwrapped) -> Unwrapped:
+    """Close a ring that circles the globe, over the pole it runs along or else the nearer one."""
+    turns = ring[-1][2]
+    if not turns:
+        return ring
+    edges = list(pairwise(ring))
+    along = [a[1] for a, b in edges if a[1] == b[1] and abs(a[1]) == 90]
+    swept = sum((b[0] - a[0] + 360 * (b[2] - a[2])) * (a[1] + b[1]) for a, b in edges)
+    pole = along[0] if len(set(along)) == 1 else math.copysign(90, swept * turns or 1)
+    # From the vertex nearest the pole, the way there crosses no edge.
+    first = max(range(len(ring) - 1), key=lambda index: ring[index][1] * pole)
+    ring = ring[first:] + [(x, y, count + turns) for x, y, count in ring[1 : first + 1]]
+    return [*ring, (ring[-1][0], pole, ring[-1][2]), (ring[0][0], pole, ring[0][2]), ring[0]]
+
+
+def _is_simple(ring: Unwrapped) -> bool:
+    return Polygon([(shift(x, turns), y) for x, y, turns in ring]).is_valid
+
+
+def _cut(path: Unwrapped, *, filled: bool) -> BaseGeometry:
+    """Fold a continuous path onto the map, a turn of the globe at a time."""
+    longitudes = [shift(x, turns) for x, _, turns in path]
+    first = math.floor((min(longitudes) + 180) / 360)
+    last = max(first, math.ceil((max(longitudes) - 180) / 360))
+    if last - first > 20:
+        raise ValueError("the shape winds round the globe more than 20 times")
+    world = shapely.box(-180, -90, 180, 90)
+    pieces = []
+    for turn in range(first, last + 1):
+        points = [(shift(x, turns - turn), y) for x, y, turns in path]
+        shape: BaseGeometry
+        if len(set(points)) == 1:
+            shape = Point(points[0])
+        elif filled:
+            shape = shapely.make_valid(Polygon(points), method="structure", keep_collapsed=True)
+        else:
+            shape = LineString(points)
+        pieces.append(shape if first == last else shape.intersection(world))
+    return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces)

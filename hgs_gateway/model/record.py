@@ -1,0 +1,69 @@
+"""A catalogue's record, and its place in the order of a reply."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from enum import Enum
+from types import MappingProxyType
+from typing import NamedTuple
+
+from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.time import Instant, Period
+
+
+class Core(Enum):
+    """The descriptive fields that every record has, whatever its source calls them."""
+
+    ID = "id"
+    TITLE = "title"
+    DESCRIPTION = "description"
+    KEYWORDS = "keywords"
+    CREATOR = "creator"
+    TYPE = "type"
+
+
+Field = Core | str  # A string names one of the source's own columns.
+
+
+class Position(NamedTuple):
+    """A record's place. Replies are newest first, undated last, and ties go by id, then twin."""
+
+    start: Instant | None
+    id: str
+    twin: str = ""
+
+    def sort_key(self) -> tuple[bool, float, str, str]:
+        undated = self.start is None
+        return undated, math.inf if self.start is None else -self.start, self.id, self.twin
+
+
+class Record(NamedTuple):
+    id: str
+    twin: str = ""
+    """Tells apart the records that share an id. Empty where the id is enough."""
+    uri: str = ""
+    """The source's address for this record and no other. Empty if it has none."""
+    link: str = ""
+    """The source's address, when other records have it too."""
+    title: str = ""
+    description: str = ""
+    keywords: tuple[str, ...] = ()
+    creator: str = ""
+    type: str = ""
+    modified: Instant | None = None
+    footprint: Footprint | None = None
+    period: Period | None = None
+    fields: Mapping[str, object] = MappingProxyType({})
+    """The source's other published columns, without the empty ones."""
+
+    @property
+    def position(self) -> Position:
+        return Position(self.period.start if self.period else None, self.id, self.twin)
+
+    def values(self, field: Field) -> tuple[object, ...]:
+        """What a field holds: nothing, one value, or each keyword."""
+        if field is Core.KEYWORDS:
+            return self.keywords
+        value = self.fields.get(field) if isinstance(field, str) else getattr(self, field.value)
+        return () if value is None or value == "" else (value,)

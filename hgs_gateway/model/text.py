@@ -1,0 +1,66 @@
+"""How cells read as text and as numbers, and how text compares."""
+
+import json
+import math
+import re
+import unicodedata
+from datetime import date, datetime
+from decimal import Decimal
+
+from hgs_gateway.model.time import from_datetime, iso_instant
+
+# Joins folded values so that they can be searched as one. `fold` never returns it.
+SEPARATOR = "\x1f"
+
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+
+
+def fold(text: str) -> str:
+    """Text without case, its accents composed. Turkish dotted and dotless i both become i."""
+    if text.isascii():
+        text = text.lower()
+    else:
+        text = unicodedata.normalize("NFD", text).casefold().replace("i\u0307", "i")
+        text = unicodedata.normalize("NFC", text.replace("ı", "i"))
+        text = text.replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")  # As SQLite reads them.
+    return text.replace("\0", "\ufffd").replace(SEPARATOR, "\ufffd")
+
+
+def as_text(value: object) -> str:
+    """Any cell as text, the same whichever kind of source held it. An empty cell gives ''."""
+    match value:
+        case str():
+            return value
+        case None:
+            return ""
+        case bool():
+            return "true" if value else "false"
+        case float():
+            return repr(value).removesuffix(".0")
+        case datetime():
+            return iso_instant(from_datetime(value))
+        case date():
+            return value.isoformat()
+        case list() | tuple():
+            return ", ".join(as_text(item) for item in value)
+        case dict():
+            return json.dumps(value, ensure_ascii=False, default=as_text)
+        case bytes() | memoryview():
+            return value.hex()
+    return str(value)
+
+
+def as_number(value: object) -> float | None:
+    """A cell as a finite number, with a period or a comma as the decimal mark, or else None."""
+    if isinstance(value, str):
+        value = value.strip().replace("\u2212", "-")
+        if not _NUMBER.fullmatch(value):
+            return None
+        value = value.replace(",", ".")
+    elif isinstance(value, bool) or not isinstance(value, int | float | Decimal):
+        return None
+    try:
+        number = float(value)
+    except OverflowError:
+        return None
+    return number if math.isfinite(number) else None
