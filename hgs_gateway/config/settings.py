@@ -1,0 +1,140 @@
+"""Every setting, declared once. A field's name is its key, and its type is what the file must hold.
+
+docs/configuration.md describes each one, and a test holds it to that.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fields:
+    """Which column plays which part. None is found from the data; an empty value is left unused."""
+
+    id: str | None = None
+    uri: str | None = None
+    title: str | None = None
+    description: str | None = None
+    keywords: str | None = None
+    creator: str | None = None
+    type: str | None = None
+    modified: str | None = None
+
+    footprint: str | None = None
+    bbox: str | None = None
+    corners: tuple[tuple[str, ...], ...] | None = None
+    west: str | None = None
+    south: str | None = None
+    east: str | None = None
+    north: str | None = None
+    longitude: str | None = None
+    latitude: str | None = None
+    crs: str | None = None
+
+    time: tuple[str, ...] | None = None
+    start: tuple[str, ...] | None = None
+    end: tuple[str, ...] | None = None
+
+
+TEXT_ROLES = ("id", "uri", "title", "description", "keywords", "creator", "type")
+BOUNDS_ROLES = ("west", "south", "east", "north")
+PLACE_ROLES = ("footprint", "bbox", "corners", *BOUNDS_ROLES, "longitude", "latitude")
+TIME_ROLES = ("time", "start", "end")
+TIME_FORMATS = (
+    "day-first", "month-first", "year", "compact", "excel",
+    "seconds", "milliseconds", "microseconds",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class ObjectSettings:
+    """An Explain object. One with no test and no objects gets a child for each value it finds."""
+
+    name: str
+    id: int | None = None
+    description: str = ""
+    uri: str = ""
+    column: str = ""
+    values: tuple[str | float, ...] = ()
+    min: float | None = None
+    max: float | None = None
+    below: float | None = None
+    objects: tuple["ObjectSettings", ...] = ()
+
+    @property
+    def is_range(self) -> bool:
+        return (self.min, self.max, self.below) != (None, None, None)
+
+    @property
+    def lists_values(self) -> bool:
+        return not (self.values or self.is_range or self.objects)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Described:
+    """What a directory says about one of its entries."""
+
+    name: str = ""
+    description: str = ""
+    uri: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CatalogueSettings(Described):
+    source: str
+    encoding: str = ""
+    fields: Fields = Fields()
+    time_formats: dict[str, str] = field(default_factory=dict)
+    columns: tuple[str, ...] | None = None
+    text: tuple[str, ...] | None = None
+    attributes: tuple[ObjectSettings, ...] | None = None
+    keep_unlocated: bool = False
+    open_ends: bool = True
+
+
+@dataclass(frozen=True, kw_only=True)
+class CollectionSettings(Described):
+    catalogues: tuple[str, ...] = ()
+    collections: tuple[str, ...] = ()
+    sites: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class OtherSite(Described):
+    directory: tuple[str, ...] = ()
+    search: tuple[str, ...] = ()
+    explain: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SiteSettings(Described):
+    name: str = "HGS gateway"
+    url: str = ""
+    trusted_proxies: tuple[str, ...] = ()
+    cache_seconds: int = 300
+    max_records: int | None = None
+    search_seconds: float = 30
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    format: int = FORMAT
+    site: SiteSettings = SiteSettings()
+    catalogues: dict[str, CatalogueSettings] = field(default_factory=dict)
+    collections: dict[str, CollectionSettings] = field(default_factory=dict)
+    sites: dict[str, OtherSite] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Config:
+    """Settings, and the file they came from. There is none when sources are served as they are."""
+
+    settings: Settings
+    path: Path | None = None
+
+    @property
+    def folder(self) -> Path:
+        """Where relative paths start."""
+        return self.path.parent if self.path else Path.cwd()

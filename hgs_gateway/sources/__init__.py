@@ -1,0 +1,1 @@
+"""Where records come from. Sources answer a `Query` and know nothing of HTTP."""

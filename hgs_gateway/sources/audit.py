@@ -1,0 +1,103 @@
+"""Read a whole source as indexing would, to see what is in it, and write nothing."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+
+from hgs_gateway.config.settings import ObjectSettings
+from hgs_gateway.model.conditions import Or
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import envelope
+from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.time import Period, iso_period
+from hgs_gateway.sources.explaining import object_tests
+from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.index.upkeep import find_layout
+from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.progress import progress
+from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.rows import is_blank
+
+
+def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
+    """The layout, the findings, and remarks on the whole."""
+    feed, report = feed_of(origin), Report()
+    layout = find_layout(origin, feed, shown=True)
+    mapper, extent, objects = Mapper(layout, report), _Extent(), _Objects(layout, report)
+
+    def keys() -> Iterator[tuple[str, str, str]]:
+        with progress(f"{origin.name}: checking", feed.size(), feed.unit, shown=True) as advance:
+            for row in feed.rows(report, advance):
+                record = mapper.record(row)
+                extent.add(record)
+                objects.add(record, row.place)
+                yield record.id, record.uri, row.place
+
+    with closing(sqlite3.connect("")) as db:  # A temporary file, so that memory stays bounded.
+        db.execute("CREATE TABLE seen (id, uri, place)")
+        db.executemany("INSERT INTO seen VALUES (?, ?, ?)", keys())
+        for role, message in (
+            ("id", "records share an id; all are kept"),
+            ("uri", "records share an address, so each gets a page here that links to it"),
+        ):
+            shared = f"SELECT {role} FROM seen WHERE {role} != '' GROUP BY 1 HAVING count(*) > 1"
+            for place, value in db.execute(
+                f"SELECT place, {role} FROM seen WHERE {role} IN ({shared})"
+            ):
+                report.doubt(message, getattr(layout.fields, role) or "", place, value)
+    objects.finish()
+    return layout, report, list(extent.lines())
+
+
+class _Extent:
+    def __init__(self) -> None:
+        self._box: Box | None = None
+        self._period: Period | None = None
+
+    def add(self, record: Record) -> None:
+        if record.footprint:
+            self._box = envelope([*record.footprint.boxes, self._box or record.footprint.boxes[0]])
+        if period := record.period:
+            start, end = self._period or period
+            self._period = Period(min(start, period.start), max(end, period.end))
+
+    def lines(self) -> Iterator[str]:
+        if self._box:
+            yield "Longitudes {0:g} to {2:g}, latitudes {1:g} to {3:g}.".format(*self._box)
+        if self._period:
+            yield f"Times {iso_period(self._period)}."
+
+
+class _Objects:
+    """Finds Explain objects that do not fit the data."""
+
+    def __init__(self, layout: Layout, report: Report) -> None:
+        self._report = report
+        objects = list(layout.objects())
+        self._unmet: list[tuple[ObjectSettings, str, Or]] = [
+            (item, column, Or(tests))
+            for item, column in objects
+            if (tests := object_tests(item, column))
+        ]
+        self._numeric = {column for item, column in objects if item.is_range}
+        self._listed: dict[str, set[str]] = {c: set() for item, c in objects if item.lists_values}
+
+    def add(self, record: Record, place: str) -> None:
+        self._unmet = [unmet for unmet in self._unmet if not unmet[2].matches(record)]
+        for column in self._numeric:
+            if not is_blank(value := record.fields.get(column)) and as_number(value) is None:
+                self._report.fault("not a number, so in no range", column, place, value)
+        for column, values in self._listed.items():
+            if column in record.fields and len(values) <= MAX_LISTED_VALUES:
+                values.add(as_text(record.fields[column]))
+
+    def finish(self) -> None:
+        for item, column, _ in self._unmet:
+            self._report.doubt("an Explain object matches no record", column, repr(item.name))
+        for column, values in self._listed.items():
+            if len(values) > MAX_LISTED_VALUES:
+                message = f"over {MAX_LISTED_VALUES:,} values are too many for an attribute to list"
+                self._report.fault(message, column, "")

@@ -1,0 +1,37 @@
+"""What every source provides."""
+
+from collections.abc import Generator, Sequence
+from typing import Protocol
+
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.sources.layout import Layout
+
+Records = Generator[Record, None, None]
+
+
+class Source(Protocol):
+    """Safe to share between threads. Any method may raise `UnavailableError`."""
+
+    def layout(self) -> Layout:
+        """How the source's columns are read, which also tells the criteria it can apply."""
+
+    def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
+        """The distinct values of an attribute's column. `fresh` asks for no remembered answer."""
+
+    def search(self, query: Query, deadline: Deadline) -> Records:
+        """Exactly the records that `query.matches`, in order. Closing it frees all it holds."""
+
+    def count(self, query: Query) -> int | None:
+        """How many records match, where that costs next to nothing."""
+
+    def find(self, id: str, twin: str) -> Record | None: ...
+
+    def ping(self) -> None:
+        """Return if a search could be answered now."""
+
+    def changed(self) -> float:
+        """When the layout or an attribute's values last may have changed, as a Unix time."""
+
+    def close(self) -> None: ...

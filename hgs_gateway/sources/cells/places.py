@@ -1,0 +1,119 @@
+"""Read a stored place: WKT, WKB, GeoJSON, a bounding box, or a coordinate."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy
+import shapely
+from shapely.geometry import shape
+from shapely.geometry.base import BaseGeometry
+
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.text import as_number
+
+_WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*((?:MULTI|POINT|LINE|POLYGON|GEOMETRYC).*)", re.I | re.S)
+_HEX_WKB = re.compile(r"(?:\\x)?(0[01](?:[0-9a-f]{2}){8,})", re.IGNORECASE)
+_BOX_CELL = re.compile(r"(?:B?BOX(?:3D)?)?\s*[\[({]*([^a-df-z\[\](){}]*)[\])}]*", re.IGNORECASE)
+_ANGLE = re.compile(
+    r"""([NSEW])?\s* (-?\d+(?:[.,]\d+)?) \s*(?:[°º:d\ ]\s*
+        (?:(\d+(?:[.,]\d+)?)\s*['′:m\ ]?\s* (?:(\d+(?:[.,]\d+)?)\s*(?:"|″|'')?)?)?)?
+        \s*([NSEW])?""",
+    re.VERBOSE | re.ASCII,
+)
+_BOX_KEYS = (("xmin", "ymin", "xmax", "ymax"), ("minx", "miny", "maxx", "maxy"),
+             ("west", "south", "east", "north"))  # fmt: skip
+_GEOPACKAGE_ENVELOPE_BYTES = (0, 32, 48, 48, 64)
+_MAX_COLLECTIONS = 500  # GEOS reads nested collections by recursion.
+
+
+def read_coordinate(value: object) -> float:
+    """A number, or degrees, minutes and seconds with a hemisphere."""
+    if (number := as_number(value)) is not None:
+        return number
+    found = _ANGLE.fullmatch(value.strip()) if isinstance(value, str) and len(value) < 40 else None
+    if found and not (found[1] and found[5]):
+        degrees, minutes, seconds = (abs(as_number(found[i]) or 0) for i in (2, 3, 4))
+        if minutes < 60 and seconds <= 60:
+            negative = found[2].startswith("-") or (found[1] or found[5]) in ("S", "W")
+            return (degrees + minutes / 60 + seconds / 3600) * (-1 if negative else 1)
+    raise ValueError("not a number")
+
+
+def read_box(value: object) -> Box:
+    """West, south, east and north from one cell. Six numbers include the heights."""
+    items: Sequence[object] = ()
+    if isinstance(value, str) and (found := _BOX_CELL.fullmatch(value.strip())):
+        # Commas may be decimal marks, if something else already parts the numbers.
+        items = re.split(r"\s*;\s*|,?\s+", found[1].strip())
+        if len(items) not in (4, 6):
+            items = re.split(r"\s*,\s*|\s+", found[1].strip())
+    elif isinstance(value, dict):
+        keys = next((keys for keys in _BOX_KEYS if value.keys() >= set(keys)), ())
+        items = [value[key] for key in keys]
+    elif isinstance(value, list | tuple):
+        items = value
+    numbers = [number for number in map(as_number, items) if number is not None]
+    if len(numbers) != len(items) or len(numbers) not in (4, 6):
+        raise ValueError("not a box of four numbers: west, south, east, north")
+    half = len(numbers) // 2
+    return numbers[0], numbers[1], numbers[half], numbers[half + 1]
+
+
+def read_geometry(value: object) -> tuple[BaseGeometry, str]:
+    """A geometry, and the coordinate reference system if the cell names one."""
+    try:
+        with numpy.errstate(invalid="ignore"):  # NaN is reported later, with its row.
+            geometry, srid = _geometry(value)
+    except (shapely.errors.ShapelyError, NotImplementedError, RecursionError, ArithmeticError):
+        geometry = None
+    except (ValueError, TypeError, LookupError, AttributeError):  # As `shape` meets odd JSON.
+        geometry = None
+    if geometry is None:
+        raise ValueError("not a geometry in WKT, WKB or GeoJSON")
+    return geometry, f"EPSG:{srid}" if srid > 0 and srid != 4326 else ""
+
+
+def _geometry(value: Any) -> tuple[BaseGeometry | None, int]:
+    if isinstance(value, BaseGeometry):
+        return value, 0
+    if isinstance(value, str):
+        if found := _WKT.match(value):
+            if len(value) > 5000 and value.upper().count("COLLECTION") > _MAX_COLLECTIONS:
+                return None, 0
+            return shapely.from_wkt(found[2], on_invalid="fix"), int(found[1] or 0)
+        found = _HEX_WKB.fullmatch(value)
+        value = bytes.fromhex(found[1]) if found else json.loads(value)
+    if isinstance(value, bytes | memoryview):
+        data = bytes(value)
+        if data.startswith(b"GP"):  # A GeoPackage header comes before the WKB.
+            data = data[8 + _GEOPACKAGE_ENVELOPE_BYTES[data[3] >> 1 & 7] :]
+        geometry = shapely.from_wkb(data, on_invalid="fix")
+        extended = data[4 if data[0] else 1] & 0x20
+        return geometry, int(shapely.get_srid(geometry)) if extended else 0
+    if isinstance(value, list):
+        return _from_coordinates(value), 0
+    return shape(value), 0
+
+
+def _from_coordinates(nested: list[Any]) -> BaseGeometry | None:
+    """A polygon given as GeoJSON's coordinates alone."""
+    if isinstance(nested[0][0], list):
+        return shapely.Polygon(nested[0], nested[1:])
+    return shapely.Polygon(nested) if len(nested) > 2 else None
+
+
+def ring_of_corners(corners: list[tuple[float, float]], *, degrees: bool) -> BaseGeometry:
+    """The polygon with these corners, which may come in any order."""
+    points = numpy.array(corners)
+    if degrees:  # Order them as seen from above their middle, which holds at meridian and pole.
+        lon, lat = numpy.radians(points).T
+        space = numpy.stack([numpy.cos(lat) * numpy.cos(lon), numpy.cos(lat) * numpy.sin(lon),
+                             numpy.sin(lat)], axis=1)  # fmt: skip
+        middle = space.mean(axis=0)
+        across = numpy.cross(middle, space[0])
+        x, y = space @ across, space @ numpy.cross(middle, across)
+    else:
+        x, y = (points - points.mean(axis=0)).T
+    return shapely.Polygon(points[numpy.argsort(numpy.arctan2(y, x))])

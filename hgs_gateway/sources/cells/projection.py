@@ -1,0 +1,93 @@
+"""Bring projected coordinates to longitude and latitude."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+import numpy
+import shapely
+from numpy.typing import NDArray
+from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
+
+from hgs_gateway.errors import import_extra
+
+TOLERANCE = 1e-4  # Degrees, about 10 m: how far a straight edge may stray from the true one.
+_MAX_HALVINGS = 14
+_LON_LAT = re.compile(r"(?:.*[:/])?(?:4326|4979|CRS:?84h?)|WGS ?84|", re.IGNORECASE)
+
+Coordinates = NDArray[numpy.float64]
+
+
+def is_lon_lat(crs: str) -> bool:
+    return bool(_LON_LAT.fullmatch(crs))
+
+
+@lru_cache(maxsize=256)
+def transformer(crs: str) -> Any:
+    pyproj = import_extra("pyproj", "crs", "Reading projected coordinates")
+    try:
+        name = f"EPSG:{crs}" if crs.isdigit() else crs
+        return pyproj.Transformer.from_crs(name, "OGC:CRS84", always_xy=True)
+    except pyproj.exceptions.ProjError:
+        raise ValueError(f"unknown coordinate reference system {crs[:40]!r}") from None
+
+
+def to_lon_lat(geometry: BaseGeometry, crs: str) -> BaseGeometry:
+    """The geometry in degrees, with vertices added where its edges curve."""
+    if geometry.is_empty:
+        return geometry
+    if isinstance(geometry, BaseMultipartGeometry):
+        return shapely.GeometryCollection([to_lon_lat(part, crs) for part in geometry.geoms])
+    if isinstance(geometry, shapely.Polygon):
+        rings = [_path(ring, crs) for ring in (geometry.exterior, *geometry.interiors)]
+        return shapely.Polygon(rings[0], rings[1:])
+    path = _path(geometry, crs)
+    return shapely.LineString(path) if len(path) > 1 else shapely.Point(path[0])
+
+
+def _path(line: BaseGeometry, crs: str) -> Coordinates:
+    points = shapely.get_coordinates(line)
+    degrees = _transformed(points, crs)
+    for _ in range(_MAX_HALVINGS if len(points) > 1 else 0):
+        middles = (points[:-1] + points[1:]) / 2
+        true = _transformed(middles, crs)
+        first, second = _steps(degrees[:-1], true), _steps(true, degrees[1:])
+        stray = numpy.abs(first - second) / 2
+        stray[:, 0] *= numpy.cos(numpy.radians(true[:, 1]))
+        long = numpy.abs(first + second).max(axis=1) > 2
+        (halve,) = numpy.nonzero((stray.max(axis=1) > TOLERANCE) | long)
+        if not len(halve):
+            break
+        points = numpy.insert(points, halve + 1, middles[halve], axis=0)
+        degrees = numpy.insert(degrees, halve + 1, true[halve], axis=0)
+    return _along_poles(degrees)
+
+
+def _steps(start: Coordinates, end: Coordinates) -> Coordinates:
+    steps = end - start
+    steps[:, 0] = (steps[:, 0] + 180) % 360 - 180
+    return steps
+
+
+def _along_poles(path: Coordinates) -> Coordinates:
+    """A vertex at a pole has no longitude of its own: it takes those of both its neighbours."""
+    (at_pole,) = numpy.nonzero(numpy.abs(path[:, 1]) > 90 - 1e-9)
+    if not len(at_pole) or len(at_pole) == len(path):
+        return path
+    others = numpy.setdiff1d(numpy.arange(len(path)), at_pole)
+    points: list[tuple[float, float]] = []
+    for index, (x, y) in enumerate(path):
+        if index in at_pole:
+            following = int(numpy.searchsorted(others, index))
+            neighbours = others[following - 1], others[following % len(others)]
+            points += [(path[neighbour, 0], numpy.copysign(90, y)) for neighbour in neighbours]
+        else:
+            points.append((x, y))
+    return numpy.array(points)
+
+
+def _transformed(points: Coordinates, crs: str) -> Coordinates:
+    degrees = numpy.column_stack(transformer(crs).transform(*points.T.tolist()))
+    if not numpy.isfinite(degrees).all():
+        raise ValueError("the coordinates lie outside their coordinate reference system")
+    return degrees

@@ -1,0 +1,202 @@
+"""Find the columns that say where a record is."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.model.text import as_number
+from hgs_gateway.sources.cells.places import read_box, read_coordinate, read_geometry
+from hgs_gateway.sources.detect.survey import Column
+
+Choice = dict[str, Any]  # Roles, and their columns.
+
+_LONGITUDE = {"lon", "long", "lng", "longitude", "longitudes", "x", "easting"}
+_LATITUDE = {"lat", "latitude", "latitudes", "y", "northing"}
+_SIDES = {
+    "west": {"west", "w", "left", "western", "westernmost"},
+    "south": {"south", "s", "bottom", "lower", "southern", "southernmost"},
+    "east": {"east", "e", "right", "eastern", "easternmost"},
+    "north": {"north", "n", "top", "upper", "northern", "northernmost"},
+}
+_LEAST, _MOST = {"min", "minimum", "ll", "sw"}, {"max", "maximum", "ur", "ne"}
+_MIDDLE = {"center", "centre", "centroid", "mid", "middle", "cen", "ctr"}
+_FILLER = {"bound", "bounds", "bounding", "bbox", "box", "bc", "coordinate", "coord", "deg", "dd",
+           "degrees", "dec", "decimal", "extent", "geospatial", "most", "limit",
+           "edge"}  # fmt: skip
+_GEOMETRY_NAMES = {"footprint", "geometry", "geom", "geog", "wkt", "geojson", "shape", "polygon"}
+_BOX_NAMES = {"bbox", "box", "bounds", "extent", "envelope", "boundingbox", "footprint"}
+_CRS_NAMES = {"epsg", "crs", "srs", "srid"}
+_CRS_VALUE = re.compile(r"(?:.*(?:EPSG|ESRI)\W+(?:0/)?)?\d{4,6}(?:\.0)?", re.IGNORECASE)
+# Words that names often run together, as in "minlat", "xmax" and "westbc".
+_PART = "min|max|west|east|south|north|ul|ur|ll|lr|nw|ne|sw|se|center|centre|bounding|bound|bc"
+_AXIS = "longitude|latitude|long|lon|lng|lat|x|y"
+_RUN_TOGETHER = re.compile(rf"({_PART}|{_AXIS})({_PART}|{_AXIS})({_AXIS})?")
+
+
+def find_place(columns: list[Column], *, crs_known: bool) -> Choice:
+    """The most exact kind of place that the columns hold, preferring degrees to metres."""
+    by_name = {column.name: column for column in columns}
+    coordinates = [c for c in columns if len(c.words) < 8 and c.share(_is_coordinate) >= 0.5]
+    found = [*_geometries(columns), *_corners(coordinates), *_boxes(columns)]
+    found += [*_bounds(coordinates), *_points(coordinates)]
+    in_degrees = [choice for choice in found if _in_degrees(choice, by_name)]
+    if not found:
+        return {}
+    # An outline in metres says more than a point in degrees, if a column tells which metres.
+    no_outline = not in_degrees or "longitude" in in_degrees[0]
+    if (
+        no_outline
+        and not crs_known
+        and found[0] not in in_degrees
+        and (crs := _crs_column(columns))
+    ):
+        return found[0] | {"crs": crs}
+    usable = found if crs_known or not in_degrees else in_degrees
+    best = usable[0]
+    if "footprint" in best:  # A box beside a geometry tells which way round the globe it goes.
+        alike = (c for c in usable if (c in in_degrees) == (best in in_degrees))
+        return best | next((c for c in alike if "bbox" in c or "west" in c), {})
+    return best
+
+
+def _is_coordinate(value: object) -> bool:
+    return read_coordinate(value) is not None
+
+
+def _words(column: Column) -> set[str]:
+    words: set[str] = set()
+    for word in column.words:
+        parts = None if word in _LONGITUDE | _LATITUDE else _RUN_TOGETHER.fullmatch(word)
+        words.update(filter(None, parts.groups()) if parts else [word])
+    return words
+
+
+def _axis(column: Column) -> str:
+    words = _words(column)
+    is_x, is_y = bool(words & _LONGITUDE), bool(words & _LATITUDE)
+    return "" if is_x == is_y else "x" if is_x else "y"
+
+
+def _rest(column: Column) -> frozenset[str]:
+    return frozenset(_words(column) - _LONGITUDE - _LATITUDE)
+
+
+def _geometries(columns: list[Column]) -> Iterator[Choice]:
+    def is_geometry(value: object) -> bool:
+        return not isinstance(value, int | float) and bool(read_geometry(value))
+
+    def is_extended(value: object) -> bool:
+        return read_geometry(value)[0].geom_type != "Point"
+
+    found = [
+        c for c in columns if c.share(is_geometry) >= (0.01 if c.has(_GEOMETRY_NAMES) else 0.5)
+    ]
+    found.sort(key=lambda c: (c.share(is_extended) < 0.5, c.has(_BOX_NAMES - {"footprint"}),
+                              not c.has(_GEOMETRY_NAMES), len(c.words), -c.filled))  # fmt: skip
+    return ({"footprint": column.name} for column in found)
+
+
+def _boxes(columns: list[Column]) -> Iterator[Choice]:
+    def looks_right(value: object) -> bool:
+        west, south, east, north = read_box(value)
+        return -90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360
+
+    named = [c for c in columns if c.has(_BOX_NAMES) and c.share(read_box) >= 0.2]
+    others = [
+        column
+        for column in columns
+        if column.share(looks_right) > 0.9
+        and any("." in text or "-" in text for text in column.texts)
+    ]
+    return ({"bbox": column.name} for column in sorted(named, key=lambda c: len(c.words)) + others)
+
+
+def _pairs(columns: list[Column]) -> dict[frozenset[str], tuple[Column, Column]]:
+    """Longitude and latitude columns whose names are otherwise the same, by those other words."""
+    axes: dict[frozenset[str], dict[str, Column]] = defaultdict(dict)
+    for column in sorted(
+        columns, key=lambda c: bool(_words(c) & {"x", "y", "easting", "northing"})
+    ):
+        if axis := _axis(column):
+            axes[_rest(column)].setdefault(axis, column)
+    return {rest: (pair["x"], pair["y"]) for rest, pair in axes.items() if len(pair) == 2}
+
+
+def _corners(columns: list[Column]) -> Iterator[Choice]:
+    marks = {"ul", "ur", "ll", "lr", "nw", "ne", "sw", "se", "tl", "tr", "bl", "br", "near", "far",
+             "start", "end", "first", "last", "upper", "lower", "top", "bottom", "left", "right",
+             "north", "south", "east", "west", "northwest", "northeast", "southwest", "southeast",
+             *"01234abcd"}  # fmt: skip
+    sets: dict[frozenset[str], list[tuple[Column, Column]]] = defaultdict(list)
+    for rest, pair in _pairs(columns).items():
+        if rest & marks:
+            sets[rest - marks].append(pair)
+    found = [pairs for pairs in sets.values() if len(pairs) == 4]
+    found.sort(key=lambda pairs: -pairs[0][0].share(lambda value: as_number(value) is not None))
+    return ({"corners": tuple((x.name, y.name) for x, y in pairs)} for pairs in found)
+
+
+def _side(column: Column) -> str:
+    words, axis = _words(column), _axis(column)
+    for side, names in _SIDES.items():
+        right_axis = "x" if side in ("west", "east") else "y"
+        if words & names and (axis == right_axis or (not axis and not words & _OTHER_SIDES[side])):
+            return side
+    if axis and (
+        least := words & (_LEAST | {"nw", "ul"} if axis == "x" else _LEAST | {"se", "lr"})
+    ):
+        return "west" if least and axis == "x" else "south"
+    if axis and words & (_MOST | {"se", "lr"} if axis == "x" else _MOST | {"nw", "ul"}):
+        return "east" if axis == "x" else "north"
+    return ""
+
+
+_OTHER_SIDES = {
+    side: set().union(*(names for other, names in _SIDES.items() if other != side))
+    for side in _SIDES
+}
+_SIDE_WORDS = set().union(*_SIDES.values(), _LEAST, _MOST, _FILLER, {"nw", "ul", "se", "lr"})
+
+
+def _bounds(columns: list[Column]) -> Iterator[Choice]:
+    sets: dict[frozenset[str], Choice] = defaultdict(dict)
+    for column in columns:
+        if side := _side(column):
+            sets[_rest(column) - _SIDE_WORDS].setdefault(side, column.name)
+    for _, sides in sorted(sets.items(), key=lambda item: len(item[0])):
+        if len(sides) == 4:
+            yield {side: sides[side] for side in BOUNDS_ROLES}
+
+
+def _points(columns: list[Column]) -> Iterator[Choice]:
+    pairs = _pairs(columns)
+    for rest in sorted(pairs, key=lambda rest: (len(rest - _MIDDLE - _FILLER), len(rest))):
+        x, y = pairs[rest]
+        # Plenty of things have an x and a y: errors, pixels, tiles.
+        if not _words(x) & {"x"} or rest <= _MIDDLE | _FILLER | {"point", "utm", "pos"}:
+            yield {"longitude": x.name, "latitude": y.name}
+
+
+def _in_degrees(choice: Choice, columns: dict[str, Column]) -> bool:
+    role, name = next(iter(choice.items()))
+    numbers: Callable[[object], Any]
+    if role == "footprint":
+
+        def numbers(value: object) -> Any:
+            geometry, crs = read_geometry(value)
+            return [0] if crs or geometry.is_empty else geometry.bounds
+
+    else:
+        numbers = read_box if role == "bbox" else lambda value: [read_coordinate(value)]
+    column = columns[name[0][0] if role == "corners" else name]
+    return column.share(lambda value: max(map(abs, numbers(value))) > 720) < 0.5
+
+
+def _crs_column(columns: list[Column]) -> str:
+    for column in columns:
+        named = column.has(_CRS_NAMES) or column.key == "projcode"
+        if named and column.texts and all(map(_CRS_VALUE.fullmatch, column.texts)):
+            return column.name
+    return ""

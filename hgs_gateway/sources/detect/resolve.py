@@ -1,0 +1,147 @@
+"""Complete a catalogue's settings from its data, and check them against it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES, CatalogueSettings, Fields
+from hgs_gateway.config.typed import key_path
+from hgs_gateway.errors import ConfigError, did_you_mean, quoted
+from hgs_gateway.sources.cells.projection import is_lon_lat, transformer
+from hgs_gateway.sources.cells.times import AmbiguousError, read_period
+from hgs_gateway.sources.detect import words
+from hgs_gateway.sources.detect.places import find_place
+from hgs_gateway.sources.detect.survey import Column, Survey, date_order
+from hgs_gateway.sources.detect.times import find_format, find_modified, find_time
+from hgs_gateway.sources.layout import Layout
+
+_SEARCHED = ("title", "description", "keywords", "id")
+
+
+def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
+    """The layout for a source. Raises ConfigError if the settings name columns that it lacks."""
+    published = [n for n in survey.names if settings.columns is None or n in settings.columns]
+    layout = Layout(
+        columns=tuple(published),
+        fields=settings.fields,
+        text=settings.text or (),
+        attributes=settings.attributes or (),
+        open_ends=settings.open_ends,
+    )
+    if problems := list(_mistakes(key_path("catalogues", name), settings, layout, survey)):
+        raise ConfigError(*problems)
+    columns = [survey.column(column) for column in published]
+    layout = replace(layout, fields=_fields(layout, columns, survey, settings.time_formats))
+    timed = [column for role in (*TIME_ROLES, "modified") for column in layout.columns_of(role)[:1]]
+    formats = {column: find_format(survey.column(column)) for column in timed}
+    formats = {column: format for column, format in formats.items() if format}
+    layout = replace(layout, time_formats=formats | settings.time_formats)
+    if settings.text is None:
+        layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
+    if settings.attributes is None:
+        roles = ("id", "uri", "description", "keywords", *PLACE_ROLES, *TIME_ROLES, "crs")
+        spare = _without(columns, layout, roles)
+        spare = [
+            c for c in spare if c.name != layout.fields.title or c.key not in ("title", "name")
+        ]
+        layout = replace(layout, attributes=words.find_attributes(spare, survey))
+    return layout
+
+
+def _without(columns: list[Column], layout: Layout, roles: tuple[str, ...]) -> list[Column]:
+    used = {column for role in roles for column in layout.columns_of(role)}
+    return [column for column in columns if column.name not in used]
+
+
+def _fields(
+    layout: Layout, columns: list[Column], survey: Survey, formats: dict[str, str]
+) -> Fields:
+    def unset(*roles: str) -> bool:
+        return all(getattr(layout.fields, role) is None for role in roles)
+
+    def choose(choice: dict[str, Any]) -> None:
+        nonlocal layout
+        choice = {role: value for role, value in choice.items() if unset(role)}
+        layout = replace(layout, fields=replace(layout.fields, **choice))
+
+    if unset(*PLACE_ROLES):
+        crs_known = bool(layout.fields.crs) or any(not is_lon_lat(r.crs) for r in survey.sample)
+        choose(find_place(columns, crs_known=crs_known))
+    spare = _without(columns, layout, PLACE_ROLES)
+    if unset(*TIME_ROLES):
+        choose(find_time(spare, survey, formats))
+    choose({"modified": find_modified(spare)})
+    spare = _without(spare, layout, (*TIME_ROLES, "modified", "crs"))
+    choose({"id": words.find_id(spare, survey.key), "uri": words.find_uri(spare)})
+    choose({r: words.find_named(r, spare) for r in ("description", "keywords", "creator", "type")})
+    spare = _without(spare, layout, ("keywords", "creator"))
+    choose({"title": words.find_title(spare, layout.fields.id, layout.fields.description)})
+    return layout.fields
+
+
+def _mistakes(
+    path: str, settings: CatalogueSettings, layout: Layout, survey: Survey
+) -> Iterator[str]:
+    named = [(f"fields.{role}", c) for role in vars(layout.fields) for c in layout.columns_of(role)]
+    named += [("text", field) for field in layout.text_fields if isinstance(field, str)]
+    named += [("attributes", column) for _, column in layout.objects() if column]
+    named += [("time_formats", column) for column in settings.time_formats]
+    named += [("columns", column) for column in settings.columns or ()]
+    for key, column in dict.fromkeys(named):
+        if column not in survey.names:
+            hint = did_you_mean(column, survey.names) or f" (it has {_some(survey.names)})"
+            yield f"{path}.{key}: the source has no column {column!r}{hint}"
+        elif column not in layout.columns:
+            yield f"{path}.{key}: the column {column!r} is not among the published `columns`"
+    if (crs := layout.fields.crs) and not layout.columns_of("crs") and not is_lon_lat(crs):
+        try:
+            transformer(crs)
+        except ValueError as error:
+            yield f"{path}.fields.crs: {error}"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(quoted, names[:12])) + (" and more" if names[12:] else "")
+
+
+def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str]]]:
+    """Time columns that the values cannot settle, each with an example and the likely formats."""
+    found = {}
+    for role in TIME_ROLES:
+        for name in layout.columns_of(role)[:1]:
+            column, unclear = survey.column(name), []
+            for value in column.values:
+                try:
+                    read_period(value, layout.time_formats.get(name, ""))
+                except AmbiguousError as error:
+                    unclear.append((str(value), "day or month" in str(error)))
+                except ValueError:
+                    continue
+            if len(unclear) > len(column.values) / 10:
+                example, is_order = unclear[0]
+                order = next(filter(None, map(date_order, column.values)), "")
+                found[name] = example, _formats(example, is_order, order)
+    return found
+
+
+def _formats(example: str, is_order: bool, order: str) -> list[str]:
+    if is_order:
+        return ["day-first", "month-first"]
+    mark = next((mark for mark in "/-. " if mark in example), "/")
+    clock = ("", " %H:%M", " %H:%M:%S")[min(2, example.count(":"))]
+    orders = {"day-first": ["dmy"], "month-first": ["mdy"]}.get(order, ["dmy", "mdy"])
+    orders = ["dby"] if any(map(str.isalpha, example[:6])) else orders
+    return [mark.join(f"%{letter}" for letter in letters) + clock for letters in orders]
+
+
+def require_clear(name: str, layout: Layout, survey: Survey) -> None:
+    """Refuse to guess at dates."""
+    table = f"{key_path('catalogues', name)}.time_formats"
+    problems = [
+        f"{name}: column {column!r} has dates such as {quoted(example)}, which are ambiguous. "
+        f"In hgs.toml (`hgs init` writes one), under [{table}], set "
+        + " or ".join(f'{key_path("", column)} = "{format}"' for format in formats)
+        for column, (example, formats) in ambiguities(layout, survey).items()
+    ]
+    if problems:
+        raise ConfigError(*problems)

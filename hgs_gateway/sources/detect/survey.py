@@ -1,0 +1,127 @@
+"""What detection knows of a source: its columns, a fair sample, and the columns with few values."""
+
+import random
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+from hgs_gateway.model.text import as_text
+from hgs_gateway.sources.cells.times import NUMERIC_DATE
+from hgs_gateway.sources.rows import Row, is_blank
+
+SAMPLE = 1000
+HANDFUL = 20
+MAX_COLUMNS = 5000
+_BATCH = 256
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    values: list[object]
+    """Those of the sample that are not blank."""
+    filled: float
+    """The share of rows that have a value."""
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        return tuple(word.lower() for word in _WORD.findall(self.name))
+
+    @cached_property
+    def key(self) -> str:
+        """The name in lower case, with nothing between its words."""
+        return "".join(self.words)
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return [as_text(value) for value in self.values]
+
+    @cached_property
+    def distinct(self) -> float:
+        """The share of its values that differ from each other."""
+        return len(set(self.texts)) / max(1, len(self.texts))
+
+    @cached_property
+    def length(self) -> float:
+        return sum(map(len, self.texts)) / max(1, len(self.texts))
+
+    def has(self, words: Iterable[str]) -> bool:
+        return any(word in self.words for word in words)
+
+    def share(self, test: Callable[[object], object]) -> float:
+        """The share of its values that pass a test. To raise ValueError is to fail."""
+        tried, passed = self.values[:: len(self.values) // 100 + 1], 0
+        for value in tried:
+            try:
+                passed += bool(test(value))
+            except ValueError:
+                continue
+        return passed / max(1, len(tried))
+
+
+@dataclass
+class Survey:
+    names: list[str]
+    sample: list[Row]
+    few: dict[str, set[str]] = field(default_factory=dict)
+    """The columns with no more than a handful of distinct values in all, and those values."""
+    key: str = ""
+    """The column that the source itself declares to be its key."""
+
+    def column(self, name: str) -> Column:
+        values = [v for row in self.sample if not is_blank(v := row.cells.get(name))]
+        return Column(name, values, len(values) / max(1, len(self.sample)))
+
+
+def survey_rows(rows: Iterable[Row]) -> Survey:
+    """Read every row, since a sorted file's first rows say little of the rest."""
+    rows, chance = iter(rows), random.Random(0)
+    names: dict[str, None] = {}
+    few: dict[str, set[str]] = {}
+    sample: list[Row] = []
+    telling: dict[str, Row] = {}  # For each column, a row that the sample must not miss.
+    undecided: set[str] = set()  # Columns of dates that may still be day first or month first.
+    seen = 0
+    while batch := list(islice(rows, _BATCH)):
+        for row in batch:
+            if not row.cells.keys() <= names.keys() and len(names) < MAX_COLUMNS:
+                few.update({name: set() for name in row.cells if name not in names})
+                names.update(dict.fromkeys(row.cells))
+            seen += 1
+            if len(sample) < SAMPLE:
+                sample.append(row)
+            elif (slot := int(chance.random() * seen)) < SAMPLE:
+                sample[slot] = row
+        for name in names.keys() - telling.keys():
+            if first := next((row for row in batch if not is_blank(row.cells.get(name))), None):
+                telling[name] = first
+                if NUMERIC_DATE.fullmatch(as_text(first.cells[name])):
+                    undecided.add(name)
+        for name in list(undecided):
+            if first := next((row for row in batch if date_order(row.cells.get(name))), None):
+                telling[name] = first
+                undecided.remove(name)
+        for name in list(few):
+            few[name].update(as_text(row.cells.get(name)) for row in batch)
+            few[name].discard("")
+            if len(few[name]) > HANDFUL:
+                del few[name]
+    held = {id(row) for row in sample}
+    sample += {
+        id(row): row for name in names if id(row := telling.get(name, sample[0])) not in held
+    }.values()
+    return Survey(list(names), sample, few)
+
+
+def date_order(value: object) -> str:
+    """'day-first' or 'month-first' if the value can only be read that way, or else ''."""
+    if isinstance(value, str) and (found := NUMERIC_DATE.fullmatch(value)):
+        first, second = int(found[1]), int(found[3])
+        if second <= 12 < first <= 31:
+            return "day-first"
+        if first <= 12 < second <= 31:
+            return "month-first"
+    return ""

@@ -1,0 +1,1 @@
+"""Read files as rows. Every reader streams, so memory does not grow with the file."""

@@ -1,0 +1,86 @@
+"""CSV, TSV and their kin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+from hgs_gateway.sources.files.grid import LOOK_AHEAD, Line, rows_of
+from hgs_gateway.sources.files.opening import Reading
+from hgs_gateway.sources.rows import Row
+
+MAX_CELL = 64 << 20
+_DELIMITERS = "\t;|,"  # In a tie the comma loses: it may be a decimal mark.
+
+
+def read(reading: Reading) -> Iterator[Row]:
+    csv.field_size_limit(MAX_CELL)
+    with reading.text() as stream:
+        top = list(islice(stream, 4 * LOOK_AHEAD))
+        if any("\0" in line for line in top[:3]):
+            raise reading.error("not a text file, nor in any other format that can be read")
+        if top and (hint := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
+            delimiter, top[0] = hint[1], "\n"
+        else:
+            delimiter = max(_DELIMITERS, key=lambda candidate: _fit(top, candidate))
+        yield from rows_of(_lines(chain(top, stream), delimiter, reading), reading)
+
+
+def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
+    """How evenly a delimiter parts the lines, header included, and into how many cells."""
+    try:
+        rows = [row for row in csv.reader(top, delimiter=delimiter) if any(row)]
+    except csv.Error:
+        return 0, 0
+    tally = Counter(len(row) for row in rows if len(row) > 1)
+    if not tally:
+        return 0, 0
+    width = max(tally, key=lambda count: tally[count] * count)
+    # Commas inside every geometry also part the rows evenly, but never the header.
+    header = next(row for row in rows if len(row) >= 0.7 * width)
+    wordy = sum(bool(re.match(r'[\s"#_\ufeff]*[^\W\d]', cell)) for cell in header) / len(header)
+    stray = any(other in cell for cell in header for other in "\t;" if other != delimiter)
+    return round(tally.total() / len(rows) + wordy - stray / 2, 1), width
+
+
+def _lines(lines: Iterable[str], delimiter: str, reading: Reading) -> Iterator[Line]:
+    held: list[str] = []
+
+    def holding() -> Iterator[str]:
+        for line in lines:
+            held.append(line)
+            yield line
+
+    reader = csv.reader(holding(), delimiter=delimiter, strict=True, skipinitialspace=True)
+    number = 0
+    while True:
+        number += 1
+        line = reader.line_num + 1
+        place = f"row {number}" if number == line else f"row {number} (line {line})"
+        held.clear()
+        try:
+            cells = next(reader)
+        except StopIteration:
+            return
+        except csv.Error as error:
+            if "field limit" in str(error):
+                raise reading.error(f"{place}: a cell is over {MAX_CELL >> 20} MB") from None
+            # Stray quotes within one line cost nothing. Over several, rows may have run together.
+            if len(held) > 1 or "end of data" in str(error):
+                message = f"{place}: a quote is never closed, or the file is cut short"
+                raise reading.error(message) from None
+            cells = _with_stray_quotes(held[0], delimiter)
+        yield place, [cell.strip() for cell in cells]
+
+
+def _with_stray_quotes(line: str, delimiter: str) -> list[str]:
+    """Split a line where quotes were not doubled. Only those around a whole cell are markup."""
+    mark = re.escape(delimiter)
+    cell = re.compile(rf' *"((?:[^"]|""|"(?! *(?:{mark}|$)))*+)" *(?:{mark}|$)|([^{mark}]*){mark}?')
+    line = line.rstrip("\r\n")
+    cells = [
+        found[2] if found[1] is None else found[1].replace('""', '"')
+        for found in cell.finditer(line)
+    ]
+    return cells if line.endswith(delimiter) else cells[:-1]

@@ -1,0 +1,1 @@
+"""The embedded index: one SQLite file for each catalogue, built once and never changed."""

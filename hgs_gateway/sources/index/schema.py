@@ -1,0 +1,157 @@
+"""The index's file format. docs/index.md describes it.
+
+A record's *rank* is its place in the order of a reply, so a search never sorts: it walks ranks
+upwards until its page is full.
+"""
+
+import json
+import struct
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from hgs_gateway.config.typed import build, plain
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.text import SEPARATOR, as_text
+from hgs_gateway.model.time import Instant, Period
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.report import Report
+
+APPLICATION_ID = 0x48475349  # "HGSI"
+FORMAT = 1
+
+RECORD_COLUMNS = (
+    "start", "finish", "id", "twin", "uri", "link", "title", "description", "keywords",
+    "creator", "type", "modified", "boxes", "wkb", "fields",
+)  # fmt: skip
+KEY_COLUMNS = ("finish", "west", "south", "east", "north", "text")
+
+# The R*Tree's third axis is rank. This many ranks are as long as a degree, which keeps its nodes
+# about as selective in time as in space.
+RANKS_PER_DEGREE = 4096
+PART_BITS = 2  # An entry's id is its rank, and then its number among that record's entries.
+NOWHERE = (0.0, 100.0, 0.0, 100.0)  # Where records with no footprint stand, off the map.
+SAMPLE_SIZE = 512
+
+_BOX = struct.Struct("<4d")
+_ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=as_text)
+
+
+@dataclass(frozen=True)
+class Facet:
+    """A column that attributes test, copied beside the keys as text or as a number."""
+
+    column: str
+    numeric: bool
+
+
+def facets(layout: Layout) -> dict[Facet, str]:
+    """Each facet, with the name of its column in the table ``keys``."""
+    found = []
+    for item, column in layout.objects():
+        if item.lists_values or any(isinstance(value, str) for value in item.values):
+            found.append(Facet(column, numeric=False))
+        if item.is_range or any(not isinstance(value, str) for value in item.values):
+            found.append(Facet(column, numeric=True))
+    return {facet: f"f{number}" for number, facet in enumerate(dict.fromkeys(found))}
+
+
+def tables(layout: Layout) -> list[str]:
+    keys = ", ".join([*KEY_COLUMNS, *facets(layout).values()])
+    return [
+        "CREATE TABLE meta (name TEXT PRIMARY KEY, value) WITHOUT ROWID",
+        f"CREATE TABLE records (rank INTEGER PRIMARY KEY, {', '.join(RECORD_COLUMNS)})",
+        f"CREATE TABLE keys (rank INTEGER PRIMARY KEY, {keys})",
+        f"CREATE TABLE sample (rank INTEGER PRIMARY KEY, {keys})",
+        "CREATE TABLE grams (gram TEXT PRIMARY KEY, records) WITHOUT ROWID",
+        "CREATE VIRTUAL TABLE space USING rtree(id, west, east, south, north, reach, place)",
+        "CREATE VIRTUAL TABLE words USING fts5(text, content='', detail=none, columnsize=0,"
+        " tokenize='trigram case_sensitive 1')",
+    ]
+
+
+@dataclass(frozen=True)
+class Meta:
+    """What an index knows about itself."""
+
+    layout: Layout
+    report: Report
+    values: dict[str, list[str]]
+    """The distinct values of each column whose attribute lists them."""
+    made_from: dict[str, str]
+    """Digests of the source, and of the settings that shaped the index."""
+    built: float
+
+    def to_rows(self) -> list[tuple[str, str]]:
+        report = {
+            **vars(self.report),
+            "findings": {k: vars(f) for k, f in self.report.findings.items()},
+        }
+        held = {**vars(self), "layout": plain(self.layout), "report": report}
+        return [(name, json.dumps(value)) for name, value in held.items()]
+
+    @classmethod
+    def from_rows(cls, rows: list[tuple[str, str]]) -> "Meta":
+        held = {name: json.loads(value) for name, value in rows}
+        layout = build(Layout, held["layout"], "", [])
+        report = Report.from_dict(held["report"])
+        return cls(layout, report, held["values"], held["made_from"], held["built"])
+
+
+def storable(instant: Instant | None) -> Instant | None:
+    """SQLite's integers reach 292,000 years from 1970. Beyond that a float must do."""
+    return instant if instant is None or abs(instant) < 2**63 else float(instant)
+
+
+def encode(record: Record) -> tuple[Any, ...]:
+    start, end = record.period or (None, None)
+    boxes, wkb = record.footprint or ((), None)
+    return (
+        storable(start), storable(end), record.id, record.twin, record.uri, record.link,
+        record.title, record.description, SEPARATOR.join(record.keywords), record.creator,
+        record.type, storable(record.modified), b"".join([_BOX.pack(*box) for box in boxes]), wkb,
+        _ENCODER.encode(record.fields),
+    )  # fmt: skip
+
+
+def unpack_boxes(packed: bytes) -> list[tuple[float, float, float, float]]:
+    return list(_BOX.iter_unpack(packed))
+
+
+def decode(row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
+    """The inverse of `encode`. It runs for every record sent, so it skips the constructors."""
+    (start, end, id, twin, uri, link, title, about, keywords, creator, kind, modified,
+     boxes, wkb, fields) = row  # fmt: skip
+    record: Record = _new(Record, (
+        id, twin, uri, link, title, about, tuple(keywords.split(SEPARATOR)) if keywords else (),
+        creator, kind, modified,
+        _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
+        None if start is None else _new(Period, (start, end)),
+        _StoredFields(fields),
+    ))  # fmt: skip
+    return record
+
+
+class _StoredFields(Mapping[str, object]):
+    """Parsed only if somebody looks, and most replies do not."""
+
+    __slots__ = ("_held",)
+
+    def __init__(self, text: str) -> None:
+        self._held: str | dict[str, object] = text
+
+    def _fields(self) -> dict[str, object]:
+        held = self._held
+        fields: dict[str, object] = json.loads(held) if isinstance(held, str) else held
+        self._held = fields
+        return fields
+
+    def __getitem__(self, name: str) -> object:
+        return self._fields()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields())
+
+    def __len__(self) -> int:
+        return len(self._fields())

@@ -1,0 +1,146 @@
+"""Keep a catalogue's index current. Whatever goes wrong, the old index stays in place."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from pathlib import Path
+
+from hgs_gateway import __version__
+from hgs_gateway.errors import SourceError
+from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.detect.resolve import require_clear, resolve
+from hgs_gateway.sources.feed import Feed, feed_of
+from hgs_gateway.sources.index.schema import Meta
+from hgs_gateway.sources.index.source import OpenIndex
+from hgs_gateway.sources.index.writer import write_index
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.progress import progress
+from hgs_gateway.sources.report import Report
+
+_LOCK_WAIT_SECONDS = 24 * 3600
+
+
+def existing(origin: Origin) -> Meta | None:
+    """What the index in place says of itself, if there is one that may be served."""
+    try:
+        index = OpenIndex(origin.index_path)
+    except SourceError:
+        return None
+    index.db.close()
+    return index.meta if index.meta.made_from.get("privacy") == origin.privacy_digest else None
+
+
+def made_from(origin: Origin) -> dict[str, str]:
+    """What an index built now would be made from."""
+    return {
+        "source": feed_of(origin).stamp(),
+        "settings": origin.settings_digest,
+        "privacy": origin.privacy_digest,
+        "version": __version__,
+    }
+
+
+def refresh(origin: Origin, *, force: bool = False, shown: bool = False) -> tuple[Meta, bool]:
+    """Build the index unless it is current. Returns its facts, and whether it was built."""
+    if not force and (old := existing(origin)) and old.made_from == made_from(origin):
+        return old, False
+    target = origin.index_path
+    draft = target.with_suffix(".draft")
+    with _explained(target), _locked(target):
+        old, wanted = existing(origin), made_from(origin)
+        if not force and old and old.made_from == wanted:  # Another build got there first.
+            return old, False
+        try:
+            draft.unlink(missing_ok=True)
+            meta = build(origin, draft, wanted, shown=shown)
+            if old and not force:
+                _require_no_loss(origin, old, meta)
+            _put_in_place(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    return meta, True
+
+
+def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) -> Meta:
+    feed, report = feed_of(origin), Report()
+    layout = find_layout(origin, feed, shown=shown)
+    with _explained(path), ExitStack() as bars:
+        advance = None
+
+        def records() -> Records:
+            nonlocal advance
+            mapper = Mapper(layout, report)
+            with progress(f"{origin.name}: reading", feed.size(), feed.unit, shown=shown) as read:
+                yield from map(mapper.record, feed.rows(report, read))
+            label = f"{origin.name}: indexing"
+            advance = bars.enter_context(progress(label, report.records, " records", shown=shown))
+
+        with closing(records()) as stream:
+            return write_index(
+                path, layout, stream, report, wanted, lambda n: advance and advance(n)
+            )
+
+
+def find_layout(origin: Origin, feed: Feed, *, shown: bool) -> Layout:
+    with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown) as advance:
+        survey = feed.survey(advance)
+    layout = resolve(origin.name, origin.settings, survey)
+    require_clear(origin.name, layout, survey)
+    return layout
+
+
+def _require_no_loss(origin: Origin, old: Meta, new: Meta) -> None:
+    """An error page saved over a CSV file still reads as rows, but has no places or times."""
+    if old.made_from["settings"] != new.made_from["settings"]:
+        return
+    for what in ("located", "dated"):
+        if getattr(old.report, what) and not getattr(new.report, what):
+            raise SourceError(
+                f"{origin.name}: none of the source's records is {what} any more, so the new "
+                "index was not put in place. If that is as it should be, run `hgs index --force`."
+            )
+
+
+def _put_in_place(draft: Path, target: Path) -> None:
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+    with suppress(OSError):  # Whoever could read the old index must be able to read the new one.
+        old = target.stat()
+        draft.chmod(old.st_mode)
+        if hasattr(os, "chown"):
+            os.chown(draft, -1, old.st_gid)
+    draft.replace(target)
+
+
+@contextmanager
+def _locked(target: Path) -> Iterator[None]:
+    """One build at a time. SQLite's lock works on every system, and dies with its process."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with closing(sqlite3.connect(target.with_suffix(".lock"), timeout=0.5)) as lock:
+        for _ in range(2 * _LOCK_WAIT_SECONDS):  # In short waits, so that Ctrl-C is heard.
+            try:
+                lock.execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+                break
+            except sqlite3.OperationalError as error:
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+        else:
+            raise SourceError(f"{target} is still being built by another process")
+        yield
+
+
+@contextmanager
+def _explained(target: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SourceError(f"Cannot write an index in {target.parent}: {error.strerror}") from None
+    except sqlite3.Error as error:
+        hint = ""
+        if "full" in str(error) or "I/O" in str(error):
+            hint = ". It needs room there and in the temporary folder (set by SQLITE_TMPDIR)."
+        raise SourceError(f"Cannot write an index in {target.parent}: {error}{hint}") from None

@@ -1,0 +1,76 @@
+"""Rebuild indexes in the background as their sources change."""
+
+import logging
+import multiprocessing
+import signal
+import sys
+import threading
+
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.sources.base import Source
+from hgs_gateway.sources.index import upkeep
+from hgs_gateway.sources.index.source import IndexSource, file_identity
+from hgs_gateway.sources.origin import Origin
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 1.0
+_MAX_RETRY_POLLS = 600
+
+
+class Watcher(threading.Thread):
+    def __init__(self, origin: Origin, source: Source) -> None:
+        super().__init__(name=f"watch {origin.name}", daemon=True)
+        self._origin, self._source = origin, source
+        self._stopping = threading.Event()
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def run(self) -> None:
+        seen: object = None
+        wait = failures = 0
+        while not self._stopping.wait(POLL_SECONDS):
+            try:
+                wanted = upkeep.made_from(self._origin)
+            except OperatorError:
+                continue  # The source is away, perhaps being replaced.
+            if wanted != seen:  # Wait for a file that is being written to stand still.
+                seen, wait, failures = wanted, 0, 0
+            elif wait:
+                wait -= 1
+            else:
+                damaged, meta = self._is_damaged(), upkeep.existing(self._origin)
+                if (damaged or not meta or meta.made_from != wanted) and not self._rebuild(damaged):
+                    failures += 1
+                    wait = min(_MAX_RETRY_POLLS, 15 * 2**failures)
+
+    def _is_damaged(self) -> bool:
+        try:
+            identity = file_identity(self._origin.index_path)
+        except OSError:
+            return False
+        return isinstance(self._source, IndexSource) and self._source.damaged == identity
+
+    def _rebuild(self, force: bool) -> bool:
+        """In a process of its own, so that searches keep their speed and memory comes back."""
+        context = multiprocessing.get_context("spawn")
+        child = context.Process(target=_rebuild, args=(self._origin, force), daemon=True)
+        child.start()
+        child.join()
+        return child.exitcode == 0
+
+
+def _rebuild(origin: Origin, force: bool) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that the draft is removed.
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    try:
+        meta, built = upkeep.refresh(origin, force=force)
+    except OperatorError as error:
+        log.error("%s: not rebuilt, so any old index goes on serving: %s", origin.name, error)
+        sys.exit(1)
+    if built:
+        log.info(
+            "\n  ".join([f"{origin.name}: rebuilt, {meta.report.summary()}", *meta.report.lines(1)])
+        )

@@ -1,0 +1,62 @@
+"""A catalogue's settings with nothing left to find out: how its rows become records."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, Fields, ObjectSettings
+from hgs_gateway.model.record import Core, Field
+
+MAX_LISTED_VALUES = 5000
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_CORE = {core.value: core for core in Core}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    columns: tuple[str, ...] = ()
+    """The published columns."""
+    fields: Fields = Fields()  # noqa: RUF009
+    time_formats: dict[str, str] = field(default_factory=dict)
+    text: tuple[str, ...] = ()
+    attributes: tuple[ObjectSettings, ...] = ()
+    open_ends: bool = True
+
+    @property
+    def located(self) -> bool:
+        return any(getattr(self.fields, role) for role in PLACE_ROLES)
+
+    @property
+    def dated(self) -> bool:
+        return bool(self.fields.time or self.fields.start or self.fields.end)
+
+    @property
+    def text_fields(self) -> tuple[Field, ...]:
+        """What a free-text search looks in."""
+        return tuple(_CORE.get(name, name) for name in self.text)
+
+    def columns_of(self, role: str) -> list[str]:
+        """The columns that a role reads."""
+        value = getattr(self.fields, role)
+        if not value:
+            return []
+        if isinstance(value, tuple):
+            return [column for pair in value for column in pair] if role == "corners" else [*value]
+        if value in self.columns:
+            return [value]
+        if role in TEXT_ROLES or role == "crs":
+            return _PLACEHOLDER.findall(value) or ([] if role == "crs" else [value])
+        return [value]
+
+    def objects(self) -> Iterator[tuple[ObjectSettings, str]]:
+        """Every configured Explain object, with the column that it has or inherits."""
+        pending = [(item, item.column) for item in reversed(self.attributes)]
+        while pending:
+            item, column = pending.pop()
+            yield item, column
+            pending += [(child, child.column or column) for child in reversed(item.objects)]
+
+
+def fill(template: str, value_of: Callable[[str], str]) -> str:
+    """Put values in a template's ``{column}`` places."""
+    return _PLACEHOLDER.sub(lambda found: value_of(found[1]), template)

@@ -1,0 +1,66 @@
+"""One catalogue's configuration, and what follows from it: its source, and where its index is."""
+
+import json
+import os
+from dataclasses import dataclass
+from hashlib import blake2b
+from pathlib import Path
+
+from hgs_gateway.config.loading import expand
+from hgs_gateway.config.settings import CatalogueSettings, Config
+from hgs_gateway.config.typed import key_path, plain
+from hgs_gateway.sources.base import Source
+
+# Settings that change what an index holds, and those of them that keep something unpublished.
+_PRIVACY = ("columns",)
+_SHAPING = (*_PRIVACY, "encoding", "fields", "time_formats", "text", "attributes", "open_ends")
+
+
+@dataclass(frozen=True)
+class Origin:
+    name: str
+    config: Config
+
+    @property
+    def settings(self) -> CatalogueSettings:
+        return self.config.settings.catalogues[self.name]
+
+    @property
+    def location(self) -> str:
+        """The source, with the environment's values filled in. It may hold a password."""
+        return expand(self.settings.source, f"{key_path('catalogues', self.name)}.source")
+
+    @property
+    def path(self) -> Path:
+        return self.config.folder / os.path.expanduser(self.location)  # noqa: PTH111 (never raises)
+
+    @property
+    def index_path(self) -> Path:
+        if file := self.config.path:
+            return file.with_name(f"{file.stem}-index") / f"{self.name}.sqlite"
+        cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        folder = Path(cache or Path.home() / ".cache") / "hgs-gateway"
+        return folder / f"{self.name}-{self._digest(('source', *_PRIVACY))}.sqlite"
+
+    @property
+    def privacy_digest(self) -> str:
+        return self._digest(_PRIVACY)
+
+    @property
+    def settings_digest(self) -> str:
+        return self._digest(_SHAPING)
+
+    def _digest(self, names: tuple[str, ...]) -> str:
+        # Settings at their defaults are left out, so that adding a setting outdates no index.
+        given = {name: value for name, value in plain(self.settings).items() if name in names}
+        return blake2b(json.dumps(given, sort_keys=True).encode(), digest_size=8).hexdigest()
+
+    def open(self) -> Source:
+        """The source to search. It does no work until it is asked something."""
+        from hgs_gateway.sources.index.source import IndexSource
+
+        return IndexSource(self.name, self.index_path, self.privacy_digest)
+
+
+def origins(config: Config) -> list[Origin]:
+    return [Origin(name, config) for name in config.settings.catalogues]

@@ -1,0 +1,18 @@
+"""Show how a long job is going."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+from hgs_gateway.sources.feed import Advance
+
+
+@contextmanager
+def progress(label: str, total: int | None, unit: str, *, shown: bool) -> Iterator[Advance]:
+    """A bar on standard error, if that is a terminal."""
+    hidden = None if shown else True
+    with tqdm(
+        desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=hidden
+    ) as bar:
+        yield bar.update

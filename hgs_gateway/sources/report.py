@@ -1,0 +1,66 @@
+"""What was understood of a source, and what was wrong with it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from hgs_gateway.errors import quoted
+
+EXAMPLES = 5
+MAX_KINDS = 200
+
+
+@dataclass
+class Finding:
+    """One kind of fault or doubt. A fault lost a value; a doubt kept it."""
+
+    message: str
+    column: str
+    fault: bool
+    count: int = 0
+    examples: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Report:
+    records: int = 0
+    located: int = 0
+    dated: int = 0
+    findings: dict[str, Finding] = field(default_factory=dict)
+
+    def fault(self, message: str, column: str, place: str, value: object = None) -> None:
+        self._add(message, column, True, place, value)
+
+    def doubt(self, message: str, column: str, place: str, value: object = None) -> None:
+        self._add(message, column, False, place, value)
+
+    def _add(self, message: str, column: str, fault: bool, place: str, value: object) -> None:
+        key = f"{column}: {message}"
+        if key not in self.findings:
+            if len(self.findings) >= MAX_KINDS:
+                key, message, column = f"other {fault}", "other problems", ""
+            self.findings.setdefault(key, Finding(message, column, fault))
+        finding = self.findings[key]
+        finding.count += 1
+        if len(finding.examples) < EXAMPLES:
+            finding.examples.append(place if value is None else f"{place}: {quoted(value)}")
+
+    @property
+    def has_faults(self) -> bool:
+        return any(finding.fault for finding in self.findings.values())
+
+    def summary(self) -> str:
+        noun = "record" if self.records == 1 else "records"
+        return f"{self.records:,} {noun}, {self.located:,} located, {self.dated:,} dated"
+
+    def lines(self, examples: int = EXAMPLES) -> Iterator[str]:
+        for finding in sorted(self.findings.values(), key=lambda item: not item.fault):
+            where = f"column {finding.column!r}: " if finding.column else ""
+            times = f" ({finding.count:,} times)" if finding.count > 1 else ""
+            yield f"{'fault' if finding.fault else 'note'}: {where}{finding.message}{times}"
+            yield from (f"  {example}" for example in finding.examples[:examples] if example)
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Report":
+        findings = {key: Finding(**finding) for key, finding in data["findings"].items()}
+        return cls(**{**data, "findings": findings})

@@ -1,0 +1,24 @@
+"""A row as a reader found it, before any column has a meaning."""
+
+from typing import NamedTuple
+
+Cells = dict[str, object]
+
+# What exports write for "no value". Case matters: Nan is a province.
+EMPTY_MARKS = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N"))
+_NO_VALUE = {mark.lower() for mark in EMPTY_MARKS} | {"none", "nat", "unknown", "-", "--", "?"}
+
+
+class Row(NamedTuple):
+    cells: Cells
+    place: str
+    """Where to find it, such as ``row 12``."""
+    crs: str = ""
+    """The coordinate reference system that its file declares."""
+
+
+def is_blank(value: object) -> bool:
+    """Whether a cell that should hold a place, a time or a number says that there is none."""
+    if isinstance(value, str):
+        return len(value) < 12 and value.strip().lower() in _NO_VALUE
+    return value is None or value != value
