@@ -1,0 +1,39 @@
+"""The ``hgs`` command. Each verb is a module here, imported only when it is used."""
+
+from importlib import import_module
+from typing import Any
+
+import click
+
+from hgs_gateway import __version__
+from hgs_gateway.errors import HgsError
+
+VERBS = ("serve", "init", "check", "index", "publish")
+
+
+class _Verbs(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(VERBS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in VERBS:
+            return None
+        command: click.Command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except HgsError as error:
+            raise click.ClickException(str(error)) from None
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            where = f"{error.filename}: " if error.filename else ""
+            raise click.ClickException(f"{where}{error.strerror or error}") from None
+
+
+@click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="hgs-gateway")
+def main() -> None:
+    """A read-only search gateway for Earth-observation catalogues. Try: hgs serve --demo"""

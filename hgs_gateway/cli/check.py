@@ -1,0 +1,36 @@
+"""``hgs check``"""
+
+import sys
+
+import click
+
+from hgs_gateway.cli.targets import takes_config
+from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.config.settings import Config
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.sources.audit import audit
+from hgs_gateway.sources.origin import origins
+
+
+@click.command()
+@takes_config()
+def check(config: Config) -> None:
+    """Try the configuration against the data, and say what is wrong.
+
+    Exits with 1 if a catalogue cannot be served or a value would be lost. It writes nothing.
+    """
+    well = True
+    for origin in origins(config):
+        try:
+            layout, report, remarks = audit(origin)
+        except OperatorError as error:
+            say(f"Error: {error}", err=True)
+            well = False
+            continue
+        tell(origin.name, layout, report)
+        for remark in remarks:
+            say(f"  {remark}")
+        well = well and not report.has_faults
+    if not well:
+        sys.exit(1)
+    say("No faults found.")

@@ -1,0 +1,33 @@
+"""``hgs index``"""
+
+import click
+
+from hgs_gateway.cli.targets import takes_config
+from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.config.settings import Config
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.sources.index import upkeep
+from hgs_gateway.sources.origin import origins
+
+
+@click.command()
+@takes_config()
+@click.option("--force", is_flag=True, help="Build even if nothing has changed.")
+def index(config: Config, force: bool) -> None:
+    """Build the embedded index of each catalogue that needs it."""
+    build_all(config, force=force)
+
+
+def build_all(config: Config, *, force: bool = False) -> None:
+    """One catalogue's failure does not hold up the others."""
+    failures = []
+    for origin in origins(config):
+        try:
+            meta, built = upkeep.refresh(origin, force=force, shown=True)
+        except OperatorError as error:
+            failures.append(str(error))
+            continue
+        tell(origin.name, meta.layout, meta.report, examples=2)
+        say(f"  {'Built' if built else 'Up to date:'} {origin.index_path}")
+    if failures:
+        raise OperatorError("\n".join(failures))

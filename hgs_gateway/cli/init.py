@@ -1,0 +1,70 @@
+"""``hgs init``"""
+
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from hgs_gateway.cli.targets import SAMPLE, takes_config
+from hgs_gateway.cli.telling import say, tell_layout
+from hgs_gateway.config.drafting import draft
+from hgs_gateway.config.loading import DEFAULT_NAME, literal
+from hgs_gateway.config.settings import Config
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.sources.detect.resolve import ambiguities, resolve
+from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.origin import Origin, origins
+from hgs_gateway.sources.progress import progress
+
+
+@click.command()
+@takes_config(needs_sources=True)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(dir_okay=False, path_type=Path),
+    default=DEFAULT_NAME,
+    show_default=True,
+    help="The file to write.",
+)
+@click.option("--force", is_flag=True, help="Replace the file if it exists.")
+def init(config: Config, output: Path, force: bool) -> None:
+    """Write a configuration for some sources, to edit."""
+    if output.suffix.lower() != ".toml":
+        raise click.UsageError("The output's name must end in .toml.")
+    if output.exists() and not force:
+        raise OperatorError(f"{output} exists. Add --force to replace it, or choose an --output.")
+    catalogues, undecided = {}, {}
+    for origin in origins(config):
+        feed = feed_of(origin)
+        with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=True) as advance:
+            survey = feed.survey(advance)
+        layout = resolve(origin.name, origin.settings, survey)
+        undecided[origin.name] = ambiguities(layout, survey)
+        catalogues[origin.name] = replace(
+            origin.settings,
+            source=_source(origin, output.absolute().parent),
+            fields=layout.fields,
+            time_formats=layout.time_formats,
+            attributes=layout.attributes or None,
+        )
+        say(f"{origin.name}:")
+        tell_layout(layout)
+        for column in undecided[origin.name]:
+            say(f"  The dates in {column!r} are ambiguous: choose their format in {output}.")
+    output.write_text(draft(replace(config.settings, catalogues=catalogues), undecided), "utf-8")
+    say(f"Wrote {output}. Edit it, then run `hgs check` and `hgs serve`.")
+
+
+def _source(origin: Origin, folder: Path) -> str:
+    """A file within the configuration's folder is named from there, so that both can move."""
+    path = origin.path
+    if path == SAMPLE:
+        path = folder / SAMPLE.name
+        if not path.exists():
+            shutil.copyfile(SAMPLE, path)
+        elif path.read_bytes() != SAMPLE.read_bytes():
+            raise OperatorError(f"{path} exists, and is not the sample. Try in another folder.")
+    text = (path.relative_to(folder) if path.is_relative_to(folder) else path).as_posix()
+    return literal(f"./{text}" if text.startswith("~") else text)

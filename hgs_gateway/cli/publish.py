@@ -1,0 +1,61 @@
+"""``hgs publish``"""
+
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from hgs_gateway.cli.index import build_all
+from hgs_gateway.cli.telling import say
+from hgs_gateway.config.loading import load
+from hgs_gateway.config.rules import is_base_url
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.publishing import script
+from hgs_gateway.publishing.apache import apache_lines
+from hgs_gateway.publishing.pages import SCRIPT, pages, write_site
+from hgs_gateway.site import Site
+
+
+@click.command()
+@click.argument("folder", metavar="DIR", type=click.Path(file_okay=False, path_type=Path))
+@click.argument("config_file", metavar="[hgs.toml]", required=False)
+@click.option("--url", metavar="BASE", help="Where DIR will be served. The default is site.url.")
+@click.option(
+    "--portable",
+    is_flag=True,
+    help="Write no absolute path into the script: it uses the python3 on the server's PATH.",
+)
+def publish(folder: Path, config_file: str | None, url: str | None, portable: bool) -> None:
+    """Make a drop-in site for Apache in DIR, and print the lines that serve it."""
+    config, folder = load(config_file), folder.resolve()
+    assert config.path
+    url = (url or config.settings.site.url).rstrip("/")
+    if not is_base_url(url):
+        raise click.UsageError("Give the site's address, such as --url https://example.org/hgs")
+    if config.path.parent.resolve().is_relative_to(folder):
+        raise OperatorError(
+            f"{config.path} is inside {folder}, where anybody could download it and the index. "
+            "Publish to a folder that does not hold them."
+        )
+    build_all(config)
+    with closing(Site(config)) as site:
+        files = dict(pages(site, url))
+        indexes = [catalogue.origin.index_path for catalogue in site.catalogues.values()]
+    needed = [folder / SCRIPT, config.path, *indexes]
+    if portable:
+        files[SCRIPT] = script.portable_script_text(folder, config.path)
+    else:
+        python = script.choose_python()
+        files[SCRIPT] = script.script_text(python, config.path)
+        needed += [python, script.PACKAGE / "cgi.py"]
+    write_site(folder, files)
+    say(f"\nPublished {url}/hgs.txt in {folder}.")
+    say("Enable CGI (on Debian: a2enmod cgi headers), and add this to Apache's configuration:\n")
+    say(apache_lines(folder, url, site.settings.cache_seconds))
+    closed = {script.closed_to_others(path): path for path in needed if path.exists()}
+    for step, path in closed.items():
+        if step:
+            warning = (
+                f"the web server's user must read {path}, but {step} is closed to other users."
+            )
+            say(f"Warning: {warning}", err=True)

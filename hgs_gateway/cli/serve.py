@@ -1,0 +1,62 @@
+"""``hgs serve``"""
+
+import logging
+import shlex
+from contextlib import closing
+
+import click
+
+from hgs_gateway.app import flask_app
+from hgs_gateway.cli.targets import takes_config
+from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.config.settings import Config
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.protocols.http import Addresses
+from hgs_gateway.server import bind, run
+from hgs_gateway.site import Catalogue, Site
+from hgs_gateway.sources.index import upkeep
+from hgs_gateway.sources.index.watcher import Watcher
+
+
+@click.command()
+@takes_config()
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8080,
+    show_default=True,
+    help="The port to listen on, or 0 for any free one.",
+)
+@click.option("--quiet", is_flag=True, help="Do not log each request.")
+def serve(config: Config, host: str, port: int, quiet: bool) -> None:
+    """Serve sources as they are, or the site that a configuration describes."""
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    logging.getLogger("hgs_gateway.access").disabled = quiet
+    with closing(bind(host, port)) as listener, closing(Site(config)) as site:
+        for catalogue in site.catalogues.values():
+            _prepare(catalogue)
+        shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
+        base = f"http://{shown_host}:{listener.getsockname()[1]}"
+
+        def started() -> None:
+            for catalogue in site.catalogues.values():
+                Watcher(catalogue.origin, catalogue.source).start()
+            addresses = Addresses(base, base)
+            say(f"Serving {addresses.directory()}")
+            if key := next(iter(site.catalogues), None):
+                say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
+
+        run(flask_app(site), listener, started)
+
+
+def _prepare(catalogue: Catalogue) -> None:
+    try:
+        meta, _ = upkeep.refresh(catalogue.origin, shown=True)
+    except OperatorError as error:
+        if not (old := upkeep.existing(catalogue.origin)):
+            raise
+        meta = old
+        say(f"Warning: {error}\n{catalogue.key} is served as it was last indexed.", err=True)
+    tell(catalogue.key, meta.layout, meta.report, examples=2)

@@ -1,0 +1,49 @@
+"""Tell the operator what was understood of a catalogue."""
+
+import click
+
+from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.report import EXAMPLES, Report
+
+_WITHOUT = {
+    "id": "none, so one is made from each row",
+    "uri": "none, so each record gets a page here",
+    "title": "none, so the id is shown",
+    "place": "none found, so searches cannot apply a box",
+    "time": "none found, so searches cannot apply dates",
+}
+
+
+def say(text: str, *, err: bool = False) -> None:
+    """Print a line. Names come from other people's files, so control codes are shown, not sent."""
+    click.echo(
+        "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text), err=err
+    )
+
+
+def tell_layout(layout: Layout) -> None:
+    def chosen(roles: tuple[str, ...]) -> str:
+        used = [role for role in roles if getattr(layout.fields, role)]
+        return ", ".join(f"{role} = {shown(role)}" if used[1:] else shown(role) for role in used)
+
+    def shown(role: str) -> str:
+        value = getattr(layout.fields, role)
+        text = value if isinstance(value, str) else " + ".join(layout.columns_of(role))
+        format = layout.time_formats.get(value if isinstance(value, str) else value[0])
+        return f"{text} ({format})" if format else text
+
+    lines = {role: chosen((role,)) for role in TEXT_ROLES}
+    lines |= {"place": chosen((*PLACE_ROLES, "crs")), "time": chosen(TIME_ROLES)}
+    lines |= {"modified": chosen(("modified",))}
+    lines["attributes"] = ", ".join(item.name for item in layout.attributes)
+    for label, text in lines.items():
+        if text := text or _WITHOUT.get(label, ""):
+            say(f"  {label:<12} {text}")
+
+
+def tell(name: str, layout: Layout, report: Report, examples: int = EXAMPLES) -> None:
+    say(f"{name}: {report.summary()}")
+    tell_layout(layout)
+    for line in report.lines(examples):
+        say(f"  {line}")

@@ -1,0 +1,3 @@
+"""HTTP based Geo-temporal Searching: Advertise, Search and Explain."""
+
+VERSION = "1.00"

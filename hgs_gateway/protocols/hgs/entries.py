@@ -1,0 +1,33 @@
+"""Write records as HGS entries."""
+
+from hgs_gateway.model.space import Area
+from hgs_gateway.model.time import iso_period
+from hgs_gateway.protocols.hgs.rfc822 import one_line
+from hgs_gateway.protocols.hgs.values import write_coverage, write_period
+from hgs_gateway.protocols.http import Addresses
+from hgs_gateway.protocols.slugs import slug
+from hgs_gateway.searching import Hit
+
+
+def write_entry(hit: Hit, addresses: Addresses, area: Area | None, *, named: bool) -> str:
+    """An entry, after a blank line. `named` adds its catalogue, for a search of several."""
+    catalogue, record = hit
+    # Addresses are ASCII without spaces or control codes already.
+    uri = record.uri or addresses.records(catalogue.key) + slug(record)
+    text = f"\nURI: {uri}\nName: {one_line(record.title or record.id)}\n"
+    if record.description:
+        text += f"Description: {one_line(record.description)}\n"
+    if footprint := record.footprint:
+        if len(footprint.boxes) == 1:
+            text += f"Coverage: {write_coverage(footprint.boxes[0])}\n"
+        else:
+            touched = area.touched_parts(footprint) if area else [True] * len(footprint.boxes)
+            for hits, box in sorted(
+                zip(touched, footprint.boxes, strict=True), key=lambda p: not p[0]
+            ):
+                text += f"{'Coverage' if hits else 'OtherCoverage'}: {write_coverage(box)}\n"
+    if period := record.period:
+        text += f"Period: {write_period(period)}\nX-Dates: {iso_period(period)}\n"
+    if record.link:
+        text += f"X-Link: {record.link}\n"
+    return f"{text}X-Catalogue: {catalogue.key}\n" if named else text

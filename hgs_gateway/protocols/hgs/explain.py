@@ -1,0 +1,40 @@
+"""Explain: the objects by which a catalogue can be searched."""
+
+from collections.abc import Iterator, Sequence
+
+from hgs_gateway.errors import RequestError
+from hgs_gateway.model.attributes import AttributeObject
+from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
+from hgs_gateway.protocols.hgs.rfc822 import Block
+from hgs_gateway.protocols.http import Addresses, Reply, Request
+from hgs_gateway.site import Catalogue, Site
+
+
+def explain(site: Site, request: Request, key: str) -> Reply:
+    catalogue = site.catalogue(key)
+    if not (blocks := explanation(site, catalogue, request.addresses)):
+        raise RequestError(f"Explain is not supported for {key}, which has no attributes.", 501)
+    changed = max(site.changed, catalogue.source.changed())
+    return cacheable_blocks(request, blocks, site.settings.cache_seconds, changed)
+
+
+def explanation(site: Site, catalogue: Catalogue, addresses: Addresses) -> list[Block]:
+    """The blocks of the page, or none for a catalogue without attributes."""
+    if not (roots := catalogue.attributes(fresh=True)):
+        return []
+    return [
+        [("Version", VERSION), ("Name", site.settings.name)],
+        [
+            ("Version", VERSION),
+            ("SearchURI", addresses.search(catalogue.key)),
+            ("Name", catalogue.name),
+        ],
+        *_objects(roots, []),
+    ]
+
+
+def _objects(objects: Sequence[AttributeObject], mother: Block) -> Iterator[Block]:
+    for item in objects:
+        yield [("Id", str(item.id)), *described(item.name, item.description, item.uri), *mother]
+        yield from _objects(item.children, [("Mother", str(item.id))])

@@ -1,0 +1,32 @@
+"""A page for one record: its address, where its source gives it none."""
+
+from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.model.text import as_text
+from hgs_gateway.protocols.hgs.entries import write_entry
+from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
+from hgs_gateway.protocols.hgs.rfc822 import read_blocks
+from hgs_gateway.protocols.http import Reply, Request, whole_reply
+from hgs_gateway.protocols.slugs import from_slug
+from hgs_gateway.site import Site
+
+
+def record(site: Site, request: Request, key: str, slug: str) -> Reply:
+    catalogue = site.catalogue(key)
+    id, twin = from_slug(slug)
+    if (found := catalogue.source.find(id, twin)) is None:
+        raise RequestError(f"{catalogue.name} has no record {quoted(id)}.", 404)
+    text = write_entry((catalogue, found), request.addresses, None, named=False)
+    (entry,) = read_blocks(text.split("\n"))
+    core = {
+        "Id": found.id,
+        "Keywords": found.keywords,
+        "Creator": found.creator,
+        "Type": found.type,
+    }
+    entry += [(f"X-{name}", as_text(value)) for name, value in core.items() if value]
+    entry += [("X-Field", f"{name}: {as_text(value)}") for name, value in found.fields.items()]
+    style = Style.of(request)
+    body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
+    reply = whole_reply(200, style.headers(), body)
+    reply.records = 1
+    return reply

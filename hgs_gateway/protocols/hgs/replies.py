@@ -1,0 +1,68 @@
+"""Draw HGS blocks as the client prefers them: for machines, as plain text, or as a page."""
+
+import unicodedata
+from dataclasses import dataclass
+
+from hgs_gateway import __version__
+from hgs_gateway.errors import RequestError
+from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.protocols.hgs.rfc822 import Block, write_blocks
+from hgs_gateway.protocols.http import Reply, Request, cacheable, whole_reply
+
+PREAMBLE: Block = [("Version", VERSION), ("Engine", f"hgs-gateway {__version__}")]
+_TYPES = ("text/x-hgs", "text/html", "text/plain")
+_CHARSETS = ("utf-8", "iso-8859-1", "latin-1", "latin1")
+_PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'"
+
+
+@dataclass(frozen=True)
+class Style:
+    media_type: str = "text/x-hgs"
+    charset: str = "utf-8"
+
+    @classmethod
+    def of(cls, request: Request | None) -> "Style":
+        if request is None:
+            return cls()
+        unicode = request.preferred("accept-charset", _CHARSETS) == "utf-8"
+        return cls(request.preferred("accept", _TYPES), "utf-8" if unicode else "iso-8859-1")
+
+    @property
+    def is_html(self) -> bool:
+        return self.media_type == "text/html"
+
+    def headers(self) -> dict[str, str]:
+        return {
+            "Content-Type": f"{self.media_type}; charset={self.charset}",
+            "Vary": "Accept, Accept-Charset",
+            **({"Content-Security-Policy": _PAGE_POLICY} if self.is_html else {}),
+        }
+
+    def encode(self, text: str) -> bytes:
+        if self.charset == "utf-8":
+            return text.encode("utf-8", "replace")
+        errors = "xmlcharrefreplace" if self.is_html else "replace"
+        return unicodedata.normalize("NFC", text).encode(self.charset, errors)
+
+    def document(self, request: Request | None, blocks: list[Block]) -> bytes:
+        if self.is_html and request:
+            from hgs_gateway.web import pages
+
+            return self.encode(pages.document(request, blocks))
+        return self.encode(write_blocks(blocks))
+
+
+def described(name: str, description: str, uri: str) -> Block:
+    optional = [("Description", description), ("URI", uri)]
+    return [("Name", name), *((field, value) for field, value in optional if value)]
+
+
+def cacheable_blocks(request: Request, blocks: list[Block], seconds: int, changed: float) -> Reply:
+    style = Style.of(request)
+    return cacheable(request, style.headers(), style.document(request, blocks), seconds, changed)
+
+
+def error_reply(request: Request | None, error: RequestError) -> Reply:
+    style = Style.of(request)
+    body = style.document(request, [[*PREAMBLE, ("Error", str(error))]])
+    return whole_reply(error.status, {**style.headers(), **error.headers}, body)

@@ -1,0 +1,156 @@
+"""A request and a reply as plain values, which Flask and CGI both adapt to."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from urllib.parse import quote, unquote_to_bytes
+
+from hgs_gateway.errors import RequestError
+
+MAX_QUERY_BYTES = 16 << 10
+MAX_BODY_BYTES = 64 << 10
+MAX_PARAMETERS = 1000
+
+
+@dataclass(frozen=True)
+class Addresses:
+    """Makes absolute addresses. A published site keeps its static pages apart from its script."""
+
+    base: str
+    static_base: str
+
+    def directory(self, collection: str | None = None) -> str:
+        folder = f"/collections/{_segment(collection)}" if collection else ""
+        return f"{self.static_base}{folder}/hgs.txt"
+
+    def explain(self, key: str) -> str:
+        return f"{self.static_base}/explain/{_segment(key)}.txt"
+
+    def search(self, key: str | None = None) -> str:
+        return f"{self.base}/search/{_segment(key)}" if key else f"{self.base}/search"
+
+    def records(self, key: str) -> str:
+        return f"{self.base}/record/{_segment(key)}/"
+
+
+def _segment(text: str) -> str:
+    return quote(text, safe="")
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    path: str
+    """Below the gateway's own root, decoded."""
+    query: bytes
+    body: bytes
+    headers: Mapping[str, str]
+    """By name in lower case."""
+    addresses: Addresses
+    client: str
+
+    def parameters(self) -> list[tuple[str, str]]:
+        """The names and values in the address and then in a posted form."""
+        pairs = _form(self.query)
+        content_type = self.headers.get("content-type", "")
+        kind = content_type.partition(";")[0].strip().lower()
+        if self.body and kind == "multipart/form-data":
+            pairs += _multipart(self.body, content_type)
+        elif self.body and kind in ("", "application/x-www-form-urlencoded", "text/plain"):
+            pairs += _form(self.body.strip())
+        elif self.body:
+            raise RequestError("Post a search as application/x-www-form-urlencoded.", 415)
+        if len(pairs) > MAX_PARAMETERS:
+            raise RequestError(f"A request may have up to {MAX_PARAMETERS} parameters.")
+        return pairs
+
+    def preferred(self, header: str, offers: Sequence[str]) -> str:
+        """The offer that an ``Accept`` header likes best. Ties and refusals get the first."""
+        liking = {}
+        for item in self.headers.get(header, "").lower().split(","):
+            name, *options = (part.strip() for part in item.split(";"))
+            weight = next((option[2:] for option in options if option.startswith("q=")), "1")
+            is_number = weight.isascii() and weight.replace(".", "", 1).isdigit()
+            liking[name] = float(weight) if is_number else 0
+
+        def weight_of(offer: str) -> tuple[float, bool]:
+            for name in offer, offer.partition("/")[0] + "/*", "*/*", "*":
+                if name in liking:
+                    return liking[name], name == offer and liking[name] > 0
+            return 0, False
+
+        return max(offers, key=weight_of)
+
+
+def decode(data: bytes) -> str:
+    """Bytes are UTF-8 if they can be, and otherwise Latin-1."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
+
+
+def _form(data: bytes) -> list[tuple[str, str]]:
+    pairs = (pair.partition(b"=") for pair in data.replace(b"+", b" ").split(b"&") if pair)
+    return [(decode(unquote_to_bytes(n)), decode(unquote_to_bytes(v))) for n, _, v in pairs]
+
+
+def _multipart(body: bytes, content_type: str) -> list[tuple[str, str]]:
+    from email.parser import BytesParser
+
+    head = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1", "replace")
+    try:
+        message = BytesParser().parsebytes(head + body)
+        parts = [(p.get_param("name", "", "content-disposition"), p.get_payload(decode=True))
+                 for p in message.walk()]  # fmt: skip
+    except (RecursionError, ValueError, TypeError, LookupError):
+        parts = []
+    if len(parts) < 2:
+        raise RequestError("The posted form is not valid multipart/form-data.")
+    return [(n, decode(v)) for n, v in parts if isinstance(n, str) and isinstance(v, bytes)]
+
+
+@dataclass
+class Reply:
+    """Whoever sends it must close it, sent or not."""
+
+    status: int
+    headers: dict[str, str]
+    body: Iterable[bytes] = ()
+    records: int = 0
+    """How many records have been sent so far."""
+    on_close: list[Callable[[], object]] = field(default_factory=list)
+
+    def __iter__(self) -> Iterator[bytes]:
+        return iter(self.body)
+
+    def close(self) -> None:
+        while self.on_close:
+            self.on_close.pop(0)()
+
+
+def whole_reply(status: int, headers: dict[str, str], body: bytes) -> Reply:
+    return Reply(status, {**headers, "Content-Length": str(len(body))}, [body])
+
+
+def cacheable(
+    request: Request, headers: dict[str, str], body: bytes, seconds: int, modified: float
+) -> Reply:
+    """A 200 that may be cached, or a 304 if the client has it already."""
+    from email.utils import formatdate, mktime_tz, parsedate_tz
+
+    tag = f'"{blake2b(headers["Content-Type"].encode() + body, digest_size=12).hexdigest()}"'
+    headers = {**headers, "ETag": tag, "Cache-Control": f"max-age={seconds}"}
+    headers["Last-Modified"] = formatdate(modified, usegmt=True)
+    if (held := request.headers.get("if-none-match")) is not None:
+        # Proxies that compress mark a tag as weak, and Apache adds "-gzip" inside it.
+        unchanged = held.strip() == "*" or tag[:-1] in held
+    else:
+        since = parsedate_tz(request.headers.get("if-modified-since", ""))
+        try:
+            unchanged = since is not None and int(modified) <= mktime_tz(since)
+        except (ValueError, OverflowError):
+            unchanged = False
+    if unchanged:
+        return Reply(304, {name: headers[name] for name in headers if name != "Content-Type"})
+    return whole_reply(200, headers, body)

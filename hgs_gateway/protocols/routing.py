@@ -1,0 +1,71 @@
+"""Send each request to its handler, and make sure that it gets a reply whatever happens."""
+
+import logging
+import re
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from time import perf_counter
+from typing import Any
+
+from hgs_gateway.errors import RequestError
+from hgs_gateway.protocols.environ import read_request
+from hgs_gateway.protocols.failures import for_visitor
+from hgs_gateway.protocols.hgs.replies import error_reply
+from hgs_gateway.protocols.http import Reply, Request
+from hgs_gateway.site import Site
+
+access_log = logging.getLogger("hgs_gateway.access")
+
+_READ, _READ_OR_POST = ("GET", "HEAD"), ("GET", "HEAD", "POST")
+# A path, its methods, and its handler, which is imported only when it is first needed.
+ROUTES = (
+    (r"/?|/hgs\.txt", _READ, "hgs.advertise:advertise"),
+    (r"/collections/([^/]+)/hgs\.txt", _READ, "hgs.advertise:advertise"),
+    (r"/search(?:/([^/]+))?/?", _READ_OR_POST, "hgs.search:search"),
+    (r"/explain/([^/]+)\.txt", _READ, "hgs.explain:explain"),
+    (r"/record/([^/]+)/([^/]+)", _READ, "hgs.record:record"),
+    (r"/health", _READ, "health:health"),
+)
+
+
+def respond(
+    site: Site,
+    environ: Mapping[str, Any],
+    read: Callable[[int], bytes],
+    cgi: bool = False,
+) -> Reply:
+    started, request = perf_counter(), None
+    try:
+        request = read_request(environ, read, site.settings, cgi)
+        reply = _dispatch(site, request)
+    except Exception as error:
+        reply = error_reply(request, for_visitor(error))
+    reply.headers["X-Content-Type-Options"] = "nosniff"
+    if request and request.method == "HEAD":
+        reply.body = ()
+    if access_log.isEnabledFor(logging.INFO):
+        client = request.client if request else environ.get("REMOTE_ADDR", "")
+        reply.on_close.append(lambda: _log_request(client, environ, reply, started))
+    return reply
+
+
+def _dispatch(site: Site, request: Request) -> Reply:
+    for pattern, methods, target in ROUTES:
+        if found := re.fullmatch(pattern, request.path):
+            if request.method not in methods:
+                allowed = ", ".join(methods)
+                raise RequestError(f"This address takes {allowed}.", 405, Allow=allowed)
+            module, _, name = target.partition(":")
+            handler = getattr(import_module(f"{__package__}.{module}"), name)
+            reply: Reply = handler(site, request, *found.groups())
+            return reply
+    raise RequestError(f"There is nothing here. Start at {request.addresses.directory()}", 404)
+
+
+def _log_request(client: str, environ: Mapping[str, Any], reply: Reply, started: float) -> None:
+    target = environ.get("PATH_INFO", "") + "?" + environ.get("QUERY_STRING", "")
+    asked = f"{client} {environ.get('REQUEST_METHOD')} {target.removesuffix('?')[:500]}"
+    milliseconds = 1000 * (perf_counter() - started)
+    access_log.info(
+        "%s %d %.1f ms %d records", ascii(asked)[1:-1], reply.status, milliseconds, reply.records
+    )

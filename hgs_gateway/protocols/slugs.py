@@ -1,0 +1,21 @@
+"""A record's id and twin as one path segment.
+
+Servers decode or refuse an escaped slash, and clients drop a segment of dots, so this is percent
+encoding with ``~`` for the percent sign. ``~~`` comes before a twin.
+"""
+
+from urllib.parse import quote, unquote
+
+from hgs_gateway.model.record import Record
+
+
+def slug(record: Record) -> str:
+    text = quote(record.id, safe=":@,+=").replace("~", "%7E").replace("%", "~")
+    if not text.strip("."):
+        text = text.replace(".", "~2E")
+    return f"{text}~~{record.twin}" if record.twin else text
+
+
+def from_slug(text: str) -> tuple[str, str]:
+    id, _, twin = text.partition("~~")
+    return unquote(id.replace("%", "%25").replace("~", "%")), twin

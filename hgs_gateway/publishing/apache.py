@@ -1,0 +1,42 @@
+"""The Apache configuration that serves a published site."""
+
+import re
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from hgs_gateway.publishing.pages import SCRIPT
+
+
+def apache_lines(folder: Path, url: str, cache_seconds: int) -> str:
+    """It claims only the gateway's own paths, so it can join a site that is already there."""
+    prefix = unquote(urlsplit(url).path)
+
+    def quoted(text: object) -> str:
+        return '"' + str(text).replace('"', '\\"') + '"'
+
+    aliases = "\n".join(
+        f"Alias {quoted(f'{prefix}/{name}')} {quoted(f'{folder}/{name}')}"
+        for name in ("hgs.txt", "explain/", "collections/")
+    )
+    static = (
+        rf"^{re.escape(prefix)}/(?<page>hgs\.txt|explain/[^/]+\.txt|collections/[^/]+/hgs\.txt)$"
+    )
+    redrawn = f"{url}/{SCRIPT}/%{{escape:%{{env:MATCH_PAGE}}}}"
+    return f"""\
+ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
+{aliases}
+<Directory {quoted(folder)}>
+    Require all granted
+</Directory>
+<LocationMatch {quoted(static)}>
+    ForceType "text/x-hgs; charset=utf-8"
+    <IfModule headers_module>
+        Header set Cache-Control "max-age={cache_seconds}"
+        Header merge Vary "Accept, Accept-Charset"
+    </IfModule>
+    # The script draws the same pages in Latin-1 and as HTML.
+    <If "%{{HTTP:Accept-Charset}} =~ /^iso-8859-1/i || %{{HTTP:Accept}} =~ m#^text/(html|plain)#">
+        Redirect 307 {quoted(redrawn)}
+    </If>
+</LocationMatch>
+"""

@@ -1,0 +1,52 @@
+"""The static pages of a published site."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.protocols.hgs.advertise import directory
+from hgs_gateway.protocols.hgs.explain import explanation
+from hgs_gateway.protocols.hgs.rfc822 import write_blocks
+from hgs_gateway.protocols.http import Addresses
+from hgs_gateway.site import Site
+
+SCRIPT = "cgi-bin/hgs.cgi"
+_OURS = f"Version: {VERSION}\nName: ".encode()
+
+
+def pages(site: Site, url: str) -> Iterator[tuple[str, str]]:
+    """Each page's path and text."""
+    addresses = Addresses(f"{url}/{SCRIPT}", url)
+    yield "hgs.txt", write_blocks(directory(site, addresses))
+    for key in site.collections:
+        yield f"collections/{key}/hgs.txt", write_blocks(directory(site, addresses, key))
+    for key, catalogue in site.catalogues.items():
+        if blocks := explanation(site, catalogue, addresses):
+            yield f"explain/{key}.txt", write_blocks(blocks)
+
+
+def write_site(folder: Path, files: dict[str, str]) -> None:
+    """Write each file whole or not at all, and remove the pages of what the site no longer has."""
+    for name, text in files.items():
+        path, data = folder / name, text.encode()
+        if path.is_file() and path.read_bytes() == data:
+            continue  # Its date and tag stay, and so do copies in caches.
+        _make_folder(path.parent)
+        draft = path.with_name(f".{path.name}.draft")
+        draft.write_bytes(data)
+        draft.chmod(0o755 if name == SCRIPT else 0o644)
+        draft.replace(path)
+    _make_folder(folder / "explain")
+    for path in [*folder.glob("explain/*.txt"), *folder.glob("collections/*/hgs.txt")]:
+        if path.relative_to(folder).as_posix() not in files and path.read_bytes().startswith(_OURS):
+            path.unlink()
+
+
+def _make_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise OperatorError(f"{folder} is in the way: it is not a folder")
+    if not folder.exists():
+        _make_folder(folder.parent)
+        folder.mkdir()
+        folder.chmod(0o755)

@@ -1,0 +1,89 @@
+"""Search one catalogue or several, as one stream in one order. Every protocol does it this way."""
+
+import heapq
+import logging
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import chain, dropwhile, islice, repeat
+from typing import NamedTuple
+
+from hgs_gateway.errors import UnavailableError
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Position, Record
+from hgs_gateway.site import Catalogue
+
+log = logging.getLogger(__name__)
+
+Hit = tuple[Catalogue, Record]
+
+
+class Bookmark(NamedTuple):
+    """The last record of a page. It is all that the next page needs, so no state is kept."""
+
+    position: Position
+    catalogue: str
+
+    def sort_key(self) -> tuple[object, ...]:
+        return *self.position.sort_key(), self.catalogue
+
+
+def bookmark(hit: Hit) -> Bookmark:
+    return Bookmark(hit[1].position, hit[0].key)
+
+
+class Search:
+    """Catalogues that cannot answer go into `missing`, unless none can: that raises its error."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self.deadline = deadline
+        self.queries: dict[Catalogue, Query] = {}
+        self.missing: dict[Catalogue, UnavailableError] = {}
+
+    def give_up_on(self, catalogue: Catalogue, error: UnavailableError) -> None:
+        log.warning("%s: %s", catalogue.key, error.detail or error)
+        error.detail = ""  # So that it is not logged twice.
+        self.queries.pop(catalogue, None)
+        self.missing[catalogue] = error
+
+    def hits(self, after: Bookmark | None, limit: int | None) -> Generator[Hit, None, None]:
+        """The records after a bookmark. Once the first has come, `missing` is complete."""
+        with ExitStack() as stack:
+            streams: list[Iterator[Hit]] = []
+            for catalogue, query in list(self.queries.items()):
+                # The bookmarked record itself may come first, to be dropped below.
+                most = None if limit is None else limit + bool(after)
+                query = replace(query, resume=after.position if after else None, limit=most)
+                records = stack.enter_context(
+                    closing(catalogue.source.search(query, self.deadline))
+                )
+                try:
+                    first = list(islice(records, 1))
+                except UnavailableError as error:
+                    self.give_up_on(catalogue, error)
+                else:
+                    streams.append(zip(repeat(catalogue), chain(first, records)))
+            if self.missing and not streams:
+                raise next(iter(self.missing.values()))
+            hits = _merged(streams)
+            if after:
+                hits = dropwhile(lambda hit: _sort_key(hit) <= after.sort_key(), hits)
+            yield from islice(hits, limit)
+
+    def count(self) -> int | None:
+        """How many records match in all, if every catalogue can say so cheaply."""
+        total = 0
+        for catalogue, query in self.queries.items():
+            if (count := catalogue.source.count(query)) is None:
+                return None
+            total += count
+        return total
+
+
+def _sort_key(hit: Hit) -> tuple[object, ...]:
+    return bookmark(hit).sort_key()
+
+
+def _merged(streams: Sequence[Iterator[Hit]]) -> Iterator[Hit]:
+    return streams[0] if len(streams) == 1 else iter(heapq.merge(*streams, key=_sort_key))
