@@ -6,6 +6,8 @@ from urllib.parse import unquote, urlsplit
 
 from hgs_gateway.publishing.pages import SCRIPT
 
+_STATIC = ("/hgs.txt", "/explain/", "/collections/")
+
 
 def apache_lines(folder: Path, url: str, cache_seconds: int) -> str:
     """It claims only the gateway's own paths, so it can join a site that is already there."""
@@ -15,13 +17,13 @@ def apache_lines(folder: Path, url: str, cache_seconds: int) -> str:
         return '"' + str(text).replace('"', '\\"') + '"'
 
     aliases = "\n".join(
-        f"Alias {quoted(f'{prefix}/{name}')} {quoted(f'{folder}/{name}')}"
-        for name in ("hgs.txt", "explain/", "collections/")
+        f"Alias {quoted(prefix + name)} {quoted(f'{folder}{name}')}" for name in _STATIC
     )
-    static = (
-        rf"^{re.escape(prefix)}/(?<page>hgs\.txt|explain/[^/]+\.txt|collections/[^/]+/hgs\.txt)$"
+    redirects = "\n        ".join(
+        f"Redirect 307 {quoted(prefix + name)} {quoted(f'{url}/{SCRIPT}{name}')}"
+        for name in _STATIC
     )
-    redrawn = f"{url}/{SCRIPT}/%{{escape:%{{env:MATCH_PAGE}}}}"
+    static = rf"^{re.escape(prefix)}/(hgs\.txt|explain/[^/]+\.txt|collections/[^/]+/hgs\.txt)$"
     return f"""\
 ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
 {aliases}
@@ -36,7 +38,7 @@ ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
     </IfModule>
     # The script draws the same pages in Latin-1 and as HTML.
     <If "%{{HTTP:Accept-Charset}} =~ /^iso-8859-1/i || %{{HTTP:Accept}} =~ m#^text/(html|plain)#">
-        Redirect 307 {quoted(redrawn)}
+        {redirects}
     </If>
 </LocationMatch>
 """

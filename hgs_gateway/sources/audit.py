@@ -66,9 +66,9 @@ class _Extent:
 
     def lines(self) -> Iterator[str]:
         if self._box:
-            yield "Longitudes {0:g} to {2:g}, latitudes {1:g} to {3:g}.".format(*self._box)
+            yield "Longitudes {0:g} to {2:g}, latitudes {1:g} to {3:g}".format(*self._box)
         if self._period:
-            yield f"Times {iso_period(self._period)}."
+            yield f"Times {iso_period(self._period)}"
 
 
 class _Objects:

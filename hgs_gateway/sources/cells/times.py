@@ -83,7 +83,7 @@ def read_parts(values: Sequence[object], format: str = "") -> Period | None:
     clock = given.pop() if CLOCK.fullmatch(given[-1]) else ""
     if len(given) == 1:
         day = read_period(values[0], format)
-    elif not all(part.lstrip("-").isdigit() for part in (given[0], *given[2:])):
+    elif not all(part.lstrip("-").isdigit() for part in (given[0], *given[2:5])):
         raise ValueError("the parts do not make a time")
     elif format == "year":
         day = ordinal_day(int(given[0]), _whole(given[1]))
@@ -92,7 +92,9 @@ def read_parts(values: Sequence[object], format: str = "") -> Period | None:
         month = MONTHS.index(name) + 1 if name in MONTHS else _whole(given[1])
         day = _calendar(int(given[0]), month, int(given[2]) if given[2:] else None)
         if given[3:]:
-            clock = ":".join(part.zfill(2) for part in [*given[3:], "0"][:3])
+            clock = ":".join(
+                "0" * (len(part.partition(".")[0]) < 2) + part for part in [*given[3:], "0"][:3]
+            )
     return _at(days_span(int(day.start // DAY)), clock) if day and clock else day
 
 
@@ -118,7 +120,7 @@ def _from_text(text: str, format: str) -> Period:
     try:
         return _one_time(text, format)
     except ValueError:
-        if not (ends := _INTERVAL.fullmatch(text)):
+        if NUMERIC_DATE.fullmatch(text) or not (ends := _INTERVAL.fullmatch(text)):
             raise
     start = SINCE_EVER if is_open(ends[1]) else _from_text(ends[1], format).start
     end = ONGOING if is_open(ends[2]) else _from_text(ends[2], format).end

@@ -71,7 +71,7 @@ def _is_recent(value: object) -> bool:
 def _is_time_column(column: Column, format: str) -> bool:
     named = _named(column, (*_TIMES, *_YEARS, *_ACQUIRED, *_CLERICAL)) or bool(_edge(column))
     about_time = _named(column, (*_TIMES, *_YEARS)) or column.key in ("start", "end", "ts", "t")
-    about_time = about_time or column.key.endswith(("at", "ms", "acquired", "observed", "updated"))
+    about_time = about_time or column.has(("at", "ms", "acquired", "observed", "updated"))
 
     def is_time(value: object) -> bool:
         if is_open(value):

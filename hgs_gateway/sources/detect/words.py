@@ -10,8 +10,20 @@ from hgs_gateway.sources.detect.survey import Column, Survey
 
 MAX_ATTRIBUTES = 32
 _ADDRESS = re.compile(r"(?:(?:https?|s?ftps?|s3|gs|file)://|urn:|doi:)\S", re.IGNORECASE)
+_WORD = re.compile(r"(?<![^\W_])[^\W\d_]{3,}(?![^\W_])")
 _ID_WORDS = ("id", "identifier", "uuid", "guid", "uid", "key", "fid")
-_THINGS = ("scene", "granule", "product", "item", "record", "entity", "file", "image", "concept")
+_THINGS = (
+    "scene",
+    "granule",
+    "product",
+    "item",
+    "record",
+    "entity",
+    "file",
+    "image",
+    "concept",
+    "scan",
+)
 _LINK_WORDS = ("url", "uri", "link", "href", "linkage", "landing", "page", "homepage", "website")
 _NOT_THE_RECORD = ("thumb", "browse", "preview", "quicklook", "licen", "terms", "icon", "logo",
                    "schema", "script", "provider", "collection", "parent")  # fmt: skip
@@ -62,12 +74,15 @@ def find_id(columns: list[Column], key: str) -> str | None:
         if not unique or column.share(lambda value: isinstance(value, list | dict | bytes)):
             return 0
         if column.has(_ID_WORDS) or column.key.removesuffix("id") in (*_THINGS, "object"):
-            return (6 if counter else 8) + column.has(_THINGS) / 2 - 4 * _is_address(column)
+            return (6 if counter else 7.5) + column.has(_THINGS) - 4 * _is_address(column)
         if counter or any(" " in text for text in column.texts):
             return 0
         if _is_address(column):
             return 1
-        return _is_words(column) * (5 if column.has((*_THINGS, "name", "code")) else 2)
+        is_name = column.has(("name", "code"))
+        return _is_words(column) * (
+            8 if is_name and column.has(_THINGS[:4]) else 5 if is_name else 2
+        )
 
     return _best(columns, score)
 
@@ -116,17 +131,21 @@ def find_title(columns: list[Column], id: str | None, description: str | None) -
         if column.key in ("name", "label"):
             return 7
         if column.has(("name", "label", "caption")) and not column.has(_NOT_A_TITLE):
-            return 1 + column.distinct * column.filled if column.distinct > 0.05 else 0
+            readable = column.share(lambda value: "_" not in str(value))
+            return 1 + readable + column.distinct * column.filled if column.distinct > 0.05 else 0
         return 0
 
     def by_content(column: Column) -> float:
         if column.length > 200 or not _is_words(column):
             return 0
-        words = sum(len(re.findall(r"[^\W\d_]{2,}", text)) for text in column.texts)
+        words = sum(len(_WORD.findall(text)) + 0.1 for text in column.texts)
         spaced = column.share(lambda value: " " in str(value))
         variety = (len(set(column.texts)) - 0.99) / len(column.texts)
         score = min(8, words / len(column.texts)) * (1 + 2 * spaced) * variety**0.5 * column.filled
-        return float(score / (4 if column.name in (id, description) else 1))
+        # Against a second code, the id does as well. A description is better used as one.
+        return float(
+            score * (1.5 if column.name == id else 0.25 if column.name == description else 1)
+        )
 
     return _best(columns, by_name) or _best(columns, by_content)
 

@@ -1,0 +1,93 @@
+import pytest
+
+CONFIG = """
+[site]
+name = "Archive"
+description = "Two\\nlines"
+uri = "https://example.org/"
+trusted_proxies = ["10.0.0.0/8"]
+[catalogues.free]
+source = "c.csv"
+[catalogues."deep é"]
+source = "c.csv"
+name = "Deep"
+[collections.outer]
+collections = ["inner"]
+[collections.inner]
+catalogues = ["deep é"]
+[collections.friends]
+sites = ["partner"]
+[sites.partner]
+search = ["https://a.example/search", "https://b.example/search"]
+"""
+
+
+@pytest.fixture
+def visitor(gateway):
+    return gateway(CONFIG, c=[{"id": "1"}])
+
+
+def test_collections_nest_as_directories(visitor):
+    root = visitor.get("/hgs.txt")
+    assert root.header[:4] == [
+        ("Version", "1.00"), ("Name", "Archive"), ("Description", "Two lines"), ("URI", "https://example.org/"),
+    ]  # fmt: skip
+    assert root.names == ["free", "outer", "friends"]
+    _, outer, friends = root.entries
+    (inner,) = visitor.get(outer["DirectoryURI"]).entries
+    (deep,) = visitor.get(inner["DirectoryURI"]).entries
+    assert deep["SearchURI"] == "http://localhost/search/deep%20%C3%A9"
+    assert visitor.get(outer["SearchURI"]).entries == visitor.get(deep["SearchURI"]).entries != []
+    assert friends.all("SearchURI") == []
+    assert len(visitor.get(friends["DirectoryURI"]).entries[0].all("SearchURI")) == 2
+
+
+@pytest.mark.parametrize("path", ["/hgs.txt", "/explain/sample.txt"])
+def test_conditional_requests(sample, path):
+    held = sample.get(path).headers
+    assert held["Cache-Control"] == "max-age=300"
+    for headers, status in [
+        ({"If-None-Match": held["ETag"]}, 304),
+        ({"If-None-Match": f'"other", W/{held["ETag"]}'}, 304),
+        ({"If-Modified-Since": held["Last-Modified"]}, 304),
+        ({"If-Modified-Since": "Wed, 02 Apr 1997 17:06:40 GMT"}, 200),
+        ({"If-Modified-Since": "whenever"}, 200),
+        ({"If-None-Match": '"other"', "If-Modified-Since": held["Last-Modified"]}, 200),
+        ({"If-None-Match": held["ETag"], "Accept-Charset": "iso-8859-1"}, 200),
+    ]:
+        answer = sample.get(path, headers=headers)
+        assert (answer.status, bool(answer.body)) == (status, status == 200), headers
+
+
+FORWARDED = {
+    "X-Forwarded-Proto": "https",
+    "X-Forwarded-Host": "forged.example, public.example",
+    "X-Forwarded-Prefix": "/eo/",
+}
+
+
+@pytest.mark.parametrize(
+    ("peer", "base"),
+    [("10.1.2.3", "https://public.example/eo/a%20b"), ("192.0.2.1", "http://inner:81/a%20b")],
+)
+def test_addresses_under_a_prefix_and_a_proxy(visitor, peer, base):
+    options = {
+        "base_url": "http://inner:81/a b",
+        "headers": FORWARDED,
+        "environ_base": {"REMOTE_ADDR": peer},
+    }
+    assert visitor.get("/hgs.txt", **options).entries[0]["SearchURI"] == f"{base}/search/free"
+    page = visitor.get("/search?limit=1", **options)
+    assert page.header["X-Next"].startswith(f"{base}/search?")
+    assert page.entries[0]["URI"].startswith(f"{base}/record/")
+
+
+def test_a_stated_address_wins(gateway):
+    visitor = gateway(
+        '[site]\nurl = "https://example.org/eo/"\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "1"}]
+    )
+    assert visitor.get("/hgs.txt").entries[0]["SearchURI"] == "https://example.org/eo/search/c"
+
+
+def test_a_host_that_is_not_one_is_refused(sample):
+    assert sample.get("/hgs.txt", environ_overrides={"HTTP_HOST": 'x"><b y'}).status == 400

@@ -1,0 +1,126 @@
+"""A seeded synthetic catalogue full of awkward cases, and searches to try on it."""
+
+import random
+from datetime import UTC, datetime, timedelta
+
+from hgs_gateway.model.conditions import And, Contains, Equals, Not, Or, Range, Wildcard
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Core
+from hgs_gateway.model.space import Area
+from hgs_gateway.model.time import DAY, from_datetime
+
+WORDS = ["reef", "ÉGLISE", "e\u0301glise", "Снимок", "100%", "s2_l1c", "S2XL1C", "a\\b", 'say "hi"',
+         "O'Brien", "Straße", "İzmir", "ΟΔΟΣ", "東京", "\u212aelvin", "ﬁeld", "q", "a.*b", "😀"]  # fmt: skip
+NEEDLES = [*WORDS, "e", "é", "É", "ee", "z", "%", "_", "\\", '"', "'", "*", "東", "strasse", "izm",
+           "kelvin", "field", "οδος", "reef r", "nowhere", "r1", "R12", "\x1f", "\0", "eglise"]  # fmt: skip
+PLATFORMS = ["spot", "Spot", "ers", "spöt", "landsat"]
+FIRST_DAY = datetime(2019, 12, 20, tzinfo=UTC)
+ATTRIBUTES = """attributes = [
+    { name = "platform", column = "platform" },
+    { name = "cloud", column = "cloud", objects = [{ name = "clear", below = 10 }] },
+]"""
+
+
+def _longitude(chance):
+    return chance.choice([-180, 180, 0, 178, -178, chance.randint(-180, 180)]) + chance.randint(
+        -4, 4
+    )
+
+
+def _footprint(chance):
+    x, y = _longitude(chance), chance.choice([0, 80, -86, chance.randint(-80, 80)])
+    lowest = chance.choice([-180, -180, 0, None])
+
+    def ring(*points):
+        points = [(x + dx, y + dy) for dx, dy in (*points, points[0])]
+        if lowest is not None:
+            points = [((px - lowest) % 360 + lowest, py) for px, py in points]
+        return "(" + ", ".join(f"{px} {py}" for px, py in points) + ")"
+
+    return chance.choices(
+        [
+            f"POLYGON ({ring((-3, -2), (2, -3), (3, 2), (-2, 3))})",
+            f"POLYGON ({ring((-3, -3), (3, -3), (3, 3), (-3, 3))})",
+            f"POLYGON ({ring((0, 0), (2, 2), (2, 0), (0, 2))})",
+            "MULTIPOLYGON ("
+            + ", ".join(f"({ring((d, 0), (d + 1, 0), (d, 1))})" for d in range(-9, 9, 3))
+            + ")",
+            f"LINESTRING {ring((-4, 0), (4, 2))}",
+            f"POINT ({x} {chance.choice([y, y, 90, -90])})",
+            "POLYGON ((0 80, 120 75, -120 78, 0 80))",
+            "POLYGON ((-180 -90, 180 -90, 180 90, -180 90, -180 -90))",
+            None,
+        ],
+        [30, 10, 5, 5, 5, 20, 2, 2, 8],
+    )[0]
+
+
+def rows(count, seed=1):
+    """Times are datetimes, and many are the same, so that ties are tried."""
+    chance, made = random.Random(seed), []
+    for number in range(count):
+        start = FIRST_DAY + timedelta(
+            hours=6 * chance.randrange(100), seconds=chance.choice([0, 0, -0.5])
+        )
+        end = start + timedelta(days=chance.choice([0, 0, 0, 0.25, 3, 400, -1]))
+        row = {
+            "id": f"{chance.choice('rRé_')}{number}" if chance.random() > 0.03 else "twin",
+            "url": chance.choices(
+                [f"https://example.org/{number}", "https://example.org/", None], [8, 1, 1]
+            )[0],
+            "title": " ".join(chance.choices(WORDS, [40] + [1] * (len(WORDS) - 1), k=2)),
+            "description": chance.choice([None, "one\ntwo", chance.choice(WORDS)]),
+            "platform": chance.choices([*PLATFORMS, None], [50, 10, 20, 5, 1, 5])[0],
+            "cloud": chance.choice([None, chance.randrange(200) / 2, chance.randrange(200) / 2]),
+            "start_time": start if chance.random() > 0.1 else None,
+            "end_time": end if chance.random() > 0.1 else None,
+            "footprint": _footprint(chance),
+        }
+        made += [row] * (2 if chance.random() < 0.01 else 1)
+    return made
+
+
+def _condition(chance, searched):
+    def text():
+        return Contains(searched, chance.choice(NEEDLES))
+
+    def platform():
+        return Equals("platform", tuple(chance.sample(PLATFORMS, chance.choice([1, 1, 2]))))
+
+    def cloud():
+        low = chance.randrange(100)
+        return Range("cloud", low, low + chance.choice([0, 5, 60]))
+
+    return chance.choice(
+        [
+            *[text, platform, cloud] * 3,
+            lambda: Or((text(), text())),
+            lambda: Or((cloud(), cloud())),
+            lambda: Or((platform(), cloud())),
+            lambda: Or((text(), And((platform(), cloud())))),
+            lambda: Not(chance.choice([text, platform, cloud])()),
+            lambda: Contains((Core.TITLE,), chance.choice(NEEDLES)),
+            lambda: Wildcard(Core.ID, "r?1*"),
+        ]
+    )()
+
+
+def query(chance, searched):
+    def instant():
+        if chance.random() < 0.65:
+            return None
+        near = (
+            from_datetime(FIRST_DAY) + chance.randrange(-5, 110) * DAY // 4 - chance.choice([0, 1])
+        )
+        return chance.choices([near, near + 300 * DAY, -(10**20), 10**20], [20, 2, 1, 1])[0]
+
+    area = None
+    if chance.random() < 0.55:
+        west, south = (
+            _longitude(chance),
+            chance.choice([-90, 0, 2, 78, 85, chance.randint(-90, 90)]),
+        )
+        width, height = chance.choice([0, 1, 6, 100, 360]), chance.choice([0, 1, 5, 180])
+        area = Area.box(west, south, west + width, min(90, south + height))
+    where = And(tuple(_condition(chance, searched) for _ in range(chance.choice([0, 0, 1, 1, 2]))))
+    return Query(area, chance.random() < 0.15, instant(), instant(), where)

@@ -1,0 +1,86 @@
+"""Every kind of source must give exactly what a brute-force match of the model gives."""
+
+import random
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from hgs_gateway import create_app
+from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.query import Query
+from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.report import Report
+from tests.sources import synthetic
+from tests.support import write_csv
+
+ROWS = synthetic.rows(1500)
+
+
+def index(folder, request):
+    write_csv(folder / "rows.csv", ROWS)
+    return 'source = "rows.csv"'
+
+
+@pytest.fixture(scope="module", params=[index])
+def catalogue(request, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("source")
+    settings = request.param(folder, request)
+    (folder / "hgs.toml").write_text(f"[catalogues.c]\n{synthetic.ATTRIBUTES}\n{settings}\n")
+    with closing(create_app(folder / "hgs.toml").extensions["hgs_gateway"]) as site:
+        yield site.catalogues["c"]
+
+
+@pytest.fixture(scope="module")
+def everything(catalogue):
+    return list(catalogue.source.search(Query(), Deadline()))
+
+
+def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
+    def content(record):
+        parts = record.footprint and (list(record.footprint.boxes), record.footprint.wkb)
+        return record.id, record.uri or record.link, record.title, record.period, parts
+
+    mapper = Mapper(catalogue.source.layout(), Report())
+    read = [mapper.record(row) for row in feed_of(catalogue.origin).rows(Report(), int)]
+    assert len(read) == len(ROWS)
+    unmatched = [content(record) for record in everything]
+    for record in read:
+        unmatched.remove(content(record))
+    assert not unmatched
+    keys = [record.position.sort_key() for record in everything]
+    assert keys == sorted(set(keys))
+
+
+def test_every_record_has_an_address_of_its_own(catalogue, everything):
+    assert len({record.uri or (record.id, record.twin) for record in everything}) == len(ROWS)
+    for record in [r for r in everything if r.twin] + everything[::50]:
+        assert catalogue.source.find(record.id, record.twin).position == record.position
+    assert catalogue.source.find("no such id", "") is None
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_searches_agree_with_brute_force(catalogue, everything, seed):
+    chance, source, sizes = random.Random(seed), catalogue.source, set()
+    for _ in range(80):
+        query = synthetic.query(chance, source.layout().text_fields)
+        wanted = [record.position for record in everything if query.matches(record)]
+        assert source.count(query) in (None, len(wanted))
+        if chance.random() < 0.5:
+            resume, limit = chance.choice(everything).position, chance.choice([1, 7, 100, None])
+            resume = chance.choice([resume, resume._replace(id=resume.id + "!")])
+            query = replace(query, resume=resume, limit=limit)
+            wanted = [p for p in wanted if p.sort_key() >= resume.sort_key()][:limit]
+        assert [record.position for record in source.search(query, Deadline())] == wanted, query
+        sizes.add(min(len(wanted), 2))
+    assert sizes == {0, 1, 2}
+
+
+def test_attribute_values(catalogue):
+    assert sorted(catalogue.source.values("platform")) == sorted(synthetic.PLATFORMS)
+
+
+def test_a_search_stops_at_its_deadline(catalogue):
+    with pytest.raises(TooSlowError):
+        list(catalogue.source.search(Query(), Deadline(0)))
