@@ -6,11 +6,12 @@ from pathlib import Path
 
 from flask import Flask, Response, request
 
-from hgs_gateway.config.loading import for_sources, load
+from hgs_gateway.config.loading import load
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.protocols.routing import respond
 from hgs_gateway.site import Site
 from hgs_gateway.sources.index import upkeep
+from hgs_gateway.sources.naming import for_sources
 
 log = logging.getLogger(__name__)
 
@@ -19,6 +20,8 @@ def application(config: str | os.PathLike[str] | None) -> Flask:
     is_source = config is not None and Path(config).suffix.lower() != ".toml"
     site = Site(for_sources([os.fspath(config)]) if config and is_source else load(config))
     for catalogue in site.catalogues.values():
+        if not catalogue.origin.is_indexed:
+            continue  # Its database may be down just now, and is asked when a request comes.
         try:
             upkeep.refresh(catalogue.origin)
         except OperatorError as error:

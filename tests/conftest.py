@@ -7,6 +7,7 @@ from hypothesis import settings
 from hgs_gateway import create_app
 from hgs_gateway.cli import main
 from hgs_gateway.cli.targets import SAMPLE
+from tests.databases import MariaDb, Postgres
 from tests.support import Visitor, write_csv
 
 settings.register_profile(
@@ -66,3 +67,15 @@ def hgs(tmp_path, monkeypatch):
     return lambda *arguments: CliRunner().invoke(
         main, list(map(str, arguments)), catch_exceptions=False
     )
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    with MariaDb() as server:
+        yield server

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from hgs_gateway import __version__
-from hgs_gateway.errors import HgsError
+from hgs_gateway.errors import HgsError, UnavailableError
 
 VERBS = ("serve", "init", "check", "index", "publish")
 
@@ -24,6 +24,8 @@ class _Verbs(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
+        except UnavailableError as error:
+            raise click.ClickException(error.detail or str(error)) from None
         except HgsError as error:
             raise click.ClickException(str(error)) from None
         except BrokenPipeError:

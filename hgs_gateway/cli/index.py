@@ -23,7 +23,10 @@ def build_all(config: Config, *, force: bool = False) -> None:
     failures = []
     for origin in origins(config):
         try:
-            meta, built = upkeep.refresh(origin, force=force, shown=True)
+            if not origin.is_indexed:
+                say(f"{origin.name}: searched in place, so it has no index (see `snapshot`).")
+                continue
+            meta, built = upkeep.refresh(origin, force=force, anew=origin.is_database, shown=True)
         except OperatorError as error:
             failures.append(str(error))
             continue

@@ -1,6 +1,7 @@
 """``hgs init``"""
 
 import shutil
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,13 +10,13 @@ import click
 from hgs_gateway.cli.targets import SAMPLE, takes_config
 from hgs_gateway.cli.telling import say, tell_layout
 from hgs_gateway.config.drafting import draft
-from hgs_gateway.config.loading import DEFAULT_NAME, literal
+from hgs_gateway.config.loading import DEFAULT_NAME
+from hgs_gateway.config.locations import hide_password, is_url, literal
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.sources.detect.resolve import ambiguities, resolve
-from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.detect.resolve import ambiguities
+from hgs_gateway.sources.feed import feed_of, lay_out
 from hgs_gateway.sources.origin import Origin, origins
-from hgs_gateway.sources.progress import progress
 
 
 @click.command()
@@ -35,30 +36,42 @@ def init(config: Config, output: Path, force: bool) -> None:
         raise click.UsageError("The output's name must end in .toml.")
     if output.exists() and not force:
         raise OperatorError(f"{output} exists. Add --force to replace it, or choose an --output.")
-    catalogues, undecided = {}, {}
+    catalogues, undecided, reminders = {}, {}, {}
     for origin in origins(config):
-        feed = feed_of(origin)
-        with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=True) as advance:
-            survey = feed.survey(advance)
-        layout = resolve(origin.name, origin.settings, survey)
+        with closing(feed_of(origin)) as feed:
+            layout, survey = lay_out(origin, feed, shown=True)
         undecided[origin.name] = ambiguities(layout, survey)
         catalogues[origin.name] = replace(
             origin.settings,
             source=_source(origin, output.absolute().parent),
             fields=layout.fields,
             time_formats=layout.time_formats,
-            attributes=layout.attributes or None,
+            # In a database these take a scan to find, which a CGI request should not repeat.
+            attributes=layout.attributes if origin.is_database else layout.attributes or None,
+            unique=layout.unique if origin.is_database else None,
         )
         say(f"{origin.name}:")
         tell_layout(layout)
+        reminders[origin.name] = survey.reminder
+        if survey.reminder:
+            say(f"  {survey.reminder}")
+        for problem in survey.unclear:
+            say(f"  {problem}")
         for column in undecided[origin.name]:
             say(f"  The dates in {column!r} are ambiguous: choose their format in {output}.")
-    output.write_text(draft(replace(config.settings, catalogues=catalogues), undecided), "utf-8")
+    output.write_text(
+        draft(replace(config.settings, catalogues=catalogues), undecided, reminders), "utf-8"
+    )
     say(f"Wrote {output}. Edit it, then run `hgs check` and `hgs serve`.")
 
 
 def _source(origin: Origin, folder: Path) -> str:
     """A file within the configuration's folder is named from there, so that both can move."""
+    if is_url(origin.location):
+        if (hidden := hide_password(origin.location, "${HGS_PASSWORD}")) != origin.location:
+            say("  The password is not written down: put it in the variable HGS_PASSWORD.")
+            return hidden
+        return origin.settings.source
     path = origin.path
     if path == SAMPLE:
         path = folder / SAMPLE.name

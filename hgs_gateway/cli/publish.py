@@ -40,7 +40,11 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
     build_all(config)
     with closing(Site(config)) as site:
         files = dict(pages(site, url))
-        indexes = [catalogue.origin.index_path for catalogue in site.catalogues.values()]
+        indexes = [
+            catalogue.origin.index_path
+            for catalogue in site.catalogues.values()
+            if catalogue.origin.is_indexed
+        ]
     needed = [folder / SCRIPT, config.path, *indexes]
     if portable:
         files[SCRIPT] = script.portable_script_text(folder, config.path)

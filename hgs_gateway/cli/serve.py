@@ -8,9 +8,9 @@ import click
 
 from hgs_gateway.app import flask_app
 from hgs_gateway.cli.targets import takes_config
-from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.cli.telling import say, tell, tell_layout
 from hgs_gateway.config.settings import Config
-from hgs_gateway.errors import OperatorError
+from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.protocols.http import Addresses
 from hgs_gateway.server import bind, run
 from hgs_gateway.site import Catalogue, Site
@@ -35,14 +35,15 @@ def serve(config: Config, host: str, port: int, quiet: bool) -> None:
     logging.getLogger("hgs_gateway.access").disabled = quiet
     with closing(bind(host, port)) as listener, closing(Site(config)) as site:
         for catalogue in site.catalogues.values():
-            _prepare(catalogue)
+            (_prepare_index if catalogue.origin.is_indexed else _prepare_database)(catalogue)
         shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
         base = f"http://{shown_host}:{listener.getsockname()[1]}"
 
         def started() -> None:
             for catalogue in site.catalogues.values():
-                Watcher(catalogue.origin, catalogue.source).start()
+                if catalogue.origin.is_indexed:
+                    Watcher(catalogue.origin, catalogue.source).start()
             addresses = Addresses(base, base)
             say(f"Serving {addresses.directory()}")
             if key := next(iter(site.catalogues), None):
@@ -51,7 +52,23 @@ def serve(config: Config, host: str, port: int, quiet: bool) -> None:
         run(flask_app(site), listener, started)
 
 
-def _prepare(catalogue: Catalogue) -> None:
+def _prepare_database(catalogue: Catalogue) -> None:
+    try:
+        layout = catalogue.source.layout()
+    except UnavailableError as error:
+        if isinstance(error.__cause__, OperatorError):
+            raise error.__cause__ from None
+        say(
+            f"Warning: {error.detail or error}\n"
+            f"{catalogue.key} answers 503 until its database is back.",
+            err=True,
+        )
+    else:
+        say(f"{catalogue.key}: searched in place")
+        tell_layout(layout)
+
+
+def _prepare_index(catalogue: Catalogue) -> None:
     try:
         meta, _ = upkeep.refresh(catalogue.origin, shown=True)
     except OperatorError as error:

@@ -9,7 +9,7 @@ from hgs_gateway.config.typed import key_path, plain
 Undecided = dict[str, tuple[str, list[str]]]  # By column: an example, and the likely formats.
 
 
-def draft(settings: Settings, undecided: dict[str, Undecided]) -> str:
+def draft(settings: Settings, undecided: dict[str, Undecided], reminders: dict[str, str]) -> str:
     lines = [
         "# Edit this, then run `hgs check` and `hgs serve`. Paths start from this file's folder.",
         f"format = {FORMAT}",
@@ -20,7 +20,7 @@ def draft(settings: Settings, undecided: dict[str, Undecided]) -> str:
         '# url = "https://example.org/hgs"  # Where visitors reach it, if that is behind a proxy.',
     ]
     for key, catalogue in settings.catalogues.items():
-        lines += _catalogue(key_path("catalogues", key), catalogue, undecided.get(key, {}))
+        lines += _catalogue(key_path("catalogues", key), catalogue, undecided[key], reminders[key])
     lines += [
         "",
         "# A collection is a further directory. It may hold catalogues, collections and sites.",
@@ -35,13 +35,20 @@ def draft(settings: Settings, undecided: dict[str, Undecided]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _catalogue(path: str, catalogue: CatalogueSettings, undecided: Undecided) -> Iterator[str]:
+def _catalogue(
+    path: str, catalogue: CatalogueSettings, undecided: Undecided, reminder: str
+) -> Iterator[str]:
     given = plain(catalogue)
     fields, formats = given.pop("fields", {}), given.pop("time_formats", {})
-    attributes = given.pop("attributes", [])
+    attributes = given.pop("attributes") if given.get("attributes") else []
     yield from ("", f"[{path}]", "# ${NAME} in the source is read from the environment.")
     yield from _pairs(given)
     yield '# description = "What this catalogue holds."'
+    if reminder:
+        yield f"# {reminder}"
+    if catalogue.table:
+        yield '# where = "public = 1"  # Publish only the rows that pass this SQL.'
+        yield "# snapshot = true  # Search an index of the table, which `hgs index` refreshes."
     yield '# columns = ["id", "title"]  # Publish only these. By default all are.'
     yield from (
         "",
@@ -60,6 +67,8 @@ def _catalogue(path: str, catalogue: CatalogueSettings, undecided: Undecided) ->
         "",
         "# Explain attributes. One with no objects gets an object for each of its values.",
     )
+    if "attributes" in given:
+        yield "# To add one, first remove `attributes = []` above."
     for attribute in attributes:
         yield from (f"[[{path}.attributes]]", *_pairs(attribute), "")
     yield f"# [[{path}.attributes]]"

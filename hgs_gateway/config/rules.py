@@ -114,6 +114,14 @@ def _catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
                 f"{key_path(f'{path}.time_formats', column)}: expected one of "
                 f"{', '.join(TIME_FORMATS)}, or a pattern such as %d/%m/%y"
             )
+    if catalogue.table and catalogue.select:
+        yield f"{path}: give `table` or `select`, not both"
+    if catalogue.connections < 1:
+        yield f"{path}.connections: must be more than 0"
+    if catalogue.refresh_seconds is not None and not (
+        catalogue.snapshot and catalogue.refresh_seconds > 0
+    ):
+        yield f"{path}.refresh_seconds: must be more than 0, and goes with `snapshot = true`"
     if catalogue.encoding:
         try:
             "a".encode(catalogue.encoding)

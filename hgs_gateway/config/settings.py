@@ -85,6 +85,14 @@ class Described:
 class CatalogueSettings(Described):
     source: str
     encoding: str = ""
+    table: str = ""
+    select: str = ""
+    collection: str = ""
+    where: str = ""
+    unique: tuple[str, ...] | None = None
+    connections: int = 4
+    snapshot: bool = False
+    refresh_seconds: int | None = None
     fields: Fields = Fields()
     time_formats: dict[str, str] = field(default_factory=dict)
     columns: tuple[str, ...] | None = None

@@ -53,6 +53,15 @@ def from_geometry(geometry: BaseGeometry, *, crosses: bool = False) -> Footprint
     return Footprint([part.bounds for part in parts], _wkb(shapely.GeometryCollection(parts)))
 
 
+def to_geometry(footprint: Footprint) -> BaseGeometry:
+    if footprint.wkb:
+        return shapely.from_wkb(footprint.wkb)
+    corners = (
+        shapely.MultiPoint([(w, s), (e, s), (e, n), (w, n)]) for w, s, e, n in footprint.boxes
+    )
+    return shapely.GeometryCollection([points.convex_hull for points in corners])
+
+
 def _wkb(geometry: BaseGeometry) -> bytes:
     return shapely.to_wkb(geometry, output_dimension=2, byte_order=1)
 

@@ -56,6 +56,8 @@ class Record(NamedTuple):
     period: Period | None = None
     fields: Mapping[str, object] = MappingProxyType({})
     """The source's other published columns, without the empty ones."""
+    document: Mapping[str, object] | None = None
+    """The whole STAC item that it came from, if any."""
 
     @property
     def position(self) -> Position:

@@ -7,7 +7,7 @@ import unicodedata
 from datetime import date, datetime
 from decimal import Decimal
 
-from hgs_gateway.model.time import from_datetime, iso_instant
+from hgs_gateway.model.time import Period, from_datetime, iso_instant, iso_period
 
 # Joins folded values so that they can be searched as one. `fold` never returns it.
 SEPARATOR = "\x1f"
@@ -41,6 +41,8 @@ def as_text(value: object) -> str:
             return iso_instant(from_datetime(value))
         case date():
             return value.isoformat()
+        case Period():
+            return iso_period(value)
         case list() | tuple():
             return ", ".join(as_text(item) for item in value)
         case dict():

@@ -12,7 +12,7 @@ from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import Period, iso_period
 from hgs_gateway.sources.explaining import object_tests
-from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.feed import Feed, feed_of
 from hgs_gateway.sources.index.upkeep import find_layout
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.sources.mapping import Mapper
@@ -24,13 +24,19 @@ from hgs_gateway.sources.rows import is_blank
 
 def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
     """The layout, the findings, and remarks on the whole."""
-    feed, report = feed_of(origin), Report()
-    layout = find_layout(origin, feed, shown=True)
+    with closing(feed_of(origin)) as feed:
+        layout = find_layout(origin, feed, shown=True)
+        report, remarks = _read_all(origin, feed, layout)
+        return layout, report, [*remarks, *feed.advice(layout)]
+
+
+def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[str]]:
+    report = Report()
     mapper, extent, objects = Mapper(layout, report), _Extent(), _Objects(layout, report)
 
     def keys() -> Iterator[tuple[str, str, str]]:
         with progress(f"{origin.name}: checking", feed.size(), feed.unit, shown=True) as advance:
-            for row in feed.rows(report, advance):
+            for row in feed.rows(layout, report, advance):
                 record = mapper.record(row)
                 extent.add(record)
                 objects.add(record, row.place)
@@ -47,9 +53,17 @@ def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
             for place, value in db.execute(
                 f"SELECT place, {role} FROM seen WHERE {role} IN ({shared})"
             ):
-                report.doubt(message, getattr(layout.fields, role) or "", place, value)
+                if set(layout.columns_of(role)) & set(layout.unique):
+                    report.fault(
+                        "named in `unique`, but not unique",
+                        getattr(layout.fields, role),
+                        place,
+                        value,
+                    )
+                else:
+                    report.doubt(message, getattr(layout.fields, role) or "", place, value)
     objects.finish()
-    return layout, report, list(extent.lines())
+    return report, list(extent.lines())
 
 
 class _Extent:

@@ -1,14 +1,14 @@
 """All the rows of a source, from first to last, for indexing and checking."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Protocol
 
 from hgs_gateway.sources.detect.survey import Survey
+from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.progress import Advance, progress
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import Row
-
-Advance = Callable[[int], object]
 
 
 class Feed(Protocol):
@@ -22,12 +22,28 @@ class Feed(Protocol):
     def stamp(self) -> str:
         """Something that changes whenever the rows do."""
 
-    def survey(self, advance: Advance) -> Survey: ...
+    def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
+        """The catalogue's layout, and the evidence for it. May raise ConfigError too."""
 
-    def rows(self, report: Report, advance: Advance) -> Iterator[Row]: ...
+    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]: ...
+
+    def advice(self, layout: Layout) -> Iterator[str]:
+        """What would make searches faster. It follows a reading of all the rows."""
+
+    def close(self) -> None: ...
 
 
 def feed_of(origin: Origin) -> Feed:
+    """It does no work until it is asked something."""
+    if origin.is_database:
+        from hgs_gateway.sources.sql.feed import SqlFeed
+
+        return SqlFeed(origin)
     from hgs_gateway.sources.files.feed import FileFeed
 
-    return FileFeed(origin.path, origin.settings)
+    return FileFeed(origin)
+
+
+def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, Survey]:
+    with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown) as advance:
+        return feed.lay_out(advance)

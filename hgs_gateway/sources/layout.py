@@ -21,6 +21,10 @@ class Layout:
     text: tuple[str, ...] = ()
     attributes: tuple[ObjectSettings, ...] = ()
     open_ends: bool = True
+    keeps_documents: bool = True
+    """False if only some columns are published, since a whole STAC item would show the others."""
+    unique: tuple[str, ...] = ()
+    """Columns of a database in which no value is repeated."""
 
     @property
     def located(self) -> bool:

@@ -4,7 +4,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
-from hgs_gateway.model.footprints import from_box, from_geometry
+from hgs_gateway.model.footprints import from_box, from_geometry, to_geometry
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.text import as_text
@@ -14,7 +14,7 @@ from hgs_gateway.sources.cells.places import (
     read_geometry,
     ring_of_corners,
 )
-from hgs_gateway.sources.cells.projection import is_lon_lat, to_lon_lat
+from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, to_lon_lat
 from hgs_gateway.sources.layout import Layout, fill
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import Row, is_blank
@@ -71,9 +71,12 @@ class Locator:
         return self._from_geometry(ring, crs, row) if crs else from_geometry(ring, crosses=True)
 
     def _from_geometry(self, geometry: BaseGeometry, crs: str, row: Row) -> Footprint | None:
-        if crs:
-            return from_geometry(to_lon_lat(geometry, crs), crosses=True)
-        return from_geometry(geometry, crosses=bool(self._boxes) and self._crosses(row))
+        if not crs or is_geographic(crs):
+            footprint = from_geometry(geometry, crosses=bool(self._boxes) and self._crosses(row))
+            if not (crs and footprint):
+                return footprint
+            geometry = to_geometry(footprint)  # Degrees on another datum keep the usual rules.
+        return from_geometry(to_lon_lat(geometry, crs), crosses=True)
 
     def _crosses(self, row: Row) -> bool:
         try:
@@ -85,7 +88,9 @@ class Locator:
     def _box(self, values: list[object], row: Row) -> Footprint | None:
         west, south, east, north = _bounds(values)
         if crs := self._crs(row):
-            return self._from_geometry(shapely.box(west, south, east, north), crs, row)
+            bounds = west, south, east, north
+            box = to_geometry(from_box(*bounds)) if is_geographic(crs) else shapely.box(*bounds)
+            return from_geometry(to_lon_lat(box, crs), crosses=True)
         footprint = from_box(west, south, east, north)
         column = ", ".join(self._boxes[0]) if south > north or west > east else ""
         if south > north:

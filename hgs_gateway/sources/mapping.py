@@ -9,25 +9,14 @@ from urllib.parse import quote
 from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
+from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.sources.layout import Layout, fill
 from hgs_gateway.sources.locating import Locator
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import EMPTY_MARKS, Cells, Row, is_blank
 from hgs_gateway.sources.timing import Timer
 
-_URI = re.compile(r"(?!javascript:|data:|vbscript:)[a-z][a-z0-9+.-]+:(?:[^\s\\]| )+", re.I)
-_CLEAN_URI = re.compile(r"https?://[\w.:-]+/[\w.~:/?#@!$&()*+,;=%-]*", re.ASCII)
-_PASSWORD = re.compile(r"(?<=://)[^/?#@:]*:[^/?#]*@")
 _KEYWORD_BREAK = re.compile(r"\s*[,;|\n]\s*")
-
-
-def absolute_uri(text: str) -> str:
-    """A stored address in ASCII and without a password, or '' if it is not a full address."""
-    if _CLEAN_URI.fullmatch(text):
-        return text
-    if not _URI.fullmatch(text) or text.partition(":")[2].startswith(" "):
-        return ""
-    return quote(_PASSWORD.sub("", text), safe=":/?#[]@!$&'()*+,;=%", errors="replace")
 
 
 def digest(*values: object) -> str:
@@ -80,6 +69,7 @@ class Mapper:
             self._footprint(row),
             self._timer.period(row),
             {c: v for c in self._others if (v := cells.get(c)) is not None and v != "" and v == v},
+            row.document if self._layout.keeps_documents else None,
         )
         self._report.records += 1
         self._report.located += record.footprint is not None

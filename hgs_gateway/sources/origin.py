@@ -6,13 +6,14 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
 
-from hgs_gateway.config.loading import expand
+from hgs_gateway.config.locations import expand, is_database_file, is_url
 from hgs_gateway.config.settings import CatalogueSettings, Config
 from hgs_gateway.config.typed import key_path, plain
+from hgs_gateway.errors import ConfigError
 from hgs_gateway.sources.base import Source
 
 # Settings that change what an index holds, and those of them that keep something unpublished.
-_PRIVACY = ("columns",)
+_PRIVACY = ("columns", "table", "select", "collection", "where")
 _SHAPING = (*_PRIVACY, "encoding", "fields", "time_formats", "text", "attributes", "open_ends")
 
 
@@ -33,6 +34,23 @@ class Origin:
     @property
     def path(self) -> Path:
         return self.config.folder / os.path.expanduser(self.location)  # noqa: PTH111 (never raises)
+
+    @property
+    def is_database(self) -> bool:
+        settings = self.settings
+        if settings.table or settings.select or settings.where or settings.collection:
+            return True
+        return is_url(self.location) or is_database_file(self.path)
+
+    @property
+    def is_indexed(self) -> bool:
+        """Whether it is searched in an index, and not in place."""
+        try:
+            return self.settings.snapshot or not self.is_database
+        except ConfigError:  # A web server need not have the variable that names a file.
+            if self.index_path.exists():
+                return True
+            raise
 
     @property
     def index_path(self) -> Path:
@@ -57,6 +75,10 @@ class Origin:
 
     def open(self) -> Source:
         """The source to search. It does no work until it is asked something."""
+        if not self.is_indexed:
+            from hgs_gateway.sources.sql.source import SqlSource
+
+            return SqlSource(self)
         from hgs_gateway.sources.index.source import IndexSource
 
         return IndexSource(self.name, self.index_path, self.privacy_digest)

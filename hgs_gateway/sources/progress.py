@@ -1,11 +1,11 @@
 """Show how a long job is going."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from hgs_gateway.sources.feed import Advance
+Advance = Callable[[int], object]
 
 
 @contextmanager

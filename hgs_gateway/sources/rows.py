@@ -1,5 +1,6 @@
 """A row as a reader found it, before any column has a meaning."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 Cells = dict[str, object]
@@ -14,7 +15,16 @@ class Row(NamedTuple):
     place: str
     """Where to find it, such as ``row 12``."""
     crs: str = ""
-    """The coordinate reference system that its file declares."""
+    """The coordinate reference system that its source declares."""
+    document: Mapping[str, object] | None = None
+    """The STAC item that it came from."""
+
+
+class Placed(NamedTuple):
+    """A geometry's bytes, with the coordinate reference system that its column declares."""
+
+    wkb: bytes
+    crs: str
 
 
 def is_blank(value: object) -> bool:

@@ -4,8 +4,9 @@ from dataclasses import fields, is_dataclass
 import pytest
 
 from hgs_gateway.config import settings
-from hgs_gateway.config.loading import for_sources, load
+from hgs_gateway.config.loading import load
 from hgs_gateway.errors import ConfigError
+from hgs_gateway.sources.naming import for_sources
 from tests.support import ROOT
 
 

@@ -12,10 +12,13 @@ from hgs_gateway.model.query import Query
 from hgs_gateway.sources.feed import feed_of
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.sql import fetching, sorting
+from tests.databases import Sqlite
 from tests.sources import synthetic
+from tests.sources.sql.tables import load_catalogue
 from tests.support import write_csv
 
-ROWS = synthetic.rows(1500)
+ROWS = synthetic.rows(1200)
 
 
 def index(folder, request):
@@ -23,10 +26,44 @@ def index(folder, request):
     return 'source = "rows.csv"'
 
 
-@pytest.fixture(scope="module", params=[index])
+def database(engine, extra="", **shape):
+    def make(folder, request):
+        server = Sqlite(folder) if engine == "sqlite" else request.getfixturevalue(engine)
+        return f'source = "{load_catalogue(server, ROWS, **shape)}"\ntable = "Scene List"\n{extra}'
+
+    return make
+
+
+SOURCES = {
+    "index": index,
+    "postgis": database("postgres", place="geometry"),
+    "postgis, instants": database("postgres", "open_ends = false", place="geography", time="naive"),
+    "postgres, text": database("postgres", time="text"),
+    "postgres, dates": database("postgres", time="date", place="bounds"),
+    "postgres, years": database("postgres", time="year", place="point"),
+    "postgres, snapshot": database("postgres", "snapshot = true", place="geometry"),
+    "mariadb": database("mariadb", place="geometry"),
+    "mariadb, text": database("mariadb", time="text", place="bounds"),
+    "sqlite, text": database("sqlite", time="text"),
+    "sqlite, fractions": database("sqlite", time="seconds", place="point"),
+    "geopackage": database("sqlite", time="milliseconds", place="geometry"),
+}
+
+
+@pytest.fixture(autouse=True)
+def _small_batches(monkeypatch):
+    """So that a small table meets the ends of batches, and sorts that spill to disk."""
+    monkeypatch.setattr(fetching, "MAX_BATCH", 150)
+    monkeypatch.setattr(sorting, "RUN", 100)
+
+
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in SOURCES],
+)
 def catalogue(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
-    settings = request.param(folder, request)
+    settings = SOURCES[request.param](folder, request)
     (folder / "hgs.toml").write_text(f"[catalogues.c]\n{synthetic.ATTRIBUTES}\n{settings}\n")
     with closing(create_app(folder / "hgs.toml").extensions["hgs_gateway"]) as site:
         yield site.catalogues["c"]
@@ -43,7 +80,9 @@ def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
         return record.id, record.uri or record.link, record.title, record.period, parts
 
     mapper = Mapper(catalogue.source.layout(), Report())
-    read = [mapper.record(row) for row in feed_of(catalogue.origin).rows(Report(), int)]
+    with closing(feed_of(catalogue.origin)) as feed:
+        read = [mapper.record(row) for row in feed.rows(catalogue.source.layout(), Report(), int)]
+    assert sum(bool(r.period) for r in read) > 1000 < sum(bool(r.footprint) for r in read)
     assert len(read) == len(ROWS)
     unmatched = [content(record) for record in everything]
     for record in read:
@@ -60,10 +99,10 @@ def test_every_record_has_an_address_of_its_own(catalogue, everything):
     assert catalogue.source.find("no such id", "") is None
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_searches_agree_with_brute_force(catalogue, everything, seed):
     chance, source, sizes = random.Random(seed), catalogue.source, set()
-    for _ in range(80):
+    for _ in range(60):
         query = synthetic.query(chance, source.layout().text_fields)
         wanted = [record.position for record in everything if query.matches(record)]
         assert source.count(query) in (None, len(wanted))

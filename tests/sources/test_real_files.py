@@ -5,7 +5,7 @@ from itertools import groupby
 from hgs_gateway import create_app
 from tests.support import Visitor, shared
 
-SERVED = (".csv", ".tsv", ".geojson", ".json", ".ndjson")
+SERVED = (".csv", ".tsv", ".geojson", ".json", ".ndjson", ".db")
 
 
 def test_real_files_give_their_known_counts():

@@ -2,6 +2,7 @@
 
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.model.text import as_text
+from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
 from hgs_gateway.protocols.hgs.rfc822 import read_blocks
@@ -25,6 +26,13 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
     }
     entry += [(f"X-{name}", as_text(value)) for name, value in core.items() if value]
     entry += [("X-Field", f"{name}: {as_text(value)}") for name, value in found.fields.items()]
+    if found.document and isinstance(assets := found.document.get("assets"), dict):
+        links = {
+            n: absolute_uri(as_text(a.get("href")))
+            for n, a in assets.items()
+            if isinstance(a, dict)
+        }
+        entry += [("X-Field", f"asset {name}: {link}") for name, link in links.items() if link]
     style = Style.of(request)
     body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
     reply = whole_reply(200, style.headers(), body)

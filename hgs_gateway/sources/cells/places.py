@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.text import as_number
+from hgs_gateway.sources.rows import Placed
 
 _WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*((?:MULTI|POINT|LINE|POLYGON|GEOMETRYC).*)", re.I | re.S)
 _HEX_WKB = re.compile(r"(?:\\x)?(0[01](?:[0-9a-f]{2}){8,})", re.IGNORECASE)
@@ -63,6 +64,8 @@ def read_box(value: object) -> Box:
 
 def read_geometry(value: object) -> tuple[BaseGeometry, str]:
     """A geometry, and the coordinate reference system if the cell names one."""
+    if isinstance(value, Placed):
+        return read_geometry(value.wkb)[0], value.crs
     try:
         with numpy.errstate(invalid="ignore"):  # NaN is reported later, with its row.
             geometry, srid = _geometry(value)

@@ -23,13 +23,20 @@ def is_lon_lat(crs: str) -> bool:
 
 
 @lru_cache(maxsize=256)
-def transformer(crs: str) -> Any:
+def transformer(crs: str, *, past_180: bool = False) -> Any:
     pyproj = import_extra("pyproj", "crs", "Reading projected coordinates")
     try:
         name = f"EPSG:{crs}" if crs.isdigit() else crs
-        return pyproj.Transformer.from_crs(name, "OGC:CRS84", always_xy=True)
+        return pyproj.Transformer.from_crs(name, "OGC:CRS84", always_xy=True, force_over=past_180)
     except pyproj.exceptions.ProjError:
         raise ValueError(f"unknown coordinate reference system {crs[:40]!r}") from None
+
+
+@lru_cache(maxsize=256)
+def is_geographic(crs: str) -> bool:
+    """Whether coordinates are degrees, on whatever datum."""
+    system = transformer(crs).source_crs
+    return bool(system and system.is_geographic and system.axis_info[0].unit_name == "degree")
 
 
 def to_lon_lat(geometry: BaseGeometry, crs: str) -> BaseGeometry:

@@ -59,6 +59,8 @@ def read_period(value: object, format: str = "") -> Period | None:
         if is_blank(value) or value.startswith("0000-00-00"):
             return None
         return _from_text(" ".join(value.split()), format)
+    if isinstance(value, Period):
+        return value
     if isinstance(value, datetime):
         instant = from_datetime(value)
         return Period(instant, instant)

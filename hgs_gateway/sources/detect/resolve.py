@@ -4,7 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES, CatalogueSettings, Fields
+from hgs_gateway.config.settings import (
+    PLACE_ROLES,
+    TEXT_ROLES,
+    TIME_ROLES,
+    CatalogueSettings,
+    Fields,
+)
 from hgs_gateway.config.typed import key_path
 from hgs_gateway.errors import ConfigError, did_you_mean, quoted
 from hgs_gateway.sources.cells.projection import is_lon_lat, transformer
@@ -20,13 +26,16 @@ _SEARCHED = ("title", "description", "keywords", "id")
 
 def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     """The layout for a source. Raises ConfigError if the settings name columns that it lacks."""
-    published = [n for n in survey.names if settings.columns is None or n in settings.columns]
+    allowed = set(survey.names) - survey.hidden if settings.columns is None else settings.columns
+    published = [column for column in survey.names if column in allowed]
     layout = Layout(
         columns=tuple(published),
         fields=settings.fields,
         text=settings.text or (),
         attributes=settings.attributes or (),
         open_ends=settings.open_ends,
+        keeps_documents=settings.columns is None,
+        unique=settings.unique or (),
     )
     if problems := list(_mistakes(key_path("catalogues", name), settings, layout, survey)):
         raise ConfigError(*problems)
@@ -64,6 +73,11 @@ def _fields(
         choice = {role: value for role, value in choice.items() if unset(role)}
         layout = replace(layout, fields=replace(layout.fields, **choice))
 
+    known = Layout(columns=tuple(survey.names), fields=survey.known)
+    for roles in PLACE_ROLES, TIME_ROLES, *((role,) for role in (*TEXT_ROLES, "modified")):
+        if unset(*roles):
+            usable = [role for role in roles if set(known.columns_of(role)) <= set(layout.columns)]
+            choose({role: getattr(survey.known, role) for role in usable})
     if unset(*PLACE_ROLES):
         crs_known = bool(layout.fields.crs) or any(not is_lon_lat(r.crs) for r in survey.sample)
         choose(find_place(columns, crs_known=crs_known))
@@ -86,6 +100,7 @@ def _mistakes(
     named += [("text", field) for field in layout.text_fields if isinstance(field, str)]
     named += [("attributes", column) for _, column in layout.objects() if column]
     named += [("time_formats", column) for column in settings.time_formats]
+    named += [("unique", column) for column in settings.unique or ()]
     named += [("columns", column) for column in settings.columns or ()]
     for key, column in dict.fromkeys(named):
         if column not in survey.names:
@@ -135,7 +150,7 @@ def _formats(example: str, is_order: bool, order: str) -> list[str]:
 
 
 def require_clear(name: str, layout: Layout, survey: Survey) -> None:
-    """Refuse to guess at dates."""
+    """Refuse to guess."""
     table = f"{key_path('catalogues', name)}.time_formats"
     problems = [
         f"{name}: column {column!r} has dates such as {quoted(example)}, which are ambiguous. "
@@ -143,5 +158,5 @@ def require_clear(name: str, layout: Layout, survey: Survey) -> None:
         + " or ".join(f'{key_path("", column)} = "{format}"' for format in formats)
         for column, (example, formats) in ambiguities(layout, survey).items()
     ]
-    if problems:
-        raise ConfigError(*problems)
+    if problems or survey.unclear:
+        raise ConfigError(*problems, *survey.unclear)

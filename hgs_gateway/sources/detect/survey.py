@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
 
+from hgs_gateway.config.settings import Fields
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.cells.times import NUMERIC_DATE
 from hgs_gateway.sources.rows import Row, is_blank
@@ -70,6 +71,14 @@ class Survey:
     """The columns with no more than a handful of distinct values in all, and those values."""
     key: str = ""
     """The column that the source itself declares to be its key."""
+    known: Fields = Fields()  # noqa: RUF009
+    """The parts that follow from a well-known schema."""
+    reminder: str = ""
+    """Something for the operator to see to, which detection cannot."""
+    hidden: set[str] = field(default_factory=set)
+    """Columns that are published only if the settings name them."""
+    unclear: list[str] = field(default_factory=list)
+    """What the settings must say before the source can be served."""
 
     def column(self, name: str) -> Column:
         values = [v for row in self.sample if not is_blank(v := row.cells.get(name))]

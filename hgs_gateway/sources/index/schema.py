@@ -6,11 +6,11 @@ upwards until its page is full.
 
 import json
 import struct
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from hgs_gateway.config.typed import build, plain
+from hgs_gateway.model.lazy import LazyMapping
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.text import SEPARATOR, as_text
@@ -23,7 +23,7 @@ FORMAT = 1
 
 RECORD_COLUMNS = (
     "start", "finish", "id", "twin", "uri", "link", "title", "description", "keywords",
-    "creator", "type", "modified", "boxes", "wkb", "fields",
+    "creator", "type", "modified", "boxes", "wkb", "fields", "document",
 )  # fmt: skip
 KEY_COLUMNS = ("finish", "west", "south", "east", "north", "text")
 
@@ -111,7 +111,7 @@ def encode(record: Record) -> tuple[Any, ...]:
         storable(start), storable(end), record.id, record.twin, record.uri, record.link,
         record.title, record.description, SEPARATOR.join(record.keywords), record.creator,
         record.type, storable(record.modified), b"".join([_BOX.pack(*box) for box in boxes]), wkb,
-        _ENCODER.encode(record.fields),
+        _ENCODER.encode(record.fields), record.document and _ENCODER.encode(dict(record.document)),
     )  # fmt: skip
 
 
@@ -122,36 +122,12 @@ def unpack_boxes(packed: bytes) -> list[tuple[float, float, float, float]]:
 def decode(row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
     """The inverse of `encode`. It runs for every record sent, so it skips the constructors."""
     (start, end, id, twin, uri, link, title, about, keywords, creator, kind, modified,
-     boxes, wkb, fields) = row  # fmt: skip
+     boxes, wkb, fields, document) = row  # fmt: skip
     record: Record = _new(Record, (
         id, twin, uri, link, title, about, tuple(keywords.split(SEPARATOR)) if keywords else (),
         creator, kind, modified,
         _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
         None if start is None else _new(Period, (start, end)),
-        _StoredFields(fields),
+        LazyMapping(json.loads, fields), document and LazyMapping(json.loads, document),
     ))  # fmt: skip
     return record
-
-
-class _StoredFields(Mapping[str, object]):
-    """Parsed only if somebody looks, and most replies do not."""
-
-    __slots__ = ("_held",)
-
-    def __init__(self, text: str) -> None:
-        self._held: str | dict[str, object] = text
-
-    def _fields(self) -> dict[str, object]:
-        held = self._held
-        fields: dict[str, object] = json.loads(held) if isinstance(held, str) else held
-        self._held = fields
-        return fields
-
-    def __getitem__(self, name: str) -> object:
-        return self._fields()[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fields())
-
-    def __len__(self) -> int:
-        return len(self._fields())

@@ -1,7 +1,9 @@
 """Keep a catalogue's index current. Whatever goes wrong, the old index stays in place."""
 
+import math
 import os
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
@@ -9,8 +11,8 @@ from pathlib import Path
 from hgs_gateway import __version__
 from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.base import Records
-from hgs_gateway.sources.detect.resolve import require_clear, resolve
-from hgs_gateway.sources.feed import Feed, feed_of
+from hgs_gateway.sources.detect.resolve import require_clear
+from hgs_gateway.sources.feed import Feed, feed_of, lay_out
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.source import OpenIndex
 from hgs_gateway.sources.index.writer import write_index
@@ -43,15 +45,26 @@ def made_from(origin: Origin) -> dict[str, str]:
     }
 
 
-def refresh(origin: Origin, *, force: bool = False, shown: bool = False) -> tuple[Meta, bool]:
-    """Build the index unless it is current. Returns its facts, and whether it was built."""
-    if not force and (old := existing(origin)) and old.made_from == made_from(origin):
+def is_current(origin: Origin, meta: Meta) -> bool:
+    interval = origin.settings.refresh_seconds or math.inf
+    return meta.made_from == made_from(origin) and time.time() < meta.built + interval
+
+
+def refresh(
+    origin: Origin, *, force: bool = False, anew: bool = False, shown: bool = False
+) -> tuple[Meta, bool]:
+    """Build the index unless it is current. Returns its facts, and whether it was built.
+
+    `anew` builds it in any case. `force` also accepts a source that has lost its places or times.
+    """
+    anew = anew or force
+    if not anew and (old := existing(origin)) and is_current(origin, old):
         return old, False
     target = origin.index_path
     draft = target.with_suffix(".draft")
     with _explained(target), _locked(target):
         old, wanted = existing(origin), made_from(origin)
-        if not force and old and old.made_from == wanted:  # Another build got there first.
+        if not anew and old and is_current(origin, old):  # Another build got there first.
             return old, False
         try:
             draft.unlink(missing_ok=True)
@@ -65,16 +78,15 @@ def refresh(origin: Origin, *, force: bool = False, shown: bool = False) -> tupl
 
 
 def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) -> Meta:
-    feed, report = feed_of(origin), Report()
-    layout = find_layout(origin, feed, shown=shown)
-    with _explained(path), ExitStack() as bars:
+    with closing(feed_of(origin)) as feed, ExitStack() as bars:
+        layout, report = find_layout(origin, feed, shown=shown), Report()
         advance = None
 
         def records() -> Records:
             nonlocal advance
             mapper = Mapper(layout, report)
             with progress(f"{origin.name}: reading", feed.size(), feed.unit, shown=shown) as read:
-                yield from map(mapper.record, feed.rows(report, read))
+                yield from map(mapper.record, feed.rows(layout, report, read))
             label = f"{origin.name}: indexing"
             advance = bars.enter_context(progress(label, report.records, " records", shown=shown))
 
@@ -85,9 +97,7 @@ def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) ->
 
 
 def find_layout(origin: Origin, feed: Feed, *, shown: bool) -> Layout:
-    with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown) as advance:
-        survey = feed.survey(advance)
-    layout = resolve(origin.name, origin.settings, survey)
+    layout, survey = lay_out(origin, feed, shown=shown)
     require_clear(origin.name, layout, survey)
     return layout
 

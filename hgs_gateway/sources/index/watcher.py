@@ -41,7 +41,9 @@ class Watcher(threading.Thread):
                 wait -= 1
             else:
                 damaged, meta = self._is_damaged(), upkeep.existing(self._origin)
-                if (damaged or not meta or meta.made_from != wanted) and not self._rebuild(damaged):
+                if (
+                    damaged or not meta or not upkeep.is_current(self._origin, meta)
+                ) and not self._rebuild(damaged):
                     failures += 1
                     wait = min(_MAX_RETRY_POLLS, 15 * 2**failures)
 

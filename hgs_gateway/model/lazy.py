@@ -1,0 +1,27 @@
+"""A mapping that is made only if somebody looks into it. Most replies never do."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+
+class LazyMapping(Mapping[str, object]):
+    __slots__ = ("_held", "_make")
+
+    def __init__(self, make: Callable[[Any], Mapping[str, object]], material: object) -> None:
+        self._make: Callable[[Any], Mapping[str, object]] | None = make
+        self._held: Any = material
+
+    def _mapping(self) -> Mapping[str, object]:
+        if make := self._make:
+            self._held, self._make = make(self._held), None
+        made: Mapping[str, object] = self._held
+        return made
+
+    def __getitem__(self, name: str) -> object:
+        return self._mapping()[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._mapping())
+
+    def __len__(self) -> int:
+        return len(self._mapping())

@@ -1,0 +1,155 @@
+"""What searching a relation in place costs, and the indexes that would help. Nothing is created."""
+
+import re
+import warnings
+from collections.abc import Iterator
+
+import sqlalchemy as sa
+
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.space import Area
+from hgs_gateway.sources.cells.projection import is_lon_lat
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.sql import places
+from hgs_gateway.sources.sql.clocks import TextClock
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
+from hgs_gateway.sources.sql.relation import Relation
+from hgs_gateway.sources.sql.searching import clocks_of
+
+_SNAPSHOT = "`snapshot = true` avoids that."
+
+
+def advise(relation: Relation, layout: Layout, rows: int) -> Iterator[str]:
+    adviser = _Adviser(relation, layout, rows)
+    for lines in adviser.on_time(), adviser.on_place(), adviser.on_text(), adviser.on_keys():
+        yield from lines
+
+
+class _Adviser:
+    def __init__(self, relation: Relation, layout: Layout, rows: int) -> None:
+        self._relation, self._layout, self._all = relation, layout, f"all {rows:,} rows"
+        self._indexed: set[tuple[str, str]] = set()
+        if relation.table and not relation.is_view:
+            with (
+                relation.database.session(Deadline()) as connection,
+                warnings.catch_warnings(action="ignore"),
+            ):
+                self._indexed = relation.dialect.indexed(connection, relation.table)
+
+    def on_time(self) -> Iterator[str]:
+        clocks = clocks_of(self._relation, self._layout)
+        if clocks is None:
+            yield (
+                "cost: SQL cannot sort these times, so for each page the gateway reads every "
+                f"candidate, up to {self._all}. {_SNAPSHOT}"
+            )
+            return
+        for role, clock in clocks.items():
+            name = clock.column.name
+            if not self._relation.times_are_sound:
+                use = "A search by date_after may read" if role == "end" else "Each search sorts"
+                yield from self._index(clock.column, "order", f"{use} {self._all}")
+            if isinstance(clock, TextClock) and role != "end":
+                yield (
+                    f"cost: {name!r} is text, so each search has the database look through "
+                    f"{self._all} for dates that are not plain ISO 8601, and the gateway sorts "
+                    f"those {self._count(clock.odd):,}."
+                )
+                yield from self._partial_index(clock.column, clock.odd)
+
+    def on_place(self) -> Iterator[str]:
+        relation, layout = self._relation, self._layout
+        if not layout.located:
+            return
+        column = relation.spatial_column(layout.fields.footprint)
+        narrows = places.narrow(Area.box(0, 0, 1, 1), relation, layout)
+        projected = column and not is_lon_lat(layout.fields.crs or column.crs or "")
+        if relation.settings.keep_unlocated or not (narrows or projected):
+            yield (
+                "cost: SQL cannot test these footprints, so for a box the gateway reads rows "
+                f"until the page is full, up to {self._all}. {_SNAPSHOT}"
+            )
+        elif column:
+            if not (column.type_name.startswith("rtree_") or relation.times_are_sound):
+                yield from self._index(column, "place", f"A box may read {self._all}")
+            if not projected:
+                yield from self._on_irregular(column)
+        elif latitude := relation.column(layout.fields.latitude or layout.fields.south):
+            yield from self._index(latitude, "order", f"A box may read {self._all}")
+
+    def _on_irregular(self, column: Column) -> Iterator[str]:
+        overlaps = self._relation.dialect.overlaps
+        wide = overlaps(column, places.wide_choices(-90, 90))
+        beyond = overlaps(column, [[(180.001, -90, 540, 90)], [(-540, -90, -180.001, 90)]])
+        if wide and (count := self._count(sa.or_(*wide))):
+            yield (
+                f"cost: {count:,} footprints are very wide, or are rings not cut at the 180th "
+                "meridian. An index cannot rule them out, so the gateway tests them for most boxes."
+            )
+        if beyond and (count := self._count(sa.or_(*beyond))):
+            yield (
+                f"note: {count:,} footprints have longitudes past ±180. Each box also looks a "
+                "turn east and west, so they cost nothing more."
+            )
+
+    def on_text(self) -> Iterator[str]:
+        fields = self._layout.fields
+        names = [
+            field if isinstance(field, str) else getattr(fields, field.value)
+            for field in self._layout.text_fields
+        ]
+        for column in filter(None, map(self._relation.column, dict.fromkeys(names))):
+            if column.type_name in ("text", "varchar") and not self._relation.times_are_sound:
+                yield from self._index(column, "text", f"A rare text may read {self._all}")
+
+    def on_keys(self) -> Iterator[str]:
+        for role in "id", "uri":
+            columns = list(
+                filter(None, map(self._relation.column, self._layout.columns_of(role)[:1]))
+            )
+            for column in columns:
+                if column.name in self._relation.unique:
+                    continue
+                if column.name not in self._layout.unique:
+                    yield from self._index(
+                        column, "equality", f"Each page looks through {self._all} for repeats"
+                    )
+                elif role == "id":
+                    yield from self._index(column, "equality", f"A record's page reads {self._all}")
+
+    def _count(self, test: Sql) -> int:
+        statement = self._relation.select(sa.func.count()).where(test)
+        return int(self._relation.database.rows(statement, Deadline())[0][0])
+
+    def _index(self, column: Column, purpose: str, cost: str) -> Iterator[str]:
+        if (column.name, purpose) not in self._indexed and (
+            statement := self._statement(column, purpose)
+        ):
+            if self._relation.is_view:
+                yield f"cost: {cost}, unless the table under {column.name!r} has an index for it."
+            else:
+                yield f"cost: {cost}. This would help:"
+                yield f"  {statement}"
+        self._indexed.add((column.name, purpose))
+
+    def _partial_index(self, column: Column, test: Sql) -> Iterator[str]:
+        relation = self._relation
+        name = self._name(column, "odd")
+        if (
+            relation.dialect.has_partial_indexes
+            and not relation.is_view
+            and column.kind is Kind.TEXT
+        ):
+            statement = self._statement(column, "order", name).removesuffix(";")
+            yield f"  {statement} WHERE {relation.database.literal_sql(test)};"
+
+    def _name(self, column: Column, purpose: str) -> str:
+        table = self._relation.table.name if self._relation.table else ""
+        return re.sub(r"[^a-z0-9]+", "_", f"hgs_{table[:20]}_{column.name[:20]}_{purpose}".lower())
+
+    def _statement(self, column: Column, purpose: str, name: str = "") -> str:
+        quoted = self._relation.database.quoted
+        table = ".".join(quoted(part) for part in self._relation.table or () if part)
+        return self._relation.dialect.index_sql(
+            table, quoted(column.name), column, name or self._name(column, purpose), purpose
+        )

@@ -1,0 +1,106 @@
+"""Connections to one database: few, read-only, brief, and with errors that give nothing away."""
+
+import threading
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+from weakref import WeakValueDictionary
+
+import sqlalchemy as sa
+
+from hgs_gateway.config.locations import hide_password, scrub
+from hgs_gateway.errors import SourceError
+from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.sources.sql.dialects import dialect_for
+
+Statement = sa.Select[Any] | sa.CompoundSelect[Any]
+_POOL_WAIT_SECONDS = 10
+_FETCH = 1000
+
+
+class DatabaseDownError(SourceError):
+    """The database cannot be reached now, which may pass with no change of ours."""
+
+
+class Database:
+    """Its methods raise SourceError, or TooSlowError at a deadline."""
+
+    def __init__(self, location: str, connections: int) -> None:
+        self._location = location
+        self.label = hide_password(location)
+        self.dialect = dialect_for(location)
+        pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": _POOL_WAIT_SECONDS}
+        try:
+            self._engine = self.dialect.engine(location, pool_pre_ping=True, **pool)
+        except sa.exc.NoSuchModuleError:
+            hint = "Use postgresql://, mariadb://, a file, or an installed SQLAlchemy dialect."
+            raise SourceError(f"{self.label}: not a known kind of database. {hint}") from None
+        except ImportError as error:
+            raise SourceError(f"{self.label}: its driver is not installed ({error})") from None
+        except (sa.exc.ArgumentError, ValueError, TypeError):
+            raise SourceError(f"{self.label}: not a valid database URL") from None
+
+    @contextmanager
+    def session(self, deadline: Deadline) -> Iterator[sa.Connection]:
+        deadline.check()
+        connected = False
+        try:
+            with self._engine.connect() as connection:
+                connected = True
+                self.dialect.begin(connection, deadline)
+                yield connection
+        except sa.exc.TimeoutError:
+            raise DatabaseDownError(f"{self.label}: all of its `connections` are busy") from None
+        except sa.exc.SQLAlchemyError as error:
+            cause = getattr(error, "orig", None) or error
+            if self.dialect.is_timeout(cause):
+                raise TooSlowError(deadline.seconds) from None
+            lost = not connected or getattr(error, "connection_invalidated", False)
+            reason = " ".join(scrub(str(cause), self._location).partition("\nLINE ")[0].split())
+            raise (DatabaseDownError if lost else SourceError)(f"{self.label}: {reason}") from None
+        except (TypeError, ValueError) as error:
+            if connected:
+                raise
+            raise SourceError(f"{self.label}: {scrub(str(error), self._location)}") from None
+
+    def rows(self, statement: Statement, deadline: Deadline) -> Sequence[Sequence[Any]]:
+        """All the rows of a statement that has a limit. The connection is free on return."""
+        with self.session(deadline) as connection:
+            return connection.execute(statement).all()
+
+    def stream(
+        self, statement: Statement, deadline: Deadline
+    ) -> Generator[Sequence[Any], None, None]:
+        """Rows through a server-side cursor. Read them to the end without waiting on a client."""
+        with self.session(deadline) as connection:
+            result = connection.execute(statement.execution_options(yield_per=_FETCH))
+            try:
+                for batch in result.partitions():
+                    deadline.check()
+                    yield from batch
+            except BaseException:
+                connection.invalidate()  # Some drivers would read all the rest, just to drop it.
+                raise
+
+    def quoted(self, name: str) -> str:
+        return self._engine.dialect.identifier_preparer.quote(name).replace("%%", "%")
+
+    def literal_sql(self, expression: sa.ColumnElement[Any]) -> str:
+        options = {"literal_binds": True}
+        return str(expression.compile(self._engine, compile_kwargs=options)).replace("%%", "%")
+
+    def close(self) -> None:
+        """Close the idle connections. It can still be used."""
+        self._engine.dispose()
+
+
+_shared: WeakValueDictionary[str, Database] = WeakValueDictionary()
+_sharing = threading.Lock()
+
+
+def database_at(location: str, connections: int) -> Database:
+    """Catalogues in one database share one pool."""
+    with _sharing:
+        if (database := _shared.get(location)) is None:
+            database = _shared[location] = Database(location, connections)
+        return database

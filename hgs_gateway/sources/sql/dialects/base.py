@@ -1,0 +1,184 @@
+"""Portable SQL, and the questions that each engine may answer better."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from decimal import Decimal
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.time import DAY, day_number, to_datetime
+
+Sql = sa.ColumnElement[Any]
+CONNECT_SECONDS = 5
+
+
+class Kind(Enum):
+    TEXT = auto()
+    INTEGER = auto()
+    NUMBER = auto()
+    DATE = auto()
+    TIMESTAMP = auto()
+    GEOMETRY = auto()
+    BYTES = auto()
+    OTHER = auto()
+
+
+class Table(NamedTuple):
+    schema: str | None
+    name: str
+
+    def __str__(self) -> str:
+        return f"{self.schema}.{self.name}" if self.schema else self.name
+
+
+@dataclass
+class Column:
+    name: str
+    sql: Sql
+    kind: Kind = Kind.OTHER
+    type_name: str = ""
+    """The engine's own name for its type, where that matters."""
+    nullable: bool = True
+    srid: int = 0
+    crs: str | None = None
+    """A geometry's system: '' if it declares none, None if it has several."""
+
+
+class Dialect:
+    instants = range(day_number(1) * DAY, day_number(10_000) * DAY)
+    """The times that a column can hold."""
+    has_partial_indexes = False
+
+    def engine(self, location: str, **pool: Any) -> sa.Engine:
+        return sa.create_engine(location, **pool)
+
+    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+        """Make the session read-only, in UTC, and stop its statements at the deadline."""
+
+    def is_timeout(self, error: BaseException) -> bool:
+        return False
+
+    def tables(self, connection: sa.Connection) -> list[Table]:
+        inspector = sa.inspect(connection)
+        return [Table(None, n) for n in inspector.get_table_names() + inspector.get_view_names()]
+
+    def describe(
+        self,
+        connection: sa.Connection,
+        table: Table | None,
+        columns: list[Column],
+        codes: list[Any],
+    ) -> None:
+        """Set the kind of each column that the engine can tell from its type's code."""
+
+    def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
+        """What to select for a column, and how to make a cell of a value that is not NULL."""
+        return column.sql, None
+
+    def crs_of(self, connection: sa.Connection, srid: int) -> str:
+        return f"EPSG:{srid}"
+
+    def srid_of(self, value: Any) -> int:
+        """The SRID of a geometry as `selected` gives it."""
+        return 0
+
+    def exact(self, column: Column) -> Sql | None:
+        """The column as text that compares and sorts by code point, whatever its collation."""
+        return None
+
+    def in_branch_order(self, order: Sql, branch: int) -> Sql:
+        """What to sort one of the `overlaps` tests by. All but the first find few rows."""
+        return order
+
+    def sort_key(self, column: Column) -> Sql:
+        """A time column as a value that the driver can return, and that sorts the same."""
+        return column.sql
+
+    def exact_value(self, text: str) -> object:
+        """Text, to compare with `exact`."""
+        return text
+
+    def equals(self, column: Column, texts: Sequence[str]) -> Sql | None:
+        """A test that is true at least where the column reads as one of these texts."""
+        if column.kind is Kind.INTEGER:
+            digits = [
+                text for text in texts if text.removeprefix("-").isdecimal() and len(text) < 20
+            ]
+            numbers = [number for number in map(int, digits) if abs(number) < 2**63]
+            return column.sql.in_([sa.literal(number, sa.BigInteger) for number in numbers])
+        if column.kind is Kind.TEXT:
+            return column.sql.in_([text for text in texts if "\0" not in text])
+        return None
+
+    def fits(self, column: Column, pattern: str) -> Sql | None:
+        """A test that is true at least where a regular expression is found in the column."""
+        return None
+
+    def is_iso(self, column: Column) -> Sql | None:
+        """A test that is true only of text that is a valid date, perhaps with a time, in ISO."""
+        return self.fits(column, _ISO_PATTERN) if column.kind is Kind.TEXT else None
+
+    def is_plain(self, column: Column) -> Sql:
+        """True of an ordinary number, date or timestamp; false of NaN, infinity and the like."""
+        return column.sql.is_not(None)
+
+    def moment(self, column: Column, instant: int) -> object:
+        """A value to compare with a date or timestamp column. `instant` is among `instants`."""
+        moment = to_datetime(instant)
+        return moment.date() if column.kind is Kind.DATE else moment
+
+    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
+        """Tests, to run one by one, for a geometry whose envelope meets all boxes of any choice."""
+        return None
+
+    def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
+        """The statement that makes an index for "order", "place", "text" or "equality"."""
+        if purpose in ("place", "text"):
+            return ""
+        return f"CREATE INDEX {name} ON {table} ({quoted});"
+
+    def indexed(self, connection: sa.Connection, table: Table) -> set[tuple[str, str]]:
+        """The columns that lead an index, each with a purpose that it serves."""
+        inspector = sa.inspect(connection)
+        lists: list[Any] = [
+            i["column_names"] for i in inspector.get_indexes(table.name, table.schema)
+        ]
+        key = inspector.get_pk_constraint(table.name, table.schema)["constrained_columns"]
+        firsts = {names[0] for names in [*lists, key] if names and names[0]}
+        return {(name, purpose) for name in firsts for purpose in ("order", "equality", "place")}
+
+
+def constant(sql: str) -> Sql:
+    """A constant of our own, written into the SQL so that a partial index can be seen to apply."""
+    return sa.literal_column(sql)
+
+
+def kind_of_values(values: list[object]) -> Kind:
+    """For an engine that does not say."""
+    kinds: list[tuple[Kind, Any]] = [
+        (Kind.OTHER, bool), (Kind.INTEGER, int), (Kind.NUMBER, int | float | Decimal),
+        (Kind.TEXT, str | int | float), (Kind.TIMESTAMP, datetime), (Kind.DATE, date),
+        (Kind.BYTES, bytes),
+    ]  # fmt: skip
+    fitting = (kind for kind, types in kinds if all(isinstance(value, types) for value in values))
+    return next(fitting, Kind.OTHER)
+
+
+def milliseconds(deadline: Deadline) -> int:
+    """What is left, as engines take it: 0 means no limit."""
+    left = deadline.remaining()
+    return 0 if left == math.inf else min(2**31 - 1, max(1, math.ceil(left * 1000)))
+
+
+# 29 February is left out, so that no leap year need be worked out.
+_ISO_PATTERN = (
+    "^[0-9]{4}-((0[1-9]|1[0-2])-(0[1-9]|1[0-9]|2[0-8])|(0[13-9]|1[0-2])-(29|30)|(0[13578]|1[02])-31)"
+    "([T ]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9]([.][0-9]{1,9})?)?"
+    "(Z|[-+](0[0-9]|1[0-4])(:?[0-5][0-9])?)?)?$"
+)

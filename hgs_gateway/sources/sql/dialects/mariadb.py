@@ -1,0 +1,145 @@
+"""MariaDB and MySQL."""
+
+import struct
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
+
+from hgs_gateway.config.locations import escape_password
+from hgs_gateway.errors import import_extra
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.plane import Box
+from hgs_gateway.sources.sql.dialects.base import (
+    CONNECT_SECONDS,
+    Column,
+    Dialect,
+    Kind,
+    Sql,
+    Table,
+    milliseconds,
+)
+
+# By the protocol's type codes. Text and bytes share theirs, and are told apart by their values.
+_KINDS = {
+    **dict.fromkeys((1, 2, 3, 8, 9, 13), Kind.INTEGER),
+    **dict.fromkeys((0, 4, 5, 246), Kind.NUMBER),
+    **dict.fromkeys((7, 12), Kind.TIMESTAMP),
+    10: Kind.DATE,
+    255: Kind.GEOMETRY,
+}
+_TIMEOUTS = (1969, 3024)  # MariaDB's and MySQL's.
+_GRACE_SECONDS = 5
+
+
+class MariaDb(Dialect):
+    def __init__(self) -> None:
+        self._is_mariadb = True
+
+    def engine(self, location: str, **pool: Any) -> sa.Engine:
+        import_extra("pymysql", "mysql", "MariaDB or MySQL")
+        url = sa.make_url(escape_password(location)).set(drivername="mysql+pymysql")
+        options = {
+            "charset": "utf8mb4",
+            "connect_timeout": CONNECT_SECONDS,
+            "read_timeout": CONNECT_SECONDS,
+            "init_command": "SET SESSION TRANSACTION READ ONLY",
+        }
+        return sa.create_engine(url, connect_args=options, **pool)
+
+    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+        self._is_mariadb = bool(getattr(connection.dialect, "is_mariadb", False))
+        left = milliseconds(deadline)
+        limit = (
+            f"max_statement_time = {left / 1000}"
+            if self._is_mariadb
+            else f"max_execution_time = {left}"
+        )
+        connection.exec_driver_sql(f"SET time_zone = '+00:00', max_sort_length = 8192, {limit}")
+        # PyMySQL has no other way to change how long it waits for a server that has vanished.
+        driver: Any = connection.connection.driver_connection
+        driver._read_timeout = left / 1000 + _GRACE_SECONDS if left else None
+
+    def is_timeout(self, error: BaseException) -> bool:
+        return bool(error.args) and error.args[0] in _TIMEOUTS
+
+    def tables(self, connection: sa.Connection) -> list[Table]:
+        sql = """SELECT NULLIF(table_schema, DATABASE()), table_name FROM information_schema.tables
+            WHERE table_schema NOT IN ('information_schema', 'mysql', 'performance_schema', 'sys')
+            ORDER BY 1, 2"""
+        return [Table(*row) for row in connection.execute(sa.text(sql))]
+
+    def describe(
+        self,
+        connection: sa.Connection,
+        table: Table | None,
+        columns: list[Column],
+        codes: list[Any],
+    ) -> None:
+        for column, code in zip(columns, codes, strict=True):
+            column.kind = _KINDS.get(code, Kind.OTHER)
+
+    def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
+        if column.kind in (Kind.DATE, Kind.TIMESTAMP):  # A date with zeros in it comes as text.
+            return column.sql, lambda value: None if isinstance(value, str) else value
+        return column.sql, _extended_wkb if column.kind is Kind.GEOMETRY else None
+
+    def srid_of(self, value: Any) -> int:
+        return int.from_bytes(value[5:9], "little")
+
+    def _text(self, column: Column) -> Sql:
+        return sa.cast(column.sql, mysql.CHAR(charset="utf8mb4"))
+
+    def exact(self, column: Column) -> Sql | None:
+        is_text = column.kind in (Kind.TEXT, Kind.INTEGER)
+        return sa.cast(self._text(column), sa.LargeBinary) if is_text else None
+
+    def exact_value(self, text: str) -> object:
+        return text.encode()
+
+    def equals(self, column: Column, texts: Sequence[str]) -> Sql | None:
+        if column.kind is Kind.TEXT and not "".join(texts).isascii():
+            return self._text(column).in_(texts)  # The column's own character set may lack them.
+        return super().equals(column, texts)
+
+    def fits(self, column: Column, pattern: str) -> Sql | None:
+        if column.kind not in (Kind.TEXT, Kind.INTEGER):
+            return None
+        return self._text(column).regexp_match(f"(?s-i){pattern}")
+
+    def is_plain(self, column: Column) -> Sql:
+        if column.kind in (Kind.DATE, Kind.TIMESTAMP):
+            return (
+                sa.func.year(column.sql) * sa.func.month(column.sql) * sa.func.day(column.sql) > 0
+            )
+        return super().is_plain(column)
+
+    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
+        if column.crs and not self._is_mariadb:
+            return None  # MySQL would compare on the ellipsoid, along great circles.
+
+        def meets(box: Box) -> Sql:
+            diagonal = struct.pack("<BII4d", 1, 2, 2, *box)
+            return sa.func.MBRIntersects(
+                column.sql, sa.func.ST_GeomFromWKB(diagonal)
+            ).as_comparison(1, 2)
+
+        # A spatial index serves one box at a time, and not an OR of them.
+        return [sa.and_(*map(meets, boxes)) for boxes in choices]
+
+    def in_branch_order(self, order: Sql, branch: int) -> Sql:
+        # Or the server may walk the whole of the time's index in search of them.
+        return sa.func.coalesce(order, None) if branch else order
+
+    def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
+        if purpose == "place":
+            needs = " -- The column must be NOT NULL." if column.nullable else ""
+            return f"CREATE SPATIAL INDEX {name} ON {table} ({quoted});{needs}"
+        prefix = "(100)" if column.type_name.endswith("TEXT") else ""
+        return super().index_sql(table, quoted + prefix, column, name, purpose)
+
+
+def _extended_wkb(stored: bytes) -> bytes:
+    """These servers put the SRID before the WKB. PostGIS's form has it after the type."""
+    return stored[4:8] + b"\x20" + stored[:4] + stored[9:]

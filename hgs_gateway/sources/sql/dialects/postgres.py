@@ -1,0 +1,273 @@
+"""PostgreSQL, with or without PostGIS."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+from uuid import UUID
+
+import sqlalchemy as sa
+from sqlalchemy.types import UserDefinedType
+
+from hgs_gateway.config.locations import escape_password
+from hgs_gateway.errors import import_extra
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.time import DAY, Period, calendar_date, day_number, days_span, iso_instant
+from hgs_gateway.sources.sql.dialects.base import (
+    CONNECT_SECONDS,
+    Column,
+    Dialect,
+    Kind,
+    Sql,
+    Table,
+    constant,
+    milliseconds,
+)
+
+_KINDS = {
+    **dict.fromkeys(("text", "varchar", "bpchar", "name", "citext", "uuid", "enum"), Kind.TEXT),
+    **dict.fromkeys(("int2", "int4", "int8"), Kind.INTEGER),
+    **dict.fromkeys(("float4", "float8", "numeric"), Kind.NUMBER),
+    **dict.fromkeys(("timestamp", "timestamptz"), Kind.TIMESTAMP),
+    **dict.fromkeys(("geometry", "geography"), Kind.GEOMETRY),
+    **dict.fromkeys(("bytea", "raster", "tsvector"), Kind.BYTES),
+    "date": Kind.DATE,
+}
+_READ_AS_THEY_ARE = ("bool", "json", "jsonb", "_text", "_varchar", "_int4", "_int8", "_float4",
+                     "_float8", "_numeric")  # fmt: skip
+# A server that has vanished is noticed in about half a minute.
+_DEFAULTS = {
+    "application_name": "hgs-gateway", "connect_timeout": CONNECT_SECONDS, "keepalives_idle": 15,
+    "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 30_000,
+}  # fmt: skip
+# All of these last for one transaction, which suits connection poolers. PostGIS may live in a
+# schema that is not on the role's path. Compiling a query takes longer than a page should.
+_BEGIN = """SELECT set_config('statement_timeout', %s, true), set_config('TimeZone', 'UTC', true),
+    set_config('DateStyle', 'ISO', true), set_config('jit', 'off', true),
+    set_config('search_path',
+               concat_ws(',', nullif(current_setting('search_path'), ''), %s::text), true)"""
+_FACTS = """SELECT current_setting('server_encoding') = 'UTF8',
+    EXISTS (SELECT FROM pg_collation WHERE NOT collisdeterministic),
+    (SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis')"""
+_TABLES = """SELECT n.nspname, c.relname
+    FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+    WHERE c.relkind IN ('r', 'p', 'v', 'm', 'f') AND NOT c.relispartition
+    AND n.nspname !~ '^(pg_|information_schema$)' AND has_schema_privilege(n.oid, 'USAGE')
+    AND has_any_column_privilege(c.oid, 'SELECT')
+    AND NOT EXISTS (SELECT FROM pg_depend d WHERE d.objid = c.oid AND d.deptype = 'e')
+    ORDER BY NOT pg_table_is_visible(c.oid), 1, 2"""
+_INDEXES = """SELECT a.amname, pg_get_indexdef(i.indexrelid, 1, true), o.opcname
+    FROM pg_index i JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_am a ON a.oid = c.relam
+    JOIN pg_opclass o ON o.oid = i.indclass[0]
+    WHERE i.indrelid = format('%I.%I', CAST(:schema AS text), CAST(:name AS text))::regclass"""
+
+
+class Named(UserDefinedType[Any]):
+    """A type to cast to, by its name."""
+
+    cache_ok = True
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def get_col_spec(self, **_: Any) -> str:
+        return self.name
+
+
+class Postgres(Dialect):
+    instants = range(day_number(-4712) * DAY, day_number(294_000) * DAY)
+    has_partial_indexes = True
+
+    def __init__(self) -> None:
+        self._utf8, self._loose_collations = True, False
+        self._postgis_schema: str | None = None
+
+    def engine(self, location: str, **pool: Any) -> sa.Engine:
+        psycopg = import_extra("psycopg", "postgresql", "PostgreSQL")
+        url = re.sub(r"^[^:]+:", "postgresql:", escape_password(location))
+
+        def connect() -> Any:
+            # libpq reads the URL itself, so that several hosts and all its options work.
+            options = (
+                _DEFAULTS | psycopg.conninfo.conninfo_to_dict(url) | {"client_encoding": "utf8"}
+            )
+            connection = psycopg.connect(**options, prepare_threshold=None)
+            connection.read_only = True
+            self._utf8, self._loose_collations, self._postgis_schema = connection.execute(
+                _FACTS
+            ).fetchone()
+            connection.rollback()
+            return connection
+
+        return sa.create_engine(
+            "postgresql+psycopg://", creator=connect, use_native_hstore=False, **pool
+        )
+
+    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+        connection.exec_driver_sql(_BEGIN, (str(milliseconds(deadline)), self._postgis_schema))
+
+    def is_timeout(self, error: BaseException) -> bool:
+        return getattr(error, "sqlstate", "") == "57014"
+
+    def tables(self, connection: sa.Connection) -> list[Table]:
+        return [Table(*row) for row in connection.execute(sa.text(_TABLES))]
+
+    def describe(
+        self,
+        connection: sa.Connection,
+        table: Table | None,
+        columns: list[Column],
+        codes: list[Any],
+    ) -> None:
+        sql = "SELECT oid::int8, CASE typtype WHEN 'e' THEN 'enum' ELSE typname END FROM pg_type"
+        found = connection.execute(
+            sa.text(f"{sql} WHERE oid::int8 = ANY(:codes)"), {"codes": codes}
+        )
+        names: dict[int, str] = {row[0]: row[1] for row in found}
+        for column, code in zip(columns, codes, strict=True):
+            column.type_name = names[code]
+            column.kind = _KINDS.get(column.type_name, Kind.OTHER)
+
+    def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
+        if column.kind in (
+            Kind.DATE,
+            Kind.TIMESTAMP,
+        ):  # Python's own times end at years 1 and 9999.
+            epoch = sa.cast(sa.extract("epoch", column.sql), Named("numeric")) * sa.literal_column(
+                "1000000"
+            )
+            return epoch, _day if column.kind is Kind.DATE else _instant
+        if column.kind is Kind.GEOMETRY:
+            return sa.func.ST_AsEWKB(self._geometry(column), sa.literal_column("'NDR'")), None
+        if column.kind is Kind.TEXT or (
+            column.kind is Kind.OTHER and column.type_name not in _READ_AS_THEY_ARE
+        ):
+            return self._text(column), None
+        return column.sql, None
+
+    def crs_of(self, connection: sa.Connection, srid: int) -> str:
+        sql = sa.text(
+            "SELECT auth_name, auth_srid, srtext, proj4text FROM spatial_ref_sys WHERE srid = :srid"
+        )
+        authority, code, wkt, proj = connection.execute(sql, {"srid": srid}).first() or (
+            "EPSG",
+            srid,
+            "",
+            "",
+        )
+        return f"{authority}:{code}" if str(authority).upper() in ("EPSG", "ESRI") else wkt or proj
+
+    def srid_of(self, value: Any) -> int:
+        return int.from_bytes(value[5:9], "little") if value[4] & 0x20 else 0
+
+    def _text(self, column: Column) -> Sql:
+        return (
+            column.sql if column.type_name in ("text", "varchar") else sa.cast(column.sql, sa.Text)
+        )
+
+    def _geometry(self, column: Column) -> Sql:
+        # Footprints have straight edges, and a geography's own index is of great circles.
+        return (
+            sa.cast(column.sql, Named("geometry"))
+            if column.type_name == "geography"
+            else column.sql
+        )
+
+    def exact(self, column: Column) -> Sql | None:
+        if column.kind not in (Kind.TEXT, Kind.INTEGER):
+            return None
+        text = sa.cast(column.sql, sa.Text)
+        return (
+            sa.collate(text, "C")
+            if self._utf8
+            else sa.func.convert_to(text, sa.literal_column("'UTF8'"))
+        )
+
+    def sort_key(self, column: Column) -> Sql:
+        return self.selected(column)[0]
+
+    def exact_value(self, text: str) -> object:
+        text = text.partition("\0")[0]
+        return text if self._utf8 else text.encode()
+
+    def equals(self, column: Column, texts: Sequence[str]) -> Sql | None:
+        if column.type_name == "uuid":
+            ids = []
+            for text in texts:
+                with suppress(ValueError):
+                    ids.append(UUID(text))
+            return column.sql.in_(ids)
+        if column.kind is not Kind.TEXT:
+            return super().equals(column, texts)
+        texts = [text for text in texts if "\0" not in text]
+        if (
+            not self._utf8
+            and not "".join(texts).isascii()
+            and (exact := self.exact(column)) is not None
+        ):
+            return exact.in_([text.encode() for text in texts])
+        return self._text(column).in_(texts)
+
+    def fits(self, column: Column, pattern: str) -> Sql | None:
+        if not (self._utf8 or pattern.isascii()):
+            return None
+        if column.type_name in ("_text", "_varchar"):
+            text: Sql = sa.func.array_to_string(column.sql, sa.literal_column("', '"))
+        elif column.kind in (Kind.TEXT, Kind.INTEGER):
+            text = self._text(column)
+        else:
+            return None
+        return (sa.collate(text, "C") if self._loose_collations else text).regexp_match(pattern)
+
+    def is_plain(self, column: Column) -> Sql:
+        if column.kind is Kind.INTEGER:
+            return column.sql.is_not(None)
+        bound = "'{}infinity'" if column.kind is not Kind.NUMBER else "{}1e18"
+        low, high = constant(bound.format("-")), constant(bound.format(""))
+        return sa.and_(column.sql > low, column.sql < high)
+
+    def moment(self, column: Column, instant: int) -> object:
+        year, month, day = calendar_date(instant // DAY)
+        clock = "" if column.kind is Kind.DATE else iso_instant(instant % DAY)[10:]
+        year, era = (year, "") if year > 0 else (1 - year, " BC")
+        text = f"{year:04}-{month:02}-{day:02}{clock}{era}"
+        # With no type of its own, it takes the column's, and is a constant to the planner.
+        return sa.literal(text, Named(column.type_name))
+
+    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
+        meets = self._geometry(column).bool_op("&&")
+        envelope = sa.func.ST_MakeEnvelope
+        return [sa.or_(*(sa.and_(*(meets(envelope(*box)) for box in boxes)) for boxes in choices))]
+
+    def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
+        start = f"CREATE INDEX {name} ON {table}"
+        if purpose == "place":
+            cast = column.type_name == "geography"
+            return f"{start} USING gist ({f'({quoted}::geometry)' if cast else quoted});"
+        if purpose == "text":
+            index = f"{start} USING gin ({quoted} gin_trgm_ops);"
+            return f"CREATE EXTENSION IF NOT EXISTS pg_trgm; {index}"
+        return super().index_sql(table, quoted, column, name, purpose)
+
+    def indexed(self, connection: sa.Connection, table: Table) -> set[tuple[str, str]]:
+        found = set()
+        for method, first, operators in connection.execute(sa.text(_INDEXES), table._asdict()):
+            name = re.sub(r"^\((.*)::geometry\)$", r"\1", first).strip('"').replace('""', '"')
+            if method == "btree":
+                found |= {(name, "order"), (name, "equality")}
+            elif "trgm" in operators or "geometry" in operators:
+                found.add((name, "text" if "trgm" in operators else "place"))
+        return found
+
+
+def _instant(microseconds: Any) -> object:
+    if math.isinf(microseconds):
+        return "infinity"
+    instant = int(microseconds)
+    return Period(instant, instant)
+
+
+def _day(microseconds: Any) -> object:
+    return "infinity" if math.isinf(microseconds) else days_span(int(microseconds) // DAY)

@@ -1,0 +1,142 @@
+"""SQLite files, and GeoPackages with their own R*Tree."""
+
+import re
+import sqlite3
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from hgs_gateway.config.locations import is_url
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.plane import Box
+from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql, Table, constant
+
+_NOT_DATA = re.compile(
+    r"(gpkg|gpkgext|rtree|sqlite)_|spatial_ref_sys|geometry_columns|layer_styles"
+)
+_STEPS_BETWEEN_CHECKS = 20_000
+
+
+class Sqlite(Dialect):
+    has_partial_indexes = True
+
+    def engine(self, location: str, **pool: Any) -> sa.Engine:
+        path = Path(
+            sa.make_url(location).database or "" if is_url(location) else location
+        ).absolute()
+
+        def connect() -> sqlite3.Connection:
+            try:
+                path.open("rb").close()  # SQLite would not say why it cannot.
+            except OSError as error:
+                raise sqlite3.OperationalError(error.strerror) from None
+            connection = sqlite3.connect(
+                f"{path.as_uri()}?mode=ro", uri=True, check_same_thread=False
+            )
+            connection.execute("PRAGMA query_only = ON")
+            connection.text_factory = _decode
+            connection.create_function("hgs_fits", 2, _fits, deterministic=True)
+            return connection
+
+        # A connection is cheap, and a new one sees a file that was replaced.
+        return sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool)
+
+    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+        driver: Any = connection.connection.driver_connection
+        driver.set_progress_handler(lambda: deadline.remaining() <= 0, _STEPS_BETWEEN_CHECKS)
+
+    def is_timeout(self, error: BaseException) -> bool:
+        return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT
+
+    def tables(self, connection: sa.Connection) -> list[Table]:
+        return [table for table in super().tables(connection) if not _NOT_DATA.match(table.name)]
+
+    def describe(
+        self,
+        connection: sa.Connection,
+        table: Table | None,
+        columns: list[Column],
+        codes: list[Any],
+    ) -> None:
+        inspector = sa.inspect(connection)
+        if not (table and inspector.has_table("gpkg_geometry_columns")):
+            return
+        sql = """SELECT column_name, srs_id, organization, organization_coordsys_id, definition
+            FROM gpkg_geometry_columns JOIN gpkg_spatial_ref_sys USING (srs_id)
+            WHERE table_name = :name COLLATE NOCASE"""
+        for name, srs, authority, code, wkt in connection.execute(
+            sa.text(sql), {"name": table.name}
+        ):
+            for column in columns:
+                if column.name.lower() == name.lower():
+                    crs = f"EPSG:{code}" if authority.upper() == "EPSG" else wkt
+                    column.kind, column.crs = (
+                        Kind.GEOMETRY,
+                        crs if srs > 0 and wkt != "undefined" else "",
+                    )
+                    if inspector.has_table(tree := f"rtree_{table.name}_{name}"):
+                        column.type_name = tree
+
+    def exact(self, column: Column) -> Sql | None:
+        is_text = column.kind in (Kind.TEXT, Kind.INTEGER)
+        return sa.collate(sa.cast(column.sql, sa.Text), "BINARY") if is_text else None
+
+    def fits(self, column: Column, pattern: str) -> Sql | None:
+        return (
+            sa.func.hgs_fits(pattern, sa.cast(column.sql, sa.LargeBinary)) == 1
+            if column.kind in (Kind.TEXT, Kind.INTEGER)
+            else None
+        )
+
+    def is_iso(self, column: Column) -> Sql | None:
+        """In SQLite's own functions, which are many times faster than a call to Python."""
+        if column.kind is not Kind.TEXT:
+            return None
+        text, day = column.sql, "[0-9][0-9][0-9][0-9]-[01][0-9]-[0-3][0-9]"
+        shapes = (f"'{day}{rest}'" for rest in ("", "[T ][01][0-9]:*", "[T ]2[0-3]:*"))
+        date = sa.func.substr(text, constant("1"), constant("10"))
+        return sa.and_(
+            sa.or_(*(text.bool_op("GLOB")(constant(shape)) for shape in shapes)),
+            sa.func.julianday(text).is_not(None),
+            sa.func.date(date, constant("'+0 days'")).is_(date),
+        )
+
+    def is_plain(self, column: Column) -> Sql:
+        # Text sorts above every number.
+        return column.sql.between(sa.literal_column("-1e18"), sa.literal_column("1e18"))
+
+    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
+        if not column.type_name.startswith("rtree_"):
+            return None
+        names = ("id", "minx", "miny", "maxx", "maxy")
+        id, left, bottom, right, top = sa.table(column.type_name, *map(sa.column, names)).columns
+        found = (
+            sa.select(id).where(
+                *(sa.and_(left <= e, right >= w, bottom <= n, top >= s) for w, s, e, n in boxes)
+            )
+            for boxes in choices
+        )
+        return [sa.literal_column("_rowid_").in_(sa.union_all(*found))]
+
+    def indexed(self, connection: sa.Connection, table: Table) -> set[tuple[str, str]]:
+        return {
+            (name, purpose)
+            for name, purpose in super().indexed(connection, table)
+            if purpose != "place"
+        }
+
+
+def _decode(data: bytes) -> str:
+    """SQLite stores whatever bytes it was given."""
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")
+
+
+def _fits(pattern: str, data: bytes | None) -> bool:
+    # A file in UTF-16 has zeros among its letters. Its text is left for the model to judge.
+    return data is not None and (
+        b"\0" in data or bool(re.search(pattern, _decode(data), re.DOTALL))
+    )

@@ -1,0 +1,124 @@
+"""pgstac's ``items`` table. Its ``private`` column is never selected."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import shapely
+import sqlalchemy as sa
+
+from hgs_gateway.errors import SourceError, did_you_mean
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.lazy import LazyMapping
+from hgs_gateway.sources import stac
+from hgs_gateway.sources.rows import Row
+from hgs_gateway.sources.sql.database import Database
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table
+from hgs_gateway.sources.sql.relation import Reader, Relation
+
+ITEMS = Table("pgstac", "items")
+_STORED = {
+    "id": (Kind.TEXT, "text"),
+    "collection": (Kind.TEXT, "text"),
+    "geometry": (Kind.GEOMETRY, "geometry"),
+    "datetime": (Kind.TIMESTAMP, "timestamptz"),
+    "end_datetime": (Kind.TIMESTAMP, "timestamptz"),
+}
+_SAMPLE = 100
+_WITHOUT = "𒍟※"  # How pgstac marks what an item lacks but its collection's template has.
+_COLLECTIONS = sa.table(
+    "collections", *map(sa.column, ("id", "content", "base_item")), schema="pgstac"
+)
+
+
+def collections_in(database: Database, deadline: Deadline) -> list[tuple[str, str, str]]:
+    """The id, title and description of each collection."""
+    id, content, _ = _COLLECTIONS.columns
+    texts = (content.op("->>")(sa.literal_column(f"'{key}'")) for key in ("title", "description"))
+    found = database.rows(sa.select(id, *texts).order_by(id), deadline)
+    return [(id, title or "", description or "") for id, title, description in found]
+
+
+class Pgstac(Relation):
+    known = replace(stac.FIELDS, time=(), start=("datetime",), end=("end_datetime",))
+    times_are_sound = True
+    scans_are_cheap = False
+
+    def inspect(self, deadline: Deadline) -> None:
+        id, _, base_item = _COLLECTIONS.columns
+        found = self.database.rows(sa.select(id, base_item), deadline)
+        self._templates = {row[0]: row[1] for row in found}
+        for name, (kind, type_name) in _STORED.items():
+            self.columns[name] = Column(
+                name, sa.column(name), kind, type_name, nullable=False, crs=""
+            )
+        if wanted := self.settings.collection:
+            if wanted not in self._templates:
+                hint = did_you_mean(wanted, self._templates)
+                raise SourceError(f"{self.database.label}: there is no collection {wanted!r}{hint}")
+            self.filters.append(self.columns["collection"].sql == wanted)
+            self.key, self.unique = "id", {"id"}
+        self.sample = self.read([], _SAMPLE, deadline)
+        # Properties have no fixed set, so any that the settings name is taken to exist.
+        named = [*(self.settings.columns or ()), *(self.settings.text or ())]
+        named += [item.column for item in self.settings.attributes or () if item.column]
+        seen = {name: value for row in self.sample for name, value in row.cells.items()}
+        for name in dict.fromkeys(
+            [stac.ADDRESS, "bbox", "title", "description", "keywords", "updated", *seen, *named]
+        ):
+            self.columns.setdefault(name, _property(name, seen.get(name)))
+
+    def reader(self, names: Iterable[str]) -> Reader:
+        selected, stored_row = super().reader(_STORED)
+
+        def row(values: Sequence[Any]) -> Row:
+            """The content stays text until here, so only the rows that are used get parsed."""
+            cells, content = stored_row(values).cells, json.loads(values[len(_STORED)])
+            item = hydrate(content, self._templates.get(cells["collection"]))
+            item |= {"id": cells["id"], "collection": cells["collection"]}
+            properties = item.get("properties") or {}
+            own = {stac.ADDRESS: stac.address_of(item), "bbox": item.get("bbox")}
+            return Row(
+                properties | own | cells, "", "", LazyMapping(_whole, (item, cells["geometry"]))
+            )
+
+        return Reader([*selected, sa.cast(sa.column("content"), sa.Text)], row)
+
+    def column(self, name: str | None) -> Column | None:
+        return None if name in (stac.ADDRESS, "bbox") else super().column(name)
+
+    def holds_as_written(self, column: Column, text: str) -> bool:
+        """A list of keywords is JSON, with its escapes."""
+        return column.name != "keywords" or json.dumps(text, ensure_ascii=False)[1:-1] == text
+
+
+def _property(name: str, example: object) -> Column:
+    properties = sa.column("content").op("->")(sa.literal_column("'properties'"))
+    value: Sql = properties.op("->>", return_type=sa.Text)(name)
+    if isinstance(example, int | float) and not isinstance(example, bool):
+        is_number = value.regexp_match("^-?[0-9]+([.][0-9]+)?$")
+        return Column(
+            name,
+            sa.case((is_number, sa.cast(value, sa.Numeric(asdecimal=False)))),
+            Kind.NUMBER,
+            "numeric",
+        )
+    is_text = isinstance(example, str) or name in ("title", "description", "keywords")
+    return Column(name, value, Kind.TEXT if is_text else Kind.OTHER, "text")
+
+
+def hydrate(item: Any, template: Any) -> Any:
+    """Put back what pgstac left out of an item because its collection's template has it."""
+    if isinstance(item, dict) and isinstance(template, dict):
+        keys = [key for key in item | template if item.get(key) != _WITHOUT]
+        merged = {key: hydrate(item.get(key), template.get(key)) for key in keys}
+        return {key: value for key, value in merged.items() if value is not None or key in item}
+    if isinstance(item, list) and isinstance(template, list) and len(item) == len(template):
+        return list(map(hydrate, item, template))
+    return template if item is None else item
+
+
+def _whole(parts: tuple[dict[str, Any], bytes]) -> dict[str, Any]:
+    item, wkb = parts
+    return {**item, "geometry": json.loads(shapely.to_geojson(shapely.from_wkb(wkb)))}

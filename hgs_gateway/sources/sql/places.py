@@ -1,0 +1,110 @@
+"""Say in SQL which rows may touch an area, however their coordinates were written."""
+
+import numpy
+import sqlalchemy as sa
+
+from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.space import Area
+from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, transformer
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.sql.conditions import between
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
+from hgs_gateway.sources.sql.relation import Relation
+
+_TURNS = (0, 360, -360)
+_PAD = 1e-7
+_DATUM_SHIFT = 0.1  # Degrees. No datum on Greenwich is further than this from WGS 84.
+# A ring that was not cut at the meridian, or that circles a pole, reaches outside its envelope.
+# But that envelope is at least 180° wide, so it holds both longitudes of one of these pairs: a
+# test that a spatial index answers at once, since next to nothing else does.
+_SPANS = ((-45, 0), (90, 135), (225, 270), (-180, -135))
+_GRID = 17
+
+
+def narrow(area: Area, relation: Relation, layout: Layout) -> list[Sql] | None:
+    """Tests of which one is true of each row that touches the area. None narrows nothing."""
+    fields = layout.fields
+    if layout.columns_of("crs") or fields.corners:
+        return None
+    if fields.footprint:
+        column = relation.spatial_column(fields.footprint)
+        if column is None or (crs := fields.crs or column.crs) is None:
+            return None
+        choices = _choices(area, crs)
+        tests = relation.dialect.overlaps(column, choices) if choices else None
+        if tests and column.nullable and (fields.bbox or fields.west or fields.longitude):
+            return [*tests, column.sql.is_(None)]  # Such a row has its place in other columns.
+        return tests
+    if fields.bbox or (fields.west and fields.longitude):
+        return None
+    roles = BOUNDS_ROLES if fields.west else ("longitude", "latitude") * 2
+    columns = [c for role in roles if (c := relation.column(getattr(fields, role)))]
+    if [c.kind in (Kind.INTEGER, Kind.NUMBER) for c in columns] != [True] * 4:
+        return None
+    choices = _choices(area, fields.crs or "")
+    return [_bounds_meet(columns, [c[0] for c in choices if len(c) == 1])] if choices else None
+
+
+def _bounds_meet(columns: list[Column], boxes: list[Box]) -> Sql:
+    def meets(low: Column, high: Column, start: float, end: float) -> Sql:
+        if low is high:
+            return between(low, start, end)
+        return sa.and_(between(low, -numpy.inf, end), between(high, start, numpy.inf))
+
+    west, south, east, north = columns
+    tests = [sa.and_(meets(west, east, w, e), meets(south, north, s, n)) for w, s, e, n in boxes]
+    if west is not east:  # A box across the meridian, or upside down.
+        tests += [west.sql > east.sql, south.sql > north.sql]
+    return sa.or_(*tests)
+
+
+def _choices(area: Area, crs: str) -> list[list[Box]] | None:
+    """A stored envelope must meet all the boxes of one of these lists."""
+    if is_lon_lat(crs):
+        return _in_degrees(area, _PAD)
+    if is_geographic(crs) and transformer(crs).source_crs.prime_meridian.longitude == 0:
+        return _in_degrees(area, _DATUM_SHIFT)
+    boxes = [_projected(box, turn, crs) for box in area.boxes for turn in _TURNS]
+    known = [box for box in boxes if box]
+    return [[box] for box in dict.fromkeys(known)] if len(known) == len(boxes) else None
+
+
+def _in_degrees(area: Area, pad: float) -> list[list[Box]]:
+    choices = [
+        [(west + turn - pad, south - pad, east + turn + pad, north + pad)]
+        for west, south, east, north in area.boxes
+        for turn in _TURNS
+    ]
+    # A ring round a pole is on that pole's side of the equator, and covers all beyond it.
+    low, high = (
+        min(0, *(box[1] for box in area.boxes)) - pad,
+        max(0, *(box[3] for box in area.boxes)) + pad,
+    )
+    return choices + wide_choices(low, high)
+
+
+def wide_choices(south: float, north: float) -> list[list[Box]]:
+    return [[(x - _PAD, south, x + _PAD, north) for x in span] for span in _SPANS]
+
+
+def _projected(box: Box, turn: float, crs: str) -> Box | None:
+    """An envelope of the box in a projection, or None if the projection cannot hold all of it."""
+    west, south, east, north = box
+    lon, lat = numpy.meshgrid(
+        numpy.linspace(west, east, _GRID) + turn, numpy.linspace(south, north, _GRID)
+    )
+    convert = transformer(crs, past_180=True).transform
+    x, y = convert(lon, lat, direction="INVERSE")
+    if not (numpy.abs([x, y]) < 1e9).all():
+        return None
+    back_lon, back_lat = convert(x, y)
+    drift = ((back_lon - lon + 180) % 360 - 180) * numpy.cos(numpy.radians(lat))
+    if not (numpy.abs([drift, back_lat - lat]) < 1e-5).all():
+        return None
+    step = max(numpy.hypot(numpy.diff(x, axis=a), numpy.diff(y, axis=a)).max() for a in (0, 1))
+    pad = step + 200  # Records' edges are followed to about 10 m, and a unit may be a foot.
+    left, bottom, right, top = (
+        float(round(v)) for v in (x.min() - pad, y.min() - pad, x.max() + pad, y.max() + pad)
+    )
+    return left, bottom, right, top

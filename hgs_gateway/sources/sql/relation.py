@@ -1,0 +1,184 @@
+"""A table, a view or an operator's SELECT. Every statement starts here, so none misses `where`."""
+
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from hgs_gateway.config.settings import CatalogueSettings, Fields
+from hgs_gateway.errors import SourceError
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.sources.cells.projection import is_lon_lat
+from hgs_gateway.sources.rows import Placed, Row
+from hgs_gateway.sources.sql.database import Database
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant, kind_of_values
+
+SAMPLE = 500
+
+
+class Reader(NamedTuple):
+    """What to select, and how to make a row of the values."""
+
+    selected: list[Sql]
+    row: Callable[[Sequence[Any]], Row]
+
+
+def operators_sql(text: str) -> str:
+    """SQL from the configuration, safe to embed: it may end in a semicolon or a comment."""
+    return text.strip().removesuffix(";").replace(":", r"\:") + "\n"
+
+
+class Relation:
+    """Subclasses know particular schemas."""
+
+    known = Fields()
+    reminder = ""
+    times_are_sound = False
+    """Whether every row has a finite start, and an end that is no earlier."""
+    scans_are_cheap = True
+
+    def __init__(
+        self, database: Database, table: Table | None, settings: CatalogueSettings
+    ) -> None:
+        self.database, self.dialect, self.table, self.settings = (
+            database,
+            database.dialect,
+            table,
+            settings,
+        )
+        self.source: sa.FromClause
+        if table:
+            self.source = sa.table(table.name, schema=table.schema)
+        else:
+            self.source = sa.text(operators_sql(settings.select)).columns().subquery("given")
+        self.filters: list[Any] = (
+            [sa.text(f"({operators_sql(settings.where)})")] if settings.where else []
+        )
+        self.columns: dict[str, Column] = {}
+        self.hidden = {"private"}
+        self.declared: set[str] = set()
+        self.is_view = table is None
+        self.key = ""
+        self.unique: set[str] = set()
+        self.sample: list[Row] = []
+
+    def select(self, *selected: Any) -> sa.Select[Any]:
+        return sa.select(*selected).select_from(self.source).where(*self.filters)
+
+    def inspect(self, deadline: Deadline) -> None:
+        """Take a sample, and learn from it what the columns' types did not tell."""
+        wanted = self.settings.columns
+        columns = [c for c in self.columns.values() if wanted is None or c.name in wanted]
+        shown = [
+            c for c in columns if wanted or (c.kind is not Kind.BYTES and c.name not in self.hidden)
+        ]
+        names = [column.name for column in shown]
+        self.sample = self.read(names, SAMPLE, deadline)
+        for column in columns:
+            values = [v for row in self.sample if (v := row.cells.get(column.name)) is not None]
+            if column.kind is Kind.OTHER and not column.type_name.islower():
+                column.kind = kind_of_values(values)
+            if column.kind is Kind.GEOMETRY and column.crs is None:
+                self._find_crs(column, values, deadline)
+                self.sample = (
+                    self.read(names, SAMPLE, deadline)
+                    if not is_lon_lat(column.crs or "")
+                    else self.sample
+                )
+            if column.kind is Kind.BYTES and not all(_is_wkb(value) for value in values or [b""]):
+                self.hidden.add(column.name)
+
+    def describe(self, deadline: Deadline) -> None:
+        with self.database.session(deadline) as connection:
+            declared = self._declared(connection)
+            # Naming the columns lets a role with rights on only some of them through.
+            listed: list[Sql] = [sa.column(c) for c in self.settings.columns or () if c in declared]
+            result = connection.execute(self.select(*(listed or [constant("*")])).where(sa.false()))
+            names, codes = list(result.keys()), [field[1] for field in result.cursor.description]
+            result.close()
+            if twice := [name for name in names if names.count(name) > 1]:
+                raise SourceError(
+                    f"`select` gives two columns named {twice[0]!r}: rename one with AS"
+                )
+            columns = [Column(name, sa.column(sa.quoted_name(name, None))) for name in names]
+            for column in columns:
+                column.nullable, column.type_name = declared.get(column.name, (True, ""))
+            self.dialect.describe(connection, self.table, columns, codes)
+        self.columns, self.declared = {column.name: column for column in columns}, set(declared)
+
+    def _declared(self, connection: sa.Connection) -> dict[str, tuple[bool, str]]:
+        """For each column, whether it may be NULL, and its type. Also learns the keys."""
+        if not self.table:
+            return {}
+        inspector, name, schema = sa.inspect(connection), self.table.name, self.table.schema
+        self.is_view = name in inspector.get_view_names(schema)
+        try:
+            with warnings.catch_warnings(
+                action="ignore"
+            ):  # Of types that SQLAlchemy does not know.
+                columns = inspector.get_columns(name, schema)
+                key = inspector.get_pk_constraint(name, schema)["constrained_columns"]
+                indexes = inspector.get_indexes(name, schema)
+        except sa.exc.SQLAlchemyError:  # MariaDB wants more than SELECT to describe a view.
+            self.is_view = True
+            return {}
+        whole = [i for i in indexes if not any("where" in o for o in i.get("dialect_options", {}))]
+        keys: list[Any] = [key, *(index["column_names"] for index in whole if index["unique"])]
+        self.unique = {names[0] for names in keys if len(names) == 1}
+        self.key = key[0] if len(key) == 1 else ""
+        return {c["name"]: (c["nullable"], type(c["type"]).__name__.upper()) for c in columns}
+
+    def _find_crs(self, column: Column, values: list[Any], deadline: Deadline) -> None:
+        if not values:
+            found = self.read([column.name], 1, deadline, column.sql.is_not(None))
+            values = [row.cells[column.name] for row in found]
+        if len(srids := set(map(self.dialect.srid_of, values))) == 1:
+            with self.database.session(deadline) as connection:
+                column.srid = srid = srids.pop()
+                column.crs = self.dialect.crs_of(connection, srid) if srid else ""
+
+    def reader(self, names: Iterable[str]) -> Reader:
+        columns = [self.columns[name] for name in names]
+        pairs = [self.dialect.selected(column) for column in columns]
+        names = [column.name for column in columns]
+        changes = [(name, change) for name, (_, change) in zip(names, pairs, strict=True) if change]
+        shapes = [c for c in columns if c.kind is Kind.GEOMETRY and not is_lon_lat(c.crs or "")]
+
+        def row(values: Sequence[Any]) -> Row:
+            cells = dict(zip(names, values, strict=False))
+            for name, change in changes:
+                if (value := cells[name]) is not None:
+                    cells[name] = change(value)
+            for shape in shapes:
+                if (
+                    shape.crs
+                    and (value := cells[shape.name]) is not None
+                    and self.dialect.srid_of(value) == shape.srid
+                ):
+                    cells[shape.name] = Placed(value, shape.crs)
+            return Row(cells, "")
+
+        return Reader([sql for sql, _ in pairs] or [sa.null()], row)
+
+    def read(self, names: list[str], limit: int, deadline: Deadline, *where: Sql) -> list[Row]:
+        reader = self.reader(names)
+        statement = self.select(*reader.selected).where(*where).limit(limit)
+        return [reader.row(values) for values in self.database.rows(statement, deadline)]
+
+    def column(self, name: str | None) -> Column | None:
+        """The column to test in SQL for a cell's name, if there is one."""
+        return self.columns.get(name or "")
+
+    def holds_as_written(self, column: Column, text: str) -> bool:
+        """Whether a cell that contains this text has it letter for letter in the column."""
+        return True
+
+    def spatial_column(self, name: str | None) -> Column | None:
+        """The geometry to narrow by, when the footprint is this cell."""
+        column = self.column(name)
+        return column if column and column.kind is Kind.GEOMETRY else None
+
+
+def _is_wkb(value: object) -> bool:
+    return isinstance(value, bytes) and value.startswith((b"GP\0", b"\1", b"\0\0\0", b"\0\x20\0"))

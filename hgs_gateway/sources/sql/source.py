@@ -1,0 +1,156 @@
+"""A database as a source, searched in place."""
+
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+
+import sqlalchemy as sa
+
+from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.detect.resolve import require_clear
+from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.sql.clocks import Clock
+from hgs_gateway.sources.sql.database import Database, DatabaseDownError
+from hgs_gateway.sources.sql.discovery import database_of, open_relation
+from hgs_gateway.sources.sql.fetching import Fetcher, Found
+from hgs_gateway.sources.sql.relation import Reader, Relation
+from hgs_gateway.sources.sql.searching import clocks_of, matches
+from hgs_gateway.sources.sql.sorting import sort
+from hgs_gateway.sources.sql.surveying import distinct_values, lay_out
+from hgs_gateway.sources.sql.twins import told_apart
+
+_PING_SECONDS = 5
+# A scan for an attribute's values is not repeated until this many times its length has passed.
+_REST = 20
+
+
+@dataclass
+class _Known:
+    """What was learnt of the relation when it was first reached."""
+
+    relation: Relation
+    layout: Layout
+    reader: Reader
+    mapper: Mapper
+    clocks: dict[str, Clock] | None
+    changed: float
+    values: dict[str, tuple[list[str], float]] = field(default_factory=dict)
+
+
+class SqlSource:
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
+        self._seconds = origin.config.settings.site.search_seconds
+        self._known: _Known | None = None
+        self._learning = threading.Lock()
+
+    @cached_property
+    def _database(self) -> Database:
+        return database_of(self._origin)
+
+    def layout(self) -> Layout:
+        with self._guarded() as known:
+            return known.layout
+
+    def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
+        with self._guarded() as known:
+            values, rested = known.values.get(column, (None, 0))
+            if values is None or (fresh and time.monotonic() > rested):
+                started, stored = time.monotonic(), known.relation.column(column)
+                deadline = Deadline(self._seconds)
+                found = (
+                    distinct_values(known.relation, stored, MAX_LISTED_VALUES - 1, deadline)
+                    if stored
+                    else []
+                )
+                if values is not None and set(found) != set(values):
+                    known.changed = time.time()
+                taken = time.monotonic() - started
+                values = found
+                known.values[column] = values, started + taken * _REST * (taken > 0.1)
+            return values
+
+    def search(self, query: Query, deadline: Deadline) -> Records:
+        with self._guarded() as known:
+            relation, layout = known.relation, known.layout
+            fetch = Fetcher(relation, layout, known.reader, known.mapper, query, deadline)
+            found = matches(fetch, query, relation, layout, known.clocks)
+            records = told_apart(found, query.limit, relation, layout, deadline)
+            if query.resume:
+                first = query.resume.sort_key()
+                records = (record for record in records if record.position.sort_key() >= first)
+            yield from islice(records, query.limit)
+
+    def count(self, query: Query) -> int | None:
+        return None
+
+    def find(self, id: str, twin: str) -> Record | None:
+        with self._guarded() as known:
+            relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
+            fetch = Fetcher(relation, layout, known.reader, known.mapper, Query(), deadline)
+            column, tests = relation.column(layout.fields.id), []
+            if column and (test := relation.dialect.equals(column, [id])) is not None:
+                tests = [sa.or_(test, column.sql.is_(None)) if column.nullable else test]
+            same = sort((f for f in fetch.scan(*tests) if f.record.id == id), Found.place, None)
+            records = told_apart(same, None, relation, layout, deadline)
+            # An address given out before the id was shared, or since, still leads to a record.
+            found = list(records)
+            return next((r for r in found if r.twin == twin), found[0] if len(found) == 1 else None)
+
+    def ping(self) -> None:
+        with self._guarded() as known:
+            self._database.rows(
+                known.relation.select(sa.null()).where(sa.false()), Deadline(_PING_SECONDS)
+            )
+
+    def changed(self) -> float:
+        with self._guarded() as known:
+            return known.changed
+
+    def close(self) -> None:
+        if "_database" in vars(self):
+            self._database.close()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[_Known]:
+        name = self._origin.name
+        try:
+            yield self._known or self._learn()
+        except DatabaseDownError as error:
+            raise UnavailableError(
+                f"The database of {name} is not answering.", str(error)
+            ) from None
+        except OperatorError as error:
+            self._known = None  # The table may have changed.
+            raise UnavailableError(
+                f"The database of {name} cannot be searched just now.", str(error)
+            ) from error
+
+    def _learn(self) -> _Known:
+        # Outside the lock, so that requests do not queue up behind a server that is not there.
+        self._database.rows(sa.select(sa.null()), Deadline(_PING_SECONDS))
+        with self._learning:
+            if self._known:
+                return self._known
+            relation = open_relation(self._database, self._origin.settings, Deadline(self._seconds))
+            layout, survey = lay_out(self._origin.name, relation)
+            require_clear(self._origin.name, layout, survey)
+            reader, mapper = relation.reader(layout.columns), Mapper(layout, Report())
+            known = _Known(
+                relation, layout, reader, mapper, clocks_of(relation, layout), time.time()
+            )
+            if relation.sample:  # An empty table has more to tell once it has rows.
+                self._known = known
+            relation.sample = []
+            return known

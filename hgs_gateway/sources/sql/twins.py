@@ -1,0 +1,79 @@
+"""Give each record an id and twin, and an address, that no other row has."""
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby, islice
+
+import sqlalchemy as sa
+
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.text import as_text
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.mapping import digest, twin_name
+from hgs_gateway.sources.sql.fetching import FIRST_BATCH, MAX_BATCH, Found
+from hgs_gateway.sources.sql.relation import Relation
+
+
+def told_apart(
+    found: Iterator[Found],
+    limit: int | None,
+    relation: Relation,
+    layout: Layout,
+    deadline: Deadline,
+) -> Iterator[Record]:
+    """`found` is in order of start and id. The records come in their full order."""
+    groups = (list(group) for _, group in groupby(found, key=Found.place))
+    size = min(limit or FIRST_BATCH, MAX_BATCH)
+    while batch := list(islice(groups, size)):
+        items = [item for group in batch for item in group]
+        shared_id, shared_uri = (
+            _Shared(role, items, relation, layout, deadline) for role in ("id", "uri")
+        )
+        for group in batch:
+            records = [item.record for item in group]
+            if group[1:] or group[0] in shared_id:
+                twins = [digest(*record[:-2], sorted(record.fields.items())) for record in records]
+                seen: Counter[str] = Counter()
+                for number, twin in enumerate(twins):
+                    records[number] = records[number]._replace(twin=twin_name(twin, seen[twin]))
+                    seen[twin] += 1
+            for number, record in enumerate(records):
+                if record.uri and (
+                    group[number] in shared_uri
+                    or [i.record.uri for i in group].count(record.uri) > 1
+                ):
+                    records[number] = record._replace(uri="", link=record.uri)
+            yield from sorted(records, key=lambda record: record.twin) if records[1:] else records
+        size = size if limit else min(4 * size, MAX_BATCH)
+
+
+class _Shared:
+    """Which of some rows have an id, or an address, that another row of the relation has too."""
+
+    def __init__(
+        self, role: str, items: list[Found], relation: Relation, layout: Layout, deadline: Deadline
+    ) -> None:
+        self._names = layout.columns_of(role)
+        self._values: set[tuple[str, ...]] = set()
+        self._always = False
+        if not self._names or set(self._names) & {*layout.unique, *relation.unique}:
+            return
+        columns = [column for name in self._names if (column := relation.column(name))]
+        if len(columns) < len(self._names):  # It is made from the row, so SQL cannot count it.
+            self._always = role == "uri"
+            return
+        dialect = relation.dialect
+        texts = {c.name: list({as_text(item.cells.get(c.name)) for item in items}) for c in columns}
+        tests = [test for c in columns if (test := dialect.equals(c, texts[c.name])) is not None]
+        keys = [
+            column.sql if (exact := dialect.exact(column)) is None else exact for column in columns
+        ]
+        statement = relation.select(*keys).where(*tests).group_by(*keys).having(sa.func.count() > 1)
+        for row in relation.database.rows(statement, deadline):
+            self._values.add(tuple(v.decode() if isinstance(v, bytes) else as_text(v) for v in row))
+
+    def __contains__(self, item: Found) -> bool:
+        if not self._values:
+            return self._always
+        return tuple(as_text(item.cells.get(name)) for name in self._names) in self._values

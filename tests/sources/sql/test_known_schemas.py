@@ -1,0 +1,161 @@
+"""pycsw and pgstac, recognised unaided."""
+
+import json
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.sources.sql.pycsw import best_link
+from tests.support import shared
+
+
+def test_pycsw(gateway, hgs, tmp_path):
+    path = shared("data/pycsw-records-db/records.db")
+    visitor = gateway(path)
+    entries = visitor.get("/search").entries
+    assert len({entry["URI"] for entry in entries}) == 31
+    assert (
+        visitor.get("/search?date_on=2030-01-01&text=S2MSI").entries[0]["X-Dates"]
+        == "2015-06-21/.."
+    )
+    assert "<" not in visitor.get("/record/records/S2MSI1C").text
+    assert "repository.filter" in hgs("init", path).output
+    assert "repository.filter" in (tmp_path / "hgs.toml").read_text()
+    assert gateway(tmp_path / "hgs.toml").get("/search").entries == entries
+    assert gateway(shared("data/pycsw-cite/cite.db")).get("/search?date_on=2006-03").entries
+
+
+def test_pycsw_on_postgis_gives_the_same_answers(gateway, postgres):
+    path = shared("data/pycsw-records-db/records.db")
+    with closing(sqlite3.connect(f"{path.as_uri()}?immutable=1", uri=True)) as db:
+        cursor = db.execute("SELECT * FROM records")
+        names, rows = [field[0] for field in cursor.description], cursor.fetchall()
+    database = postgres.create(
+        "CREATE EXTENSION postgis",
+        f"CREATE TABLE records ({', '.join(f'{n} text' for n in names)})",
+    )
+    postgres.run(
+        database, f"INSERT INTO records VALUES ({', '.join(['%s'] * len(names))})", many=rows
+    )
+    postgres.run(
+        database,
+        "ALTER TABLE records ADD wkb_geometry geometry GENERATED ALWAYS AS (ST_GeomFromText(wkt_geometry, 4326)) STORED",
+    )
+    visitors = gateway(path), gateway(f'[catalogues.records]\nsource = "{postgres.url(database)}"')
+    for query in (
+        "",
+        "lonmin=170&lonmax=-170",
+        "latmin=38&latmax=39&date_after=2024-01",
+        "text=ozone",
+    ):
+        first, second = (visitor.get(f"/search?{query}").entries for visitor in visitors)
+        assert first == second != []
+
+
+@pytest.mark.parametrize(
+    ("links", "wanted"),
+    [
+        (
+            "a,Map, large,OGC:WMS,https://x.example/wms^None,None,WWW:LINK,https://x.example/p?a=1,2",
+            "https://x.example/p?a=1,2",
+        ),
+        (",,,https://x.example/file", "https://x.example/file"),
+        (
+            '[{"url": "https://x.example/c", "function": "collection"}, {"url": "https://x.example/i", "function": "self"}]',
+            "https://x.example/i",
+        ),
+        ('[{"url": "./relative.json"}]', ""),
+        ("[1]", ""),
+    ],
+)
+def test_both_formats_of_pycsws_links(links, wanted):
+    assert best_link(links) == wanted
+
+
+@pytest.fixture(scope="module")
+def pgstac(postgres, tmp_path_factory):
+    """Real NAIP items, and a second collection with one item across the meridian."""
+    folder, naip = tmp_path_factory.mktemp("stac"), shared("data/stac-naip-ndjson")
+    collection = json.loads((naip / "collection.json").read_text())
+    (folder / "collection.json").write_text(
+        json.dumps(collection | {"id": "fiji", "title": "Fiji"})
+    )
+    item = {
+        "type": "Feature", "stac_version": "1.0.0", "id": "reef", "collection": "fiji", "links": [],
+        "geometry": {"type": "Polygon", "coordinates": [[[179, -17], [-179, -16], [179, -15], [179, -17]]]},
+        "properties": {"datetime": None, "start_datetime": "2020-01-01T00:00:00Z", "end_datetime": "2021-01-01T00:00:00Z",
+                       "title": "RÉCIF", "keywords": ['a "quoted" word']},
+        "assets": {"image": {"href": "https://example.org/reef.tif"}},
+    }  # fmt: skip
+    (folder / "items.ndjson").write_text(json.dumps(item))
+    database = postgres.create()
+    loads = [
+        ["load", kind, place / name]
+        for place in (naip, folder)
+        for kind, name in (("collections", "collection.json"), ("items", "items.ndjson"))
+    ]
+    for command in ["migrate"], *loads:
+        dsn = f"postgresql://postgres@127.0.0.1:{postgres.port}/{database}?options=-cDateStyle%3DISO%20-cTimeZone%3DUTC"
+        subprocess.run(
+            [Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True
+        )
+    postgres.run(
+        database,
+        "SET search_path = pgstac, public",
+        """UPDATE pgstac.items SET private = '{"hush": 1}' WHERE id = 'reef'""",
+    )
+    return postgres.url(database)
+
+
+@pytest.mark.xdist_group("pgstac")
+def test_pgstacs_collections_become_catalogues(gateway, hgs, pgstac, tmp_path, monkeypatch):
+    hgs("init", pgstac.replace(":s3cret", ""))
+    visitor = gateway(tmp_path / "hgs.toml")
+    assert visitor.get("/hgs.txt").names[0] == "Fiji"
+    for query in (
+        "lonmin=179.5&lonmax=179.6",
+        "date_on=2020-12-25",
+        "text=re%CC%81cif",
+        "text=%22QUOTED",
+    ):
+        assert visitor.get(f"/search?{query}").ids == ["reef.tif"]
+    page = visitor.get("/record/fiji/reef")
+    assert page.status == 200
+    assert "hush" not in page.text
+    assert hgs("check").exit_code == 0
+
+
+@pytest.mark.xdist_group("pgstac")
+def test_pgstac_gives_the_files_answers_and_whole_items(gateway, pgstac):
+    path = shared("data/stac-naip-ndjson/items.ndjson")
+    in_place = gateway(f"""[catalogues.items]\nsource = "{pgstac}"\ncollection = "naip"
+        attributes = [{{ name = "Fine", column = "gsd", below = 0.6 }}, {{ name = "Year", column = "naip:year" }}]""")
+    visitors = in_place, gateway(path)
+    for query in (
+        "",
+        "lonmin=-86&lonmax=-85.9&latmax=30.99",
+        "date_on=2021-11-03",
+        "text=_NE_16&limit=50",
+    ):
+        first, second = (
+            [e[1:] for e in visitor.get(f"/search?{query}").entries] for visitor in visitors
+        )
+        assert first == second != []
+    items = {item["id"]: item for item in map(json.loads, path.read_text().splitlines())}
+    ids = in_place.objects("items")
+    wanted = [
+        i
+        for i in items.values()
+        if i["properties"]["gsd"] < 0.6 and i["properties"]["naip:year"] == "2021"
+    ]
+    assert (
+        len(in_place.get(f"/search?Object={ids['Fine']},{ids['2021']}").entries) == len(wanted) > 0
+    )
+    for record in in_place.site.catalogues["items"].source.search(Query(limit=20), Deadline()):
+        assert dict(record.document) == items[record.id]

@@ -1,0 +1,35 @@
+import re
+import sys
+import unicodedata
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hgs_gateway.model.text import fold
+from hgs_gateway.sources.sql.patterns import pattern_for
+
+AWKWARD = (
+    "sSßẞſtﬅfﬁﬃiIİıkK\u212aeéÉ\u0301\u0307\u0323ệσςΣᾳᾴ\u0345ιΐ한\u1112\u1161\u11abがक़ŉǰ^]\\-\n\0"
+)
+
+
+def finds(text, stored):
+    return re.search(pattern_for(text), stored, re.DOTALL)
+
+
+@given(st.text(AWKWARD, min_size=1, max_size=8) | st.text(min_size=1), st.data())
+def test_a_pattern_finds_all_that_the_model_does(stored, data):
+    folded = fold(stored)
+    start = data.draw(st.integers(0, len(folded) - 1))
+    text = folded[start : data.draw(st.integers(start + 1, len(folded)))]
+    for form in stored, *(unicodedata.normalize(name, stored) for name in ("NFC", "NFD")):
+        assert finds(text, form) or fold(text) not in fold(form)
+
+
+def test_every_character_is_found_by_its_folded_form():
+    changed = [c for c in map(chr, range(sys.maxunicode + 1)) if fold(c) != c]
+    assert [c for c in changed if not finds(fold(c), c)] == []
+
+
+def test_a_pattern_narrows():
+    assert not any(finds(text, "Forest of Reefs") for text in ("wetland", "f.rest", "é", "東"))

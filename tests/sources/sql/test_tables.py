@@ -1,0 +1,240 @@
+"""Operators' tables as they are."""
+
+import csv
+import re
+
+import pytest
+
+from hgs_gateway.errors import SourceError
+from tests.databases import PASSWORD, Sqlite
+from tests.sources.sql.tables import load_catalogue
+from tests.support import assert_conforms, serving, shared
+
+
+@pytest.fixture(params=["postgres", "mariadb", "sqlite"])
+def server(request, tmp_path):
+    return Sqlite(tmp_path) if request.param == "sqlite" else request.getfixturevalue(request.param)
+
+
+def config(url, *lines):
+    return "\n".join(["[catalogues.c]", f'source = "{url}"', *lines])
+
+
+@pytest.mark.parametrize("place", ["wkt", "geometry"])
+def test_the_conformance_catalogue(server, place, tmp_path):
+    with shared("conformance/catalogue.csv").open(encoding="utf-8", newline="") as file:
+        url = load_catalogue(server, list(csv.DictReader(file)), place, time="text")
+    with serving(tmp_path, url) as gateway:
+        assert_conforms(f"{gateway.url}/hgs.txt")
+    assert PASSWORD not in (tmp_path / "serve.log").read_text()
+
+
+SCENES = [
+    'CREATE TABLE scenes (id integer PRIMARY KEY, title varchar(40), "100% :odd" varchar(9), notes text, open integer, site integer, taken date)',
+    "INSERT INTO scenes VALUES (1, 'Shown', 'a', 'hush', 1, 1, '2020-01-01'), (2, 'Hush', 'hush', '', 0, 1, '2020-01-01'), (10, 'Also', 'b', 'hush', 1, 2, '2020-01-01')",
+    "CREATE TABLE sites (site integer, name varchar(20), lon real, lat real)",
+    "INSERT INTO sites VALUES (1, 'North', 10, 50), (2, 'South', 10, -50)",
+]
+
+
+@pytest.mark.parametrize("snapshot", ["false", "true"])
+def test_filtered_rows_and_unlisted_columns_are_on_no_route(server, gateway, snapshot):
+    visitor = gateway(config(
+        server.url(server.create(*SCENES)), 'table = "scenes"', f"snapshot = {snapshot}",
+        "where = \"open = 1 OR title LIKE '%:no%' -- as agreed\"", 'columns = ["id", "title", "100% :odd"]',
+        'attributes = [{ name = "Odd", column = "100% :odd" }]',
+    ))  # fmt: skip
+    assert visitor.get("/search").ids == ["1", "10"]
+    assert visitor.get("/search?text=also").ids == ["10"]
+    assert visitor.get("/search?text=hush").status == visitor.get("/record/c/2").status == 404
+    assert list(visitor.objects("c")) == ["Odd", "a", "b"]
+    assert visitor.get("/record/c/1").entries[0].all("X-Field") == ["100% :odd: a"]
+
+
+def test_an_operators_select_with_a_join(server, gateway):
+    select = "SELECT id, name AS title, lon, lat, taken FROM scenes JOIN sites USING (site) WHERE name LIKE '%th';"
+    visitor = gateway(config(server.url(server.create(*SCENES)), f'select = "{select}"'))
+    assert visitor.get("/search?latmax=0&date_on=2020-01-01&text=SOUTH").ids == ["10"]
+
+
+def test_choosing_a_table(server, hgs):
+    database = server.create(*SCENES)
+    url = server.url(database)
+    assert "sites: 2 records" in hgs("check", url).output.replace(database, "sites")
+    server.run(database, 'CREATE VIEW "More Sites" AS SELECT * FROM sites')
+    assert re.search(
+        r"choose a table with --table.*More Sites.*sites", hgs("check", url).output, re.I
+    )
+    assert "2 records" in hgs("check", url, "--table", "more sites").output
+    assert "did you mean" in hgs("check", url, "--table", "scene").output
+
+
+def test_new_rows_and_values_show_at_once(server, gateway):
+    database = server.create(
+        "CREATE TABLE t (id varchar(9), title varchar(9), kind varchar(9), taken date)"
+    )
+    visitor = gateway(
+        config(server.url(database), 'attributes = [{ name = "Kind", column = "kind" }]')
+    )
+    assert visitor.get("/search").status == 404
+    for id in "a", "b":
+        server.run(database, f"INSERT INTO t VALUES ('{id}', 'T', '{id}', '2020-01-01')")
+        assert visitor.get("/search?date_on=2020-01").ids[-1] == id
+        assert visitor.get(f"/search?Object={visitor.objects('c')[id]}").ids == [id]
+
+
+def test_another_schema_and_a_password_that_is_not_written_down(
+    postgres, hgs, gateway, tmp_path, monkeypatch
+):
+    url = postgres.url(postgres.create(
+        "CREATE SCHEMA archive",
+        "CREATE TYPE pass AS ENUM ('up', 'down')",
+        'CREATE TABLE archive."Scene List" (id uuid, pass pass, code char(9), tags text[], at timestamptz)',
+        """INSERT INTO archive."Scene List" SELECT md5(n::text)::uuid, (enum_range(NULL::pass))[n / 2000 + 1],
+           'x' || n % 2, ARRAY['k' || n, 'a "b"'], now() FROM generate_series(1, 2000) n""",
+    ))  # fmt: skip
+    result = hgs("init", url, "--table", "archive.Scene List")
+    assert PASSWORD not in result.output + (tmp_path / "hgs.toml").read_text()
+    monkeypatch.setenv("HGS_PASSWORD", PASSWORD)
+    visitor = gateway(tmp_path / "hgs.toml")
+    ids = visitor.objects("Scene List")
+    (entry,) = visitor.get(
+        f"/search?Object={ids['down']},{ids['x0']}&text=k2000&text=a+%22B"
+    ).entries
+    assert visitor.get(entry["URI"]).entries[0]["X-Keywords"] == 'k2000, a "b"'
+
+
+def test_a_role_with_rights_on_some_columns(postgres, gateway):
+    database = postgres.create(
+        *SCENES, "CREATE ROLE narrow LOGIN", "GRANT SELECT (id, title) ON scenes TO narrow"
+    )
+    visitor = gateway(
+        config(postgres.url(database).replace("reader", "narrow"), 'columns = ["id", "title"]')
+    )
+    assert len(visitor.get("/search").entries) == 3
+
+
+def test_postgresqls_times_beyond_pythons(postgres, gateway):
+    url = postgres.url(postgres.create(
+        "CREATE TABLE t (id text, start_time timestamp, end_time timestamp)",
+        """INSERT INTO t VALUES ('bc', '0044-03-15 BC', '0044-03-16 BC'), ('far', '20000-01-01', 'infinity'),
+           ('ever', '-infinity', '2000-01-01'), ('never', 'infinity', NULL)""",
+    ))  # fmt: skip
+    visitor = gateway(config(url))
+    assert [page.ids[0] for page in visitor.pages("/search?limit=1")] == [
+        "far",
+        "bc",
+        "ever",
+        "never",
+    ]
+    assert visitor.get("/search?date_on=-0043-03-15").ids == ["bc", "ever"]
+    assert visitor.get("/search?date_before=R-5E8").ids == ["ever"]
+    assert visitor.get("/search?date_after=R5E8").ids == ["far"]
+
+
+def test_mariadbs_zero_dates_and_latin_1(mariadb, gateway):
+    url = mariadb.url(mariadb.create(
+        "CREATE TABLE t (id varchar(9) PRIMARY KEY, title text, taken datetime) CHARACTER SET latin1",
+        "INSERT INTO t VALUES ('a', 'Église', '0000-00-00'), ('b', 'eglise', '2020-00-00'), ('c', '', '2019-01-01')",
+    ))  # fmt: skip
+    visitor = gateway(config(url))
+    assert [page.ids[0] for page in visitor.pages("/search?limit=1")] == ["c", "a", "b"]
+    assert visitor.get("/search?text=églis&text=東").ids == ["a"]
+    assert visitor.get("/record/c/~E6~9D~B1").status == 404
+
+
+def test_a_postgresql_database_in_latin_1(postgres, gateway):
+    url = postgres.url(postgres.create(
+        "CREATE TABLE t (id text, title text)", "INSERT INTO t VALUES ('é', 'Église'), ('z', 'eglise')",
+        options="ENCODING LATIN1 TEMPLATE template0 LOCALE_PROVIDER libc LOCALE 'C'",
+    ))  # fmt: skip
+    visitor = gateway(config(url))
+    assert [page.names[0] for page in visitor.pages("/search?limit=1")] == ["eglise", "Église"]
+    assert visitor.get("/search?text=églis&text=東").names == ["Église"]
+    assert visitor.get("/record/c/~E6~9D~B1").status == 404
+
+
+@pytest.mark.parametrize(
+    ("srid", "box", "inside", "outside"),
+    [
+        (
+            32633,
+            "3e5, 46e5, 4e5, 47e5",
+            "latmin=42&latmax=42.1&lonmin=13&lonmax=13.1",
+            "latmin=42&latmax=43&lonmin=14&lonmax=15",
+        ),
+        (
+            32660,
+            "6e5, 70e5, 8e5, 72e5",
+            "latmin=64&latmax=64.1&lonmin=-179&lonmax=-178.9",
+            "lonmin=0&lonmax=10",
+        ),
+        (3413, "-1e6, -1e6, 1e6, 1e6", "latmin=89&lonmin=10&lonmax=11", "latmax=70"),
+        (
+            3857,
+            "1.99e7, 0, 2.03e7, 1e5",
+            "latmin=0.1&latmax=0.2&lonmin=-179&lonmax=-178.9",
+            "latmin=2",
+        ),
+        (4269, "-150, 60, -140, 70", "latmin=65&latmax=66&lonmin=-145&lonmax=-144", "latmax=59"),
+        (900001, "0, 0, 1e5, 1e5", "latmin=50.1&latmax=50.2&lonmin=10.1&lonmax=10.2", "latmax=49"),
+    ],
+)
+def test_any_srid(postgres, gateway, srid, box, inside, outside):
+    url = postgres.url(postgres.create(
+        "CREATE EXTENSION postgis",
+        "INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (900001, '+proj=laea +lat_0=50 +lon_0=10 +datum=WGS84')",
+        f"CREATE TABLE t AS SELECT 'a' AS id, ST_MakeEnvelope({box}, {srid}) AS geom",
+    ))  # fmt: skip
+    visitor = gateway(config(url))
+    assert [
+        visitor.get(f"/search?{query}").status for query in (inside, "latmin=-90", outside)
+    ] == [200, 200, 404]
+
+
+def test_srid_0_in_metres_needs_a_crs(postgres, gateway, hgs):
+    url = postgres.url(
+        postgres.create(
+            "CREATE EXTENSION postgis",
+            "CREATE TABLE t AS SELECT 'a' AS id, ST_MakePoint(5e5, 46e5) AS geom",
+        )
+    )
+    assert "fields.crs: the column 'geom' has no SRID" in hgs("serve", url, "--port", 0).output
+    assert hgs("init", url).exit_code == 0
+    assert gateway(config(url, 'fields.crs = "EPSG:32633"')).get(
+        "/search?lonmin=14.9&lonmax=15.1&latmin=41&latmax=42"
+    ).ids == ["a"]
+
+
+def test_a_real_geopackage_is_left_untouched(gateway):
+    path = shared("data/airphoto-ucdavis/G4363_H8A4_1960_A3_HS[2_43-3_17].gpkg")
+    visitor = gateway(path)
+    south, west, north, east = visitor.get("/search").entries[0]["Coverage"].split()
+    found = visitor.get(
+        f"/search?latmin={south}&latmax={north}&lonmin={west}&lonmax={east}"
+    ).entries
+    assert 0 < len(found) < len(visitor.get("/search").entries) == 25
+    with pytest.raises(SourceError, match="choose a table"):
+        gateway(shared("data/ireland-tile-index/ieo.gpkg"))
+    assert not list(path.parent.glob("*.gpkg-*"))
+
+
+def test_the_indexes_that_check_prints_can_be_made(server, hgs):
+    row = {
+        "id": "a",
+        "title": "T",
+        "start_time": "2020-01-01",
+        "end_time": "",
+        "footprint": "POLYGON ((179 0, -179 1, 179 2, 179 0))",
+    }
+    url = load_catalogue(server, [row], place="geometry", time="text")
+    database = re.search(r"d\d+(?=\.db$|$)", url)[0]
+    if server.name == "mariadb":
+        server.run(database, 'ALTER TABLE "Scene List" MODIFY footprint geometry NOT NULL')
+    output = hgs("check", url).output
+    assert "'start_time' is text" in output
+    assert "1 footprints are very wide, or are rings not cut" in output
+    statements = re.findall(r"(?m)^ +(CREATE .*)", output)
+    assert len(statements) >= 3
+    server.run(database, *statements)
+    assert "This would help" not in hgs("check", url).output
