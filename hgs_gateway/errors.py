@@ -46,6 +46,13 @@ class UnavailableError(RequestError):
         self.detail = detail
 
 
+class BusyError(RequestError):
+    """The gateway has no room for this request now."""
+
+    def __init__(self, message: str) -> None:
+        super().__init__(message, 503, Retry_After="5")
+
+
 def quoted(value: object, width: int = 60) -> str:
     """Somebody's value, made short and printable for a message."""
     text = str(value)

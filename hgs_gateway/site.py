@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
+from hgs_gateway.access import Doorkeeper, Visitor, is_restricted, refusal
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.fairness import LongSearches
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.origin import Origin, origins
 
@@ -35,28 +38,51 @@ class Catalogue:
 
 
 class Site:
+    """Protocols are only ever given `seen_by` a visitor, which lacks what is closed to them."""
+
     def __init__(self, config: Config) -> None:
-        self.config = config
         self.settings = config.settings.site
         self.collections = config.settings.collections
         self.other_sites = config.settings.sites
         self.catalogues = {origin.name: Catalogue(origin) for origin in origins(config)}
         self.changed = config.path.stat().st_mtime if config.path else time.time()
+        self.doorkeeper = Doorkeeper(config.settings.users)
+        self.long_searches = LongSearches(self.settings.long_searches)
+        self.has_restrictions = any(is_restricted(c.settings) for c in self.catalogues.values())
+        self._closed: dict[str, RequestError] = {}
+
+    def seen_by(self, visitor: Visitor) -> Site:
+        """The one place where access is decided."""
+        if not self.has_restrictions:
+            return self
+        seen = copy(self)
+        seen._closed = {
+            key: error
+            for key, c in self.catalogues.items()
+            if (error := refusal(c.settings, visitor))
+        }
+        seen.catalogues = {k: c for k, c in self.catalogues.items() if k not in seen._closed}
+        return seen
 
     def catalogue(self, key: str) -> Catalogue:
         if key not in self.catalogues:
-            raise RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)
+            missing = RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)
+            raise self._closed.get(key, missing)
         return self.catalogues[key]
 
-    def searchable(self, key: str | None) -> tuple[str, list[Catalogue]]:
-        """The name and the catalogues of the whole site, of a collection, or of one catalogue."""
+    def searchable(self, key: str | None) -> Selection:
+        """The whole site, a collection, or one catalogue."""
         if key is None:
-            return self.settings.name, list(self.catalogues.values())
-        if key in self.collections:
-            members = [self.catalogues[member] for member in dict.fromkeys(self._members(key))]
-            return self.collections[key].name or key, members
-        catalogue = self.catalogue(key)
-        return catalogue.name, [catalogue]
+            name, keys = self.settings.name, [*self.catalogues, *self._closed]
+        elif key in self.collections:
+            name, keys = self.collections[key].name or key, list(dict.fromkeys(self._members(key)))
+        else:
+            name, keys = self.catalogue(key).name, [key]
+        refusals = [self._closed[member] for member in keys if member in self._closed]
+        if refusals and len(refusals) == len(keys):
+            raise min(refusals, key=lambda error: error.status)
+        members = [self.catalogues[member] for member in keys if member in self.catalogues]
+        return Selection(name, members, bool(refusals))
 
     def _members(self, key: str) -> Iterator[str]:
         yield from self.collections[key].catalogues
@@ -67,3 +93,9 @@ class Site:
         for catalogue in self.catalogues.values():
             if "source" in vars(catalogue):
                 catalogue.source.close()
+
+
+class Selection(NamedTuple):
+    name: str
+    catalogues: list[Catalogue]
+    some_are_closed: bool

@@ -26,7 +26,9 @@ def build_all(config: Config, *, force: bool = False) -> None:
             if not origin.is_indexed:
                 say(f"{origin.name}: searched in place, so it has no index (see `snapshot`).")
                 continue
-            meta, built = upkeep.refresh(origin, force=force, anew=origin.is_database, shown=True)
+            meta, built = upkeep.refresh(
+                origin, force=force, anew=origin.is_database, thorough=True, shown=True
+            )
         except OperatorError as error:
             failures.append(str(error))
             continue

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from hgs_gateway.access import Visitor
 from hgs_gateway.cli.index import build_all
 from hgs_gateway.cli.telling import say
 from hgs_gateway.config.loading import load
@@ -39,7 +40,7 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
         )
     build_all(config)
     with closing(Site(config)) as site:
-        files = dict(pages(site, url))
+        files = dict(pages(site.seen_by(Visitor()), url))
         indexes = [
             catalogue.origin.index_path
             for catalogue in site.catalogues.values()

@@ -2,6 +2,8 @@
 
 import logging
 import shlex
+import signal
+import sys
 from contextlib import closing
 
 import click
@@ -33,6 +35,7 @@ def serve(config: Config, host: str, port: int, quiet: bool) -> None:
     """Serve sources as they are, or the site that a configuration describes."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     logging.getLogger("hgs_gateway.access").disabled = quiet
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # A build under way removes its draft.
     with closing(bind(host, port)) as listener, closing(Site(config)) as site:
         for catalogue in site.catalogues.values():
             (_prepare_index if catalogue.origin.is_indexed else _prepare_database)(catalogue)
@@ -49,7 +52,7 @@ def serve(config: Config, host: str, port: int, quiet: bool) -> None:
             if key := next(iter(site.catalogues), None):
                 say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
 
-        run(flask_app(site), listener, started)
+        run(flask_app(site), listener, site.settings.long_searches, started)
 
 
 def _prepare_database(catalogue: Catalogue) -> None:

@@ -14,6 +14,7 @@ from hgs_gateway.config.settings import (
 )
 from hgs_gateway.config.typed import key_path
 from hgs_gateway.errors import did_you_mean
+from hgs_gateway.passwords import is_hash
 
 MAX_OBJECT_ID = 2**31 - 1
 _WEB_ADDRESS = re.compile(r"https?://[^\s/?#@]+(?:[/?#]\S*)?", re.IGNORECASE)
@@ -38,6 +39,7 @@ def problems_in(settings: Settings) -> Iterator[str]:
         for name in ("directory", "search", "explain"):
             if not all(map(_WEB_ADDRESS.fullmatch, getattr(other, name))):
                 yield f"{path}.{name}: expected a full http(s) address with no password in it"
+    yield from _access(settings)
     yield from _names(settings)
     yield from _collections(settings)
 
@@ -54,7 +56,7 @@ def _site(site: SiteSettings) -> Iterator[str]:
     if site.url and not is_base_url(site.url):
         yield "site.url: expected an address such as https://example.org/hgs"
     yield from _networks(site.trusted_proxies, "site.trusted_proxies")
-    for name in ("max_records", "search_seconds"):
+    for name in ("max_records", "search_seconds", "long_searches"):
         if (value := getattr(site, name)) is not None and value <= 0:
             yield f"site.{name}: must be more than 0"
     if site.cache_seconds < 0:
@@ -67,6 +69,18 @@ def _networks(networks: tuple[str, ...], path: str) -> Iterator[str]:
             ip_network(network, strict=False)
         except ValueError:
             yield f"{path}: {network!r} is not an address or a range such as 192.0.2.0/24"
+
+
+def _access(settings: Settings) -> Iterator[str]:
+    for key, catalogue in settings.catalogues.items():
+        path = key_path("catalogues", key)
+        yield from _networks(catalogue.allow or (), f"{path}.allow")
+        for user in catalogue.users or ():
+            if user not in settings.users:
+                yield f"{path}.users: there is no {user!r} under [users]"
+    for user, hashed in settings.users.items():
+        if not (is_hash(hashed) or re.fullmatch(r"\$\{\w+\}", hashed)):
+            yield f"{key_path('users', user)}: expected a hash from `hgs password`, not a password"
 
 
 def _names(settings: Settings) -> Iterator[str]:
@@ -106,8 +120,8 @@ def _catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
         missing = [role for role in group if not getattr(fields, role)]
         if 0 < len(missing) < len(group):
             yield f"{path}.fields: {', '.join(group)} go together, and {missing[0]} is missing"
-    if fields.corners and (len(fields.corners) < 3 or {len(c) for c in fields.corners} != {2}):
-        yield f"{path}.fields.corners: expected three or more [longitude, latitude] column pairs"
+    if fields.corners and (len(fields.corners) < 2 or {len(c) for c in fields.corners} != {2}):
+        yield f"{path}.fields.corners: expected two or more [longitude, latitude] column pairs"
     for column, name in catalogue.time_formats.items():
         if name not in TIME_FORMATS and "%" not in name:
             yield (

@@ -43,7 +43,7 @@ BOUNDS_ROLES = ("west", "south", "east", "north")
 PLACE_ROLES = ("footprint", "bbox", "corners", *BOUNDS_ROLES, "longitude", "latitude")
 TIME_ROLES = ("time", "start", "end")
 TIME_FORMATS = (
-    "day-first", "month-first", "year", "compact", "excel",
+    "day-first", "month-first", "year", "day-of-year", "compact", "excel",
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
 
@@ -100,6 +100,8 @@ class CatalogueSettings(Described):
     attributes: tuple[ObjectSettings, ...] | None = None
     keep_unlocated: bool = False
     open_ends: bool = True
+    allow: tuple[str, ...] | None = None
+    users: tuple[str, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +126,7 @@ class SiteSettings(Described):
     cache_seconds: int = 300
     max_records: int | None = None
     search_seconds: float = 30
+    long_searches: int = 24
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +136,7 @@ class Settings:
     catalogues: dict[str, CatalogueSettings] = field(default_factory=dict)
     collections: dict[str, CollectionSettings] = field(default_factory=dict)
     sites: dict[str, OtherSite] = field(default_factory=dict)
+    users: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ with the reason, for coordinates that cannot be degrees.
 """
 
 import math
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import shapely
@@ -18,6 +19,7 @@ from hgs_gateway.model.space import Footprint, shift, split_box
 
 # Global grids often state the outer edges of their cells, a little past the pole.
 POLE_OVERSHOOT = 1.0
+_QUADRILATERAL = struct.Struct("<BIII10d")
 
 Points = list[tuple[float, float]]
 Unwrapped = list[tuple[float, float, int]]  # Longitude as stored, latitude, whole turns to add.
@@ -53,6 +55,31 @@ def from_geometry(geometry: BaseGeometry, *, crosses: bool = False) -> Footprint
     return Footprint([part.bounds for part in parts], _wkb(shapely.GeometryCollection(parts)))
 
 
+def from_plain_quadrilateral(ring: Sequence[float]) -> Footprint | None:
+    """What `from_geometry` would make of most scenes, several times faster, or else None.
+
+    `ring` is x0, y0, x1, y1 and so on, and closed. It is plain if it is convex and on the map.
+    """
+    if len(ring) != 10:
+        return None
+    ax, ay, bx, by, cx, cy, dx, dy, ex, ey = ring
+    west, east = min(ax, bx, cx, dx), max(ax, bx, cx, dx)
+    south, north = min(ay, by, cy, dy), max(ay, by, cy, dy)
+    # It is convex if each diagonal has a corner well to either side of it.
+    one = ((cx - ax) * (by - ay) - (cy - ay) * (bx - ax)) * (
+        (cx - ax) * (dy - ay) - (cy - ay) * (dx - ax)
+    )
+    other = ((dx - bx) * (ay - by) - (dy - by) * (ax - bx)) * (
+        (dx - bx) * (cy - by) - (dy - by) * (cx - bx)
+    )
+    least = -1e-12 * ((east - west) * (north - south)) ** 2
+    if not (one < least and other < least and ax == ex and ay == ey):
+        return None
+    if west < -180 or east > 180 or east - west > 180 or south < -90 or north > 90:
+        return None
+    return Footprint([(west, south, east, north)], _QUADRILATERAL.pack(1, 3, 1, 5, *ring))
+
+
 def to_geometry(footprint: Footprint) -> BaseGeometry:
     if footprint.wkb:
         return shapely.from_wkb(footprint.wkb)
@@ -72,6 +99,8 @@ def _check_degrees(bounds: Box) -> None:
         raise ValueError("a coordinate is not a number")
     if max(-west, east, -south, north) > 1000:
         raise ValueError("the coordinates are not degrees (if they are metres, set `crs`)")
+    if south in (-999, -9999) or west in (-999, -9999):
+        raise ValueError("a fill value, not a place")
     if south > 90 or north < -90 or max(-south, north) > 90 + POLE_OVERSHOOT:
         raise ValueError("a latitude is beyond ±90 (are the axes swapped?)")
     if west > 360 or east < -360 or max(-west, east) > 540:

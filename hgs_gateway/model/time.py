@@ -4,7 +4,7 @@ An instant is a whole number of microseconds since 1970. Infinity stands for an 
 """
 
 import math
-from datetime import date, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ SINCE_EVER = -math.inf
 ONGOING = math.inf
 
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
+_UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _EPOCH_ORDINAL = _EPOCH.toordinal()
 _MICROSECOND = timedelta(microseconds=1)
 # The calendar repeats every 400 years, which lets `date` do the arithmetic for any year.
@@ -63,9 +64,7 @@ def calendar_span(year: int, month: int | None = None, day: int | None = None) -
 
 def from_datetime(moment: datetime) -> int:
     """The instant of a datetime. One without a zone is in UTC."""
-    since = moment.replace(tzinfo=None) - _EPOCH
-    offset = moment.utcoffset()
-    return (since - offset if offset else since) // _MICROSECOND
+    return (moment - (_UTC_EPOCH if moment.tzinfo else _EPOCH)) // _MICROSECOND
 
 
 def to_datetime(instant: Instant) -> datetime:

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Callable, Mapping
-from ipaddress import ip_address, ip_network
 from typing import Any
 from urllib.parse import quote
 
+from hgs_gateway.access import in_networks
 from hgs_gateway.config.settings import SiteSettings
 from hgs_gateway.errors import RequestError
 from hgs_gateway.protocols.http import MAX_BODY_BYTES, MAX_QUERY_BYTES, Addresses, Request, decode
@@ -78,15 +78,6 @@ def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:
     if not _HOST.fullmatch(host):
         raise RequestError("The Host header does not hold a host name.")
     return f"{scheme}://{host.removesuffix(f':{usual_port}')}"
-
-
-def in_networks(address: str, networks: tuple[str, ...]) -> bool:
-    try:
-        ip = ip_address(address)
-    except ValueError:
-        return False
-    ip = getattr(ip, "ipv4_mapped", None) or ip
-    return any(ip in ip_network(network, strict=False) for network in networks)
 
 
 def _through_proxies(

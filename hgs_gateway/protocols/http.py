@@ -1,5 +1,6 @@
 """A request and a reply as plain values, which Flask and CGI both adapt to."""
 
+from binascii import a2b_base64
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
@@ -63,6 +64,17 @@ class Request:
         if len(pairs) > MAX_PARAMETERS:
             raise RequestError(f"A request may have up to {MAX_PARAMETERS} parameters.")
         return pairs
+
+    def credentials(self) -> tuple[str, str] | None:
+        """The user and password of HTTP Basic, if the request has them."""
+        scheme, _, encoded = self.headers.get("authorization", "").strip().partition(" ")
+        if scheme.lower() != "basic":
+            return None
+        try:
+            user, _, password = decode(a2b_base64(encoded)).partition(":")
+        except ValueError:
+            return "", ""
+        return user, password
 
     def preferred(self, header: str, offers: Sequence[str]) -> str:
         """The offer that an ``Accept`` header likes best. Ties and refusals get the first."""

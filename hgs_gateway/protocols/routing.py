@@ -37,10 +37,13 @@ def respond(
     started, request = perf_counter(), None
     try:
         request = read_request(environ, read, site.settings, cgi)
-        reply = _dispatch(site, request)
+        visitor = site.doorkeeper.identify(request.client, request.credentials())
+        reply = _dispatch(site.seen_by(visitor), request)
     except Exception as error:
         reply = error_reply(request, for_visitor(error))
     reply.headers["X-Content-Type-Options"] = "nosniff"
+    if site.has_restrictions:  # What a reply holds depends on who asked.
+        reply.headers["Cache-Control"] = "private, no-cache"
     if request and request.method == "HEAD":
         reply.body = ()
     if access_log.isEnabledFor(logging.INFO):

@@ -29,6 +29,7 @@ ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
 {aliases}
 <Directory {quoted(folder)}>
     Require all granted
+    CGIPassAuth On
 </Directory>
 <LocationMatch {quoted(static)}>
     ForceType "text/x-hgs; charset=utf-8"
@@ -36,8 +37,9 @@ ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
         Header set Cache-Control "max-age={cache_seconds}"
         Header merge Vary "Accept, Accept-Charset"
     </IfModule>
-    # The script draws the same pages in Latin-1 and as HTML.
-    <If "%{{HTTP:Accept-Charset}} =~ /^iso-8859-1/i || %{{HTTP:Accept}} =~ m#^text/(html|plain)#">
+    # The script draws the same pages in Latin-1 and as HTML, and says why one is missing.
+    <If "%{{HTTP:Accept-Charset}} =~ /8859|latin/i || %{{HTTP:Accept}} =~ m#text/(html|plain)# \\
+         || ! -f %{{REQUEST_FILENAME}}">
         {redirects}
     </If>
 </LocationMatch>

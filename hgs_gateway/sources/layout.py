@@ -48,9 +48,9 @@ class Layout:
             return [column for pair in value for column in pair] if role == "corners" else [*value]
         if value in self.columns:
             return [value]
-        if role in TEXT_ROLES or role == "crs":
-            return _PLACEHOLDER.findall(value) or ([] if role == "crs" else [value])
-        return [value]
+        templates = (*TEXT_ROLES, "crs", "longitude", "latitude")
+        named = _PLACEHOLDER.findall(value) if role in templates else []
+        return named or ([] if role == "crs" else [value])
 
     def objects(self) -> Iterator[tuple[ObjectSettings, str]]:
         """Every configured Explain object, with the column that it has or inherits."""

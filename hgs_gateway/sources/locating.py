@@ -4,7 +4,12 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
-from hgs_gateway.model.footprints import from_box, from_geometry, to_geometry
+from hgs_gateway.model.footprints import (
+    from_box,
+    from_geometry,
+    from_plain_quadrilateral,
+    to_geometry,
+)
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.text import as_text
@@ -12,6 +17,7 @@ from hgs_gateway.sources.cells.places import (
     read_box,
     read_coordinate,
     read_geometry,
+    read_quadrilateral,
     ring_of_corners,
 )
 from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, to_lon_lat
@@ -61,11 +67,23 @@ class Locator:
         return crs if crs and not is_lon_lat(crs) else ""
 
     def _geometry(self, values: list[object], row: Row) -> Footprint | None:
+        if not self._crs(row) and (
+            plain := from_plain_quadrilateral(read_quadrilateral(values[0]))
+        ):
+            return plain
         geometry, own = read_geometry(values[0])
         return self._from_geometry(geometry, self._crs(row, own), row)
 
     def _corners(self, values: list[object], row: Row) -> Footprint | None:
         numbers, crs = [read_coordinate(value) for value in values], self._crs(row)
+        if len(numbers) == 4:  # Opposite corners, or the ends of a track.
+            (west, east), (south, north) = sorted(numbers[::2]), sorted(numbers[1::2])
+            short_way = (
+                [east, south, west, north]
+                if east - west > 180 and not crs
+                else [west, south, east, north]
+            )
+            return self._box(list(short_way), row)
         ring = ring_of_corners(list(zip(numbers[::2], numbers[1::2], strict=True)), degrees=not crs)
         # Corners are a scene's, never a wide bounding box: the short way round is the right one.
         return self._from_geometry(ring, crs, row) if crs else from_geometry(ring, crosses=True)
@@ -92,7 +110,7 @@ class Locator:
             box = to_geometry(from_box(*bounds)) if is_geographic(crs) else shapely.box(*bounds)
             return from_geometry(to_lon_lat(box, crs), crosses=True)
         footprint = from_box(west, south, east, north)
-        column = ", ".join(self._boxes[0]) if south > north or west > east else ""
+        column = ", ".join(self._boxes[0]) if self._boxes else ""
         if south > north:
             message = "south is above north, so they are swapped"
             self._report.doubt(message, column, row.place, as_text(values))
@@ -102,6 +120,12 @@ class Locator:
         return footprint
 
     def _point(self, values: list[object], row: Row) -> Footprint | None:
+        fields = self._layout.fields
+        if len(values) > 2:  # Degrees, minutes and hemispheres in columns of their own.
+            names = (fields.longitude or "", fields.latitude or "")
+            values = [
+                row.cells.get(n) or fill(n, lambda c: as_text(row.cells.get(c))) for n in names
+            ]
         x, y = map(read_coordinate, values)
         if crs := self._crs(row):
             return self._from_geometry(shapely.Point(x, y), crs, row)

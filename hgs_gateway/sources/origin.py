@@ -81,7 +81,7 @@ class Origin:
             return SqlSource(self)
         from hgs_gateway.sources.index.source import IndexSource
 
-        return IndexSource(self.name, self.index_path, self.privacy_digest)
+        return IndexSource(self)
 
 
 def origins(config: Config) -> list[Origin]:

@@ -7,7 +7,7 @@ Cells = dict[str, object]
 
 # What exports write for "no value". Case matters: Nan is a province.
 EMPTY_MARKS = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N"))
-_NO_VALUE = {mark.lower() for mark in EMPTY_MARKS} | {"none", "nat", "unknown", "-", "--", "?"}
+_NO_VALUE = {mark.lower() for mark in EMPTY_MARKS} | {"none", "nat", "-", "--"}
 
 
 class Row(NamedTuple):

@@ -1,5 +1,8 @@
 """Work out a row's period from its time columns."""
 
+from contextlib import suppress
+
+from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import DAY, ONGOING, SINCE_EVER, Instant, Period
 from hgs_gateway.sources.cells.times import is_open, read_parts, read_period
 from hgs_gateway.sources.layout import Layout
@@ -53,12 +56,14 @@ class Timer:
         value, format = row.cells.get(columns[0]), self._layout.time_formats.get(columns[0], "")
         if is_open(value):
             return _OPEN
+        values = [row.cells.get(column) for column in columns]
         try:
-            if len(columns) == 1:
-                return read_period(value, format)
-            value = [row.cells.get(column) for column in columns]
-            return read_parts(value, format)
+            return read_parts(values, format) if columns[1:] else read_period(value, format)
         except ValueError as error:
             note = self._report.fault if essential else self._report.doubt
-            note(f"{error}; the record is kept without it", ", ".join(columns), row.place, value)
-            return _BAD
+            message = f"{error}; the record is kept without it"
+            note(message, ", ".join(columns), row.place, as_text(values))
+        for count in range(len(values) - 1, 0, -1):  # A bad time of day need not cost the date.
+            with suppress(ValueError):
+                return read_parts(values[:count], format)
+        return _BAD

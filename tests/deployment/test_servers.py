@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from hgs_gateway.passwords import hash_password
 from tests.deployment.apache import apache
 from tests.support import assert_conforms, fetch, free_port, program, running, shared
 
@@ -43,10 +44,27 @@ def test_a_published_site_under_mod_cgi(folder, installed, prefix):
         assert directory.body == (folder / "www/hgs.txt").read_bytes()
         assert directory.headers["Content-Type"] == "text/x-hgs; charset=utf-8"
         assert directory.headers["Cache-Control"] == "max-age=300"
+        assert "no catalogue 'nope'" in fetch(f"{base}/explain/nope.txt").text
         inner = directory.entries[1]["DirectoryURI"]
         assert "Name: Île".encode() in fetch(inner).body
         assert b"Name: \xcele" in fetch(inner, headers={"Accept-Charset": "iso-8859-1"}).body
     assert "Traceback" not in (folder / "error.log").read_text()
+
+
+def test_a_password_under_mod_cgi(folder, installed):
+    port, config = free_port(), folder / "hgs.toml"
+    base = f"http://127.0.0.1:{port}"
+    text = config.read_text().replace("source =", 'users = ["ann"]\nsource =')
+    config.write_text(f'{text}\n[users]\nann = "{hash_password("secret")}"')
+    lines = run(folder, installed / "bin/hgs", "publish", "www", "--url", base).stdout
+    with apache(folder, port, lines[lines.index("ScriptAlias") :], "cgi"):
+        for path in "/cgi-bin/hgs.cgi/search", "/explain/catalogue.txt":
+            refused = fetch(base + path)
+            assert (refused.status, refused.headers["WWW-Authenticate"][:5]) == (401, "Basic")
+            assert (
+                fetch(base + path, headers={"Authorization": "Basic YW5uOnNlY3JldA=="}).status
+                == 200
+            )
 
 
 def test_mod_wsgi_under_a_prefix(folder, installed):

@@ -5,8 +5,9 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from hgs_gateway.model.footprints import from_box, from_geometry
+from hgs_gateway.model.footprints import from_box, from_geometry, from_plain_quadrilateral
 from hgs_gateway.model.space import Area
+from hgs_gateway.sources.cells.places import read_geometry, read_quadrilateral
 from tests.support import shared
 
 
@@ -153,3 +154,18 @@ def test_rings_are_cut_as_the_antimeridian_package_cuts_them():
             assert got.bounds == pytest.approx(wanted.bounds, abs=1e-6), path.name
             compared += 1
     assert compared > 20
+
+
+def test_the_quick_way_with_scenes_gives_what_the_full_way_does():
+    chance, quick = random.Random(3), 0
+    for _ in range(3000):
+        size, x = chance.choice([1e-7, 0.1, 1, 50]), chance.choice([0, 178, -300])
+        corners = [
+            (x + size * chance.randint(-3, 3), size * chance.randint(-2, 2)) for _ in range(4)
+        ]
+        polygon = shapely.Polygon([*corners, corners[0]])
+        for cell in polygon.wkb, polygon.wkt:
+            if found := from_plain_quadrilateral(read_quadrilateral(cell)):
+                assert found == from_geometry(read_geometry(cell)[0])
+                quick += 1
+    assert quick > 100

@@ -78,3 +78,41 @@ def test_unpublished_columns_are_nowhere(gateway, tmp_path):
     assert visitor.get("/explain/c.txt").status == 501
     assert visitor.get("/record/c/r1").status == 200
     assert b"hush" not in (tmp_path / "hgs-index/c.sqlite").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("table", "field", "wanted"),
+    [
+        ("year,month,day\n2020,6,15\n-500,11,12", "X-Dates", ["2020-06-15", "-0500-11-12"]),
+        ("year,doy\n2020,45", "X-Dates", ["2020-02-14"]),
+        ("Year,Month,Day,Hour,Min\n2019,8,24,5,59", "X-Dates", ["2019-08-24T05:59:00Z"]),
+        (
+            "acq_date,acq_time\n2020-01-01,2015\n2020-01-01,130",
+            "X-Dates",
+            ["2020-01-01T20:15:00Z", "2020-01-01T01:30:00Z"],
+        ),
+        ("date,time,timezone\n2020-01-01,23:00,-08:00", "X-Dates", ["2020-01-02T07:00:00Z"]),
+        (
+            "date,time\n2020-01-02,10:00\n2020-01-01,unk",
+            "X-Dates",
+            ["2020-01-02T10:00:00Z", "2020-01-01"],
+        ),
+        ("t0,t1\n2020-01-01,2020-01-03", "X-Dates", ["2020-01-01/2020-01-03"]),
+        ("from,to\n1990,1991", "X-Dates", ["1990-01-01/1991-12-31"]),
+        ("id,date\na,2020-01-02\nb,2020-01-01\nc,1/2/20", "X-Dates", ["2020-01-02", "2020-01-01"]),
+        ("lat,lat_dir,lon,lon_dir\n33.5,S,70.6,W", "Coverage", ["-33.5 -70.6"]),
+        ("lat_deg,lat_min,lon_deg,lon_min\n10,30,-20,45", "Coverage", ["10.5 -20.75"]),
+        ("lat1,lon1,lat2,lon2\n5,179,1,-179", "Coverage", ["1 179 5 180", "1 -180 5 -179"]),
+        ("sun_lat,sun_lon,scene_lat,scene_lon\n1,2,3,4", "Coverage", ["3 4"]),
+        ("id,wkt,lat,lon\na,POINT (1 2),,\nb,,3,4", "Coverage", ["2 1", "3 4"]),
+        (
+            'id\ttitle\tn\na\t"Big\t1\nb\ttwo\t2\nc\t5"\t3\nd\t"Open\t4\ne\tend\t5\n',
+            "Name",
+            ['"Big', "two", '5"', '"Open', "end"],
+        ),
+    ],
+)
+def test_values_that_other_columns_or_rows_could_spoil(gateway, tmp_path, table, field, wanted):
+    (tmp_path / "c.csv").write_text(table)
+    entries = gateway(tmp_path / "c.csv").get("/search").entries
+    assert [value for entry in entries for value in entry.all(field)] == wanted

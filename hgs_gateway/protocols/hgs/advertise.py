@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 
 from hgs_gateway.config.settings import CollectionSettings, Described
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
@@ -59,7 +60,8 @@ def directory(site: Site, addresses: Addresses, key: str | None = None) -> list[
 def _members(site: Site, key: str | None) -> CollectionSettings:
     """A collection's entries. The site's own are whatever no collection holds."""
     if key:
-        return site.collections[key]
+        held = site.collections[key]
+        return replace(held, catalogues=tuple(k for k in held.catalogues if k in site.catalogues))
 
     def free(table: str, keys: Iterable[str]) -> tuple[str, ...]:
         held = {

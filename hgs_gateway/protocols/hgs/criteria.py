@@ -114,7 +114,7 @@ def _version(text: str) -> int:
 
 def _limit(text: str) -> int:
     if not _is_id(text) or int(text) == 0:
-        raise ValueError("is not a whole number above 0")
+        raise ValueError("is not a whole number above 0, of up to 18 digits")
     return int(text)
 
 

@@ -21,6 +21,7 @@ from hgs_gateway.searching import Hit, Search, bookmark
 from hgs_gateway.site import Site
 
 BATCH = 128
+STREAM_BATCH = 256
 _IN_MEMORY = 1 << 20
 _CHUNK = 1 << 16
 
@@ -52,11 +53,14 @@ def search(site: Site, request: Request, key: str | None) -> Reply:
 class _Answer:
     def __init__(self, site: Site, request: Request, key: str | None, stack: ExitStack) -> None:
         self._site, self._request, self._key, self._stack = site, request, key, stack
-        self._name, catalogues = site.searchable(key)
+        self._name, catalogues, some_are_closed = site.searchable(key)
+        self._is_long = False
         self._criteria = read_criteria(request.parameters(), time.time_ns() // 1000)
-        self._search = Search(Deadline(site.settings.search_seconds))
+        self._search = Search(Deadline(site.settings.search_seconds, self._become_long))
         self._applied, comments = ask(self._search, catalogues, self._criteria)
         self._comments = self._criteria.comments + comments
+        if some_are_closed:
+            self._comments.append("Catalogues that are closed to you were not searched.")
         self._style = Style.of(request)
         drawing = Drawing
         if self._style.is_html:
@@ -69,30 +73,39 @@ class _Answer:
             return self._page(cap, f"This site sends up to {cap} records a page.")
         return self._stream() if limit is None else self._page(limit)
 
+    def _become_long(self) -> None:
+        if not self._is_long:
+            self._stack.enter_context(self._site.long_searches.place(self._request.client))
+            self._is_long = True
+
     def _hits(self, limit: int | None) -> Iterator[Hit]:
         return self._stack.enter_context(closing(self._search.hits(self._criteria.bookmark, limit)))
 
     def _stream(self) -> Reply:
         hits = self._hits(None)
         first = list(islice(hits, BATCH))
+        if len(first) == BATCH:
+            self._become_long()
         header = self._header(len(first) if len(first) < BATCH else None)
-        reply = Reply(self._status(len(first)), self._style.headers())
+        reply = Reply(self._status(len(first)), self._style.headers(), records=len(first))
 
         def body() -> Iterator[bytes]:
-            text, error, batch = self._drawing.head(header), None, first
-            try:
-                while batch:
-                    text += self._drawing.entries(batch)
-                    reply.records += len(batch)
-                    yield self._style.encode(text)
-                    text, batch = "", []
+            yield self._style.encode(self._drawing.head(header) + self._drawing.entries(first))
+            error, more = None, len(first) == BATCH
+            while more:
+                batch: list[Hit] = []
+                with self._site.long_searches.turn():
                     self._search.deadline.renew()
-                    batch += islice(hits, BATCH)
-            except Exception as failure:
-                text, error = text + self._drawing.entries(batch), for_visitor(failure)
-            yield self._style.encode(text + self._drawing.tail(header, error))
+                    try:
+                        batch += islice(hits, STREAM_BATCH)
+                    except Exception as failure:
+                        error = for_visitor(failure)
+                    more, text = len(batch) == STREAM_BATCH, self._drawing.entries(batch)
+                reply.records += len(batch)
+                yield self._style.encode(text)
+            yield self._style.encode(self._drawing.tail(header, error))
 
-        reply.body = body()
+        reply.body = filter(None, body())
         return reply
 
     def _page(self, limit: int, *why_cut: str) -> Reply:
@@ -107,6 +120,7 @@ class _Answer:
             if sum(map(len, chunks)) > _IN_MEMORY:
                 from tempfile import TemporaryFile
 
+                self._become_long()
                 spool = spool or self._stack.enter_context(TemporaryFile())  # noqa: SIM115
                 spool.writelines(chunks)
                 chunks.clear()

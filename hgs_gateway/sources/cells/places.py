@@ -2,7 +2,9 @@
 
 import json
 import re
+import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy
@@ -12,9 +14,14 @@ from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.text import as_number
-from hgs_gateway.sources.rows import Placed
+from hgs_gateway.sources.rows import Placed, is_blank
 
 _WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*((?:MULTI|POINT|LINE|POLYGON|GEOMETRYC).*)", re.I | re.S)
+_QUADRILATERAL = re.compile(r"POLYGON ?\(\(" + ", ?".join([r"([-.0-9]+) ([-.0-9]+)"] * 5) + r"\)\)")
+_QUADRILATERAL_HEADS = (
+    struct.pack("<BIII", 1, 3, 1, 5),
+    struct.pack("<BIIII", 1, 0x20000003, 4326, 1, 5),
+)
 _HEX_WKB = re.compile(r"(?:\\x)?(0[01](?:[0-9a-f]{2}){8,})", re.IGNORECASE)
 _BOX_CELL = re.compile(r"(?:B?BOX(?:3D)?)?\s*[\[({]*([^a-df-z\[\](){}]*)[\])}]*", re.IGNORECASE)
 _ANGLE = re.compile(
@@ -39,7 +46,7 @@ def read_coordinate(value: object) -> float:
         if minutes < 60 and seconds <= 60:
             negative = found[2].startswith("-") or (found[1] or found[5]) in ("S", "W")
             return (degrees + minutes / 60 + seconds / 3600) * (-1 if negative else 1)
-    raise ValueError("not a number")
+    raise ValueError("a coordinate is missing" if is_blank(value) else "not a number")
 
 
 def read_box(value: object) -> Box:
@@ -60,6 +67,17 @@ def read_box(value: object) -> Box:
         raise ValueError("not a box of four numbers: west, south, east, north")
     half = len(numbers) // 2
     return numbers[0], numbers[1], numbers[half], numbers[half + 1]
+
+
+def read_quadrilateral(value: object) -> Sequence[float]:
+    """The ring of a four-cornered polygon in its commonest spellings, without shapely, or ()."""
+    if isinstance(value, str):
+        found = _QUADRILATERAL.fullmatch(value)
+        with suppress(ValueError):
+            return list(map(float, found.groups())) if found else ()
+    elif isinstance(value, bytes) and value[:-80] in _QUADRILATERAL_HEADS:
+        return struct.unpack("<10d", value[-80:])
+    return ()
 
 
 def read_geometry(value: object) -> tuple[BaseGeometry, str]:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from itertools import takewhile
 
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import (
@@ -25,7 +26,9 @@ from hgs_gateway.sources.rows import is_blank
 EPOCH_UNITS = {"seconds": SECOND, "milliseconds": 1000, "microseconds": 1}
 NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:[ T,]+(.*))?", re.ASCII)
 CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?[-+:\w]{0,9}", re.I)
+ZONE = re.compile(r"(?:UTC?|GMT)?[-+]\d\d(?::?\d\d)?|[A-Z]{1,4}")
 
+_FILL_VALUES = (-9, -99, -999, -9999, -99999, -32768)
 _OPEN = {"now", "present", "ongoing", "current", "open", "..", "*", "infinity", "-infinity"}
 _COMMON = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.:])(\d\d?)(?:\2(\d\d?)(?:[ T,_]+(.*))?)?", re.ASCII)
@@ -70,38 +73,37 @@ def read_period(value: object, format: str = "") -> Period | None:
 
 
 def read_parts(values: Sequence[object], format: str = "") -> Period | None:
-    """The period that several cells name together.
+    """The period that several cells name together, as far as they are filled.
 
-    They hold a date and a time of day; or a year, month, day, hour, minute and second, as far as
-    they go, perhaps ending in a time of day; or, in the format "year", a year and a day of it.
+    First comes a date; or a year, month and day; or, in the format "day-of-year", a year and a day.
+    Then may come a time of day, or an hour, minute and second; and last a zone.
     """
-    given: list[str] = []
-    for value in values:
-        if is_blank(value):
-            break
-        given.append(_clock_text(value))
+    given = [_clock_text(value) for value in takewhile(lambda value: not is_blank(value), values)]
     if len(given) < 2:
-        return read_period(values[0], format)
-    clock = given.pop() if CLOCK.fullmatch(given[-1]) else ""
-    if len(given) == 1:
-        day = read_period(values[0], format)
-    elif not all(part.lstrip("-").isdigit() for part in (given[0], *given[2:5])):
-        raise ValueError("the parts do not make a time")
-    elif format == "year":
-        day = ordinal_day(int(given[0]), _whole(given[1]))
+        return read_period(values[0], "year" if format == "day-of-year" else format)
+    if not re.fullmatch(r"-?[0-9]{1,4}", given[0]) and format not in ("year", "day-of-year"):
+        day, rest = read_period(values[0], format), given[1:]
+    elif format == "day-of-year":
+        day, rest = ordinal_day(_whole(given[0]), _whole(given[1])), given[2:]
     else:
         name = given[1][:3].lower()
         month = MONTHS.index(name) + 1 if name in MONTHS else _whole(given[1])
-        day = _calendar(int(given[0]), month, int(given[2]) if given[2:] else None)
-        if given[3:]:
-            clock = ":".join(
-                "0" * (len(part.partition(".")[0]) < 2) + part for part in [*given[3:], "0"][:3]
-            )
-    return _at(days_span(int(day.start // DAY)), clock) if day and clock else day
+        day = _calendar(_whole(given[0]), month, _whole(given[2]) if given[2:] else None)
+        rest = given[3:]
+    zone = rest.pop() if rest[1:] and ZONE.fullmatch(rest[-1]) else ""
+    if not (day and rest):
+        return day
+    if rest[0].isdigit() and not rest[1:] and len(given) == 2 + bool(zone):
+        clock = rest[0].zfill(4 if len(rest[0]) < 5 else 6)  # 130 is half past one.
+    elif rest[0].isdigit():
+        clock = ":".join("0" * (len(p.partition(".")[0]) < 2) + p for p in [*rest, "0"][:3])
+    else:
+        clock = rest[0]
+    return _at(days_span(int(day.start // DAY)), clock + zone)
 
 
 def _whole(text: str) -> int:
-    if not (text.isascii() and text.isdigit()):
+    if not re.fullmatch(r"-?[0-9]{1,10}", text):
         raise ValueError("the parts do not make a time")
     return int(text)
 
@@ -169,7 +171,7 @@ def _at(day: Period, clock: str | None) -> Period:
         hour = int(found[1]) % 12 + (12 if found[3].lower() == "p" else 0)
         clock = f"{hour:02}{found[2] or ':00'}{found[4]}"
     if not (since_midnight := _exact(f"1970-01-01T{clock}")):
-        raise ValueError("not a time of day")
+        raise ValueError("not a time of day, or not a known zone (write an offset, as +02:00)")
     return Period(day.start + since_midnight.start, day.start + since_midnight.start)
 
 
@@ -187,6 +189,8 @@ def _numeric_date(found: re.Match[str], format: str) -> Period:
 
 def _from_number(text: str, format: str) -> Period:
     number = Decimal(text)
+    if number in _FILL_VALUES or (number == -1 and format != "year"):
+        raise ValueError("a fill value, not a date")
     if format in EPOCH_UNITS and abs(number) < 10**18:
         instant = math.floor(number * EPOCH_UNITS[format])
         return Period(instant, instant)

@@ -12,8 +12,8 @@ from hgs_gateway.sources.detect.survey import Column
 
 Choice = dict[str, Any]  # Roles, and their columns.
 
-_LONGITUDE = {"lon", "long", "lng", "longitude", "longitudes", "x", "easting"}
-_LATITUDE = {"lat", "latitude", "latitudes", "y", "northing"}
+_LONGITUDE = {"lon", "long", "lng", "longitude", "longitudes", "x", "easting", "länge", "longitud"}
+_LATITUDE = {"lat", "latitude", "latitudes", "y", "northing", "breite", "latitud"}
 _SIDES = {
     "west": {"west", "w", "left", "western", "westernmost"},
     "south": {"south", "s", "bottom", "lower", "southern", "southernmost"},
@@ -25,6 +25,8 @@ _MIDDLE = {"center", "centre", "centroid", "mid", "middle", "cen", "ctr"}
 _FILLER = {"bound", "bounds", "bounding", "bbox", "box", "bc", "coordinate", "coord", "deg", "dd",
            "degrees", "dec", "decimal", "extent", "geospatial", "most", "limit",
            "edge"}  # fmt: skip
+_ELSEWHERE = {"sun", "solar", "subsolar", "moon", "sat", "satellite", "receiver", "launch", "error",
+              "err", "res", "resolution", "min", "sec"}  # fmt: skip
 _GEOMETRY_NAMES = {"footprint", "geometry", "geom", "geog", "wkt", "geojson", "shape", "polygon"}
 _BOX_NAMES = {"bbox", "box", "bounds", "extent", "envelope", "boundingbox", "footprint"}
 _CRS_NAMES = {"epsg", "crs", "srs", "srid"}
@@ -39,8 +41,8 @@ def find_place(columns: list[Column], *, crs_known: bool) -> Choice:
     """The most exact kind of place that the columns hold, preferring degrees to metres."""
     by_name = {column.name: column for column in columns}
     coordinates = [c for c in columns if len(c.words) < 8 and c.share(_is_coordinate) >= 0.5]
-    found = [*_geometries(columns), *_corners(coordinates), *_boxes(columns)]
-    found += [*_bounds(coordinates), *_points(coordinates)]
+    found = [*_geometries(columns), *_corners(coordinates, 4), *_boxes(columns)]
+    found += [*_bounds(coordinates), *_corners(coordinates, 2), *_points(coordinates)]
     in_degrees = [choice for choice in found if _in_degrees(choice, by_name)]
     if not found:
         return {}
@@ -57,8 +59,31 @@ def find_place(columns: list[Column], *, crs_known: bool) -> Choice:
     best = usable[0]
     if "footprint" in best:  # A box beside a geometry tells which way round the globe it goes.
         alike = (c for c in usable if (c in in_degrees) == (best in in_degrees))
-        return best | next((c for c in alike if "bbox" in c or "west" in c), {})
+        gaps = by_name[best["footprint"]].filled < 1  # Any other place may fill them.
+        return best | next(
+            (c for c in alike if "bbox" in c or "west" in c or (gaps and "longitude" in c)), {}
+        )
+    if "longitude" in best:
+        return {role: _with_parts(by_name[name], columns) for role, name in best.items()}
     return best
+
+
+def _with_parts(degrees: Column, columns: list[Column]) -> str:
+    """A coordinate's column, or a template if its minutes, seconds or hemisphere are in others."""
+    stem = _rest(degrees) - _FILLER
+    beside = [c for c in columns if _axis(c) == _axis(degrees) and c is not degrees]
+    parts = [degrees]
+    if degrees.has(("deg", "degrees", "d")):
+        for words in {"min", "minutes", "m"}, {"sec", "seconds", "s"}:
+            parts += [c for c in beside if c.has(words) and _rest(c) - words == stem - {"d"}][:1]
+    if not any(text.startswith("-") for text in degrees.texts):
+        letters = set("NS" if _axis(degrees) == "y" else "EW")
+        parts += [
+            c
+            for c in columns
+            if c.texts and set(c.texts) <= letters and (c in beside or c.key in ("ns", "ew"))
+        ][:1]
+    return " ".join(f"{{{part.name}}}" for part in parts) if parts[1:] else degrees.name
 
 
 def _is_coordinate(value: object) -> bool:
@@ -124,7 +149,7 @@ def _pairs(columns: list[Column]) -> dict[frozenset[str], tuple[Column, Column]]
     return {rest: (pair["x"], pair["y"]) for rest, pair in axes.items() if len(pair) == 2}
 
 
-def _corners(columns: list[Column]) -> Iterator[Choice]:
+def _corners(columns: list[Column], count: int) -> Iterator[Choice]:
     marks = {"ul", "ur", "ll", "lr", "nw", "ne", "sw", "se", "tl", "tr", "bl", "br", "near", "far",
              "start", "end", "first", "last", "upper", "lower", "top", "bottom", "left", "right",
              "north", "south", "east", "west", "northwest", "northeast", "southwest", "southeast",
@@ -133,7 +158,7 @@ def _corners(columns: list[Column]) -> Iterator[Choice]:
     for rest, pair in _pairs(columns).items():
         if rest & marks:
             sets[rest - marks].append(pair)
-    found = [pairs for pairs in sets.values() if len(pairs) == 4]
+    found = [pairs for pairs in sets.values() if len(pairs) == count]
     found.sort(key=lambda pairs: -pairs[0][0].share(lambda value: as_number(value) is not None))
     return ({"corners": tuple((x.name, y.name) for x, y in pairs)} for pairs in found)
 
@@ -172,7 +197,9 @@ def _bounds(columns: list[Column]) -> Iterator[Choice]:
 
 def _points(columns: list[Column]) -> Iterator[Choice]:
     pairs = _pairs(columns)
-    for rest in sorted(pairs, key=lambda rest: (len(rest - _MIDDLE - _FILLER), len(rest))):
+    for rest in sorted(
+        pairs, key=lambda rest: (bool(rest & _ELSEWHERE), len(rest - _MIDDLE - _FILLER), len(rest))
+    ):
         x, y = pairs[rest]
         # Plenty of things have an x and a y: errors, pixels, tiles.
         if not _words(x) & {"x"} or rest <= _MIDDLE | _FILLER | {"point", "utm", "pos"}:

@@ -18,7 +18,7 @@ from hgs_gateway.sources.cells.times import AmbiguousError, read_period
 from hgs_gateway.sources.detect import words
 from hgs_gateway.sources.detect.places import find_place
 from hgs_gateway.sources.detect.survey import Column, Survey, date_order
-from hgs_gateway.sources.detect.times import find_format, find_modified, find_time
+from hgs_gateway.sources.detect.times import find_modified, find_time, format_of
 from hgs_gateway.sources.layout import Layout
 
 _SEARCHED = ("title", "description", "keywords", "id")
@@ -41,8 +41,8 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
         raise ConfigError(*problems)
     columns = [survey.column(column) for column in published]
     layout = replace(layout, fields=_fields(layout, columns, survey, settings.time_formats))
-    timed = [column for role in (*TIME_ROLES, "modified") for column in layout.columns_of(role)[:1]]
-    formats = {column: find_format(survey.column(column)) for column in timed}
+    timed = filter(None, map(layout.columns_of, (*TIME_ROLES, "modified")))
+    formats = {names[0]: format_of(names, survey) for names in timed}
     formats = {column: format for column, format in formats.items() if format}
     layout = replace(layout, time_formats=formats | settings.time_formats)
     if settings.text is None:
@@ -132,7 +132,7 @@ def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str
                     unclear.append((str(value), "day or month" in str(error)))
                 except ValueError:
                     continue
-            if len(unclear) > len(column.values) / 10:
+            if len(unclear) > len(column.values) / 2:
                 example, is_order = unclear[0]
                 order = next(filter(None, map(date_order, column.values)), "")
                 found[name] = example, _formats(example, is_order, order)

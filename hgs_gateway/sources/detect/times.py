@@ -1,13 +1,14 @@
 """Find the columns that say when a record is, and the format of each."""
 
+import re
 import statistics
 from collections import Counter
 from dataclasses import dataclass
 from datetime import time, timedelta
 
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import DAY
-from hgs_gateway.sources.cells.times import CLOCK, AmbiguousError, is_open, read_period
+from hgs_gateway.sources.cells.times import CLOCK, ZONE, AmbiguousError, is_open, read_period
 from hgs_gateway.sources.detect.survey import Column, Survey, date_order
 from hgs_gateway.sources.rows import is_blank
 
@@ -19,13 +20,15 @@ _YEARS = ("year", "yr", "jahr", "annee")
 _CHANGED = ("updat", "modif", "revis", "edit", "chang")
 _CLERICAL = (*_CHANGED, "process", "creat", "publi", "releas", "ingest", "insert", "generat",
              "produc", "imprint", "archiv", "upload", "expir", "issue", "access",
-             "added")  # fmt: skip
+             "added", "launch")  # fmt: skip
 _START_WORDS = {"from", "since", "first", "min", "earliest", "beg"}
 _END_WORDS = {"end", "ending", "ended", "ends", "stop", "to", "until", "till", "last", "max",
               "latest", "finish", "finished", "enddate", "endtime", "endposition", "stoptime",
               "stopdate", "dateend", "timeend", "completion"}  # fmt: skip
 _PARTS = (("month", "mon", "mo", "mm"), ("day", "dy", "dd"), ("hour", "hr", "hh"),
-          ("minute", "mn", "mi"), ("second", "sec", "ss"))  # fmt: skip
+          ("minute", "min", "mn", "mi"), ("second", "sec", "ss"))  # fmt: skip
+_ZONES = ("timezone", "tz", "zone", "utcoffset")
+_CLOCK_DIGITS = re.compile(r"\d\d?|(?:[01]?\d|2[0-3])[0-5]\d|(?:[01]\d|2[0-3])[0-5]\d[0-5]\d")
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ def find_format(column: Column) -> str:
     middle = statistics.median(map(abs, numbers))
     if _named(column, _YEARS) and middle < 100_000 and min(numbers) < 0:
         return "year"
-    if 10_000 <= middle < 80_000 and min(numbers) > 0:
+    # A whole number under the name "time" is as likely to be a second of the day.
+    if 10_000 <= middle < 80_000 and (_named(column, ("date",)) or _edge(column) or middle % 1):
         return "excel"
     if middle < 10**8 or (10**11 <= middle < 10**14 and column.share(_is_recent) > 0.9):
         return ""
@@ -70,7 +74,14 @@ def _is_recent(value: object) -> bool:
 
 def _is_time_column(column: Column, format: str) -> bool:
     named = _named(column, (*_TIMES, *_YEARS, *_ACQUIRED, *_CLERICAL)) or bool(_edge(column))
-    about_time = _named(column, (*_TIMES, *_YEARS)) or column.key in ("start", "end", "ts", "t")
+    about_time = _named(column, (*_TIMES, *_YEARS)) or column.key in (
+        "start",
+        "end",
+        "from",
+        "to",
+        "ts",
+        "t",
+    )
     about_time = about_time or column.has(("at", "ms", "acquired", "observed", "updated"))
 
     def is_time(value: object) -> bool:
@@ -95,27 +106,62 @@ def _is_clock(value: object) -> bool:
     return isinstance(value, time | timedelta) or bool(CLOCK.fullmatch(str(value)))
 
 
+def _holds_clocks(column: Column) -> bool:
+    if column.has(("duration", "elapsed", "exposure")):
+        return False
+    in_digits = column.share(
+        lambda value: _is_clock(value) or _CLOCK_DIGITS.fullmatch(as_text(value))
+    )
+    named = column.has(("time", "utc", "hhmm")) and not _named(column, ("date",))
+    return column.share(_is_clock) >= 0.5 or (named and in_digits > 0.9)
+
+
 def _parts(column: Column, columns: list[Column]) -> tuple[str, ...]:
     """A column with those that continue it: month and day after a year, a clock after a date."""
-    parts, edge = [column.name], _edge(column)
-    alike = [other for other in columns if _edge(other) == edge and other is not column]
-    if _named(column, _YEARS):
-        for words in _PARTS:
-            stem = {word for word in column.words if word not in _YEARS}
-            part = next(
-                (c for c in alike if c.has(words) and set(c.words) - set(words) == stem), None
-            )
-            if part is None:
-                break
+    parts, stem = [column.name], set(column.words) - set(_YEARS)
+
+    def add(choices: tuple[tuple[str, ...], ...]) -> int:
+        for count, words in enumerate(choices):
+            named = (c for c in columns if c.has(words) and set(c.words) - set(words) == stem)
+            if (part := next(named, None)) is None:
+                return count
             parts.append(part.name)
-        if len(parts) != 3:
+        return len(choices)
+
+    if _named(column, _YEARS) and column.length < 7:
+        day_of_year = next((c for c in columns if _is_day_of_year(c.name)), None)
+        if not (found := add(_PARTS[:2])) and day_of_year:
+            parts.append(day_of_year.name)
+        elif found < 2:
             return tuple(parts)
-    elif not column.share(_is_whole_day) > 0.5:
+        if add(_PARTS[2:]):
+            return tuple(parts)
+    elif column.share(_is_whole_day) <= 0.5:
         return (column.name,)
-    clocks = [c for c in alike if _named(c, _CLERICAL) == _named(column, _CLERICAL)]
+    alike = (c for c in columns if _edge(c) == _edge(column) and c is not column)
+    clocks = [
+        c.name
+        for c in alike
+        if _named(c, _CLERICAL) == _named(column, _CLERICAL) and _holds_clocks(c)
+    ]
+    zones = [
+        c.name
+        for c in columns
+        if c.key in _ZONES and c.share(lambda v: ZONE.fullmatch(str(v))) > 0.9
+    ]
+    return (*parts, clocks[0], *zones[:1]) if clocks else tuple(parts)
+
+
+def _is_day_of_year(name: str) -> bool:
+    return re.sub("[^a-z]", "", name.lower()) in ("doy", "dayofyear", "yday", "julianday", "jday")
+
+
+def format_of(names: list[str], survey: Survey) -> str:
+    """The format of a time that these columns hold."""
     return (
-        *parts,
-        *[c.name for c in clocks if c.share(_is_clock) > 0.8 and not c.has(["duration"])][:1],
+        "day-of-year"
+        if names[1:] and _is_day_of_year(names[1])
+        else find_format(survey.column(names[0]))
     )
 
 
@@ -128,7 +174,9 @@ def _candidates(columns: list[Column], formats: dict[str, str]) -> list[_Candida
     found = []
     for column in columns:
         format = formats.get(column.name) or find_format(column)
-        if not _is_time_column(column, format):
+        if (_holds_clocks(column) and column.share(_is_clock)) or not _is_time_column(
+            column, format
+        ):
             continue
         parts = _parts(column, columns)
         exact = len(parts) > 1 or any(":" in text for text in column.texts[:20])
@@ -136,6 +184,8 @@ def _candidates(columns: list[Column], formats: dict[str, str]) -> list[_Candida
         score += 2 * (column.key in ("datetime", "time", "date", "timestamp"))
         score += 2 * bool(_edge(column)) - 20 * _named(column, _CLERICAL)
         found.append(_Candidate(column, parts, _edge(column), score + 4 * column.filled))
+    continuing = {name for candidate in found for name in candidate.parts[1:]}
+    found = [candidate for candidate in found if candidate.column.name not in continuing]
     return sorted(found, key=lambda candidate: -candidate.score)
 
 
@@ -161,7 +211,17 @@ def find_time(
     if not found:
         return {}
     best = found[0]
-    clocks = {_edge(c): c.name for c in columns if c.share(_is_clock) > 0.8}
+    numbered = sorted(
+        (
+            c
+            for c in found
+            if c.column.words[:-1] == best.column.words[:-1] and c.column.key[-1:].isdigit()
+        ),
+        key=lambda c: c.column.key,
+    )
+    if len(numbered) == 2:  # Such as t0 and t1.
+        return {"start": numbered[0].parts, "end": numbered[1].parts}
+    clocks = {_edge(c): c.name for c in columns if _holds_clocks(c)}
     if len(best.parts) == 1 and "start" in clocks and best.column.share(_is_whole_day) > 0.5:
         edges: dict[str, tuple[str, ...]] = {
             edge: (*best.parts, clocks[edge]) for edge in ("start", "end") if edge in clocks

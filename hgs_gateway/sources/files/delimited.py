@@ -24,7 +24,8 @@ def read(reading: Reading) -> Iterator[Row]:
             delimiter, top[0] = hint[1], "\n"
         else:
             delimiter = max(_DELIMITERS, key=lambda candidate: _fit(top, candidate))
-        yield from rows_of(_lines(chain(top, stream), delimiter, reading), reading)
+        _, width = _fit(top, delimiter)
+        yield from rows_of(_lines(chain(top, stream), delimiter, width, reading), reading)
 
 
 def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
@@ -44,33 +45,47 @@ def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
     return round(tally.total() / len(rows) + wordy - stray / 2, 1), width
 
 
-def _lines(lines: Iterable[str], delimiter: str, reading: Reading) -> Iterator[Line]:
-    held: list[str] = []
+def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -> Iterator[Line]:
+    held: list[str] = []  # The lines of the row being read.
+    again: list[str] = []  # Lines to read once more, the next one last.
+    source = iter(lines)
 
     def holding() -> Iterator[str]:
-        for line in lines:
+        while line := again.pop() if again else next(source, ""):
             held.append(line)
             yield line
 
-    reader = csv.reader(holding(), delimiter=delimiter, strict=True, skipinitialspace=True)
-    number = 0
+    def is_row(line: str) -> bool:
+        # A few commas come by chance in any text. A table's worth of them, or of tabs, does not.
+        return line.count(delimiter) == width - 1 and (width > 4 or delimiter == "\t")
+
+    reader, number, line = None, 0, 1
     while True:
         number += 1
-        line = reader.line_num + 1
         place = f"row {number}" if number == line else f"row {number} (line {line})"
+        reader = reader or csv.reader(
+            holding(), delimiter=delimiter, strict=True, skipinitialspace=True
+        )
         held.clear()
         try:
             cells = next(reader)
+            if len(held) > 1 and all(map(is_row, held)):
+                raise csv.Error("two stray quotes have joined whole rows")
         except StopIteration:
             return
         except csv.Error as error:
-            if "field limit" in str(error):
-                raise reading.error(f"{place}: a cell is over {MAX_CELL >> 20} MB") from None
             # Stray quotes within one line cost nothing. Over several, rows may have run together.
-            if len(held) > 1 or "end of data" in str(error):
+            if "field limit" in str(error) and len(held) == 1:
+                raise reading.error(f"{place}: a cell is over {MAX_CELL >> 20} MB") from None
+            if (len(held) > 1 or "end of data" in str(error)) and not (
+                is_row(held[0]) and held[0][-1] in "\r\n"
+            ):
                 message = f"{place}: a quote is never closed, or the file is cut short"
                 raise reading.error(message) from None
-            cells = _with_stray_quotes(held[0], delimiter)
+            cells, reader = _with_stray_quotes(held[0], delimiter), None
+            again += reversed(held[1:])
+            del held[1:]
+        line += len(held)
         yield place, [cell.strip() for cell in cells]
 
 

@@ -1,5 +1,6 @@
 """Find the header in a grid of cells, and name each row's cells by it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
@@ -25,7 +26,7 @@ def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
         reading.report.doubt("above the header, so not a record", "", place, as_text(cells[0]))
     names, named = _names(header), _width(header)
     for place, cells in chain(top[at + 1 :], filled):
-        if len(cells) != named and (width := _width(cells)) > len(names):
+        if len(cells) > named and (width := _width(cells)) > len(names):
             message = "more cells than the header has, so values may be in the wrong columns"
             reading.report.fault(message, "", place)
             yield Row(
@@ -48,6 +49,8 @@ def _could_be_header(cells: Sequence[object]) -> bool:
     texts = [text for text in map(as_text, cells) if text]
     values = sum(as_number(text) is not None or text[:4].isdigit() for text in texts)
     fractions = sum("." in text and as_number(text) is not None for text in texts)
+    if any(re.match(r"\d{4}-\d\d-\d\d", text) for text in texts) and values >= len(texts) / 2:
+        return False
     return fractions < 2 and values < len(texts) - 0.5 and not any("://" in t for t in texts[:3])
 
 

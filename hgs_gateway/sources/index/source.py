@@ -1,5 +1,6 @@
 """An index file as a source. A search keeps to one file even if another is swapped in meanwhile."""
 
+import logging
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,9 @@ from hgs_gateway.sources.base import Records
 from hgs_gateway.sources.index import schema
 from hgs_gateway.sources.index.search import Searcher
 from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.origin import Origin
+
+log = logging.getLogger(__name__)
 
 _MAX_IDLE = 16
 _DAMAGE = (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError)
@@ -65,9 +69,8 @@ class OpenIndex:
 
 
 class IndexSource:
-    def __init__(self, name: str, path: Path, privacy: str) -> None:
-        """`privacy` is the digest of the settings that say what may be published."""
-        self._name, self._path, self._privacy = name, path, privacy
+    def __init__(self, origin: Origin) -> None:
+        self._origin, self._name, self._path = origin, origin.name, origin.index_path
         self._idle: list[OpenIndex] = []
         self.damaged: tuple[int, ...] | None = None
         """The identity of a file that failed in the middle of a search."""
@@ -139,10 +142,12 @@ class IndexSource:
             index = OpenIndex(self._path)
         except SourceError as error:
             raise self._unavailable("is missing or unreadable", str(error)) from None
-        if index.meta.made_from.get("privacy") != self._privacy:
+        if index.meta.made_from.get("privacy") != self._origin.privacy_digest:
             index.db.close()
             detail = f"{self._path} was built with other columns or rows published: run `hgs index`"
             raise self._unavailable("is out of date", detail)
+        if index.meta.made_from.get("settings") != self._origin.settings_digest:
+            log.warning("%s was built with other settings: run `hgs index`", self._path)
         return index
 
     def _unavailable(self, state: str, detail: str) -> UnavailableError:

@@ -23,6 +23,7 @@ from hgs_gateway.sources.progress import progress
 from hgs_gateway.sources.report import Report
 
 _LOCK_WAIT_SECONDS = 24 * 3600
+_QUICK_TO_CHECK = 200 << 20
 
 
 def existing(origin: Origin) -> Meta | None:
@@ -51,13 +52,19 @@ def is_current(origin: Origin, meta: Meta) -> bool:
 
 
 def refresh(
-    origin: Origin, *, force: bool = False, anew: bool = False, shown: bool = False
+    origin: Origin,
+    *,
+    force: bool = False,
+    anew: bool = False,
+    thorough: bool = False,
+    shown: bool = False,
 ) -> tuple[Meta, bool]:
     """Build the index unless it is current. Returns its facts, and whether it was built.
 
     `anew` builds it in any case. `force` also accepts a source that has lost its places or times.
+    `thorough` looks for damage even in an index so large that this takes a while.
     """
-    anew = anew or force
+    anew = anew or force or _is_damaged(origin.index_path, thorough=thorough)
     if not anew and (old := existing(origin)) and is_current(origin, old):
         return old, False
     target = origin.index_path
@@ -100,6 +107,19 @@ def find_layout(origin: Origin, feed: Feed, *, shown: bool) -> Layout:
     layout, survey = lay_out(origin, feed, shown=shown)
     require_clear(origin.name, layout, survey)
     return layout
+
+
+def _is_damaged(path: Path, *, thorough: bool) -> bool:
+    try:
+        index = OpenIndex(path)
+    except SourceError:
+        return False  # It counts as missing.
+    with closing(index.db):
+        try:
+            quick = thorough or path.stat().st_size < _QUICK_TO_CHECK
+            return quick and index.db.execute("PRAGMA quick_check(1)").fetchone() != ("ok",)
+        except sqlite3.Error:
+            return True
 
 
 def _require_no_loss(origin: Origin, old: Meta, new: Meta) -> None:

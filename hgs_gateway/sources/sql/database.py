@@ -15,6 +15,7 @@ from hgs_gateway.sources.sql.dialects import dialect_for
 
 Statement = sa.Select[Any] | sa.CompoundSelect[Any]
 _POOL_WAIT_SECONDS = 10
+MAX_WAITING = 32
 _FETCH = 1000
 
 
@@ -29,6 +30,7 @@ class Database:
         self._location = location
         self.label = hide_password(location)
         self.dialect = dialect_for(location)
+        self._places = threading.Semaphore(connections + MAX_WAITING)
         pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": _POOL_WAIT_SECONDS}
         try:
             self._engine = self.dialect.engine(location, pool_pre_ping=True, **pool)
@@ -44,6 +46,9 @@ class Database:
     def session(self, deadline: Deadline) -> Iterator[sa.Connection]:
         deadline.check()
         connected = False
+        # Without this, a database that hangs would take every thread from the other catalogues.
+        if not self._places.acquire(blocking=False):
+            raise DatabaseDownError(f"{self.label}: too many searches are waiting for it")
         try:
             with self._engine.connect() as connection:
                 connected = True
@@ -62,6 +67,8 @@ class Database:
             if connected:
                 raise
             raise SourceError(f"{self.label}: {scrub(str(error), self._location)}") from None
+        finally:
+            self._places.release()
 
     def rows(self, statement: Statement, deadline: Deadline) -> Sequence[Sequence[Any]]:
         """All the rows of a statement that has a limit. The connection is free on return."""

@@ -129,6 +129,8 @@ def test_very_long_cells_and_stray_quotes(served):
         (b"id,title\n", "no records"),
         (b'id,title\n1,"open\n2,b\n3,c\n', "row 2: a quote is never closed"),
         (b"a1,10.5,20.5\na2,11.5,21.5\n", "add a header row"),
+        (b"a,1,2,2020-01-01\nb,3,4,2020-01-02\n", "add a header row"),
+        (b'```json\n{"features": []}\n```', "code fence"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
         (gzip.compress(table().encode())[:-12], "gzip data is damaged"),
         (b'{"features": [\n{"id": 1},\n{"id": ', "line 3: not valid JSON"),

@@ -125,8 +125,12 @@ class MariaDb(Dialect):
                 column.sql, sa.func.ST_GeomFromWKB(diagonal)
             ).as_comparison(1, 2)
 
-        # A spatial index serves one box at a time, and not an OR of them.
-        return [sa.and_(*map(meets, boxes)) for boxes in choices]
+        # A spatial index serves one box, and gives up on an OR or an AND of them. So each choice
+        # is a test of its own, and its further boxes are hidden from the planner.
+        return [
+            sa.and_(meets(first), *(sa.func.coalesce(meets(box), 0) == 1 for box in others))
+            for first, *others in choices
+        ]
 
     def in_branch_order(self, order: Sql, branch: int) -> Sql:
         # Or the server may walk the whole of the time's index in search of them.

@@ -1,0 +1,97 @@
+"""The same searches on every server: the same records, and how long each takes."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+from benchmarks import gateway, pycsw
+from benchmarks.processes import Command, note
+from benchmarks.searches import PAGE, Client, Request, Search, Server
+
+WARM_UP = 3
+Medians = dict[str, float]  # Milliseconds, by class of search.
+
+
+def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: Server) -> Medians:
+    """Each search is timed once, after others of its class, and its records are checked."""
+    note(f"timing {server.name}")
+    found = {}
+    for name, searches in classes.items():
+        with closing(Client(server)) as client:
+            client.median(map(server.request, searches[-WARM_UP:]))
+            replies = [client.ask(server.request(search)) for search in searches[:each]]
+        found[name] = statistics.median(milliseconds for milliseconds, _ in replies)
+        for search, (_, body) in zip(searches, replies, strict=False):
+            _require_same_records(server, search, body, truth)
+    return found
+
+
+def _require_same_records(server: Server, search: Search, body: bytes, truth: Server) -> None:
+    with closing(Client(truth)) as client:
+        _, whole = client.ask(Request(f"/search?{search.query}"))
+    matches, got = gateway.ids(whole), server.ids(body)
+    right = len(set(got)) == min(PAGE, len(matches)) and set(got) <= set(matches)
+    if server.name == "pycsw":  # Its pages are in no order, but it counts all matches.
+        right = right and pycsw.matched(body) == len(matches)
+    elif right:  # The same page, but for the order of scenes that start together.
+        lines = (line for line in whole.splitlines() if line.startswith(b"Period: "))
+        starts = dict(zip(matches, (line.split()[1] for line in lines), strict=True))
+        right = [starts[id] for id in got] == [starts[id] for id in matches[:PAGE]]
+    if not right:
+        sys.exit(f"{server.name} and {truth.name} find different records for {search.query}")
+
+
+def cgi_medians(
+    work: Path, variables: dict[str, str], searches: list[Search]
+) -> tuple[float, float]:
+    """Milliseconds for the whole process: ours, and pycsw's."""
+    site = work / "www"
+    publish = [
+        *gateway.HGS,
+        "publish",
+        str(site),
+        str(work / "hgs/hgs.toml"),
+        "--url=http://localhost",
+    ]
+    subprocess.run(publish, check=True, capture_output=True)
+    common = {"SERVER_NAME": "localhost", "SERVER_PORT": "80", "SERVER_PROTOCOL": "HTTP/1.1"}
+
+    def run(command: Command, request: Request, environ: dict[str, str], mark: bytes) -> float:
+        path, _, query = request.path.partition("?")
+        environ = environ | common | {
+            "REQUEST_METHOD": "POST" if request.body else "GET", "PATH_INFO": path,
+            "QUERY_STRING": query, "CONTENT_TYPE": request.content_type,
+            "CONTENT_LENGTH": str(len(request.body or b"")),
+        }  # fmt: skip
+        started = time.perf_counter()
+        reply = subprocess.run(
+            command, env=environ, input=request.body or b"", capture_output=True, check=True
+        )
+        if mark not in reply.stdout:
+            sys.exit(f"{command[0]} as CGI: {reply.stdout[:500]!r}")
+        return 1000 * (time.perf_counter() - started)
+
+    def both() -> Iterator[tuple[float, float]]:
+        for search in searches:
+            yield (
+                run(
+                    [site / "cgi-bin/hgs.cgi"],
+                    gateway.request(search),
+                    dict(os.environ),
+                    b"Applied",
+                ),
+                run(
+                    [pycsw.install(work) / "python", "-c", pycsw.CGI],
+                    pycsw.request(search),
+                    variables,
+                    b"SearchResults",
+                ),
+            )
+
+    ours, theirs = zip(*both(), strict=True)
+    return statistics.median(ours), statistics.median(theirs)
