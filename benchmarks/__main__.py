@@ -107,8 +107,11 @@ class Run:
             rows.append(ratios(f"The same, both on {layout}", times[theirs.name], times[ours.name]))
         table("A page of 100: median milliseconds", ["", *self.classes, "Geometric mean"], rows)
         fastest = max(rates[peer.name] for peer in peers)
-        table("Mixed searches, 8 connections", ["", "Requests a second", "Against the fastest peer"],
-              ([name, count, f"{count / fastest:.1f}x"] for name, count in rates.items()))  # fmt: skip
+        table(
+            "Mixed searches, 8 connections",
+            ["", "Requests a second", "Against the fastest peer"],
+            ([name, count, f"{count / fastest:.1f}x"] for name, count in rates.items()),
+        )
 
     def medians(self, server: Server, truth: Server) -> Medians:
         return comparing.medians(server, self.classes, self.options.each, truth)
@@ -142,36 +145,56 @@ class Run:
                     [s.name, *t.values(), geometric_mean(t.values())]
                     for s, t in zip((index, large), times, strict=True)
                 ]
-                table("The large corpus: median milliseconds", ["", *self.classes, "Geometric mean"],
-                      [*rows, ratios("Cost", times[1], times[0])])  # fmt: skip
+                table(
+                    "The large corpus: median milliseconds",
+                    ["", *self.classes, "Geometric mean"],
+                    [*rows, ratios("Cost", times[1], times[0])],
+                )
             found = [straining.awkward(server) for server in servers]
-        table("Awkward searches: median milliseconds", ["", *(server.name for server in servers)],
-              ([name, *(each[name] for each in found)] for name in straining.AWKWARD))  # fmt: skip
-        table("Paging and streaming",
-              ["Page 1, ms", "Page 1,000, ms", "Stream's first byte, ms", "Records", "Records a second", "Peak heap, MB"],
-              [[*straining.deep_page(index), *straining.stream(index)]])  # fmt: skip
+        table(
+            "Awkward searches: median milliseconds",
+            ["", *(server.name for server in servers)],
+            ([name, *(each[name] for each in found)] for name in straining.AWKWARD),
+        )
+        table(
+            "Paging and streaming",
+            [
+                "Page 1, ms",
+                "Page 1,000, ms",
+                "Stream's first byte, ms",
+                "Records",
+                "Records a second",
+                "Peak heap, MB",
+            ],
+            [[*straining.deep_page(index), *straining.stream(index)]],
+        )
 
     def soak(self) -> None:
         """One gateway, with an index and a database behind it."""
         note("soaking")
         config = self.work / "hgs/soak.toml"
-        live = f"[catalogues.live]\nsource = '{self.postgres.url('pgstac')}'\ncollection = 'landsat-8'\n"
+        live = f"[catalogues.live]\nsource = '{self.postgres.url('pgstac')}'\n"
+        live += "collection = 'landsat-8'\n"
         config.write_text((self.work / "hgs/hgs.toml").read_text() + live)
         if not (index := self.work / "hgs/soak-index").exists():
             index.symlink_to("hgs-index")
         with self.serve("soak", config) as server:
             requests, samples = straining.soak(server, self.mixed, self.postgres, self.options.soak)
         heaps, files, connections = zip(*samples, strict=True)
-        table(f"A soak of {self.options.soak:g} minutes: {requests:,} requests, no errors",
-              ["After each tenth", *map(str, range(1, 11))],
-              [["Heap, MB", *heaps], ["Open files", *files], ["Database connections", *connections]])  # fmt: skip
+        table(
+            f"A soak of {self.options.soak:g} minutes: {requests:,} requests, no errors",
+            ["After each tenth", *map(str, range(1, 11))],
+            [["Heap, MB", *heaps], ["Open files", *files], ["Database connections", *connections]],
+        )
 
     def describe(self) -> None:
         stac, csw = stac_fastapi.install(self.work), pycsw.install(self.work)
         ((server,),) = self.postgres.run("postgres", "SHOW server_version")
         print(
-            f"{os.cpu_count()} cores, Python {platform.python_version()}, SQLite {sqlite3.sqlite_version}, "
-            f"PostgreSQL {server.split()[0]}, pycsw {version(csw, 'pycsw')}, stac-fastapi-pgstac "
+            f"{os.cpu_count()} cores, Python {platform.python_version()}, "
+            f"SQLite {sqlite3.sqlite_version},"
+            f" PostgreSQL {server.split()[0]},\n"
+            f"pycsw {version(csw, 'pycsw')}, stac-fastapi-pgstac "
             f"{version(stac, 'stac-fastapi-pgstac')}, pgstac {version(stac, 'pypgstac')}"
         )
 

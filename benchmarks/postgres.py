@@ -38,10 +38,10 @@ class Postgres:
 
 @contextmanager
 def postgres_in(folder: Path) -> Iterator[Postgres]:
-    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
-    if not found[-1]:
+    found = max(Path("/usr/lib/postgresql").glob("*/bin/initdb"), default=shutil.which("initdb"))
+    if not found:
         sys.exit("PostgreSQL is missing: apt-get install postgresql postgresql-postgis")
-    programs, data, port = Path(found[-1]).parent, folder / "postgres", free_port()
+    programs, data, port = Path(found).parent, folder / "postgres", free_port()
     user = "postgres" if os.geteuid() == 0 else None
     if not data.exists():
         data.mkdir()

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import closing
 from itertools import cycle
 from typing import NamedTuple
 
@@ -96,10 +96,10 @@ def soak(
 
     def hang_up() -> None:
         for search in cycle(searches):
-            with closing(Client(server)) as client, suppress(ConnectionError):
-                with client.open(Request(f"/search?{search.query}")) as response:
-                    if b"\nError:" in response.read(20_000):
-                        sys.exit(f"an error in the reply to {search.query}")
+            request = Request(f"/search?{search.query}")
+            with closing(Client(server)) as client, client.open(request) as response:
+                if b"\nError:" in response.read(20_000):
+                    sys.exit(f"an error in the reply to {search.query}")
             time.sleep(0.5)
             if time.monotonic() > stop:
                 return

@@ -4,10 +4,9 @@ import threading
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from time import monotonic
 
 from hgs_gateway.errors import BusyError
-
-_TURN_SECONDS = 0.25
 
 
 class LongSearches:
@@ -21,7 +20,8 @@ class LongSearches:
         self._places = places
         self._held: Counter[str] = Counter()
         self._counting = threading.Lock()
-        self._turn = threading.Lock()
+        self.turn = Turn(patience=0.25)
+        """Streams share one turn, so that together they cost pages no more than one does."""
 
     @contextmanager
     def place(self, address: str) -> Iterator[None]:
@@ -38,14 +38,29 @@ class LongSearches:
             with self._counting:
                 self._held -= Counter([address])
 
+
+class Turn:
+    """Lets threads do processor-bound work one at a time.
+
+    Python runs one thread at a time in any case, and SQLite hands the interpreter over at every
+    cell, which among many threads costs more than the work. A thread waits only for those that
+    are quick: once the holder has had `patience` seconds, the others go ahead.
+    """
+
+    def __init__(self, patience: float) -> None:
+        self._patience, self._since = patience, 0.0
+        self._lock = threading.Lock()
+
     @contextmanager
-    def turn(self) -> Iterator[None]:
-        """Streams work one at a time, so that together they take no more of the interpreter than
-        one does. One that is waiting on a database holds up the others only briefly.
-        """
-        taken = self._turn.acquire(timeout=_TURN_SECONDS)
+    def taken(self) -> Iterator[None]:
+        held = self._lock.acquire(blocking=False)
+        while not held and monotonic() - self._since < self._patience:
+            held = self._lock.acquire(timeout=self._patience)
+        if not held:
+            yield
+            return
+        self._since = monotonic()
         try:
             yield
         finally:
-            if taken:
-                self._turn.release()
+            self._lock.release()

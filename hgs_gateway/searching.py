@@ -6,13 +6,14 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from itertools import chain, dropwhile, islice, repeat
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.site import Catalogue
+from hgs_gateway.sources.base import Kindred
 
 log = logging.getLogger(__name__)
 
@@ -51,25 +52,43 @@ class Search:
         """The records after a bookmark. Once the first has come, `missing` is complete."""
         with ExitStack() as stack:
             streams: list[Iterator[Hit]] = []
-            for catalogue, query in list(self.queries.items()):
-                # The bookmarked record itself may come first, to be dropped below.
+            for family in self._families():
+                # The bookmarked position itself may come first, to be dropped below.
                 most = None if limit is None else limit + bool(after)
-                query = replace(query, resume=after.position if after else None, limit=most)
-                records = stack.enter_context(
-                    closing(catalogue.source.search(query, self.deadline))
+                query = replace(
+                    self.queries[family[0]], resume=after.position if after else None, limit=most
                 )
+                stream = self._stream(family, query, stack)
                 try:
-                    first = list(islice(records, 1))
+                    streams.append(chain(list(islice(stream, 1)), stream))
                 except UnavailableError as error:
-                    self.give_up_on(catalogue, error)
-                else:
-                    streams.append(zip(repeat(catalogue), chain(first, records)))
+                    for catalogue in family:
+                        self.give_up_on(catalogue, error)
             if self.missing and not streams:
                 raise next(iter(self.missing.values()))
             hits = _merged(streams)
             if after:
                 hits = dropwhile(lambda hit: _sort_key(hit) <= after.sort_key(), hits)
             yield from islice(hits, limit)
+
+    def _families(self) -> list[list[Catalogue]]:
+        """The catalogues, with those that can be asked in one go together."""
+        families: dict[object, list[Catalogue]] = {}
+        for catalogue in sorted(self.queries, key=lambda catalogue: catalogue.key):
+            kin = catalogue.source.kin()
+            families.setdefault((kin, self.queries[catalogue]) if kin else catalogue, []).append(
+                catalogue
+            )
+        return list(families.values())
+
+    def _stream(self, family: list[Catalogue], query: Query, stack: ExitStack) -> Iterator[Hit]:
+        source = family[0].source
+        if len(family) == 1:
+            return zip(
+                repeat(family[0]), stack.enter_context(closing(source.search(query, self.deadline)))
+            )
+        found = cast(Kindred, source).search_with([c.source for c in family], query, self.deadline)
+        return ((family[number], record) for number, record in stack.enter_context(closing(found)))
 
     def count(self) -> int | None:
         """How many records match in all, if every catalogue can say so cheaply."""
@@ -82,7 +101,7 @@ class Search:
 
 
 def _sort_key(hit: Hit) -> tuple[object, ...]:
-    return bookmark(hit).sort_key()
+    return *hit[1].position.sort_key(), hit[0].key
 
 
 def _merged(streams: Sequence[Iterator[Hit]]) -> Iterator[Hit]:

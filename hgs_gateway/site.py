@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from hgs_gateway.access import Doorkeeper, Visitor, is_restricted, refusal
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import RequestError, quoted
-from hgs_gateway.fairness import LongSearches
+from hgs_gateway.fairness import LongSearches, Turn
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.origin import Origin, origins
 
@@ -29,6 +29,10 @@ class Catalogue:
     @cached_property
     def source(self) -> Source:
         return self.origin.open()
+
+    @cached_property
+    def is_indexed(self) -> bool:
+        return self.origin.is_indexed
 
     def attributes(self, *, fresh: bool = False) -> tuple[AttributeObject, ...]:
         from hgs_gateway.sources.explaining import attributes_of
@@ -48,6 +52,7 @@ class Site:
         self.changed = config.path.stat().st_mtime if config.path else time.time()
         self.doorkeeper = Doorkeeper(config.settings.users)
         self.long_searches = LongSearches(self.settings.long_searches)
+        self.turn = Turn(patience=0.03)
         self.has_restrictions = any(is_restricted(c.settings) for c in self.catalogues.values())
         self._closed: dict[str, RequestError] = {}
 

@@ -6,7 +6,6 @@ with the reason, for coordinates that cannot be degrees.
 """
 
 import math
-import struct
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
@@ -14,12 +13,11 @@ import shapely
 from shapely import LineString, Point, Polygon
 from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
 
-from hgs_gateway.model.plane import Box
+from hgs_gateway.model.plane import QUADRILATERAL, Box
 from hgs_gateway.model.space import Footprint, shift, split_box
 
 # Global grids often state the outer edges of their cells, a little past the pole.
 POLE_OVERSHOOT = 1.0
-_QUADRILATERAL = struct.Struct("<BIII10d")
 
 Points = list[tuple[float, float]]
 Unwrapped = list[tuple[float, float, int]]  # Longitude as stored, latitude, whole turns to add.
@@ -77,7 +75,7 @@ def from_plain_quadrilateral(ring: Sequence[float]) -> Footprint | None:
         return None
     if west < -180 or east > 180 or east - west > 180 or south < -90 or north > 90:
         return None
-    return Footprint([(west, south, east, north)], _QUADRILATERAL.pack(1, 3, 1, 5, *ring))
+    return Footprint([(west, south, east, north)], QUADRILATERAL.pack(1, 3, 1, 5, *ring))
 
 
 def to_geometry(footprint: Footprint) -> BaseGeometry:

@@ -5,25 +5,29 @@ importing that costs a CGI request more than all the rest of its work.
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 Box = tuple[float, float, float, float]  # west, south, east, north; west <= east
 Path = Sequence[float]  # x0, y0, x1, y1, ...
 Shape = tuple[bool, list[Path]]  # Whether it is filled, and its rings or its one line or point.
 
+QUADRILATERAL = struct.Struct("<BIII10d")  # The WKB of most scenes.
 _HEADER = struct.Struct("<xI")
 _COUNT = struct.Struct("<I")
 _POINT, _LINE, _POLYGON = 1, 2, 3
 
 
-def read_shapes(wkb: bytes) -> Iterator[Shape]:
+def read_shapes(wkb: bytes) -> list[Shape]:
     """The points, lines and polygons of a two-dimensional, little-endian WKB geometry."""
+    if len(wkb) == QUADRILATERAL.size and wkb[1] == _POLYGON:
+        return [(True, [QUADRILATERAL.unpack(wkb)[4:]])]
+    shapes: list[Shape] = []
     at = 0
     while at < len(wkb):
         (kind,) = _HEADER.unpack_from(wkb, at)
         at += _HEADER.size
         if kind == _POINT:
-            yield False, [struct.unpack_from("<2d", wkb, at)]
+            shapes.append((False, [struct.unpack_from("<2d", wkb, at)]))
             at += 16
             continue
         count = 1
@@ -36,7 +40,8 @@ def read_shapes(wkb: bytes) -> Iterator[Shape]:
                 (length,) = _COUNT.unpack_from(wkb, at)
                 paths.append(struct.unpack_from(f"<{2 * length}d", wkb, at + 4))
                 at += 4 + 16 * length
-            yield kind == _POLYGON, paths
+            shapes.append((kind == _POLYGON, paths))
+    return shapes
 
 
 def touches(shape: Shape, box: Box) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from hgs_gateway.model.plane import Box, read_shapes, touches
+from hgs_gateway.model.plane import Box, Shape, read_shapes, touches
 
 
 class Footprint(NamedTuple):
@@ -71,26 +71,32 @@ class Area:
         return cls(tuple(boxes))
 
     def touches(self, footprint: Footprint) -> bool:
-        return any(self.touched_parts(footprint))
+        if len(footprint.boxes) == 1:
+            return self._touches_part(footprint, 0)
+        return True in self.touched_parts(footprint)
 
     def touched_parts(self, footprint: Footprint) -> Iterator[bool]:
         """For each part of a footprint, whether it touches the area. Edges count."""
-        shapes = None
-        for number, (left, bottom, right, top) in enumerate(footprint.boxes):
-            touched = False
-            for box in self.boxes:
-                west, south, east, north = box
-                if left > east or right < west or bottom > north or top < south:
-                    continue
-                # A part is connected, so it passes every latitude and longitude of its envelope.
-                if (
-                    footprint.wkb is None
-                    or (west <= left and right <= east)
-                    or (south <= bottom and top <= north)
-                ):
-                    touched = True
-                    break
-                shapes = shapes or list(read_shapes(footprint.wkb))
-                if touched := touches(shapes[number], box):
-                    break
-            yield touched
+        shapes: list[Shape] = []
+        return (self._touches_part(footprint, n, shapes) for n in range(len(footprint.boxes)))
+
+    def _touches_part(
+        self, footprint: Footprint, number: int, shapes: list[Shape] | None = None
+    ) -> bool:
+        """`shapes` keeps the parts from one call to the next, once they have had to be read."""
+        boxes, wkb = footprint
+        left, bottom, right, top = boxes[number]
+        for box in self.boxes:
+            west, south, east, north = box
+            if left > east or right < west or bottom > north or top < south:
+                continue
+            # A part is connected, so it passes every latitude and longitude of its envelope.
+            if (west <= left and right <= east) or (south <= bottom and top <= north) or not wkb:
+                return True
+            if shapes is None:
+                shapes = read_shapes(wkb)
+            elif not shapes:
+                shapes += read_shapes(wkb)
+            if touches(shapes[number], box):
+                return True
+        return False

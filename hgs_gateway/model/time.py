@@ -84,11 +84,11 @@ _SECONDS = [f"{second:02}" for second in range(60)]
 
 
 def iso_instant(instant: Instant) -> str:
-    days, rest = divmod(int(instant), DAY)
-    minutes, rest = divmod(rest, MINUTE)
-    seconds, rest = divmod(rest, SECOND)
-    fraction = f".{rest:06}".rstrip("0") if rest else ""
-    return f"{iso_date(days)}{_HOURS_AND_MINUTES[minutes]}{_SECONDS[seconds]}{fraction}Z"
+    seconds, fraction = divmod(int(instant), SECOND)
+    day, minute = iso_date(seconds // 86_400), _HOURS_AND_MINUTES[seconds // 60 % 1440]
+    if fraction:
+        return f"{day}{minute}{_SECONDS[seconds % 60]}.{fraction:06}".rstrip("0") + "Z"
+    return f"{day}{minute}{_SECONDS[seconds % 60]}Z"
 
 
 def iso_period(period: Period) -> str:

@@ -15,7 +15,7 @@ from hgs_gateway.sources.explaining import object_tests
 from hgs_gateway.sources.feed import Feed, feed_of
 from hgs_gateway.sources.index.upkeep import find_layout
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.mapping import SHARED, Mapper
 from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.progress import progress
 from hgs_gateway.sources.report import Report
@@ -45,10 +45,7 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
     with closing(sqlite3.connect("")) as db:  # A temporary file, so that memory stays bounded.
         db.execute("CREATE TABLE seen (id, uri, place)")
         db.executemany("INSERT INTO seen VALUES (?, ?, ?)", keys())
-        for role, message in (
-            ("id", "records share an id; all are kept"),
-            ("uri", "records share an address, so each gets a page here that links to it"),
-        ):
+        for role, message in SHARED.items():
             shared = f"SELECT {role} FROM seen WHERE {role} != '' GROUP BY 1 HAVING count(*) > 1"
             for place, value in db.execute(
                 f"SELECT place, {role} FROM seen WHERE {role} IN ({shared})"

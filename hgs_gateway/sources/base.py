@@ -1,7 +1,7 @@
 """What every source provides."""
 
-from collections.abc import Generator, Sequence
-from typing import Protocol
+from collections.abc import Generator, Hashable, Sequence
+from typing import Any, Protocol
 
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
@@ -23,6 +23,9 @@ class Source(Protocol):
     def search(self, query: Query, deadline: Deadline) -> Records:
         """Exactly the records that `query.matches`, in order. Closing it frees all it holds."""
 
+    def kin(self) -> Hashable | None:
+        """Sources that give the same value here can answer a query in one go, as `Kindred`."""
+
     def count(self, query: Query) -> int | None:
         """How many records match, where that costs next to nothing."""
 
@@ -35,3 +38,13 @@ class Source(Protocol):
         """When the layout or an attribute's values last may have changed, as a Unix time."""
 
     def close(self) -> None: ...
+
+
+class Kindred(Protocol):
+    def search_with(
+        self, sources: Sequence[Any], query: Query, deadline: Deadline
+    ) -> Generator[tuple[int, Record], None, None]:
+        """The records of all these sources in order, each with its source's place in the list.
+
+        Records in the same position come in the order of the list. The limit is only a hint.
+        """

@@ -16,6 +16,10 @@ from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import EMPTY_MARKS, Cells, Row, is_blank
 from hgs_gateway.sources.timing import Timer
 
+SHARED = {
+    "id": "records share an id; all are kept",
+    "uri": "records share an address, so each gets a page here that links to it",
+}
 _KEYWORD_BREAK = re.compile(r"\s*[,;|\n]\s*")
 
 

@@ -10,6 +10,7 @@ from hgs_gateway import create_app
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.sources.feed import feed_of
+from hgs_gateway.sources.index import tree
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.sql import fetching, sorting
@@ -65,7 +66,11 @@ def catalogue(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     settings = SOURCES[request.param](folder, request)
     (folder / "hgs.toml").write_text(f"[catalogues.c]\n{synthetic.ATTRIBUTES}\n{settings}\n")
-    with closing(create_app(folder / "hgs.toml").extensions["hgs_gateway"]) as site:
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(tree, "WORTH_PACKING", 0)
+        patch.setattr(tree, "RUN", 300)
+        app = create_app(folder / "hgs.toml")
+    with closing(app.extensions["hgs_gateway"]) as site:
         yield site.catalogues["c"]
 
 

@@ -14,9 +14,14 @@ def write_entry(hit: Hit, addresses: Addresses, area: Area | None, *, named: boo
     catalogue, record = hit
     # Addresses are ASCII without spaces or control codes already.
     uri = record.uri or addresses.records(catalogue.key) + slug(record)
-    text = f"\nURI: {uri}\nName: {one_line(record.title or record.id)}\n"
-    if record.description:
-        text += f"Description: {one_line(record.description)}\n"
+    name, about = record.title or record.id, record.description
+    if not (name + about).isprintable():
+        name, about = one_line(name), one_line(about)
+    text = (
+        f"\nURI: {uri}\nName: {name}\nDescription: {about}\n"
+        if about
+        else f"\nURI: {uri}\nName: {name}\n"
+    )
     if footprint := record.footprint:
         if len(footprint.boxes) == 1:
             text += f"Coverage: {write_coverage(footprint.boxes[0])}\n"

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from itertools import chain, islice
 from typing import IO
 from urllib.parse import urlencode
@@ -45,7 +45,9 @@ class Drawing:
 
 def search(site: Site, request: Request, key: str | None) -> Reply:
     with ExitStack() as stack:
-        reply = _Answer(site, request, key, stack).reply()
+        answer = _Answer(site, request, key, stack)
+        with answer.turn():
+            reply = answer.reply()
         reply.on_close.append(stack.pop_all().close)
         return reply
 
@@ -55,6 +57,8 @@ class _Answer:
         self._site, self._request, self._key, self._stack = site, request, key, stack
         self._name, catalogues, some_are_closed = site.searchable(key)
         self._is_long = False
+        # A database works while its thread waits, so only searches of indexes take turns.
+        self.turn = site.turn.taken if all(c.is_indexed for c in catalogues) else nullcontext
         self._criteria = read_criteria(request.parameters(), time.time_ns() // 1000)
         self._search = Search(Deadline(site.settings.search_seconds, self._become_long))
         self._applied, comments = ask(self._search, catalogues, self._criteria)
@@ -94,7 +98,7 @@ class _Answer:
             error, more = None, len(first) == BATCH
             while more:
                 batch: list[Hit] = []
-                with self._site.long_searches.turn():
+                with self._site.long_searches.turn.taken(), self.turn():
                     self._search.deadline.renew()
                     try:
                         batch += islice(hits, STREAM_BATCH)

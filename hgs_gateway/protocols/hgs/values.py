@@ -15,6 +15,7 @@ MAX_DAYS = 10**13  # Twice the age of the universe.
 
 # A "+" that was not escaped in a URL arrives as a space.
 _NUMBER = re.compile(r"([-+]?\d{1,99}(?:[.,]\d{0,99})?)(?:[eE]([-+ ]?\d{1,3}))?", re.ASCII)
+_SHORT = len("-12.345678 -123.456789 ") * 2
 _MICRODAY = DAY // 1_000_000
 
 
@@ -63,15 +64,18 @@ def _around(instant: float) -> Period:
 def write_period(period: Period) -> str:
     """One or two ``J`` numbers to a millionth of a day. Rounding widens a span."""
     start, end = period
-    first = "*" if start == SINCE_EVER else _millionths(int(start - J_ZERO) // _MICRODAY)
+    first = "*" if start == SINCE_EVER else _millionths((start - J_ZERO) // _MICRODAY)
     if start == end:
         return first
-    return f"{first} {'*' if end == ONGOING else _millionths(-(int(J_ZERO - end) // _MICRODAY))}"
+    return f"{first} {'*' if end == ONGOING else _millionths(-((J_ZERO - end) // _MICRODAY))}"
 
 
-def _millionths(count: int) -> str:
-    digits = str(abs(count)).zfill(7)
-    return f"{'-' if count < 0 else ''}{digits[:-6]}.{digits[-6:]}".rstrip("0").removesuffix(".")
+def _millionths(count: float) -> str:
+    if count >= 1_000_000:
+        sign, digits = "", str(int(count))
+    else:
+        sign, digits = "-" * (count < 0), str(abs(int(count))).zfill(7)
+    return f"{sign}{digits[:-6]}.{digits[-6:]}".rstrip("0").rstrip(".")
 
 
 def write_coverage(box: Box) -> str:
@@ -79,6 +83,9 @@ def write_coverage(box: Box) -> str:
     west, south, east, north = box
     if west == east and south == north:
         return f"{_exact(south)} {_exact(west)}"
+    text = f"{south!r} {west!r} {north!r} {east!r} "
+    if len(text) <= _SHORT and "e" not in text:  # As it was stored, which is both exact and quick.
+        return text.replace(".0 ", " ")[:-1]
     return f"{_outward(south, -1)} {_outward(west, -1)} {_outward(north, 1)} {_outward(east, 1)}"
 
 

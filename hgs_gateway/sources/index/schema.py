@@ -6,14 +6,16 @@ upwards until its page is full.
 
 import json
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from hgs_gateway.config.typed import build, plain
 from hgs_gateway.model.lazy import LazyMapping
+from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.text import SEPARATOR, as_text
+from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, Period
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.report import Report
@@ -32,10 +34,13 @@ KEY_COLUMNS = ("finish", "west", "south", "east", "north", "text")
 RANKS_PER_DEGREE = 4096
 PART_BITS = 2  # An entry's id is its rank, and then its number among that record's entries.
 NOWHERE = (0.0, 100.0, 0.0, 100.0)  # Where records with no footprint stand, off the map.
-SAMPLE_SIZE = 512
+SAMPLE_SIZE = 256
 
 _BOX = struct.Struct("<4d")
-_ENCODER = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=as_text)
+BOX_BYTES = _BOX.size
+_ENCODER = json.JSONEncoder(
+    ensure_ascii=False, separators=(",", ":"), default=as_text, check_circular=False
+)
 
 
 @dataclass(frozen=True)
@@ -107,27 +112,39 @@ def storable(instant: Instant | None) -> Instant | None:
 def encode(record: Record) -> tuple[Any, ...]:
     start, end = record.period or (None, None)
     boxes, wkb = record.footprint or ((), None)
+    texts: Sequence[str] = (*record[:6], "\n".join(record.keywords), record.creator, record.type)
+    if "\0" in "".join(texts):
+        texts = [text.replace("\0", "\ufffd") for text in texts]
     return (
-        storable(start), storable(end), record.id, record.twin, record.uri, record.link,
-        record.title, record.description, SEPARATOR.join(record.keywords), record.creator,
-        record.type, storable(record.modified), b"".join([_BOX.pack(*box) for box in boxes]), wkb,
+        storable(start), storable(end), *texts, storable(record.modified), pack_boxes(boxes), wkb,
         _ENCODER.encode(record.fields), record.document and _ENCODER.encode(dict(record.document)),
     )  # fmt: skip
 
 
-def unpack_boxes(packed: bytes) -> list[tuple[float, float, float, float]]:
+def pack_boxes(boxes: Sequence[Box]) -> bytes:
+    return _BOX.pack(*boxes[0]) if len(boxes) == 1 else b"".join([_BOX.pack(*b) for b in boxes])
+
+
+def unpack_boxes(packed: bytes) -> list[Box]:
     return list(_BOX.iter_unpack(packed))
 
 
+# Each column that crosses into Python costs more than joining it to the others does.
+_TEXTS = " || x'00' || ".join(f"r.{name}" for name in RECORD_COLUMNS[2:11])
+SELECTED = (
+    f"r.start, r.finish, r.modified, r.boxes, r.wkb,"
+    f" {_TEXTS} || x'00' || r.fields || x'00' || ifnull(r.document, '')"
+)
+
+
 def decode(row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
-    """The inverse of `encode`. It runs for every record sent, so it skips the constructors."""
-    (start, end, id, twin, uri, link, title, about, keywords, creator, kind, modified,
-     boxes, wkb, fields, document) = row  # fmt: skip
+    """A row of `SELECTED`. This runs for every record sent, so it skips the constructors."""
+    start, end, modified, boxes, wkb, texts = row
+    id, twin, uri, link, title, about, words, creator, kind, fields, document = texts.split("\0")
     record: Record = _new(Record, (
-        id, twin, uri, link, title, about, tuple(keywords.split(SEPARATOR)) if keywords else (),
-        creator, kind, modified,
-        _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
-        None if start is None else _new(Period, (start, end)),
-        LazyMapping(json.loads, fields), document and LazyMapping(json.loads, document),
+        id, twin, uri, link, title, about, tuple(words.split("\n")) if words else (), creator, kind,
+        modified, _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
+        None if start is None else _new(Period, (start, end)), LazyMapping(json.loads, fields),
+        LazyMapping(json.loads, document) if document else None,
     ))  # fmt: skip
     return record

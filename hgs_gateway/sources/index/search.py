@@ -8,8 +8,10 @@ window, not the search.
 
 import sqlite3
 from bisect import bisect_left
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain, islice
 
 from hgs_gateway.model.conditions import And
 from hgs_gateway.model.deadline import Deadline
@@ -18,7 +20,6 @@ from hgs_gateway.model.record import Position, Record
 from hgs_gateway.sources.index import schema
 from hgs_gateway.sources.index.filters import Filters, filters_for, overlap
 
-_COLUMNS = ", ".join(f"r.{column}" for column in schema.RECORD_COLUMNS)
 _EVERYWHERE = (-180.0, -90.0, 180.0, schema.NOWHERE[3])
 _FIRST_PAGE = 128  # What a search with no limit aims for at first, to start its reply quickly.
 _MAX_WANTED = 20_000
@@ -42,6 +43,7 @@ class Lead:
     cost_per_rank: float
     cost_per_window: float = 0
     order: str = "k.rank"
+    in_tree: bool = False
 
 
 _SCAN = Lead("keys k NOT INDEXED", "k.rank >= :low AND k.rank < :high", 1, 1)
@@ -54,11 +56,15 @@ class Searcher:
         self._searched, self._facets = meta.layout.text_fields, schema.facets(meta.layout)
 
     def search(self, query: Query, deadline: Deadline) -> Iterator[Record]:
+        with closing(self._batches(query, deadline)) as batches:
+            yield from islice(chain.from_iterable(batches), query.limit)
+
+    def _batches(self, query: Query, deadline: Deadline) -> Generator[Iterator[Record], None, None]:
         filters = filters_for(self._db, query, self._searched, self._facets)
         if any(lead.records == 0 for lead in filters.texts):
             return
         low, middle, high = self._ranks(query)
-        left_over, remaining = And(tuple(filters.left_over)), query.limit
+        left_over = And(tuple(filters.left_over))
         # Records from `middle` on start before `after`, and match only if they last until then.
         for first, last, lasting in (low, middle, False), (max(low, middle), high, True):
             if first >= last:
@@ -66,14 +72,11 @@ class Searcher:
             walk = _Walk(self._db, filters, self._total, first, last)
             if lasting:
                 walk.require_end(schema.storable(query.after), middle)
-            for rows in walk.batches(remaining, deadline):
-                for record in map(schema.decode, rows):
-                    if query.covers(record) and (not left_over.terms or left_over.matches(record)):
-                        if remaining == 0:
-                            return
-                        yield record
-                        if remaining is not None and (remaining := remaining - 1) == 0:
-                            return
+            for rows in walk.batches(query.limit, deadline):
+                records: Iterator[Record] = map(schema.decode, rows)
+                if query.area:
+                    records = filter(query.covers, records)
+                yield filter(left_over.matches, records) if left_over.terms else records
 
     def count(self, query: Query) -> int | None:
         if query.area or query.after is not None or query.where != And():
@@ -81,7 +84,7 @@ class Searcher:
         return self._dated - self._first_rank("<=", query.before) if query.timed else self._total
 
     def find(self, id: str, twin: str) -> Record | None:
-        sql = f"SELECT {_COLUMNS} FROM records r WHERE id = ? AND twin = ?"
+        sql = f"SELECT {schema.SELECTED} FROM records r WHERE id = ? AND twin = ?"
         row = self._db.execute(sql, (id, twin)).fetchone()
         return schema.decode(row) if row else None
 
@@ -137,11 +140,7 @@ class _Walk:
             width = min(estimate, 4 * width or estimate, _MAX_WINDOW, self._high - low)
             lead = min([_SCAN, *leads], key=lambda x: x.cost_per_window + x.cost_per_rank * width)
             values.update(low=low, high=low + width)
-            rows = self._db.execute(
-                f"SELECT {_COLUMNS} FROM {lead.tables} CROSS JOIN records r ON r.rank = k.rank"
-                f" WHERE {' AND '.join([lead.where, *self._tests])} ORDER BY {lead.order}",
-                values,
-            )
+            rows = self._db.execute(self._statement(lead), values)
             before = found
             try:
                 while batch := rows.fetchmany(min(_FETCH, max(16, wanted))):
@@ -153,6 +152,15 @@ class _Walk:
             deadline.check()
             low += width
             density = (found - before + 0.5) / width
+
+    def _statement(self, lead: Lead) -> str:
+        if lead.in_tree and self._tests == [self._filters.box_test]:
+            where = lead.where.replace("k.rank", "r.rank")  # `keys` has nothing to add.
+            return f"SELECT {schema.SELECTED} FROM records r WHERE {where} ORDER BY r.rank"
+        return (
+            f"SELECT {schema.SELECTED} FROM {lead.tables} CROSS JOIN records r ON r.rank = k.rank"
+            f" WHERE {' AND '.join([lead.where, *self._tests])} ORDER BY {lead.order}"
+        )
 
     def _leads(self) -> list[Lead]:
         filters, leads = self._filters, []
@@ -192,7 +200,7 @@ class _Walk:
             for box in boxes
         )
         where = f"k.rank IN ({found}) AND +k.rank >= :low AND +k.rank < :high"
-        return Lead(_SCAN.tables, where, share, share * (_LOOKUP + 3), _TREE_DESCENT)
+        return Lead(_SCAN.tables, where, share, share * (_LOOKUP + 3), _TREE_DESCENT, in_tree=True)
 
     def _shares(self, tests: list[str]) -> list[float]:
         """The share of records that pass each test, from the sample and never quite zero."""

@@ -87,6 +87,9 @@ class IndexSource:
         with self._open() as index:
             yield from index.searcher.search(query, deadline)
 
+    def kin(self) -> None:
+        return None
+
     def count(self, query: Query) -> int | None:
         with self._open() as index:
             return index.searcher.count(query)

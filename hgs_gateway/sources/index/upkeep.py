@@ -15,7 +15,7 @@ from hgs_gateway.sources.detect.resolve import require_clear
 from hgs_gateway.sources.feed import Feed, feed_of, lay_out
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.source import OpenIndex
-from hgs_gateway.sources.index.writer import write_index
+from hgs_gateway.sources.index.writer import PASSES, write_index
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.origin import Origin
@@ -95,7 +95,9 @@ def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) ->
             with progress(f"{origin.name}: reading", feed.size(), feed.unit, shown=shown) as read:
                 yield from map(mapper.record, feed.rows(layout, report, read))
             label = f"{origin.name}: indexing"
-            advance = bars.enter_context(progress(label, report.records, " records", shown=shown))
+            advance = bars.enter_context(
+                progress(label, PASSES * report.records, " steps", shown=shown)
+            )
 
         with closing(records()) as stream:
             return write_index(

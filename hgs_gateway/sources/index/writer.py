@@ -2,29 +2,24 @@
 
 import sqlite3
 import time
-from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from hgs_gateway.errors import SourceError
-from hgs_gateway.model.plane import Box
+from hgs_gateway.errors import SourceError, quoted
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import SEPARATOR, as_number, as_text, fold
 from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.tree import fill_tree
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.sources.mapping import digest, twin_name
+from hgs_gateway.sources.mapping import SHARED, digest, twin_name
 from hgs_gateway.sources.report import Report
 
-_BATCH = 500
-_MILESTONE = 64  # Ranks between the start times that are kept to estimate a record's reach.
+_BATCH = 200_000
 _CACHE_KB = 100_000
-_WIDTH = len(schema.RECORD_COLUMNS)
-_START, _FINISH, _ID, _TWIN, _URI, _LINK = range(6)
-_BOXES = schema.RECORD_COLUMNS.index("boxes")
+PASSES = 4
 
 
 def write_index(
@@ -35,12 +30,12 @@ def write_index(
     made_from: dict[str, str],
     advance: Callable[[int], object],
 ) -> schema.Meta:
-    """Write a new file. `advance` is told of records as they are indexed, after all are read."""
+    """Write a new file. Once all records are read, `advance` is told of each in `PASSES` passes."""
     with closing(sqlite3.connect(path, isolation_level=None)) as db:
         # There is no journal: a file that is not finished is never put in place.
         db.executescript(f"""
             PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF;
-            PRAGMA temp_store = FILE; PRAGMA temp.journal_mode = OFF;
+            PRAGMA threads = 2; PRAGMA temp_store = FILE; PRAGMA temp.journal_mode = OFF;
             PRAGMA cache_size = -{_CACHE_KB}; PRAGMA temp.cache_size = -{_CACHE_KB};
             PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {schema.FORMAT};
             BEGIN;""")
@@ -55,7 +50,12 @@ def write_index(
                 f"{sqlite3.sqlite_version}, which says: {error}"
             ) from None
         _stage(db, layout, records)
-        _fill(db, layout, _ranked(db, layout, report), advance)
+        _tell_apart(db, layout, report)
+        for table, columns in ("records", schema.RECORD_COLUMNS), ("keys", _key_columns(layout)):
+            _copy_in_order(db, table, columns)
+            advance(report.records)
+        fill_tree(db, report.records, advance)
+        _fill_words(db, report.records, advance)
         _finish(db, layout, report)
         meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time())
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
@@ -63,104 +63,76 @@ def write_index(
     return meta
 
 
-def _insert(table: str, width: int) -> str:
-    return f"INSERT INTO {table} VALUES ({', '.join('?' * width)})"
-
-
 def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) -> None:
-    facets, searched = schema.facets(layout), layout.text_fields
+    facets = [(facet.column, facet.numeric) for facet in schema.facets(layout)]
+    searched = layout.text_fields
 
     def staged(record: Record) -> tuple[Any, ...]:
-        texts = [fold(as_text(value)) for field in searched for value in record.values(field)]
+        texts = dict.fromkeys([value for field in searched for value in record.values(field)])
         # The padding makes every letter the start of a trigram, so short texts can be found.
-        text = SEPARATOR.join([*dict.fromkeys(texts), "", ""])
-        cells = [(facet.numeric, record.fields.get(facet.column)) for facet in facets]
-        tested = [as_number(cell) if numeric else as_text(cell) or None for numeric, cell in cells]
-        return (*schema.encode(record), text, *tested)
+        text = SEPARATOR.join([*map(fold, map(as_text, texts)), "", ""])
+        boxes = record.footprint.boxes if record.footprint else (schema.NOWHERE,)
+        cell = record.fields.get
+        tested = [
+            as_number(cell(c)) if numeric else as_text(cell(c)) or None for c, numeric in facets
+        ]
+        return (
+            *schema.encode(record),
+            *(envelope(boxes) if boxes[1:] else boxes[0]),
+            text,
+            *tested,
+        )
 
-    columns = [*schema.RECORD_COLUMNS, "text", *facets.values()]
+    columns = [*schema.RECORD_COLUMNS, *_key_columns(layout)[1:]]
     db.execute(f"CREATE TEMP TABLE stage ({', '.join(columns)})")
-    db.executemany(_insert("stage", len(columns)), map(staged, records))
+    db.executemany(
+        f"INSERT INTO stage VALUES ({', '.join('?' * len(columns))})", map(staged, records)
+    )
 
 
-def _ranked(db: sqlite3.Connection, layout: Layout, report: Report) -> Iterator[list[Any]]:
-    """The staged rows in reply order, each with an id and twin, and an address, of its own."""
-    for column in ("id", "uri"):
-        db.execute(f"CREATE TEMP TABLE shared_{column} (value PRIMARY KEY) WITHOUT ROWID")
-        db.execute(
-            f"INSERT INTO shared_{column} SELECT {column} FROM stage WHERE {column} != ''"
-            " GROUP BY 1 HAVING count(*) > 1"
-        )
+def _key_columns(layout: Layout) -> list[str]:
+    return [*schema.KEY_COLUMNS, *schema.facets(layout).values()]
+
+
+def _tell_apart(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
+    """Give each staged row an id and twin, and an address, of its own."""
+
+    def sharing(column: str) -> str:
+        shared = f"SELECT {column} FROM stage WHERE {column} != '' GROUP BY 1 HAVING count(*) > 1"
+        db.execute(f"CREATE TEMP TABLE shared_{column} AS {shared}")
+        return f"EXISTS (SELECT 1 FROM shared_{column}) AND {column} IN shared_{column}"
+
     db.create_function("digest", -1, digest, deterministic=True)
-    content = ", ".join(schema.RECORD_COLUMNS)
-    rest = ", ".join([*schema.RECORD_COLUMNS[_LINK + 1 :], "text", *schema.facets(layout).values()])
-    rows = db.execute(f"""
-        SELECT start, finish, id, iif(id IN shared_id, digest({content}), ''),
-               iif(uri IN shared_uri, '', uri), iif(uri IN shared_uri, uri, ''), {rest}
-        FROM stage ORDER BY start DESC, 3, 4""")
-    for _, identical in groupby(rows, key=lambda row: row[_ID : _TWIN + 1]):
-        for number, values in enumerate(identical):
-            row = list(values)
-            if row[_TWIN]:
-                row[_TWIN] = twin_name(row[_TWIN], number)
-                message = "records share an id; all are kept"
-                report.doubt(message, layout.fields.id or "", f"id {row[_ID][:80]!r}")
-            if row[_LINK]:
-                message = "records share an address, so each gets a page here that links to it"
-                report.doubt(message, layout.fields.uri or "", f"id {row[_ID][:80]!r}", row[_LINK])
-            yield row
+    db.create_function("twin_name", 2, twin_name, deterministic=True)
+    db.execute(f"""
+        UPDATE stage SET twin = twin_name(name, number - 1) FROM (
+            SELECT at, name, row_number() OVER (PARTITION BY id, name) AS number FROM (
+                SELECT rowid AS at, id, digest({", ".join(schema.RECORD_COLUMNS)}) AS name
+                FROM stage WHERE {sharing("id")}))
+        WHERE stage.rowid = at""")
+    db.execute(f"UPDATE stage SET link = uri, uri = '' WHERE {sharing('uri')}")
+    for role, message in SHARED.items():
+        for (value,) in db.execute(f"SELECT {role} FROM shared_{role}"):
+            report.doubt(message, getattr(layout.fields, role) or "", quoted(value))
 
 
-def _fill(
-    db: sqlite3.Connection,
-    layout: Layout,
-    rows: Iterator[list[Any]],
-    advance: Callable[[int], object],
-) -> None:
-    records: list[Any] = []
-    keys: list[Any] = []
-    space: list[Any] = []
-    milestones: list[float] = []  # Negated, so that they ascend.
+def _copy_in_order(db: sqlite3.Connection, table: str, columns: Sequence[str]) -> None:
+    names = ", ".join(columns)
+    db.execute(f"INSERT INTO {table} (rank) VALUES (-1)")  # So that ranks count from 0.
+    db.execute(
+        f"INSERT INTO {table} ({names}) SELECT {names} FROM stage ORDER BY start DESC, id, twin"
+    )
+    db.execute(f"DELETE FROM {table} WHERE rank = -1")
 
-    def flush() -> None:
-        db.executemany(_insert("records", 1 + _WIDTH), records)
-        db.executemany(
-            _insert("keys", 1 + len(schema.KEY_COLUMNS) + len(schema.facets(layout))), keys
-        )
-        db.executemany(_insert("space", 7), space)
-        db.executemany(
-            "INSERT INTO words (rowid, text) VALUES (?, ?)", [(k[0], k[6]) for k in keys]
-        )
-        advance(len(records))
-        for batch in records, keys, space:
-            batch.clear()
 
+def _fill_words(db: sqlite3.Connection, total: int, advance: Callable[[int], object]) -> None:
     db.execute("INSERT INTO words (words, rank) VALUES ('hashsize', 32000000)")
-    for rank, row in enumerate(rows):
-        # A record's reach is a rank no later than the first that starts within its period.
-        reach = rank
-        if row[_START] is not None:
-            if rank % _MILESTONE == 0:
-                milestones.append(-row[_START])
-            reach = max(0, bisect_left(milestones, -row[_FINISH]) - 1) * _MILESTONE
-        boxes = schema.unpack_boxes(row[_BOXES]) or [schema.NOWHERE]
-        records.append((rank, *row[:_WIDTH]))
-        whole = boxes[0] if len(boxes) == 1 else envelope(boxes)
-        keys.append((rank, row[_FINISH], *whole, *row[_WIDTH:]))
-        along = reach / schema.RANKS_PER_DEGREE, rank / schema.RANKS_PER_DEGREE
-        for number, (west, south, east, north) in enumerate(_at_most_four(boxes)):
-            space.append((rank << schema.PART_BITS | number, west, east, south, north, *along))
-        if len(records) == _BATCH:
-            flush()
-    flush()
-
-
-def _at_most_four(boxes: list[Box]) -> list[Box]:
-    """Many parts are joined by quarter of the globe, so that no entry spans the meridian's gap."""
-    if len(boxes) <= 1 << schema.PART_BITS:
-        return boxes
-    quarters = groupby(sorted(boxes), key=lambda box: min(box[0], 179) // 90)
-    return [envelope(group) for _, group in quarters]
+    db.execute("INSERT INTO words (words, rank) VALUES ('automerge', 0)")
+    for first in range(0, total, _BATCH):
+        sql = (
+            "INSERT INTO words (rowid, text) SELECT rank, text FROM keys WHERE rank BETWEEN ? AND ?"
+        )
+        advance(db.execute(sql, (first, first + _BATCH - 1)).rowcount)
 
 
 def _finish(db: sqlite3.Connection, layout: Layout, report: Report) -> None:

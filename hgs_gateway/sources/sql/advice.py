@@ -62,7 +62,7 @@ class _Adviser:
         if not layout.located:
             return
         column = relation.spatial_column(layout.fields.footprint)
-        narrows = places.narrow(Area.box(0, 0, 1, 1), relation, layout)
+        narrows = places.narrow(Area.box(0, 0, 1, 1), relation, layout, Deadline())
         projected = column and not is_lon_lat(layout.fields.crs or column.crs or "")
         if relation.settings.keep_unlocated or not (narrows or projected):
             yield (
@@ -78,15 +78,13 @@ class _Adviser:
             yield from self._index(latitude, "order", f"A box may read {self._all}")
 
     def _on_irregular(self, column: Column) -> Iterator[str]:
-        overlaps = self._relation.dialect.overlaps
-        wide = overlaps(column, places.wide_choices(-90, 90))
-        beyond = overlaps(column, [[(180.001, -90, 540, 90)], [(-540, -90, -180.001, 90)]])
-        if wide and (count := self._count(sa.or_(*wide))):
+        beyond, wide = places.irregular(column, self._relation.dialect) or (sa.false(),) * 2
+        if count := self._count(wide):
             yield (
                 f"cost: {count:,} footprints are very wide, or are rings not cut at the 180th "
                 "meridian. An index cannot rule them out, so the gateway tests them for most boxes."
             )
-        if beyond and (count := self._count(sa.or_(*beyond))):
+        if count := self._count(beyond):
             yield (
                 f"note: {count:,} footprints have longitudes past ±180. Each box also looks a "
                 "turn east and west, so they cost nothing more."

@@ -118,7 +118,9 @@ def clock_for(role: str, relation: Relation, layout: Layout) -> Clock | None:
         return None
     format = layout.time_formats.get(column.name, "")
     if column.kind in (Kind.DATE, Kind.TIMESTAMP):
-        return Clock(column, dialect, dialect.is_plain(column))
+        return Clock(
+            column, dialect, sa.true() if relation.times_are_sound else dialect.is_plain(column)
+        )
     if column.kind is Kind.INTEGER and format in ("", "year"):
         low, high = map(constant, ("-999999999", "999999999") if format else ("100", "9999"))
         return YearClock(column, dialect, column.sql.between(low, high))

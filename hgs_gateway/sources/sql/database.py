@@ -33,7 +33,7 @@ class Database:
         self._places = threading.Semaphore(connections + MAX_WAITING)
         pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": _POOL_WAIT_SECONDS}
         try:
-            self._engine = self.dialect.engine(location, pool_pre_ping=True, **pool)
+            self._engine = self.dialect.engine(location, **pool)
         except sa.exc.NoSuchModuleError:
             hint = "Use postgresql://, mariadb://, a file, or an installed SQLAlchemy dialect."
             raise SourceError(f"{self.label}: not a known kind of database. {hint}") from None
@@ -50,9 +50,8 @@ class Database:
         if not self._places.acquire(blocking=False):
             raise DatabaseDownError(f"{self.label}: too many searches are waiting for it")
         try:
-            with self._engine.connect() as connection:
+            with self._begun(deadline) as connection:
                 connected = True
-                self.dialect.begin(connection, deadline)
                 yield connection
         except sa.exc.TimeoutError:
             raise DatabaseDownError(f"{self.label}: all of its `connections` are busy") from None
@@ -69,6 +68,20 @@ class Database:
             raise SourceError(f"{self.label}: {scrub(str(error), self._location)}") from None
         finally:
             self._places.release()
+
+    def _begun(self, deadline: Deadline) -> sa.Connection:
+        """A pooled connection may have outlived its server. Then all are dropped, for a new one."""
+        for is_last in False, True:
+            connection = self._engine.connect()
+            try:
+                self.dialect.begin(connection, deadline)
+            except BaseException as error:
+                connection.close()
+                if is_last or not getattr(error, "connection_invalidated", False):
+                    raise
+            else:
+                break
+        return connection
 
     def rows(self, statement: Statement, deadline: Deadline) -> Sequence[Sequence[Any]]:
         """All the rows of a statement that has a limit. The connection is free on return."""

@@ -4,7 +4,7 @@ Rows come in batches by keyset, and a connection is held only while a batch is r
 records are waiting for a client.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from heapq import merge
 from itertools import groupby
@@ -18,8 +18,7 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.time import Instant
 from hgs_gateway.sources.cells.times import read_period
 from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.mapping import Mapper
-from hgs_gateway.sources.rows import Cells
+from hgs_gateway.sources.rows import Cells, Row
 from hgs_gateway.sources.sql import conditions, places
 from hgs_gateway.sources.sql.clocks import Clock
 from hgs_gateway.sources.sql.database import Statement
@@ -54,17 +53,22 @@ class Fetcher:
         relation: Relation,
         layout: Layout,
         reader: Reader,
-        mapper: Mapper,
+        record_of: Callable[[Row], Record],
         query: Query,
         deadline: Deadline,
     ) -> None:
-        self._relation, self._layout, self._reader, self._mapper = relation, layout, reader, mapper
+        self._relation, self._layout, self._reader, self._record_of = (
+            relation,
+            layout,
+            reader,
+            record_of,
+        )
         self._query, self._deadline, self._database = query, deadline, relation.database
         self._resume = query.resume.sort_key()[:3] if query.resume else None
         test = conditions.narrow(query.where, relation, layout)
         self._tests = [] if test is None else [test]
         narrows = query.area and not query.keep_unlocated
-        choices = query.area and narrows and places.narrow(query.area, relation, layout)
+        choices = query.area and narrows and places.narrow(query.area, relation, layout, deadline)
         # Each row passes just one of these, so that their results can simply be put together.
         self._branches = (
             [
@@ -173,9 +177,7 @@ class Fetcher:
     def _batch_sizes(self) -> Iterator[int]:
         limit = self._query.limit
         # More than a page, since an envelope that meets a box may hold a footprint that does not.
-        size = (
-            FIRST_BATCH if limit is None else (limit * 3 // 2 if self._query.area else limit) + 10
-        )
+        size = FIRST_BATCH if limit is None else (2 * limit if self._query.area else limit) + 10
         while True:
             yield min(size, MAX_BATCH)
             size *= 4
@@ -213,7 +215,7 @@ class Fetcher:
         query, resume = self._query, self._resume
         for values in rows:
             row = self._reader.row(values)
-            found = Found(self._mapper.record(row), row.cells)
+            found = Found(self._record_of(row), row.cells)
             if query.matches(found.record) and (resume is None or found.place() >= resume):
                 yield found
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -69,19 +70,27 @@ class Pgstac(Relation):
         ):
             self.columns.setdefault(name, _property(name, seen.get(name)))
 
+    def for_collections(self, ids: list[str]) -> "Pgstac":
+        """The same relation, over these collections in place of its own."""
+        wider = copy(self)
+        wider.filters = [*self.filters[:-1], self.columns["collection"].sql.in_(ids)]
+        return wider
+
     def reader(self, names: Iterable[str]) -> Reader:
         selected, stored_row = super().reader(_STORED)
 
         def row(values: Sequence[Any]) -> Row:
             """The content stays text until here, so only the rows that are used get parsed."""
             cells, content = stored_row(values).cells, json.loads(values[len(_STORED)])
-            item = hydrate(content, self._templates.get(cells["collection"]))
-            item |= {"id": cells["id"], "collection": cells["collection"]}
-            properties = item.get("properties") or {}
-            own = {stac.ADDRESS: stac.address_of(item), "bbox": item.get("bbox")}
-            return Row(
-                properties | own | cells, "", "", LazyMapping(_whole, (item, cells["geometry"]))
-            )
+            item = LazyMapping(_whole, (content, self._templates.get(cells["collection"]), cells))
+            # Only an asset's roles can be in the template, and they matter only among several.
+            address = stac.address_of(content)
+            if not address and len(content.get("assets") or ()) > 1:
+                address = stac.address_of(
+                    hydrate(content, self._templates.get(cells["collection"]))
+                )
+            own = {stac.ADDRESS: address, "bbox": content.get("bbox")}
+            return Row((content.get("properties") or {}) | own | cells, "", "", item)
 
         return Reader([*selected, sa.cast(sa.column("content"), sa.Text)], row)
 
@@ -94,8 +103,9 @@ class Pgstac(Relation):
 
 
 def _property(name: str, example: object) -> Column:
-    properties = sa.column("content").op("->")(sa.literal_column("'properties'"))
-    value: Sql = properties.op("->>", return_type=sa.Text)(name)
+    value: Sql = sa.func.jsonb_extract_path_text(
+        sa.column("content"), "properties", name, type_=sa.Text
+    )
     if isinstance(example, int | float) and not isinstance(example, bool):
         is_number = value.regexp_match("^-?[0-9]+([.][0-9]+)?$")
         return Column(
@@ -119,6 +129,8 @@ def hydrate(item: Any, template: Any) -> Any:
     return template if item is None else item
 
 
-def _whole(parts: tuple[dict[str, Any], bytes]) -> dict[str, Any]:
-    item, wkb = parts
-    return {**item, "geometry": json.loads(shapely.to_geojson(shapely.from_wkb(wkb)))}
+def _whole(parts: tuple[dict[str, Any], Any, dict[str, Any]]) -> dict[str, Any]:
+    content, template, stored = parts
+    geometry = json.loads(shapely.to_geojson(shapely.from_wkb(stored["geometry"])))
+    own = {"id": stored["id"], "collection": stored["collection"], "geometry": geometry}
+    return {**hydrate(content, template), **own}

@@ -4,25 +4,28 @@ import numpy
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Area
 from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, transformer
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql.conditions import between
-from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
+from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql
 from hgs_gateway.sources.sql.relation import Relation
 
 _TURNS = (0, 360, -360)
 _PAD = 1e-7
+_EDGE = 1e-4  # An index holds single precision, so this little past ±180 passes for on the map.
 _DATUM_SHIFT = 0.1  # Degrees. No datum on Greenwich is further than this from WGS 84.
 # A ring that was not cut at the meridian, or that circles a pole, reaches outside its envelope.
 # But that envelope is at least 180° wide, so it holds both longitudes of one of these pairs: a
 # test that a spatial index answers at once, since next to nothing else does.
 _SPANS = ((-45, 0), (90, 135), (225, 270), (-180, -135))
+_BEYOND: list[list[Box]] = [[(180 + _EDGE, -91, 540, 91)], [(-540, -91, -180 - _EDGE, 91)]]
 _GRID = 17
 
 
-def narrow(area: Area, relation: Relation, layout: Layout) -> list[Sql] | None:
+def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -> list[Sql] | None:
     """Tests of which one is true of each row that touches the area. None narrows nothing."""
     fields = layout.fields
     if layout.columns_of("crs") or fields.corners:
@@ -32,6 +35,12 @@ def narrow(area: Area, relation: Relation, layout: Layout) -> list[Sql] | None:
         if column is None or (crs := fields.crs or column.crs) is None:
             return None
         choices = _choices(area, crs)
+        if is_lon_lat(crs) and not relation.is_view:
+            column.irregular = column.irregular or irregular(column, relation.dialect)
+            if choices and relation.regularity.holds(column.irregular, deadline):
+                choices = [
+                    [(w - _EDGE, s - _PAD, e + _EDGE, n + _PAD)] for w, s, e, n in area.boxes
+                ]
         tests = relation.dialect.overlaps(column, choices) if choices else None
         if tests and column.nullable and (fields.bbox or fields.west or fields.longitude):
             return [*tests, column.sql.is_(None)]  # Such a row has its place in other columns.
@@ -44,6 +53,14 @@ def narrow(area: Area, relation: Relation, layout: Layout) -> list[Sql] | None:
         return None
     choices = _choices(area, fields.crs or "")
     return [_bounds_meet(columns, [c[0] for c in choices if len(c) == 1])] if choices else None
+
+
+def irregular(column: Column, dialect: Dialect) -> list[Sql] | None:
+    """Tests for a geometry that goes past ±180, and for one that may be an uncut ring."""
+    beyond, wide = (dialect.overlaps(column, c) for c in (_BEYOND, _wide_choices(-90, 90)))
+    if not (beyond and wide):
+        return None
+    return [sa.or_(*beyond), sa.and_(sa.or_(*wide), dialect.has_wide_part(column))]
 
 
 def _bounds_meet(columns: list[Column], boxes: list[Box]) -> Sql:
@@ -73,18 +90,18 @@ def _choices(area: Area, crs: str) -> list[list[Box]] | None:
 def _in_degrees(area: Area, pad: float) -> list[list[Box]]:
     choices = [
         [(west + turn - pad, south - pad, east + turn + pad, north + pad)]
-        for west, south, east, north in area.boxes
         for turn in _TURNS
+        for west, south, east, north in area.boxes
     ]
     # A ring round a pole is on that pole's side of the equator, and covers all beyond it.
     low, high = (
         min(0, *(box[1] for box in area.boxes)) - pad,
         max(0, *(box[3] for box in area.boxes)) + pad,
     )
-    return choices + wide_choices(low, high)
+    return choices + _wide_choices(low, high)
 
 
-def wide_choices(south: float, north: float) -> list[list[Box]]:
+def _wide_choices(south: float, north: float) -> list[list[Box]]:
     return [[(x - _PAD, south, x + _PAD, north) for x in span] for span in _SPANS]
 
 

@@ -13,6 +13,7 @@ from hgs_gateway.sources.cells.projection import is_lon_lat
 from hgs_gateway.sources.rows import Placed, Row
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant, kind_of_values
+from hgs_gateway.sources.sql.regularity import Regularity
 
 SAMPLE = 500
 
@@ -62,6 +63,7 @@ class Relation:
         self.key = ""
         self.unique: set[str] = set()
         self.sample: list[Row] = []
+        self.regularity = Regularity(database, self.source)
 
     def select(self, *selected: Any) -> sa.Select[Any]:
         return sa.select(*selected).select_from(self.source).where(*self.filters)

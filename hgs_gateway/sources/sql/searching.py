@@ -90,8 +90,9 @@ def _ordered(
             end.odd,
             *[end.column.sql.is_(None)] * (layout.open_ends and end.column.nullable),
         ]
-    if not start.is_exact:
-        return fetch.by_start(start, *where, sa.or_(recent, *lasting))
+    if query.area or not start.is_exact:  # Two statements would each search the area.
+        lasting += [] if relation.times_are_sound else [recent]
+        return fetch.by_start(start, *where, sa.or_(*lasting))
     # Those that start late enough are a range of one index, and often fill the page alone.
     return chain(
         fetch.by_start(start, *where, recent),

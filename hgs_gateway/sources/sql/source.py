@@ -2,14 +2,15 @@
 
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Generator, Hashable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from itertools import groupby, islice
 
 import sqlalchemy as sa
 
+from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
@@ -20,15 +21,17 @@ from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql.clocks import Clock
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.fetching import Fetcher, Found
+from hgs_gateway.sources.sql.pgstac import Pgstac
 from hgs_gateway.sources.sql.relation import Reader, Relation
 from hgs_gateway.sources.sql.searching import clocks_of, matches
 from hgs_gateway.sources.sql.sorting import sort
 from hgs_gateway.sources.sql.surveying import distinct_values, lay_out
-from hgs_gateway.sources.sql.twins import told_apart
+from hgs_gateway.sources.sql.twins import never_shared, told_apart
 
 _PING_SECONDS = 5
 # A scan for an attribute's values is not repeated until this many times its length has passed.
@@ -84,7 +87,7 @@ class SqlSource:
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._guarded() as known:
             relation, layout = known.relation, known.layout
-            fetch = Fetcher(relation, layout, known.reader, known.mapper, query, deadline)
+            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, query, deadline)
             found = matches(fetch, query, relation, layout, known.clocks)
             records = told_apart(found, query.limit, relation, layout, deadline)
             if query.resume:
@@ -92,13 +95,49 @@ class SqlSource:
                 records = (record for record in records if record.position.sort_key() >= first)
             yield from islice(records, query.limit)
 
+    def kin(self) -> Hashable | None:
+        """Collections of one pgstac, read alike. One statement for all saves each a whole page."""
+        known, settings = self._known, self._origin.settings
+        if not (known and settings.collection and never_shared(known.relation, known.layout)):
+            return None
+        others = self._origin.config.settings.catalogues.values()
+        if sum(other.collection == settings.collection for other in others) > 1:
+            return None  # A row would belong to two catalogues.
+        roles = (*PLACE_ROLES, "crs", *TIME_ROLES, "id", "title", "description", "keywords")
+        layout = known.layout
+        alike = [*(getattr(layout.fields, role) for role in roles), layout.text, layout.open_ends]
+        return (self._database, settings.where, *alike) if set(layout.text) <= set(roles) else None
+
+    def search_with(
+        self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
+    ) -> Generator[tuple[int, Record], None, None]:
+        with ExitStack() as stack:
+            knowns = [stack.enter_context(source._guarded()) for source in sources]
+            members = [(known.relation.settings.collection, known.mapper) for known in knowns]
+            first, mappers = knowns[0], dict(members)
+            numbers = {collection: number for number, (collection, _) in enumerate(members)}
+            assert isinstance(first.relation, Pgstac)
+            relation = first.relation.for_collections(list(mappers))
+
+            def record_of(row: Row) -> Record:
+                return mappers[str(row.cells["collection"])].record(row)
+
+            fetch = Fetcher(relation, first.layout, first.reader, record_of, query, deadline)
+            for _, tied in groupby(
+                matches(fetch, query, relation, first.layout, first.clocks), key=Found.place
+            ):
+                numbered = [
+                    (numbers[str(found.cells["collection"])], found.record) for found in tied
+                ]
+                yield from sorted(numbered, key=lambda pair: pair[0])
+
     def count(self, query: Query) -> int | None:
         return None
 
     def find(self, id: str, twin: str) -> Record | None:
         with self._guarded() as known:
             relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
-            fetch = Fetcher(relation, layout, known.reader, known.mapper, Query(), deadline)
+            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, Query(), deadline)
             column, tests = relation.column(layout.fields.id), []
             if column and (test := relation.dialect.equals(column, [id])) is not None:
                 tests = [sa.or_(test, column.sql.is_(None)) if column.nullable else test]

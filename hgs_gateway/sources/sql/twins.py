@@ -1,7 +1,7 @@
 """Give each record an id and twin, and an address, that no other row has."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import groupby, islice
 
 import sqlalchemy as sa
@@ -24,6 +24,10 @@ def told_apart(
 ) -> Iterator[Record]:
     """`found` is in order of start and id. The records come in their full order."""
     groups = (list(group) for _, group in groupby(found, key=Found.place))
+    if never_shared(relation, layout):  # Nothing to look up, so no record is made before its time.
+        for group in groups:
+            yield from _told_apart(group, (), ()) if group[1:] else [group[0].record]
+        return
     size = min(limit or FIRST_BATCH, MAX_BATCH)
     while batch := list(islice(groups, size)):
         items = [item for group in batch for item in group]
@@ -31,21 +35,33 @@ def told_apart(
             _Shared(role, items, relation, layout, deadline) for role in ("id", "uri")
         )
         for group in batch:
-            records = [item.record for item in group]
-            if group[1:] or group[0] in shared_id:
-                twins = [digest(*record[:-2], sorted(record.fields.items())) for record in records]
-                seen: Counter[str] = Counter()
-                for number, twin in enumerate(twins):
-                    records[number] = records[number]._replace(twin=twin_name(twin, seen[twin]))
-                    seen[twin] += 1
-            for number, record in enumerate(records):
-                if record.uri and (
-                    group[number] in shared_uri
-                    or [i.record.uri for i in group].count(record.uri) > 1
-                ):
-                    records[number] = record._replace(uri="", link=record.uri)
-            yield from sorted(records, key=lambda record: record.twin) if records[1:] else records
+            yield from _told_apart(group, shared_id, shared_uri)
         size = size if limit else min(4 * size, MAX_BATCH)
+
+
+def _told_apart(
+    group: list[Found], shared_id: Container[Found], shared_uri: Container[Found]
+) -> list[Record]:
+    """`group` holds all the rows with one start and id."""
+    records, uris = [], Counter(item.record.uri for item in group)
+    twins: Counter[str] = Counter()
+    for item in group:
+        record = item.record
+        if group[1:] or item in shared_id:
+            name = digest(*record[:-2], sorted(record.fields.items()))
+            record = record._replace(twin=twin_name(name, twins[name]))
+            twins[name] += 1
+        if record.uri and (uris[record.uri] > 1 or item in shared_uri):
+            record = record._replace(uri="", link=record.uri)
+        records.append(record)
+    return sorted(records, key=lambda record: record.twin)
+
+
+def never_shared(
+    relation: Relation, layout: Layout, roles: tuple[str, ...] = ("id", "uri")
+) -> bool:
+    unique = {*layout.unique, *relation.unique}
+    return all(not names or unique & set(names) for names in map(layout.columns_of, roles))
 
 
 class _Shared:
@@ -57,7 +73,7 @@ class _Shared:
         self._names = layout.columns_of(role)
         self._values: set[tuple[str, ...]] = set()
         self._always = False
-        if not self._names or set(self._names) & {*layout.unique, *relation.unique}:
+        if never_shared(relation, layout, (role,)):
             return
         columns = [column for name in self._names if (column := relation.column(name))]
         if len(columns) < len(self._names):  # It is made from the row, so SQL cannot count it.
@@ -73,7 +89,7 @@ class _Shared:
         for row in relation.database.rows(statement, deadline):
             self._values.add(tuple(v.decode() if isinstance(v, bytes) else as_text(v) for v in row))
 
-    def __contains__(self, item: Found) -> bool:
-        if not self._values:
+    def __contains__(self, item: object) -> bool:
+        if not (self._values and isinstance(item, Found)):
             return self._always
         return tuple(as_text(item.cells.get(name)) for name in self._names) in self._values

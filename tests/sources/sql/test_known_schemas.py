@@ -125,6 +125,15 @@ def test_pgstacs_collections_become_catalogues(gateway, hgs, pgstac, tmp_path, m
         "text=%22QUOTED",
     ):
         assert visitor.get(f"/search?{query}").ids == ["reef.tif"]
+    apart = [
+        entry["URI"]
+        for name in ("naip", "fiji")
+        for entry in visitor.get(f"/search/{name}").entries
+    ]
+    together = [entry for page in visitor.pages("/search?limit=170") for entry in page.entries]
+    assert together == visitor.get("/search").entries
+    assert sorted(entry["URI"] for entry in together) == sorted(apart)
+    assert [entry["Name"] for entry in together if entry["X-Catalogue"] == "fiji"] == ["RÉCIF"]
     page = visitor.get("/record/fiji/reef")
     assert page.status == 200
     assert "hush" not in page.text

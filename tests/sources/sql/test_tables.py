@@ -83,6 +83,21 @@ def test_new_rows_and_values_show_at_once(server, gateway):
         assert visitor.get(f"/search?Object={visitor.objects('c')[id]}").ids == [id]
 
 
+def test_the_first_uncut_ring_in_a_tidy_table_is_found_at_once(postgres, gateway):
+    database = postgres.create(
+        "CREATE EXTENSION postgis",
+        "CREATE TABLE t AS SELECT 'a' AS id, ST_Point(1, 1, 4326) AS geom",
+    )
+    visitor = gateway(config(postgres.url(database)))
+    for id, wkt in ("b", "POLYGON ((179 0, -179 1, 179 2, 179 0))"), ("c", "POINT (180.5 1)"):
+        for _ in range(3):
+            assert visitor.get("/search?lonmin=-179.6&lonmax=-179.4").status == 404
+        postgres.run(database, f"INSERT INTO t VALUES ('{id}', 'SRID=4326;{wkt}')")
+        for _ in range(3):
+            assert visitor.get("/search?lonmin=-179.6&lonmax=-179.4").ids == [id]
+        postgres.run(database, f"DELETE FROM t WHERE id = '{id}'")
+
+
 def test_another_schema_and_a_password_that_is_not_written_down(
     postgres, hgs, gateway, tmp_path, monkeypatch
 ):

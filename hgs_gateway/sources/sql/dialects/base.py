@@ -48,15 +48,19 @@ class Column:
     srid: int = 0
     crs: str | None = None
     """A geometry's system: '' if it declares none, None if it has several."""
+    irregular: list[Sql] | None = None
+    """Tests for a geometry that is off the map or very wide, kept once they are made."""
 
 
 class Dialect:
     instants = range(day_number(1) * DAY, day_number(10_000) * DAY)
     """The times that a column can hold."""
     has_partial_indexes = False
+    change_marker: Sql | None = None
+    """A value that stays the same only while no table is written, or is NULL if it cannot tell."""
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
-        return sa.create_engine(location, **pool)
+        return sa.create_engine(location, pool_pre_ping=True, **pool)
 
     def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
         """Make the session read-only, in UTC, and stop its statements at the deadline."""
@@ -134,8 +138,15 @@ class Dialect:
         return moment.date() if column.kind is Kind.DATE else moment
 
     def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
-        """Tests, to run one by one, for a geometry whose envelope meets all boxes of any choice."""
+        """Tests, to run one by one, for a geometry whose envelope meets all boxes of any choice.
+
+        A choice of several boxes is meant for shapes with a part that is 180° wide or more.
+        """
         return None
+
+    def has_wide_part(self, column: Column) -> Sql:
+        """True at least of a geometry with a part 180° wide. It may be slow, to be more exact."""
+        return sa.true()
 
     def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
         """The statement that makes an index for "order", "place", "text" or "equality"."""

@@ -79,6 +79,9 @@ class Named(UserDefinedType[Any]):
 class Postgres(Dialect):
     instants = range(day_number(-4712) * DAY, day_number(294_000) * DAY)
     has_partial_indexes = True
+    change_marker = constant(
+        "CASE WHEN NOT EXISTS (SELECT FROM pg_foreign_table) THEN txid_current_snapshot()::text END"
+    )
 
     def __init__(self) -> None:
         self._utf8, self._loose_collations = True, False
@@ -239,7 +242,18 @@ class Postgres(Dialect):
     def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
         meets = self._geometry(column).bool_op("&&")
         envelope = sa.func.ST_MakeEnvelope
-        return [sa.or_(*(sa.and_(*(meets(envelope(*box)) for box in boxes)) for boxes in choices))]
+        tests = [sa.and_(*(meets(envelope(*box)) for box in boxes)) for boxes in choices]
+        near = [test for test, boxes in zip(tests, choices, strict=True) if len(boxes) == 1]
+        wide = [test for test, boxes in zip(tests, choices, strict=True) if len(boxes) > 1]
+        # A scene that was cut at the meridian is wide too, but has no long way round it.
+        shape = self._geometry(column)
+        outline = sa.func.ST_Perimeter(shape) + sa.func.ST_Length(shape)
+        return [sa.or_(*near, *([sa.and_(sa.or_(*wide), outline >= 180)] if wide else []))]
+
+    def has_wide_part(self, column: Column) -> Sql:
+        parts = sa.func.ST_Dump(self._geometry(column)).table_valued("geom", name="hgs_part")
+        width = sa.func.ST_XMax(parts.c.geom) - sa.func.ST_XMin(parts.c.geom)
+        return sa.exists().select_from(parts).where(width >= 180)
 
     def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
         start = f"CREATE INDEX {name} ON {table}"
