@@ -7,13 +7,14 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import cycle
 from pathlib import Path
 
 from benchmarks import gateway, pycsw
 from benchmarks.processes import Command, note
 from benchmarks.searches import PAGE, Client, Request, Search, Server
 
-WARM_UP = 3
+WARM_UP_SECONDS = 1
 Medians = dict[str, float]  # Milliseconds, by class of search.
 
 
@@ -23,7 +24,11 @@ def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: 
     found = {}
     for name, searches in classes.items():
         with closing(Client(server)) as client:
-            client.median(map(server.request, searches[-WARM_UP:]))
+            warm = time.perf_counter() + WARM_UP_SECONDS
+            for search in cycle(searches[each:]):
+                client.ask(server.request(search))
+                if time.perf_counter() > warm:
+                    break
             replies = [client.ask(server.request(search)) for search in searches[:each]]
         found[name] = statistics.median(milliseconds for milliseconds, _ in replies)
         for search, (_, body) in zip(searches, replies, strict=False):

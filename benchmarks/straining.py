@@ -29,7 +29,7 @@ AWKWARD = {
     "a common attribute and a rare word": "Object=2&text=volcano",
     "a rare word in a small box": "text=volcano&latmin=-20&latmax=-15&lonmin=170&lonmax=175",
     "after the last start": "date_after=2027-01-01",
-    "common words that never meet": "text=backscatter+over+wetland+terrain,+ascending+pass+over",
+    "common words that never meet": "text=radar+backscatter+over+terrain",
 }
 
 

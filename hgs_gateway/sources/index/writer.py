@@ -18,7 +18,7 @@ from hgs_gateway.sources.mapping import SHARED, digest, twin_name
 from hgs_gateway.sources.report import Report
 
 _BATCH = 200_000
-_CACHE_KB = 100_000
+_CACHE_KB = 50_000
 PASSES = 4
 
 
@@ -35,7 +35,8 @@ def write_index(
         # There is no journal: a file that is not finished is never put in place.
         db.executescript(f"""
             PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF;
-            PRAGMA threads = 2; PRAGMA temp_store = FILE; PRAGMA temp.journal_mode = OFF;
+            PRAGMA threads = 2; PRAGMA temp_store = FILE; 
+            PRAGMA temp.page_size = 32768; PRAGMA temp.journal_mode = OFF;
             PRAGMA cache_size = -{_CACHE_KB}; PRAGMA temp.cache_size = -{_CACHE_KB};
             PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {schema.FORMAT};
             BEGIN;""")
