@@ -37,6 +37,8 @@ def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: 
 
 
 def _require_same_records(server: Server, search: Search, body: bytes, truth: Server) -> None:
+    if server.name == "pycsw":
+        search = pycsw.as_it_is_read(search)
     with closing(Client(truth)) as client:
         _, whole = client.ask(Request(f"/search?{search.query}"))
     matches, got = gateway.ids(whole), server.ids(body)

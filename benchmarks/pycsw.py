@@ -92,6 +92,13 @@ def request(search: Search) -> Request:
     return Request("/", body.encode(), "application/xml")
 
 
+def as_it_is_read(search: Search) -> Search:
+    """pycsw rounds a search's box to hundredths of a degree."""
+    return Search(
+        re.sub(r"(?<=m..=)-?[\d.]+", lambda found: f"{float(found[0]):.2f}", search.query)
+    )
+
+
 def _ids(body: bytes) -> list[str]:
     return re.findall(r"<dc:identifier>(.*?)<", body.decode())
 

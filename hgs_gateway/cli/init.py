@@ -14,7 +14,7 @@ from hgs_gateway.config.loading import DEFAULT_NAME
 from hgs_gateway.config.locations import hide_password, is_url, literal
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.sources.detect.resolve import ambiguities
+from hgs_gateway.sources.detect.doubts import ambiguities, unclear
 from hgs_gateway.sources.feed import feed_of, lay_out
 from hgs_gateway.sources.origin import Origin, origins
 
@@ -46,6 +46,7 @@ def init(config: Config, output: Path, force: bool) -> None:
             source=_source(origin, output.absolute().parent),
             fields=layout.fields,
             time_formats=layout.time_formats,
+            bbox_order=layout.bbox_order,
             # In a database these take a scan to find, which a CGI request should not repeat.
             attributes=layout.attributes if origin.is_database else layout.attributes or None,
             unique=layout.unique if origin.is_database else None,
@@ -55,10 +56,8 @@ def init(config: Config, output: Path, force: bool) -> None:
         reminders[origin.name] = survey.reminder
         if survey.reminder:
             say(f"  {survey.reminder}")
-        for problem in survey.unclear:
+        for problem in unclear(origin.name, layout, survey):
             say(f"  {problem}")
-        for column in undecided[origin.name]:
-            say(f"  The dates in {column!r} are ambiguous: choose their format in {output}.")
     output.write_text(
         draft(replace(config.settings, catalogues=catalogues), undecided, reminders), "utf-8"
     )

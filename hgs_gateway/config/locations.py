@@ -44,8 +44,9 @@ def is_database_file(path: Path) -> bool:
             with path.open("rb") as file:
                 return file.read(16) == b"SQLite format 3\0"
     except OSError:
-        pass
-    return path.suffix.lower() in _DATABASE_SUFFIXES and not path.is_dir()
+        return path.suffix.lower() in _DATABASE_SUFFIXES
+    is_many = path.is_dir() or bool(re.search(r"[*?]", str(path)))
+    return path.suffix.lower() in _DATABASE_SUFFIXES and not is_many
 
 
 def hide_password(url: str, instead: str = "***") -> str:

@@ -128,6 +128,8 @@ def _catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
                 f"{key_path(f'{path}.time_formats', column)}: expected one of "
                 f"{', '.join(TIME_FORMATS)}, or a pattern such as %d/%m/%y"
             )
+    if catalogue.bbox_order and sorted(catalogue.bbox_order) != sorted(BOUNDS_ROLES):
+        yield f"{path}.bbox_order: expected a list of {', '.join(BOUNDS_ROLES)}, in any order"
     if catalogue.table and catalogue.select:
         yield f"{path}: give `table` or `select`, not both"
     if catalogue.connections < 1:

@@ -98,6 +98,8 @@ class CatalogueSettings(Described):
     columns: tuple[str, ...] | None = None
     text: tuple[str, ...] | None = None
     attributes: tuple[ObjectSettings, ...] | None = None
+    bbox_order: tuple[str, ...] = ()
+    swap_axes: bool = False
     keep_unlocated: bool = False
     open_ends: bool = True
     allow: tuple[str, ...] | None = None

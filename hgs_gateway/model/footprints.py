@@ -18,6 +18,8 @@ from hgs_gateway.model.space import Footprint, shift, split_box
 
 # Global grids often state the outer edges of their cells, a little past the pole.
 POLE_OVERSHOOT = 1.0
+NOT_DEGREES = "the coordinates are not degrees"
+BEYOND_POLE = "a latitude is beyond ±90"
 
 Points = list[tuple[float, float]]
 Unwrapped = list[tuple[float, float, int]]  # Longitude as stored, latitude, whole turns to add.
@@ -96,11 +98,11 @@ def _check_degrees(bounds: Box) -> None:
     if not math.isfinite(west + south + east + north):
         raise ValueError("a coordinate is not a number")
     if max(-west, east, -south, north) > 1000:
-        raise ValueError("the coordinates are not degrees (if they are metres, set `crs`)")
+        raise ValueError(f"{NOT_DEGREES} (if they are metres, set `crs`)")
     if south in (-999, -9999) or west in (-999, -9999):
         raise ValueError("a fill value, not a place")
     if south > 90 or north < -90 or max(-south, north) > 90 + POLE_OVERSHOOT:
-        raise ValueError("a latitude is beyond ±90 (are the axes swapped?)")
+        raise ValueError(f"{BEYOND_POLE} (are the axes swapped?)")
     if west > 360 or east < -360 or max(-west, east) > 540:
         raise ValueError("a longitude is beyond ±360")
 

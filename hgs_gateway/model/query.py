@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hgs_gateway.model.conditions import And, Condition
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.space import Area
-from hgs_gateway.model.time import Instant
+from hgs_gateway.model.time import Instant, Period
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +37,11 @@ class Query:
     def matches_time(self, record: Record) -> bool:
         if record.period is None:
             return not self.timed
-        return (self.after is None or record.period.end >= self.after) and (
-            self.before is None or record.period.start <= self.before
+        return any(map(self.meets, record.periods)) if record.periods else self.meets(record.period)
+
+    def meets(self, period: Period) -> bool:
+        return (self.after is None or period.end >= self.after) and (
+            self.before is None or period.start <= self.before
         )
 
     def covers(self, record: Record) -> bool:

@@ -58,6 +58,8 @@ class Record(NamedTuple):
     """The source's other published columns, without the empty ones."""
     document: Mapping[str, object] | None = None
     """The whole STAC item that it came from, if any."""
+    periods: tuple[Period, ...] = ()
+    """The separate periods, if there are several. `period` then spans them all."""
 
     @property
     def position(self) -> Position:

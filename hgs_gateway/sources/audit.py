@@ -11,9 +11,9 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import Period, iso_period
+from hgs_gateway.sources.detect.doubts import unclear
 from hgs_gateway.sources.explaining import object_tests
-from hgs_gateway.sources.feed import Feed, feed_of
-from hgs_gateway.sources.index.upkeep import find_layout
+from hgs_gateway.sources.feed import Feed, feed_of, lay_out
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.sources.mapping import SHARED, Mapper
 from hgs_gateway.sources.origin import Origin
@@ -25,8 +25,10 @@ from hgs_gateway.sources.rows import is_blank
 def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
     """The layout, the findings, and remarks on the whole."""
     with closing(feed_of(origin)) as feed:
-        layout = find_layout(origin, feed, shown=True)
+        layout, survey = lay_out(origin, feed, shown=True)
         report, remarks = _read_all(origin, feed, layout)
+        for problem in unclear(origin.name, layout, survey):
+            report.fault(f"it cannot be served yet. {problem}", "", "")
         return layout, report, [*remarks, *feed.advice(layout)]
 
 
@@ -40,7 +42,7 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
                 record = mapper.record(row)
                 extent.add(record)
                 objects.add(record, row.place)
-                yield record.id, record.uri, row.place
+                yield record.id, record.uri, f"{report.within}, {row.place}".removeprefix(", ")
 
     with closing(sqlite3.connect("")) as db:  # A temporary file, so that memory stays bounded.
         db.execute("CREATE TABLE seen (id, uri, place)")

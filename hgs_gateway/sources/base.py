@@ -1,6 +1,6 @@
 """What every source provides."""
 
-from collections.abc import Generator, Hashable, Sequence
+from collections.abc import Generator, Hashable, Mapping, Sequence
 from typing import Any, Protocol
 
 from hgs_gateway.model.deadline import Deadline
@@ -30,6 +30,9 @@ class Source(Protocol):
         """How many records match, where that costs next to nothing."""
 
     def find(self, id: str, twin: str) -> Record | None: ...
+
+    def collection(self, id: str) -> Mapping[str, Any] | None:
+        """The STAC collection that some of its records belong to, as the source had it."""
 
     def ping(self) -> None:
         """Return if a search could be answered now."""

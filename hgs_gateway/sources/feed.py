@@ -1,7 +1,7 @@
 """All the rows of a source, from first to last, for indexing and checking."""
 
 from collections.abc import Iterator
-from typing import Protocol
+from typing import Any, Protocol
 
 from hgs_gateway.sources.detect.survey import Survey
 from hgs_gateway.sources.layout import Layout
@@ -16,6 +16,9 @@ class Feed(Protocol):
 
     unit: str
     """What `size` and `advance` count."""
+
+    collections: dict[str, Any]
+    """The STAC collections in it, by id, once its rows have been read."""
 
     def size(self) -> int | None: ...
 

@@ -21,6 +21,8 @@ class Layout:
     text: tuple[str, ...] = ()
     attributes: tuple[ObjectSettings, ...] = ()
     open_ends: bool = True
+    bbox_order: tuple[str, ...] = ()
+    swap_axes: bool = False
     keeps_documents: bool = True
     """False if only some columns are published, since a whole STAC item would show the others."""
     unique: tuple[str, ...] = ()

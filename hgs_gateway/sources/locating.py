@@ -1,5 +1,7 @@
 """Work out a row's footprint from its place columns."""
 
+from contextlib import suppress
+
 import shapely
 from shapely.geometry.base import BaseGeometry
 
@@ -20,10 +22,12 @@ from hgs_gateway.sources.cells.places import (
     read_quadrilateral,
     ring_of_corners,
 )
-from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, to_lon_lat
+from hgs_gateway.sources.cells.projection import home_of, is_geographic, is_lon_lat, to_lon_lat
 from hgs_gateway.sources.layout import Layout, fill
 from hgs_gateway.sources.report import Report
-from hgs_gateway.sources.rows import Row, is_blank
+from hgs_gateway.sources.rows import Placed, Row, is_blank
+
+FAR_FROM_HOME = "the coordinates lie far from where their reference system is used"
 
 
 class Locator:
@@ -45,95 +49,130 @@ class Locator:
     def footprint(self, row: Row) -> Footprint | None:
         for columns, read in self._kinds:
             values = [row.cells.get(column) for column in columns]
+            if isinstance(values[0], Footprint):  # Its own table's layout has made it already.
+                return values[0]
             if all(map(is_blank, values)):
                 continue
             try:
-                if footprint := read(values, row):
+                crs = self._crs(row)
+                if footprint := read(values, crs, row):
+                    if crs and (home := home_of(crs)) and not home.touches(footprint):
+                        west, south, _, _ = footprint.boxes[0]
+                        lands = f"{west:.0f}°E {south:.0f}°N from {crs}"
+                        self._report.doubt(FAR_FROM_HOME, ", ".join(columns), row.place, lands)
                     return footprint
             except ValueError as error:
-                shown = values[0] if len(values) == 1 else as_text(values)
                 message = f"{error}; the record is kept without it"
-                self._report.fault(message, ", ".join(columns), row.place, shown)
+                self._report.fault(message, ", ".join(columns), row.place, _shown(values))
         return None
 
-    def _crs(self, row: Row, own: str = "") -> str:
-        """The system that the coordinates are in, or '' for longitude and latitude."""
+    def _crs(self, row: Row) -> str:
+        """The system that the row's coordinates are in, or '' for longitude and latitude."""
         crs = self._layout.fields.crs
         if crs and crs in self._layout.columns:
             crs = "" if is_blank(cell := row.cells.get(crs)) else as_text(cell)
         elif crs:
             crs = fill(crs, lambda column: as_text(row.cells.get(column)))
-        crs = crs or own or row.crs
+        crs = crs or row.crs
         return crs if crs and not is_lon_lat(crs) else ""
 
-    def _geometry(self, values: list[object], row: Row) -> Footprint | None:
-        if not self._crs(row) and (
+    def _geometry(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        swapped = self._layout.swap_axes
+        if not (crs or swapped) and (
             plain := from_plain_quadrilateral(read_quadrilateral(values[0]))
         ):
             return plain
         geometry, own = read_geometry(values[0])
-        return self._from_geometry(geometry, self._crs(row, own), row)
-
-    def _corners(self, values: list[object], row: Row) -> Footprint | None:
-        numbers, crs = [read_coordinate(value) for value in values], self._crs(row)
-        if len(numbers) == 4:  # Opposite corners, or the ends of a track.
-            (west, east), (south, north) = sorted(numbers[::2]), sorted(numbers[1::2])
-            short_way = (
-                [east, south, west, north]
-                if east - west > 180 and not crs
-                else [west, south, east, north]
-            )
-            return self._box(list(short_way), row)
-        ring = ring_of_corners(list(zip(numbers[::2], numbers[1::2], strict=True)), degrees=not crs)
-        # Corners are a scene's, never a wide bounding box: the short way round is the right one.
-        return self._from_geometry(ring, crs, row) if crs else from_geometry(ring, crosses=True)
-
-    def _from_geometry(self, geometry: BaseGeometry, crs: str, row: Row) -> Footprint | None:
+        if swapped:
+            geometry = shapely.transform(geometry, lambda points: points[:, ::-1])
+        crs = crs if self._layout.fields.crs else own or crs
         if not crs or is_geographic(crs):
             footprint = from_geometry(geometry, crosses=bool(self._boxes) and self._crosses(row))
             if not (crs and footprint):
                 return footprint
             geometry = to_geometry(footprint)  # Degrees on another datum keep the usual rules.
-        return from_geometry(to_lon_lat(geometry, crs), crosses=True)
+        return _projected(geometry, crs)
 
-    def _crosses(self, row: Row) -> bool:
-        try:
-            west, _, east, _ = _bounds([row.cells.get(column) for column in self._boxes[0]])
-        except ValueError:
-            return False
-        return west > east
+    def _corners(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        xs, ys = self._axes([read_coordinate(value) for value in values])
+        if len(xs) == 2:  # Opposite corners, or the ends of a track.
+            (west, east), (south, north) = sorted(xs), sorted(ys)
+            crosses = east - west > 180 and not crs
+            return _box((east, south, west, north) if crosses else (west, south, east, north), crs)
+        ring = ring_of_corners(list(zip(xs, ys, strict=True)), degrees=not crs)
+        # Corners are a scene's, never a wide bounding box: the short way round is the right one.
+        return _projected(ring, crs) if crs else from_geometry(ring, crosses=True)
 
-    def _box(self, values: list[object], row: Row) -> Footprint | None:
-        west, south, east, north = _bounds(values)
-        if crs := self._crs(row):
-            bounds = west, south, east, north
-            box = to_geometry(from_box(*bounds)) if is_geographic(crs) else shapely.box(*bounds)
-            return from_geometry(to_lon_lat(box, crs), crosses=True)
-        footprint = from_box(west, south, east, north)
-        column = ", ".join(self._boxes[0]) if self._boxes else ""
+    def _box(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        first = values[0]
+        if isinstance(first, list) and first and isinstance(first[0], list):
+            return _together([self._box([box], crs, row) for box in first])
+        bounds = west, south, east, north = self._read_bounds(values)
+        footprint, column = _box(bounds, crs), ", ".join(self._boxes[0])
         if south > north:
-            message = "south is above north, so they are swapped"
-            self._report.doubt(message, column, row.place, as_text(values))
+            self._report.doubt(
+                "south is above north, so they are swapped", column, row.place, _shown(values)
+            )
         if 0 < west - east < 90:
             message = "the box goes nearly all round the globe; are west and east swapped?"
-            self._report.doubt(message, column, row.place, as_text(values))
+            self._report.doubt(message, column, row.place, _shown(values))
         return footprint
 
-    def _point(self, values: list[object], row: Row) -> Footprint | None:
+    def _point(self, values: list[object], crs: str, row: Row) -> Footprint | None:
         fields = self._layout.fields
         if len(values) > 2:  # Degrees, minutes and hemispheres in columns of their own.
             names = (fields.longitude or "", fields.latitude or "")
             values = [
                 row.cells.get(n) or fill(n, lambda c: as_text(row.cells.get(c))) for n in names
             ]
-        x, y = map(read_coordinate, values)
-        if crs := self._crs(row):
-            return self._from_geometry(shapely.Point(x, y), crs, row)
-        return from_box(x, y, x, y)
+        (x,), (y,) = self._axes([read_coordinate(value) for value in values])
+        return _projected(shapely.Point(x, y), crs) if crs else from_box(x, y, x, y)
+
+    def _crosses(self, row: Row) -> bool:
+        try:
+            west, _, east, _ = self._read_bounds([row.cells.get(c) for c in self._boxes[0]])
+        except ValueError:
+            return False
+        return west > east
+
+    def _read_bounds(self, values: list[object]) -> Box:
+        numbers = list(read_box(values[0]) if len(values) == 1 else map(read_coordinate, values))
+        if len(values) == 1 and (order := self._layout.bbox_order):
+            numbers = [numbers[order.index(side)] for side in BOUNDS_ROLES]
+        (west, east), (south, north) = self._axes(numbers)
+        return west, south, east, north
+
+    def _axes(self, numbers: list[float]) -> tuple[list[float], list[float]]:
+        """The x and the y of some pairs."""
+        firsts, seconds = numbers[::2], numbers[1::2]
+        return (seconds, firsts) if self._layout.swap_axes else (firsts, seconds)
 
 
-def _bounds(values: list[object]) -> Box:
-    if len(values) == 1:
-        return read_box(values[0])
-    west, south, east, north = map(read_coordinate, values)
-    return west, south, east, north
+def _projected(geometry: BaseGeometry, crs: str) -> Footprint | None:
+    return from_geometry(to_lon_lat(geometry, crs), crosses=True)
+
+
+def _box(bounds: Box, crs: str) -> Footprint | None:
+    if not crs:
+        return from_box(*bounds)
+    return _projected(
+        to_geometry(from_box(*bounds)) if is_geographic(crs) else shapely.box(*bounds), crs
+    )
+
+
+def _together(footprints: list[Footprint | None]) -> Footprint | None:
+    parts = [footprint for footprint in footprints if footprint]
+    if any(footprint.wkb for footprint in parts):
+        return from_geometry(shapely.GeometryCollection([to_geometry(part) for part in parts]))
+    return (
+        Footprint(list(dict.fromkeys(box for part in parts for box in part.boxes)))
+        if parts
+        else None
+    )
+
+
+def _shown(values: list[object]) -> str:
+    with suppress(ValueError):
+        if isinstance(values[0], bytes | Placed):
+            return read_geometry(values[0])[0].wkt
+    return as_text(values)

@@ -9,6 +9,7 @@ from urllib.parse import quote
 from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
+from hgs_gateway.model.time import Period
 from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.sources.layout import Layout, fill
 from hgs_gateway.sources.locating import Locator
@@ -48,6 +49,14 @@ class Mapper:
         self._others = [column for column in layout.columns if column not in spent]
 
     def record(self, row: Row) -> Record:
+        """A row's record, which is counted in the report."""
+        record, report = self.read(row), self._report
+        report.records += 1
+        report.located += record.footprint is not None
+        report.dated += record.period is not None
+        return record
+
+    def read(self, row: Row) -> Record:
         cells = row.cells
         id, link, title, description, keywords, creator, kind = [
             read(cells) if read else "" for read in self._texts
@@ -59,7 +68,8 @@ class Mapper:
         if not (uri := absolute_uri(link)) and not is_blank(link):
             message = "not a full address, so the record gets a page here"
             self._report.doubt(message, self._layout.fields.uri or "", row.place, link)
-        record = Record(
+        periods = self._timer.periods(row)
+        return Record(
             id,
             "",
             uri,
@@ -71,14 +81,11 @@ class Mapper:
             kind,
             self._timer.modified(row),
             self._footprint(row),
-            self._timer.period(row),
+            Period(periods[0].start, periods[-1].end) if periods[1:] else next(iter(periods), None),
             {c: v for c in self._others if (v := cells.get(c)) is not None and v != "" and v == v},
             row.document if self._layout.keeps_documents else None,
+            periods if periods[1:] else (),
         )
-        self._report.records += 1
-        self._report.located += record.footprint is not None
-        self._report.dated += record.period is not None
-        return record
 
     def _text_reader(self, role: str) -> Callable[[Cells], str] | None:
         source = getattr(self._layout.fields, role)

@@ -7,6 +7,7 @@ from pathlib import Path
 from hgs_gateway.config.locations import is_database_file, is_url, literal
 from hgs_gateway.config.settings import CatalogueSettings, Config, Settings, SiteSettings
 from hgs_gateway.errors import ConfigError
+from hgs_gateway.sources.files.members import fixed_part, is_pattern
 
 
 def for_sources(sources: Sequence[str], tables: Sequence[str] = ()) -> Config:
@@ -24,6 +25,8 @@ def for_sources(sources: Sequence[str], tables: Sequence[str] = ()) -> Config:
 def _catalogues_in(source: str, tables: Sequence[str]) -> Iterator[tuple[str, CatalogueSettings]]:
     path = Path(os.path.abspath(source))  # noqa: PTH100 (resolving links would rename it)
     stem = Path(path.name.removesuffix(".gz")).stem
+    if path.is_dir() or is_pattern(path):
+        stem = (fixed_part(path) if is_pattern(path) else path).name
     if not (is_url(source) or is_database_file(path)):
         yield stem, CatalogueSettings(source=literal(str(path)))
         return

@@ -14,7 +14,17 @@ from hgs_gateway.sources.base import Source
 
 # Settings that change what an index holds, and those of them that keep something unpublished.
 _PRIVACY = ("columns", "table", "select", "collection", "where")
-_SHAPING = (*_PRIVACY, "encoding", "fields", "time_formats", "text", "attributes", "open_ends")
+_SHAPING = (
+    *_PRIVACY,
+    "encoding",
+    "fields",
+    "time_formats",
+    "text",
+    "attributes",
+    "open_ends",
+    "bbox_order",
+    "swap_axes",
+)
 
 
 @dataclass(frozen=True)

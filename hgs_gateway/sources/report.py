@@ -27,9 +27,15 @@ class Report:
     located: int = 0
     dated: int = 0
     findings: dict[str, Finding] = field(default_factory=dict)
+    within: str = ""
+    """The file being read, where there are several."""
 
     def fault(self, message: str, column: str, place: str, value: object = None) -> None:
         self._add(message, column, True, place, value)
+
+    def broken_file(self, cause: str) -> None:
+        """Unlike rows, such files are named one by one."""
+        self._add(f"left out: {cause}", "", True, "", None)
 
     def doubt(self, message: str, column: str, place: str, value: object = None) -> None:
         self._add(message, column, False, place, value)
@@ -43,6 +49,7 @@ class Report:
         finding = self.findings[key]
         finding.count += 1
         if len(finding.examples) < EXAMPLES:
+            place = ", ".join(dict.fromkeys(filter(None, (self.within, place))))
             finding.examples.append(place if value is None else f"{place}: {quoted(value)}")
 
     @property

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from hgs_gateway.config.settings import Fields
+
 Cells = dict[str, object]
 
 # What exports write for "no value". Case matters: Nan is a province.
@@ -18,6 +20,8 @@ class Row(NamedTuple):
     """The coordinate reference system that its source declares."""
     document: Mapping[str, object] | None = None
     """The STAC item that it came from."""
+    schema: Fields | None = None
+    """The parts that its cells play, where its format fixes them."""
 
 
 class Placed(NamedTuple):

@@ -5,6 +5,7 @@ from typing import Any
 
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.sources.rows import Cells, Row
 
 ADDRESS = "href"
 FIELDS = Fields(
@@ -12,6 +13,29 @@ FIELDS = Fields(
     modified="updated", footprint="geometry", bbox="bbox",
     time=("datetime",), start=("start_datetime",), end=("end_datetime",),
 )  # fmt: skip
+_ALWAYS: Cells = dict.fromkeys(
+    ("title", "description", "keywords", "updated", "datetime", "start_datetime", "end_datetime")
+)
+
+
+def is_item(feature: Mapping[str, Any]) -> bool:
+    properties = feature.get("properties")
+    return "stac_version" in feature or (
+        "assets" in feature and isinstance(properties, dict) and "datetime" in properties
+    )
+
+
+def item_row(item: Mapping[str, Any], place: str) -> Row:
+    properties = item.get("properties")
+    cells = _ALWAYS | (properties if isinstance(properties, dict) else {})
+    cells |= {name: item.get(name) for name in ("id", "geometry", "bbox")}
+    cells |= {
+        "collection": item.get("collection") or cells.get("collection"),
+        ADDRESS: address_of(item),
+    }
+    if cells["datetime"] and not (cells["start_datetime"] and cells["end_datetime"]):
+        cells["start_datetime"] = cells["end_datetime"] = None  # STAC has no open ends.
+    return Row(cells, place, "", item, FIELDS)
 
 
 def address_of(item: Mapping[str, Any]) -> str:

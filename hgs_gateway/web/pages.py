@@ -14,7 +14,17 @@ _LABELS = {
     "DirectoryURI": "Directory",
     "OtherCoverage": "Other coverage",
 }  # fmt: skip
-_UNLISTED = {"Version", "Engine", "Name", "Description", "Comment", "Error", "X-Next", "Period"}
+_UNLISTED = {
+    "Version",
+    "Engine",
+    "Name",
+    "Description",
+    "Comment",
+    "Error",
+    "X-Next",
+    "Period",
+    "OtherPeriod",
+}
 
 
 @cache

@@ -6,7 +6,8 @@ import pytest
 from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.config.typed import plain
 from hgs_gateway.errors import ConfigError
-from hgs_gateway.sources.detect.resolve import require_clear, resolve
+from hgs_gateway.sources.detect.doubts import require_clear
+from hgs_gateway.sources.detect.resolve import resolve
 from hgs_gateway.sources.detect.survey import survey_rows
 from hgs_gateway.sources.rows import Row
 

@@ -86,6 +86,7 @@ def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
 
     mapper = Mapper(catalogue.source.layout(), Report())
     with closing(feed_of(catalogue.origin)) as feed:
+        feed.lay_out(int)
         read = [mapper.record(row) for row in feed.rows(catalogue.source.layout(), Report(), int)]
     assert sum(bool(r.period) for r in read) > 1000 < sum(bool(r.footprint) for r in read)
     assert len(read) == len(ROWS)

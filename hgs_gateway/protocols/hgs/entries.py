@@ -1,6 +1,6 @@
 """Write records as HGS entries."""
 
-from hgs_gateway.model.space import Area
+from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import iso_period
 from hgs_gateway.protocols.hgs.rfc822 import one_line
 from hgs_gateway.protocols.hgs.values import write_coverage, write_period
@@ -9,7 +9,7 @@ from hgs_gateway.protocols.slugs import slug
 from hgs_gateway.searching import Hit
 
 
-def write_entry(hit: Hit, addresses: Addresses, area: Area | None, *, named: bool) -> str:
+def write_entry(hit: Hit, addresses: Addresses, query: Query, *, named: bool) -> str:
     """An entry, after a blank line. `named` adds its catalogue, for a search of several."""
     catalogue, record = hit
     # Addresses are ASCII without spaces or control codes already.
@@ -26,12 +26,18 @@ def write_entry(hit: Hit, addresses: Addresses, area: Area | None, *, named: boo
         if len(footprint.boxes) == 1:
             text += f"Coverage: {write_coverage(footprint.boxes[0])}\n"
         else:
-            touched = area.touched_parts(footprint) if area else [True] * len(footprint.boxes)
+            touched = (
+                query.area.touched_parts(footprint) if query.area else [True] * len(footprint.boxes)
+            )
             for hits, box in sorted(
                 zip(touched, footprint.boxes, strict=True), key=lambda p: not p[0]
             ):
                 text += f"{'Coverage' if hits else 'OtherCoverage'}: {write_coverage(box)}\n"
-    if period := record.period:
+    if record.periods:
+        for part in sorted(record.periods, key=lambda part: not query.meets(part)):
+            text += f"{'Period' if query.meets(part) else 'OtherPeriod'}: {write_period(part)}\n"
+        text += f"X-Dates: {' '.join(map(iso_period, record.periods))}\n"
+    elif period := record.period:
         text += f"Period: {write_period(period)}\nX-Dates: {iso_period(period)}\n"
     if record.link:
         text += f"X-Link: {record.link}\n"

@@ -1,6 +1,7 @@
 """A page for one record: its address, where its source gives it none."""
 
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.model.query import Query
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.protocols.hgs.entries import write_entry
@@ -16,7 +17,7 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
     id, twin = from_slug(slug)
     if (found := catalogue.source.find(id, twin)) is None:
         raise RequestError(f"{catalogue.name} has no record {quoted(id)}.", 404)
-    text = write_entry((catalogue, found), request.addresses, None, named=False)
+    text = write_entry((catalogue, found), request.addresses, Query(), named=False)
     (entry,) = read_blocks(text.split("\n"))
     core = {
         "Id": found.id,
@@ -33,6 +34,14 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
             if isinstance(a, dict)
         }
         entry += [("X-Field", f"asset {name}: {link}") for name, link in links.items() if link]
+    if found.document and (
+        collection := catalogue.source.collection(as_text(found.fields.get("collection")))
+    ):
+        entry += [
+            ("X-Field", f"collection {key}: {as_text(collection[key])}")
+            for key in ("title", "license")
+            if key in collection
+        ]
     style = Style.of(request)
     body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
     reply = whole_reply(200, style.headers(), body)

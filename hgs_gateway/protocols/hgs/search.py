@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from hgs_gateway.errors import RequestError
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
 from hgs_gateway.protocols.failures import for_visitor
 from hgs_gateway.protocols.hgs.asking import ask
 from hgs_gateway.protocols.hgs.criteria import Criteria, read_criteria
@@ -31,13 +32,14 @@ class Drawing:
 
     def __init__(self, request: Request, criteria: Criteria, *, named: bool) -> None:
         self.request, self.criteria, self._named = request, criteria, named
+        self._query = Query(criteria.area, after=criteria.after, before=criteria.before)
 
     def head(self, header: Block) -> str:
         return write_block(header)
 
     def entries(self, hits: list[Hit]) -> str:
-        addresses, area, named = self.request.addresses, self.criteria.area, self._named
-        return "".join([write_entry(hit, addresses, area, named=named) for hit in hits])
+        addresses, named = self.request.addresses, self._named
+        return "".join([write_entry(hit, addresses, self._query, named=named) for hit in hits])
 
     def tail(self, header: Block, error: RequestError | None) -> str:
         return "\n" + write_block([("Error", str(error))]) if error else ""

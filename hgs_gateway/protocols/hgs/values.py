@@ -15,7 +15,6 @@ MAX_DAYS = 10**13  # Twice the age of the universe.
 
 # A "+" that was not escaped in a URL arrives as a space.
 _NUMBER = re.compile(r"([-+]?\d{1,99}(?:[.,]\d{0,99})?)(?:[eE]([-+ ]?\d{1,3}))?", re.ASCII)
-_SHORT = len("-12.345678 -123.456789 ") * 2
 _MICRODAY = DAY // 1_000_000
 
 
@@ -83,8 +82,9 @@ def write_coverage(box: Box) -> str:
     west, south, east, north = box
     if west == east and south == north:
         return f"{_exact(south)} {_exact(west)}"
-    text = f"{south!r} {west!r} {north!r} {east!r} "
-    if len(text) <= _SHORT and "e" not in text:  # As it was stored, which is both exact and quick.
+    a, b, c, d = repr(south), repr(west), repr(north), repr(east)
+    # Short numbers go out as they were stored, which is both exact and quick.
+    if len(a) < 12 > len(b) and len(c) < 12 > len(d) and "e" not in (text := f"{a} {b} {c} {d} "):
         return text.replace(".0 ", " ")[:-1]
     return f"{_outward(south, -1)} {_outward(west, -1)} {_outward(north, 1)} {_outward(east, 1)}"
 

@@ -22,6 +22,7 @@ _QUADRILATERAL_HEADS = (
     struct.pack("<BIII", 1, 3, 1, 5),
     struct.pack("<BIIII", 1, 0x20000003, 4326, 1, 5),
 )
+_BARE_PAIRS = re.compile(r"\[[^][]+\]\s*,")
 _HEX_WKB = re.compile(r"(?:\\x)?(0[01](?:[0-9a-f]{2}){8,})", re.IGNORECASE)
 _BOX_CELL = re.compile(r"(?:B?BOX(?:3D)?)?\s*[\[({]*([^a-df-z\[\](){}]*)[\])}]*", re.IGNORECASE)
 _ANGLE = re.compile(
@@ -105,6 +106,7 @@ def _geometry(value: Any) -> tuple[BaseGeometry | None, int]:
                 return None, 0
             return shapely.from_wkt(found[2], on_invalid="fix"), int(found[1] or 0)
         found = _HEX_WKB.fullmatch(value)
+        value = f"[{value}]" if _BARE_PAIRS.match(value) else value
         value = bytes.fromhex(found[1]) if found else json.loads(value)
     if isinstance(value, bytes | memoryview):
         data = bytes(value)

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
 
 from hgs_gateway.errors import import_extra
+from hgs_gateway.model.space import Area
 
 TOLERANCE = 1e-4  # Degrees, about 10 m: how far a straight edge may stray from the true one.
+_MARGIN = 30
 _MAX_HALVINGS = 14
-_LON_LAT = re.compile(r"(?:.*[:/])?(?:4326|4979|CRS:?84h?)|WGS ?84|", re.IGNORECASE)
+_LON_LAT = re.compile(r"(?:.*[:/])?(?:4326|4979|CRS:?84h?)(?:\.0)?|WGS ?84|", re.IGNORECASE)
 
 Coordinates = NDArray[numpy.float64]
 
@@ -24,12 +26,21 @@ def is_lon_lat(crs: str) -> bool:
 
 @lru_cache(maxsize=256)
 def transformer(crs: str, *, past_180: bool = False) -> Any:
-    pyproj = import_extra("pyproj", "crs", "Reading projected coordinates")
     try:
-        name = f"EPSG:{crs}" if crs.isdigit() else crs
-        return pyproj.Transformer.from_crs(name, "OGC:CRS84", always_xy=True, force_over=past_180)
-    except pyproj.exceptions.ProjError:
+        return _pyproj().Transformer.from_crs(
+            _system(crs), "OGC:CRS84", always_xy=True, force_over=past_180
+        )
+    except _pyproj().exceptions.ProjError:
         raise ValueError(f"unknown coordinate reference system {crs[:40]!r}") from None
+
+
+def _pyproj() -> Any:
+    return import_extra("pyproj", "crs", "Reading projected coordinates")
+
+
+def _system(crs: str) -> Any:
+    code = crs.removesuffix(".0")  # As a spreadsheet has it.
+    return _pyproj().CRS(f"EPSG:{code}" if code.isdigit() else crs)
 
 
 @lru_cache(maxsize=256)
@@ -37,6 +48,18 @@ def is_geographic(crs: str) -> bool:
     """Whether coordinates are degrees, on whatever datum."""
     system = transformer(crs).source_crs
     return bool(system and system.is_geographic and system.axis_info[0].unit_name == "degree")
+
+
+@lru_cache(maxsize=256)
+def home_of(crs: str) -> Area | None:
+    """Where a projection is meant to be used, with a wide margin."""
+    if not (home := _system(crs).area_of_use):
+        return None
+    west, south, east, north = home.bounds
+    east += 360 * (east < west)
+    return Area.box(
+        west - _MARGIN, max(-90, south - _MARGIN), east + _MARGIN, min(90, north + _MARGIN)
+    )
 
 
 def to_lon_lat(geometry: BaseGeometry, crs: str) -> BaseGeometry:

@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.model.text import as_number
 from hgs_gateway.sources.cells.places import read_box, read_coordinate, read_geometry
-from hgs_gateway.sources.detect.survey import Column
+from hgs_gateway.sources.detect.survey import Column, Survey
+from hgs_gateway.sources.layout import Layout
 
 Choice = dict[str, Any]  # Roles, and their columns.
 
@@ -227,3 +229,20 @@ def _crs_column(columns: list[Column]) -> str:
         if named and column.texts and all(map(_CRS_VALUE.fullmatch, column.texts)):
             return column.name
     return ""
+
+
+def find_box_order(layout: Layout, survey: Survey) -> tuple[str, ...]:
+    """Some tools write both x before both y. That is taken only where the usual order is absurd."""
+    boxes = []
+    for value in survey.column(layout.fields.bbox or "").values:
+        with suppress(ValueError):
+            boxes.append(read_box(value))
+    if not boxes or not all(a <= b and c <= d for a, b, c, d in boxes):
+        return ()
+    if all(max(map(abs, box)) <= 360 for box in boxes):
+        absurd = [b > d or max(abs(b), abs(d)) > 91 for _, b, _, d in boxes]
+        fits = all(max(abs(c), abs(d)) <= 90 for _, _, c, d in boxes)
+    else:  # In metres, an easting and a northing are far further apart than a scene is wide.
+        absurd = [b > d or min(c - a, d - b) > 1e6 > 5 * max(b - a, d - c) for a, b, c, d in boxes]
+        fits = True
+    return ("west", "east", "south", "north") if fits and sum(absurd) > len(boxes) / 2 else ()

@@ -14,10 +14,9 @@ from hgs_gateway.config.settings import (
 from hgs_gateway.config.typed import key_path
 from hgs_gateway.errors import ConfigError, did_you_mean, quoted
 from hgs_gateway.sources.cells.projection import is_lon_lat, transformer
-from hgs_gateway.sources.cells.times import AmbiguousError, read_period
 from hgs_gateway.sources.detect import words
-from hgs_gateway.sources.detect.places import find_place
-from hgs_gateway.sources.detect.survey import Column, Survey, date_order
+from hgs_gateway.sources.detect.places import find_box_order, find_place
+from hgs_gateway.sources.detect.survey import Column, Survey
 from hgs_gateway.sources.detect.times import find_modified, find_time, format_of
 from hgs_gateway.sources.layout import Layout
 
@@ -27,13 +26,14 @@ _SEARCHED = ("title", "description", "keywords", "id")
 def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     """The layout for a source. Raises ConfigError if the settings name columns that it lacks."""
     allowed = set(survey.names) - survey.hidden if settings.columns is None else settings.columns
-    published = [column for column in survey.names if column in allowed]
+    published = [column for column in survey.names if column in allowed or column in survey.always]
     layout = Layout(
         columns=tuple(published),
         fields=settings.fields,
         text=settings.text or (),
         attributes=settings.attributes or (),
         open_ends=settings.open_ends,
+        swap_axes=settings.swap_axes,
         keeps_documents=settings.columns is None,
         unique=settings.unique or (),
     )
@@ -45,6 +45,7 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     formats = {names[0]: format_of(names, survey) for names in timed}
     formats = {column: format for column, format in formats.items() if format}
     layout = replace(layout, time_formats=formats | settings.time_formats)
+    layout = replace(layout, bbox_order=settings.bbox_order or find_box_order(layout, survey))
     if settings.text is None:
         layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
     if settings.attributes is None:
@@ -117,46 +118,3 @@ def _mistakes(
 
 def _some(names: list[str]) -> str:
     return ", ".join(map(quoted, names[:12])) + (" and more" if names[12:] else "")
-
-
-def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str]]]:
-    """Time columns that the values cannot settle, each with an example and the likely formats."""
-    found = {}
-    for role in TIME_ROLES:
-        for name in layout.columns_of(role)[:1]:
-            column, unclear = survey.column(name), []
-            for value in column.values:
-                try:
-                    read_period(value, layout.time_formats.get(name, ""))
-                except AmbiguousError as error:
-                    unclear.append((str(value), "day or month" in str(error)))
-                except ValueError:
-                    continue
-            if len(unclear) > len(column.values) / 2:
-                example, is_order = unclear[0]
-                order = next(filter(None, map(date_order, column.values)), "")
-                found[name] = example, _formats(example, is_order, order)
-    return found
-
-
-def _formats(example: str, is_order: bool, order: str) -> list[str]:
-    if is_order:
-        return ["day-first", "month-first"]
-    mark = next((mark for mark in "/-. " if mark in example), "/")
-    clock = ("", " %H:%M", " %H:%M:%S")[min(2, example.count(":"))]
-    orders = {"day-first": ["dmy"], "month-first": ["mdy"]}.get(order, ["dmy", "mdy"])
-    orders = ["dby"] if any(map(str.isalpha, example[:6])) else orders
-    return [mark.join(f"%{letter}" for letter in letters) + clock for letters in orders]
-
-
-def require_clear(name: str, layout: Layout, survey: Survey) -> None:
-    """Refuse to guess."""
-    table = f"{key_path('catalogues', name)}.time_formats"
-    problems = [
-        f"{name}: column {column!r} has dates such as {quoted(example)}, which are ambiguous. "
-        f"In hgs.toml (`hgs init` writes one), under [{table}], set "
-        + " or ".join(f'{key_path("", column)} = "{format}"' for format in formats)
-        for column, (example, formats) in ambiguities(layout, survey).items()
-    ]
-    if problems or survey.unclear:
-        raise ConfigError(*problems, *survey.unclear)

@@ -77,8 +77,8 @@ class Survey:
     """Something for the operator to see to, which detection cannot."""
     hidden: set[str] = field(default_factory=set)
     """Columns that are published only if the settings name them."""
-    unclear: list[str] = field(default_factory=list)
-    """What the settings must say before the source can be served."""
+    always: set[str] = field(default_factory=set)
+    """Columns that are published whatever the settings say, being made from those that are."""
 
     def column(self, name: str) -> Column:
         values = [v for row in self.sample if not is_blank(v := row.cells.get(name))]
@@ -122,7 +122,8 @@ def survey_rows(rows: Iterable[Row]) -> Survey:
     sample += {
         id(row): row for name in names if id(row := telling.get(name, sample[0])) not in held
     }.values()
-    return Survey(list(names), sample, few)
+    schemas = {row.schema for row in sample}
+    return Survey(list(names), sample, few, known=(len(schemas) == 1 and schemas.pop()) or Fields())
 
 
 def date_order(value: object) -> str:

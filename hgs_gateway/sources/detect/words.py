@@ -138,10 +138,12 @@ def find_title(columns: list[Column], id: str | None, description: str | None) -
     def by_content(column: Column) -> float:
         if column.length > 200 or not _is_words(column):
             return 0
-        words = sum(len(_WORD.findall(text)) + 0.1 for text in column.texts)
-        spaced = column.share(lambda value: " " in str(value))
+        words = sum(len(_WORD.findall(text)) for text in column.texts) / len(column.texts)
+        is_phrase = words * column.share(lambda value: " " in str(value)) >= 1
         variety = (len(set(column.texts)) - 0.99) / len(column.texts)
-        score = min(8, words / len(column.texts)) * (1 + 2 * spaced) * variety**0.5 * column.filled
+        score = column.filled * (
+            3 * min(8, words) * variety**0.5 if is_phrase else (1 + min(1, words) / 4) * variety / 4
+        )
         # Against a second code, the id does as well. A description is better used as one.
         return float(
             score * (1.5 if column.name == id else 0.25 if column.name == description else 1)

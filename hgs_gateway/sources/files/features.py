@@ -4,10 +4,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from hgs_gateway.sources import stac
 from hgs_gateway.sources.files.jsonstream import JsonStream
 from hgs_gateway.sources.files.opening import Reading
 from hgs_gateway.sources.rows import Cells, Row
 
+_WRAPPERS = ("results", "items", "records", "data", "rows", "entries", "value")
+_OF_A_GEOMETRY = {"type", "coordinates", "geometries", "bbox", "crs"}
+_WHOLE = {"coordinates", "geometries", "xmin", "minx", "west"}
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -18,16 +22,30 @@ def read(reading: Reading) -> Iterator[Row]:
                 if not isinstance(item, dict):
                     reading.report.fault("not an object, so not a record", "", f"item {number}")
                 elif "geometry" in item and ("properties" in item or item.get("type") == "Feature"):
-                    yield Row(_feature(item), f"feature {number}", _crs(item) or crs)
+                    if stac.is_item(item):
+                        yield stac.item_row(_cells(item), f"item {number}")
+                    else:
+                        yield Row(_feature(item), f"feature {number}", _crs(item) or crs)
+                elif (
+                    isinstance(item.get("type"), str)
+                    and item.keys() & {"coordinates", "geometries"}
+                    and item.keys() <= _OF_A_GEOMETRY
+                ):
+                    yield Row({"geometry": item}, f"item {number}", _crs(item))
+                elif "stac_version" in item and "links" in item:
+                    reading.keep_collection(_cells(item) if "extent" in item else None)
                 else:
-                    yield Row(_cells(item), f"item {number}", crs)
+                    yield Row(dict(_flattened(_cells(item))), f"item {number}", crs)
         except UnicodeError:
             raise
         except ValueError as error:
             raise reading.error(str(error)) from None
+        except RecursionError:
+            raise reading.error("nested too deeply") from None
 
 
 def _objects(stream: JsonStream) -> Iterator[tuple[Any, str]]:
+    is_first = True
     while start := stream.peek():
         if start == "[":
             yield from ((item, "") for item in stream.items())
@@ -40,8 +58,21 @@ def _objects(stream: JsonStream) -> Iterator[tuple[Any, str]]:
                 yield from ((item, crs) for item in stream.items())
             else:
                 members[key] = stream.value()
-        if not is_collection:
+        lists = [members[key] for key in _WRAPPERS if isinstance(members.get(key), list)]
+        if is_first and len(lists) == 1 and "id" not in members and not stream.peek():
+            yield from ((item, "") for item in lists[0])  # A saved reply of some service.
+        elif not is_collection:
             yield members, ""
+        is_first = False
+
+
+def _flattened(cells: Cells, above: str = "") -> Iterator[tuple[str, object]]:
+    """Objects within a record become columns, unless they are a geometry or a box."""
+    for name, value in cells.items():
+        if isinstance(value, dict) and above.count(".") < 3 and not value.keys() & _WHOLE:
+            yield from _flattened(value, f"{above}{name}.")
+        else:
+            yield above + name, value
 
 
 def _crs(members: dict[str, Any]) -> str:

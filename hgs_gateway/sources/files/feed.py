@@ -1,13 +1,20 @@
-"""The rows of a file."""
+"""The rows of a file, or of many. Among many, a broken one is named and the rest are read."""
 
-import os
-import stat
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+from functools import cached_property
+from hashlib import blake2b
+from itertools import chain
+from typing import Any
 
-from hgs_gateway.errors import SourceError
+from hgs_gateway.errors import OperatorError, SourceError
 from hgs_gateway.sources.detect.resolve import resolve
 from hgs_gateway.sources.detect.survey import Survey, survey_rows
-from hgs_gateway.sources.files.formats import read_file
+from hgs_gateway.sources.files.formats import parts_of, read_file
+from hgs_gateway.sources.files.members import Members, members_of
+from hgs_gateway.sources.files.mixing import Translator, mixed_survey
 from hgs_gateway.sources.files.opening import Reading
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.origin import Origin
@@ -15,28 +22,71 @@ from hgs_gateway.sources.progress import Advance
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import Row
 
+_CAUSES_SHOWN = 5
+
 
 class FileFeed:
+    """A *table* is a file, or a sheet or layer of it. Those with like columns are a *kind*."""
+
     unit = "B"
 
     def __init__(self, origin: Origin) -> None:
-        self._name, self._path, self._settings = origin.name, origin.path, origin.settings
+        self._origin = origin
+        self.collections: dict[str, Any] = {}
+        self._kinds: list[tuple[list[Reading], Translator | None]] = []
+        self._broken: list[str] = []
+        self._unused: list[str] = []
+
+    @cached_property
+    def _members(self) -> Members:
+        return members_of(self._origin.path)
 
     def size(self) -> int:
-        return self._status().st_size
+        return sum(size for _, size, *_ in self._members.stamps())
 
     def stamp(self) -> str:
-        status = self._status()
-        return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}"
+        return blake2b(repr(list(self._members.stamps())).encode(), digest_size=12).hexdigest()
 
     def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
-        survey = survey_rows(self._read(Report(), advance))
-        if not survey.sample:
-            raise SourceError(f"{self._path}: there are no records in it")
-        return resolve(self._name, self._settings, survey), survey
+        name, settings = self._origin.name, self._origin.settings
+        kinds = self._sort_into_kinds()
+        if len(kinds) == 1 and (survey := self._survey(kinds[0], advance)):
+            self._kinds = [(kinds[0], None)]
+            return resolve(name, settings, survey), survey
+        for tables in kinds if len(kinds) > 1 else ():
+            if survey := self._survey(tables, advance):
+                try:
+                    self._kinds.append((tables, Translator(name, settings, survey)))
+                except OperatorError as error:
+                    self._broken += [f"{_label(table)}: {error}" for table in tables]
+        # Beside real catalogues, a table with no places and no times is a legend or some notes.
+        if any(translator and translator.is_catalogue for _, translator in self._kinds):
+            self._unused = [
+                _label(t)
+                for tables, how in self._kinds
+                if how and not how.is_catalogue
+                for t in tables
+            ]
+            self._kinds = [(tables, how) for tables, how in self._kinds if how and how.is_catalogue]
+        if not self._kinds:
+            raise self._nothing_readable()
+        survey = mixed_survey([translator for _, translator in self._kinds if translator])
+        return resolve(name, settings, survey), survey
 
     def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
-        return self._read(report, advance)
+        for why, what, is_loss in self._members.passed_over:
+            (report.fault if is_loss else report.doubt)(why, "", what)
+        for cause in self._broken:
+            report.broken_file(cause)
+        for label in self._unused:
+            report.doubt("a table with neither places nor times is left out", "", label)
+        is_alone = sum(len(tables) for tables, _ in self._kinds) == 1 and self._members.is_single
+        for tables, translator in self._kinds:
+            for table in tables:
+                report.within = "" if is_alone else _label(table)
+                rows = read_file(replace(table, report=report, advance=advance))
+                yield from translator.translated(rows, report) if translator else rows
+        report.within = ""
 
     def advice(self, layout: Layout) -> Iterator[str]:
         return iter(())
@@ -44,14 +94,53 @@ class FileFeed:
     def close(self) -> None:
         """A file is open only while it is being read."""
 
-    def _read(self, report: Report, advance: Advance) -> Iterator[Row]:
-        return read_file(Reading(self._path, report, self._settings.encoding, advance))
+    def _sort_into_kinds(self) -> list[list[Reading]]:
+        kinds: dict[object, list[Reading]] = defaultdict(list)
+        for path in self._members.files:
+            file = Reading(
+                path,
+                Report(),
+                self._origin.settings.encoding,
+                self._members.name(path),
+                self.collections,
+            )
+            try:
+                for table in (replace(file, part=part) for part in parts_of(file)):
+                    with closing(read_file(table)) as rows:
+                        if row := next(rows, None):
+                            kinds[row.schema or (frozenset(row.cells), row.crs)].append(table)
+            except SourceError as error:
+                self._give_up(error)
+        return list(kinds.values())
 
-    def _status(self) -> os.stat_result:
-        try:
-            status = self._path.stat()
-        except OSError as error:
-            raise SourceError(f"{self._path}: {error.strerror}") from None
-        if not stat.S_ISREG(status.st_mode):
-            raise SourceError(f"{self._path}: not a file")
-        return status
+    def _survey(self, tables: list[Reading], advance: Advance) -> Survey | None:
+        """Takes out of `tables` those that turn out to be broken part of the way through."""
+
+        def rows(table: Reading) -> Iterator[Row]:
+            try:
+                yield from read_file(replace(table, advance=advance))
+            except SourceError as error:
+                self._give_up(error)
+                broken.add(id(table))
+
+        broken: set[int] = set()
+        survey = survey_rows(chain.from_iterable(map(rows, tables)))
+        tables[:] = [table for table in tables if id(table) not in broken]
+        return survey if tables else None
+
+    def _give_up(self, error: SourceError) -> None:
+        if self._members.is_single:
+            raise error
+        self._broken.append(str(error).removeprefix(f"{self._members.root}/"))
+
+    def _nothing_readable(self) -> SourceError:
+        causes = self._broken + [f"{what}: {why}" for why, what, _ in self._members.passed_over]
+        if self.collections and not self._broken:
+            causes.insert(0, "it describes a STAC collection, but none of its items is on disk")
+        more = [f"and {len(causes) - _CAUSES_SHOWN} more"] if causes[_CAUSES_SHOWN:] else []
+        lines = [f"{self._origin.path}: there are no records in it", *causes[:_CAUSES_SHOWN], *more]
+        return SourceError("\n  ".join(lines))
+
+
+def _label(table: Reading) -> str:
+    return f"{table.name} ({table.part})" if table.part else table.name

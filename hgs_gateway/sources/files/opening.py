@@ -6,9 +6,9 @@ import io
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, TextIO, cast
+from typing import Any, BinaryIO, TextIO, cast
 
 from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.report import Report
@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
-_CHUNK = 1 << 20
+_CHUNK = 1 << 17
 
 
 @dataclass(frozen=True)
@@ -28,11 +28,21 @@ class Reading:
     path: Path
     report: Report
     encoding: str = ""
+    name: str = ""
+    """The file's path within its source."""
+    collections: dict[str, Any] = field(default_factory=dict)
+    """The STAC collections found so far in the whole source."""
+    part: str = ""
+    """The sheet or layer to read."""
     advance: Callable[[int], object] = lambda count: None
     """Told how many more of the file's bytes have been read."""
 
     def error(self, message: str) -> SourceError:
         return SourceError(f"{self.path}: {message}")
+
+    def keep_collection(self, collection: object) -> None:
+        if isinstance(collection, dict) and "id" in collection:
+            self.collections[str(collection["id"])] = collection
 
     @contextmanager
     def binary(self, *, counted: bool = True) -> Iterator[BinaryIO]:
@@ -48,7 +58,7 @@ class Reading:
 
     @contextmanager
     def text(self) -> Iterator[TextIO]:
-        encoding = self.encoding or self._find_encoding()
+        encoding = self.encoding or self._unicode_encoding() or self._find_code_page()
         if codecs.lookup(encoding).name == "utf-8":
             encoding = "utf-8-sig"
         try:
@@ -65,7 +75,10 @@ class Reading:
             data = stream.read(4096)
         return data.decode(_marked_encoding(data) or "latin-1", "replace").lstrip()
 
-    def _find_encoding(self) -> str:
+    def is_unicode(self) -> bool:
+        return bool(self._unicode_encoding())
+
+    def _unicode_encoding(self) -> str:
         with self.binary(counted=False) as stream:
             chunk = stream.read(_CHUNK)
             if marked := _marked_encoding(chunk):
@@ -77,7 +90,7 @@ class Reading:
                     chunk = stream.read(_CHUNK)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError:
-                return self._find_code_page()
+                return ""
         return "utf-8"
 
     def _find_code_page(self) -> str:

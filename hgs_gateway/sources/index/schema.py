@@ -8,6 +8,7 @@ import json
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Any
 
 from hgs_gateway.config.typed import build, plain
@@ -26,6 +27,7 @@ FORMAT = 1
 RECORD_COLUMNS = (
     "start", "finish", "id", "twin", "uri", "link", "title", "description", "keywords",
     "creator", "type", "modified", "boxes", "wkb", "fields", "document",
+    "periods",
 )  # fmt: skip
 KEY_COLUMNS = ("finish", "west", "south", "east", "north", "text")
 
@@ -69,6 +71,7 @@ def tables(layout: Layout) -> list[str]:
         f"CREATE TABLE records (rank INTEGER PRIMARY KEY, {', '.join(RECORD_COLUMNS)})",
         f"CREATE TABLE keys (rank INTEGER PRIMARY KEY, {keys})",
         f"CREATE TABLE sample (rank INTEGER PRIMARY KEY, {keys})",
+        "CREATE TABLE collections (id TEXT PRIMARY KEY, document)",
         "CREATE TABLE grams (gram TEXT PRIMARY KEY, records) WITHOUT ROWID",
         "CREATE VIRTUAL TABLE space USING rtree(id, west, east, south, north, reach, place)",
         "CREATE VIRTUAL TABLE words USING fts5(text, content='', detail=none, columnsize=0,"
@@ -118,6 +121,7 @@ def encode(record: Record) -> tuple[Any, ...]:
     return (
         storable(start), storable(end), *texts, storable(record.modified), pack_boxes(boxes), wkb,
         _ENCODER.encode(record.fields), record.document and _ENCODER.encode(dict(record.document)),
+        _ENCODER.encode(record.periods) if record.periods else None,
     )  # fmt: skip
 
 
@@ -134,17 +138,20 @@ _TEXTS = " || x'00' || ".join(f"r.{name}" for name in RECORD_COLUMNS[2:11])
 SELECTED = (
     f"r.start, r.finish, r.modified, r.boxes, r.wkb,"
     f" {_TEXTS} || x'00' || r.fields || x'00' || ifnull(r.document, '')"
+    " || x'00' || ifnull(r.periods, '')"
 )
 
 
 def decode(row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
     """A row of `SELECTED`. This runs for every record sent, so it skips the constructors."""
     start, end, modified, boxes, wkb, texts = row
-    id, twin, uri, link, title, about, words, creator, kind, fields, document = texts.split("\0")
+    (id, twin, uri, link, title, about, words, creator, kind, fields, document,
+     periods) = texts.split("\0")  # fmt: skip
     record: Record = _new(Record, (
         id, twin, uri, link, title, about, tuple(words.split("\n")) if words else (), creator, kind,
         modified, _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
         None if start is None else _new(Period, (start, end)), LazyMapping(json.loads, fields),
         LazyMapping(json.loads, document) if document else None,
+        tuple(starmap(Period, json.loads(periods))) if periods else (),
     ))  # fmt: skip
     return record

@@ -74,6 +74,8 @@ class Searcher:
                 walk.require_end(schema.storable(query.after), middle)
             for rows in walk.batches(query.limit, deadline):
                 records: Iterator[Record] = map(schema.decode, rows)
+                if query.after is not None and query.before is not None:
+                    records = (r for r in records if not r.periods or query.matches_time(r))
                 if query.area:
                     records = filter(query.covers, records)
                 yield filter(left_over.matches, records) if left_over.terms else records

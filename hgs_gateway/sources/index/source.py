@@ -1,10 +1,12 @@
 """An index file as a source. A search keeps to one file even if another is swapped in meanwhile."""
 
+import json
 import logging
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from hgs_gateway.errors import SourceError, UnavailableError
 from hgs_gateway.model.deadline import Deadline
@@ -97,6 +99,11 @@ class IndexSource:
     def find(self, id: str, twin: str) -> Record | None:
         with self._open() as index:
             return index.searcher.find(id, twin)
+
+    def collection(self, id: str) -> Mapping[str, Any] | None:
+        with self._open() as index:
+            found = index.db.execute("SELECT document FROM collections WHERE id = ?", [id])
+            return next((json.loads(document) for (document,) in found.fetchall()), None)
 
     def ping(self) -> None:
         with self._open() as index:

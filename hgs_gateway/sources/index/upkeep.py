@@ -11,12 +11,11 @@ from pathlib import Path
 from hgs_gateway import __version__
 from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.base import Records
-from hgs_gateway.sources.detect.resolve import require_clear
-from hgs_gateway.sources.feed import Feed, feed_of, lay_out
+from hgs_gateway.sources.detect.doubts import require_clear
+from hgs_gateway.sources.feed import feed_of, lay_out
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.source import OpenIndex
 from hgs_gateway.sources.index.writer import PASSES, write_index
-from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.progress import progress
@@ -86,7 +85,8 @@ def refresh(
 
 def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) -> Meta:
     with closing(feed_of(origin)) as feed, ExitStack() as bars:
-        layout, report = find_layout(origin, feed, shown=shown), Report()
+        (layout, survey), report = lay_out(origin, feed, shown=shown), Report()
+        require_clear(origin.name, layout, survey)
         advance = None
 
         def records() -> Records:
@@ -101,14 +101,14 @@ def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) ->
 
         with closing(records()) as stream:
             return write_index(
-                path, layout, stream, report, wanted, lambda n: advance and advance(n)
+                path,
+                layout,
+                stream,
+                report,
+                feed.collections,
+                wanted,
+                lambda n: advance and advance(n),
             )
-
-
-def find_layout(origin: Origin, feed: Feed, *, shown: bool) -> Layout:
-    layout, survey = lay_out(origin, feed, shown=shown)
-    require_clear(origin.name, layout, survey)
-    return layout
 
 
 def _is_damaged(path: Path, *, thorough: bool) -> bool:

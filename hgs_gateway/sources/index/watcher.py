@@ -5,6 +5,7 @@ import multiprocessing
 import signal
 import sys
 import threading
+import time
 
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources.base import Source
@@ -30,9 +31,12 @@ class Watcher(threading.Thread):
     def run(self) -> None:
         seen: object = None
         wait = failures = 0
-        while not self._stopping.wait(POLL_SECONDS):
+        pause = POLL_SECONDS
+        while not self._stopping.wait(pause):
             try:
+                started = time.monotonic()
                 wanted = upkeep.made_from(self._origin)
+                pause = max(POLL_SECONDS, 30 * (time.monotonic() - started))  # A large folder.
             except OperatorError:
                 continue  # The source is away, perhaps being replaced.
             if wanted != seen:  # Wait for a file that is being written to stand still.

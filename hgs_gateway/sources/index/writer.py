@@ -1,5 +1,6 @@
 """Write an index in bounded memory: stage the records, let SQLite sort them, then index them."""
 
+import json
 import sqlite3
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -27,6 +28,7 @@ def write_index(
     layout: Layout,
     records: Iterable[Record],
     report: Report,
+    collections: dict[str, Any],
     made_from: dict[str, str],
     advance: Callable[[int], object],
 ) -> schema.Meta:
@@ -35,7 +37,7 @@ def write_index(
         # There is no journal: a file that is not finished is never put in place.
         db.executescript(f"""
             PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF;
-            PRAGMA threads = 2; PRAGMA temp_store = FILE; 
+            PRAGMA threads = 2; PRAGMA temp_store = FILE;
             PRAGMA temp.page_size = 32768; PRAGMA temp.journal_mode = OFF;
             PRAGMA cache_size = -{_CACHE_KB}; PRAGMA temp.cache_size = -{_CACHE_KB};
             PRAGMA application_id = {schema.APPLICATION_ID}; PRAGMA user_version = {schema.FORMAT};
@@ -58,6 +60,10 @@ def write_index(
         fill_tree(db, report.records, advance)
         _fill_words(db, report.records, advance)
         _finish(db, layout, report)
+        kept = collections.items() if layout.keeps_documents else ()
+        db.executemany(
+            "INSERT INTO collections VALUES (?, ?)", ((id, json.dumps(c)) for id, c in kept)
+        )
         meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time())
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
         db.execute("COMMIT")

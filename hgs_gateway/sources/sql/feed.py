@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing
 from functools import cached_property
+from typing import Any
 
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.text import as_text
@@ -15,6 +16,7 @@ from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql import advice, surveying
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
+from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relation import Relation
 
 
@@ -24,6 +26,7 @@ class SqlFeed:
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self._count = 0
+        self.collections: dict[str, Any] = {}
 
     @cached_property
     def _relation(self) -> Relation:
@@ -41,6 +44,8 @@ class SqlFeed:
 
     def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
         relation = self._relation
+        if isinstance(relation, Pgstac) and (name := self._origin.settings.collection):
+            self.collections[name] = collection_in(relation.database, name, Deadline())
         reader, id = relation.reader(layout.columns), layout.fields.id or ""
         with closing(
             relation.database.stream(relation.select(*reader.selected), Deadline())

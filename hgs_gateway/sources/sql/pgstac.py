@@ -41,6 +41,13 @@ def collections_in(database: Database, deadline: Deadline) -> list[tuple[str, st
     return [(id, title or "", description or "") for id, title, description in found]
 
 
+def collection_in(database: Database, wanted: str, deadline: Deadline) -> dict[str, Any] | None:
+    id, content, _ = _COLLECTIONS.columns
+    return next(
+        (row[0] for row in database.rows(sa.select(content).where(id == wanted), deadline)), None
+    )
+
+
 class Pgstac(Relation):
     known = replace(stac.FIELDS, time=(), start=("datetime",), end=("end_datetime",))
     times_are_sound = True

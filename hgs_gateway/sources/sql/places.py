@@ -28,7 +28,7 @@ _GRID = 17
 def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -> list[Sql] | None:
     """Tests of which one is true of each row that touches the area. None narrows nothing."""
     fields = layout.fields
-    if layout.columns_of("crs") or fields.corners:
+    if layout.columns_of("crs") or fields.corners or layout.swap_axes:
         return None
     if fields.footprint:
         column = relation.spatial_column(fields.footprint)

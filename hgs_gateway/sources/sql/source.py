@@ -2,11 +2,12 @@
 
 import threading
 import time
-from collections.abc import Generator, Hashable, Iterator, Sequence
+from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby, islice
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -16,7 +17,7 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.sources.base import Records
-from hgs_gateway.sources.detect.resolve import require_clear
+from hgs_gateway.sources.detect.doubts import require_clear
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.origin import Origin
@@ -26,7 +27,7 @@ from hgs_gateway.sources.sql.clocks import Clock
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.fetching import Fetcher, Found
-from hgs_gateway.sources.sql.pgstac import Pgstac
+from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relation import Reader, Relation
 from hgs_gateway.sources.sql.searching import clocks_of, matches
 from hgs_gateway.sources.sql.sorting import sort
@@ -105,7 +106,12 @@ class SqlSource:
             return None  # A row would belong to two catalogues.
         roles = (*PLACE_ROLES, "crs", *TIME_ROLES, "id", "title", "description", "keywords")
         layout = known.layout
-        alike = [*(getattr(layout.fields, role) for role in roles), layout.text, layout.open_ends]
+        alike = [
+            *(getattr(layout.fields, role) for role in roles),
+            layout.text,
+            layout.open_ends,
+            layout.swap_axes,
+        ]
         return (self._database, settings.where, *alike) if set(layout.text) <= set(roles) else None
 
     def search_with(
@@ -146,6 +152,11 @@ class SqlSource:
             # An address given out before the id was shared, or since, still leads to a record.
             found = list(records)
             return next((r for r in found if r.twin == twin), found[0] if len(found) == 1 else None)
+
+    def collection(self, id: str) -> Mapping[str, Any] | None:
+        with self._guarded() as known:
+            shown = known.layout.keeps_documents and isinstance(known.relation, Pgstac)
+            return collection_in(self._database, id, Deadline(self._seconds)) if shown else None
 
     def ping(self) -> None:
         with self._guarded() as known:

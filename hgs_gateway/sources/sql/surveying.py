@@ -6,11 +6,9 @@ from dataclasses import replace
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import Fields
-from hgs_gateway.config.typed import key_path
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Period
-from hgs_gateway.sources.cells.places import read_geometry
 from hgs_gateway.sources.cells.times import NUMERIC_DATE
 from hgs_gateway.sources.detect.resolve import resolve
 from hgs_gateway.sources.detect.survey import HANDFUL, Survey, date_order
@@ -48,12 +46,6 @@ def lay_out(name: str, relation: Relation) -> tuple[Layout, Survey]:
     shapes = {c.name for c in relation.columns.values() if c.kind is Kind.GEOMETRY}
     unused = shapes - {layout.fields.footprint}  # Bytes that nobody could read on a page.
     layout = replace(layout, columns=tuple(c for c in layout.columns if c not in unused))
-    if _lacks_crs(relation, layout, survey):
-        survey.unclear.append(
-            f"{key_path('catalogues', name)}.fields.crs: the column {layout.fields.footprint!r} "
-            "has no SRID, and is not in degrees. In hgs.toml (`hgs init` writes one), name its "
-            'system, such as crs = "EPSG:32633"'
-        )
     if settings.unique is None:
         layout = replace(layout, unique=tuple(_unique_columns(relation, layout, survey)))
     return layout, survey
@@ -101,15 +93,6 @@ def _look_past_the_sample(relation: Relation, survey: Survey) -> None:
                 survey.few[name] = set(distinct_values(relation, text, HANDFUL + 1, deadline))
                 if len(survey.few[name]) > HANDFUL:
                     del survey.few[name]
-
-
-def _lacks_crs(relation: Relation, layout: Layout, survey: Survey) -> bool:
-    """A geometry with SRID 0 is taken to be in degrees only if it can be."""
-    column = relation.spatial_column(layout.fields.footprint)
-    if not column or column.crs != "" or layout.fields.crs:
-        return False
-    values = survey.column(layout.fields.footprint or "")
-    return values.share(lambda value: max(map(abs, read_geometry(value)[0].bounds)) > 540) > 0.5
 
 
 def _unique_columns(relation: Relation, layout: Layout, survey: Survey) -> list[str]:

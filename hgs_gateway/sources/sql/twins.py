@@ -48,7 +48,7 @@ def _told_apart(
     for item in group:
         record = item.record
         if group[1:] or item in shared_id:
-            name = digest(*record[:-2], sorted(record.fields.items()))
+            name = digest(*record._replace(fields={}, document=None), sorted(record.fields.items()))
             record = record._replace(twin=twin_name(name, twins[name]))
             twins[name] += 1
         if record.uri and (uris[record.uri] > 1 or item in shared_uri):

@@ -214,7 +214,7 @@ def test_srid_0_in_metres_needs_a_crs(postgres, gateway, hgs):
             "CREATE TABLE t AS SELECT 'a' AS id, ST_MakePoint(5e5, 46e5) AS geom",
         )
     )
-    assert "fields.crs: the column 'geom' has no SRID" in hgs("serve", url, "--port", 0).output
+    assert "which are not degrees" in hgs("serve", url, "--port", 0).output
     assert hgs("init", url).exit_code == 0
     assert gateway(config(url, 'fields.crs = "EPSG:32633"')).get(
         "/search?lonmin=14.9&lonmax=15.1&latmin=41&latmax=42"
