@@ -87,7 +87,7 @@ class Run:
             times = {s.name: self.medians(s, index) for s in (index, *in_place, *peers)}
             note("counting requests a second")
             rates = {
-                s.name: rate(s, self.mixed, 8, self.options.seconds)
+                s.name: rate(self.warmed(s), self.mixed, 8, self.options.seconds)
                 for s in (index, *in_place, *peers)
             }
 
@@ -113,8 +113,13 @@ class Run:
             ([name, count, f"{count / fastest:.1f}x"] for name, count in rates.items()),
         )
 
+    def warmed(self, server: Server) -> Server:
+        if server.database:
+            self.postgres.warm(server.database)
+        return server
+
     def medians(self, server: Server, truth: Server) -> Medians:
-        return comparing.medians(server, self.classes, self.options.each, truth)
+        return comparing.medians(self.warmed(server), self.classes, self.options.each, truth)
 
     def cgi(self) -> None:
         searches = next(iter(self.classes.values()))[: self.options.each]

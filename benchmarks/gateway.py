@@ -44,9 +44,17 @@ def as_four_catalogues(folder: Path) -> Path:
 
 @contextmanager
 def serve(name: str, target: str | Path, log: Path) -> Iterator[Server]:
+    """`target` is a database's URL, or the path of a configuration."""
     port = free_port()
     with listening([*HGS, "serve", str(target), f"--port={port}"], port, log) as pid:
-        yield Server(name, port, pid, request, ids)
+        yield Server(
+            name,
+            port,
+            pid,
+            request,
+            ids,
+            target.rpartition("/")[2] if isinstance(target, str) else "",
+        )
 
 
 def request(search: Search) -> Request:

@@ -32,6 +32,13 @@ class Postgres:
             cursors = [connection.execute(statement.encode()) for statement in statements]
             return cursors[-1].fetchall() if cursors[-1].description else []
 
+    def warm(self, database: str) -> None:
+        """Read a database into memory, so that no server pays for being the first to use it."""
+        relations = (
+            "SELECT pg_prewarm(oid) FROM pg_class WHERE relkind IN ('r', 'i', 't') AND oid > 16383"
+        )
+        self.run(database, "CREATE EXTENSION IF NOT EXISTS pg_prewarm", relations)
+
     def create(self, database: str) -> None:
         self.run("postgres", f"DROP DATABASE IF EXISTS {database}", f"CREATE DATABASE {database}")
 

@@ -64,7 +64,7 @@ def serve(work: Path, postgres: Postgres) -> Iterator[Server]:
     command = [str(install(work) / "waitress-serve"), f"--listen=127.0.0.1:{port}",
                "--channel-timeout=3600", "pycsw.wsgi:application"]  # fmt: skip
     with listening(command, port, work / "pycsw.log", env=configure(work, postgres)) as pid:
-        yield Server("pycsw", port, pid, request, _ids)
+        yield Server("pycsw", port, pid, request, _ids, "pycsw")
 
 
 def request(search: Search) -> Request:

@@ -55,6 +55,7 @@ class Server:
     pid: int
     request: Callable[[Search], Request]
     ids: Callable[[bytes], list[str]]
+    database: str = ""
 
 
 class Client:

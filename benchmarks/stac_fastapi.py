@@ -77,7 +77,7 @@ def serve(work: Path, postgres: Postgres, database: str) -> Iterator[Server]:
     command = [str(install(work) / "uvicorn"), "--factory", "stac_fastapi.pgstac.app:create_app",
                f"--port={port}", "--no-access-log", "--timeout-keep-alive=3600"]  # fmt: skip
     with listening(command, port, work / f"{database}.log", env=os.environ | variables) as pid:
-        yield Server(f"stac-fastapi on {database}", port, pid, _request, _ids)
+        yield Server(f"stac-fastapi on {database}", port, pid, _request, _ids, database)
 
 
 def _request(search: Search) -> Request:

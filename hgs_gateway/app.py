@@ -5,6 +5,7 @@ import os
 from pathlib import Path
 
 from flask import Flask, Response, request
+from werkzeug.routing import PathConverter, Rule
 
 from hgs_gateway.config.loading import load
 from hgs_gateway.errors import OperatorError
@@ -35,13 +36,21 @@ def flask_app(site: Site) -> Flask:
     app = Flask("hgs_gateway", static_folder=None)
     app.extensions["hgs_gateway"] = site
 
-    def answer(_: Exception) -> Response:
+    def answer(path: str = "") -> Response:
         environ = request.environ
         reply = respond(site, environ, environ["wsgi.input"].read)
         response = Response(iter(reply), reply.status, reply.headers)
         response.call_on_close(reply.close)
         return response
 
-    # The routes are shared with CGI, so Flask has none: whatever it cannot route is the gateway's.
-    app.register_error_handler(404, answer)
+    # The real routes are shared with CGI, so Flask passes on every path and every method.
+    app.url_map.converters["anything"] = _Anything
+    app.url_map.add(Rule("/", endpoint="gateway", strict_slashes=False))
+    app.url_map.add(Rule("/<anything:path>", endpoint="gateway"))
+    app.view_functions["gateway"] = answer
     return app
+
+
+class _Anything(PathConverter):
+    regex = "(?s:.+)"
+    part_isolating = False

@@ -10,8 +10,8 @@ _WITHOUT = {
     "id": "none, so one is made from each row",
     "uri": "none, so each record gets a page here",
     "title": "none, so the id is shown",
-    "place": "none found, so searches cannot apply a box",
-    "time": "none found, so searches cannot apply dates",
+    "place": "none found, so searches cannot apply a box (see `fields`)",
+    "time": "none found, so searches cannot apply dates (see `fields`)",
 }
 
 

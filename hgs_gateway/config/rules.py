@@ -6,6 +6,7 @@ from ipaddress import ip_network
 
 from hgs_gateway.config.settings import (
     BOUNDS_ROLES,
+    OFFSET,
     TIME_FORMATS,
     CatalogueSettings,
     ObjectSettings,
@@ -123,7 +124,7 @@ def _catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
     if fields.corners and (len(fields.corners) < 2 or {len(c) for c in fields.corners} != {2}):
         yield f"{path}.fields.corners: expected two or more [longitude, latitude] column pairs"
     for column, name in catalogue.time_formats.items():
-        if name not in TIME_FORMATS and "%" not in name:
+        if OFFSET.sub("", name) not in ("", *TIME_FORMATS) and "%" not in name:
             yield (
                 f"{key_path(f'{path}.time_formats', column)}: expected one of "
                 f"{', '.join(TIME_FORMATS)}, or a pattern such as %d/%m/%y"

@@ -3,6 +3,7 @@
 docs/configuration.md describes each one, and a test holds it to that.
 """
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -43,9 +44,11 @@ BOUNDS_ROLES = ("west", "south", "east", "north")
 PLACE_ROLES = ("footprint", "bbox", "corners", *BOUNDS_ROLES, "longitude", "latitude")
 TIME_ROLES = ("time", "start", "end")
 TIME_FORMATS = (
-    "day-first", "month-first", "year", "day-of-year", "compact", "excel",
+    "day-first", "month-first", "day", "year", "day-of-year", "compact", "excel",
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
+# A time format may end in the zone of the values that name none.
+OFFSET = re.compile(r"(?:^| )([-+])([01]\d):([0-5]\d)$")
 
 
 @dataclass(frozen=True, kw_only=True)

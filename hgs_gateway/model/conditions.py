@@ -29,13 +29,13 @@ class Contains:
 
 @dataclass(frozen=True, slots=True)
 class Equals:
-    """The field is exactly one of these texts."""
+    """The field is exactly one of these texts, but for spaces around it."""
 
     field: Field
     texts: tuple[str, ...]
 
     def matches(self, record: Record) -> bool:
-        return any(as_text(value) in self.texts for value in record.values(self.field))
+        return any(as_text(value).strip() in self.texts for value in record.values(self.field))
 
 
 @dataclass(frozen=True, slots=True)

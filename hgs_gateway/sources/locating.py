@@ -120,7 +120,10 @@ class Locator:
 
     def _point(self, values: list[object], crs: str, row: Row) -> Footprint | None:
         fields = self._layout.fields
-        if len(values) > 2:  # Degrees, minutes and hemispheres in columns of their own.
+        if {
+            fields.longitude,
+            fields.latitude,
+        } - row.cells.keys():  # Degrees, minutes and hemispheres in columns of their own.
             names = (fields.longitude or "", fields.latitude or "")
             values = [
                 row.cells.get(n) or fill(n, lambda c: as_text(row.cells.get(c))) for n in names

@@ -1,6 +1,7 @@
 """STAC items as rows, whether they come from files or from pgstac."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from hgs_gateway.config.settings import Fields
@@ -36,6 +37,18 @@ def item_row(item: Mapping[str, Any], place: str) -> Row:
     if cells["datetime"] and not (cells["start_datetime"] and cells["end_datetime"]):
         cells["start_datetime"] = cells["end_datetime"] = None  # STAC has no open ends.
     return Row(cells, place, "", item, FIELDS)
+
+
+def collection_as_record(collection: Mapping[str, Any]) -> Cells:
+    """For a list of collections, which is a catalogue in its own right."""
+    cells = {
+        name: collection.get(name) for name in ("id", "title", "description", "keywords", "license")
+    }
+    with suppress(LookupError, TypeError):
+        cells["bbox"] = collection["extent"]["spatial"]["bbox"][0]
+    with suppress(LookupError, TypeError, ValueError):
+        cells["start"], cells["end"] = collection["extent"]["temporal"]["interval"][0]
+    return cells | {"url": address_of({"links": collection.get("links")})}
 
 
 def address_of(item: Mapping[str, Any]) -> str:

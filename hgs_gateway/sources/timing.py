@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import DAY, ONGOING, SINCE_EVER, Instant, Period
-from hgs_gateway.sources.cells.times import is_open, read_parts, read_period
+from hgs_gateway.sources.cells.times import is_open, read_cells
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import Row
@@ -80,14 +80,14 @@ class Timer:
             return _OPEN
         values = [row.cells.get(column) for column in columns] if columns[1:] else [value]
         try:
-            return read_parts(values, format) if columns[1:] else read_period(value, format)
+            return read_cells(values, format)
         except ValueError as error:
             note = self._report.fault if essential else self._report.doubt
             message = f"{error}; the record is kept without it"
             note(message, ", ".join(columns), row.place, as_text(values))
         for count in range(len(values) - 1, 0, -1):  # A bad time of day need not cost the date.
             with suppress(ValueError):
-                return read_parts(values[:count], format)
+                return read_cells(values[:count], format)
         return _BAD
 
 

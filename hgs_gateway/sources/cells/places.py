@@ -16,7 +16,10 @@ from hgs_gateway.model.plane import Box
 from hgs_gateway.model.text import as_number
 from hgs_gateway.sources.rows import Placed, is_blank
 
-_WKT = re.compile(r"\s*(?:SRID=(\d+);)?\s*((?:MULTI|POINT|LINE|POLYGON|GEOMETRYC).*)", re.I | re.S)
+_WKT = re.compile(
+    r"\s*(?:geo\w+')?(?:SRID=(\d+);)?\s*((?:MULTI|POINT|LINE|POLYGON|GEOMETRYC)[^']*)'?\s*$",
+    re.IGNORECASE,
+)
 _QUADRILATERAL = re.compile(r"POLYGON ?\(\(" + ", ?".join([r"([-.0-9]+) ([-.0-9]+)"] * 5) + r"\)\)")
 _QUADRILATERAL_HEADS = (
     struct.pack("<BIII", 1, 3, 1, 5),
@@ -53,6 +56,9 @@ def read_coordinate(value: object) -> float:
 def read_box(value: object) -> Box:
     """West, south, east and north from one cell. Six numbers include the heights."""
     items: Sequence[object] = ()
+    if isinstance(value, str) and value[:8].upper() == "ENVELOPE":
+        west, east, north, south = read_box(value[8:].upper().replace("ENVELOPE", ""))
+        return west, south, east, north
     if isinstance(value, str) and (found := _BOX_CELL.fullmatch(value.strip())):
         # Commas may be decimal marks, if something else already parts the numbers.
         items = re.split(r"\s*;\s*|,?\s+", found[1].strip())
@@ -93,7 +99,7 @@ def read_geometry(value: object) -> tuple[BaseGeometry, str]:
     except (ValueError, TypeError, LookupError, AttributeError):  # As `shape` meets odd JSON.
         geometry = None
     if geometry is None:
-        raise ValueError("not a geometry in WKT, WKB or GeoJSON")
+        raise ValueError("not a geometry in WKT, WKB or GeoJSON with straight edges")
     return geometry, f"EPSG:{srid}" if srid > 0 and srid != 4326 else ""
 
 

@@ -62,6 +62,15 @@ def home_of(crs: str) -> Area | None:
     )
 
 
+def has_north_first(crs: str) -> bool:
+    """False for an unknown system, which is reported when its coordinates are read."""
+    try:
+        first, second, *_ = _system(crs).axis_info
+    except (_pyproj().exceptions.ProjError, ValueError):
+        return False
+    return first.direction in ("north", "south") and second.direction in ("east", "west")
+
+
 def to_lon_lat(geometry: BaseGeometry, crs: str) -> BaseGeometry:
     """The geometry in degrees, with vertices added where its edges curve."""
     if geometry.is_empty:

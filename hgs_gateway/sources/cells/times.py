@@ -7,10 +7,12 @@ from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from itertools import takewhile
 
+from hgs_gateway.config.settings import OFFSET
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import (
     DAY,
     HOUR,
+    MINUTE,
     ONGOING,
     SECOND,
     SINCE_EVER,
@@ -28,7 +30,7 @@ NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:[ T,]+(.*)
 CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?[-+:\w]{0,9}", re.I)
 ZONE = re.compile(r"(?:UTC?|GMT)?[-+]\d\d(?::?\d\d)?|[A-Z]{1,4}")
 
-_FILL_VALUES = (-9, -99, -999, -9999, -99999, -32768)
+FILL_VALUES = (-9, -99, -999, -9999, -99999, -32768)
 _OPEN = {"now", "present", "ongoing", "current", "open", "..", "*", "infinity", "-infinity"}
 _COMMON = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
 _YEAR_FIRST = re.compile(r"(\d{4})([-/.:])(\d\d?)(?:\2(\d\d?)(?:[ T,_]+(.*))?)?", re.ASCII)
@@ -37,6 +39,7 @@ _MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})", re.ASCII)
 _COMPACT = re.compile(r"(\d{8})[ _-](\d{4,6}Z?|\d\d?:.*)", re.ASCII)
 _TWELVE_HOUR = re.compile(r"(\d\d?)(:[\d:.,]+)? ?([ap])\.?m\.?(.*)", re.IGNORECASE)
 _INTERVAL = re.compile(r"(.+?)(?: to | - | ?– ?|--|/(?=-?\d{4}|\.\.)|(?<=^\d{4})-(?=\d{4}$))(.+)")
+_ENDS_IN_ZONE = re.compile(r":\d\d[\d.,]* ?(?:[-+]\d\d(?::?\d\d)?|Z|UTC?|GMT|[ECMP][SD]T)$")
 _EXCEL_EPOCH = day_number(1899, 12, 30)
 _MAX_YEAR = 10**10
 
@@ -48,6 +51,21 @@ class AmbiguousError(ValueError):
 def is_open(value: object) -> bool:
     """Whether a cell says that a period has no end, or no start."""
     return isinstance(value, str) and len(value) < 12 and value.strip().lower() in _OPEN
+
+
+def read_cells(values: Sequence[object], format: str) -> Period | None:
+    """The period that one cell or several name, with all that a column's format may say."""
+    if not format:
+        return read_parts(values) if values[1:] else read_period(values[0])
+    zone, format = OFFSET.search(format), OFFSET.sub("", format)
+    period = read_parts(values, format)
+    if period and format == "day" and period.start == period.end and period.start % DAY == 0:
+        period = days_span(int(period.start // DAY))
+    has_own_zone = isinstance(values[-1], str) and _ENDS_IN_ZONE.search(values[-1])
+    if period and zone and not has_own_zone:
+        offset = int(zone[1] + "1") * (int(zone[2]) * 60 + int(zone[3])) * MINUTE
+        return Period(period.start - offset, period.end - offset)
+    return period
 
 
 def read_period(value: object, format: str = "") -> Period | None:
@@ -189,7 +207,7 @@ def _numeric_date(found: re.Match[str], format: str) -> Period:
 
 def _from_number(text: str, format: str) -> Period:
     number = Decimal(text)
-    if number in _FILL_VALUES or (number == -1 and format != "year"):
+    if number in FILL_VALUES or (number == -1 and format != "year"):
         raise ValueError("a fill value, not a date")
     if format in EPOCH_UNITS and abs(number) < 10**18:
         instant = math.floor(number * EPOCH_UNITS[format])
@@ -210,6 +228,10 @@ def _from_digits(digits: str) -> Period:
     if len(digits) in (3, 4):
         return _calendar(int(digits))
     if len(digits) == 6:
+        if int(digits[4:]) > 12 or digits[:2] > "21":
+            raise AmbiguousError(
+                "the year has two digits; give the column a pattern in `time_formats`"
+            )
         return _calendar(int(digits[:4]), int(digits[4:]))
     if len(digits) == 7:
         return ordinal_day(int(digits[:4]), int(digits[4:]))

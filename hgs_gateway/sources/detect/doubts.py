@@ -8,7 +8,7 @@ from hgs_gateway.config.settings import TIME_ROLES
 from hgs_gateway.config.typed import key_path
 from hgs_gateway.errors import ConfigError, quoted
 from hgs_gateway.model.footprints import BEYOND_POLE, NOT_DEGREES
-from hgs_gateway.sources.cells.times import AmbiguousError, read_period
+from hgs_gateway.sources.cells.times import AmbiguousError, read_cells
 from hgs_gateway.sources.detect.survey import Survey, date_order
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.locating import FAR_FROM_HOME, Locator
@@ -72,12 +72,14 @@ def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str
             column, unclear = survey.column(name), []
             for value in column.values:
                 try:
-                    read_period(value, layout.time_formats.get(name, ""))
+                    read_cells([value], layout.time_formats.get(name, ""))
                 except AmbiguousError as error:
                     unclear.append((str(value), "day or month" in str(error)))
                 except ValueError:
                     continue
-            if len(unclear) > len(column.values) / 2:
+            if len(unclear) > len(column.values) / (
+                10 if unclear and unclear[0][0].isdigit() else 2
+            ):
                 example, is_order = unclear[0]
                 order = next(filter(None, map(date_order, column.values)), "")
                 found[name] = example, _formats(example, is_order, order)
@@ -87,6 +89,8 @@ def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str
 def _formats(example: str, is_order: bool, order: str) -> list[str]:
     if is_order:
         return ["day-first", "month-first"]
+    if example.isdigit():
+        return ["%y%m%d", "%d%m%y"]
     mark = next((mark for mark in "/-. " if mark in example), "/")
     clock = ("", " %H:%M", " %H:%M:%S")[min(2, example.count(":"))]
     orders = {"day-first": ["dmy"], "month-first": ["mdy"]}.get(order, ["dmy", "mdy"])

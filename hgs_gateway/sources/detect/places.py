@@ -14,29 +14,43 @@ from hgs_gateway.sources.layout import Layout
 
 Choice = dict[str, Any]  # Roles, and their columns.
 
-_LONGITUDE = {"lon", "long", "lng", "longitude", "longitudes", "x", "easting", "länge", "longitud"}
-_LATITUDE = {"lat", "latitude", "latitudes", "y", "northing", "breite", "latitud"}
+_LONGITUDE = {
+    "lon",
+    "long",
+    "lng",
+    "longitude",
+    "longitudes",
+    "x",
+    "easting",
+    "länge",
+    "längengrad",
+    "longitud",
+}
+_LATITUDE = {"lat", "latitude", "latitudes", "y", "northing", "breite", "breitengrad", "latitud"}
 _SIDES = {
-    "west": {"west", "w", "left", "western", "westernmost"},
-    "south": {"south", "s", "bottom", "lower", "southern", "southernmost"},
-    "east": {"east", "e", "right", "eastern", "easternmost"},
-    "north": {"north", "n", "top", "upper", "northern", "northernmost"},
+    "west": {"west", "w", "left", "western", "westernmost", "ouest"},
+    "south": {"south", "s", "bottom", "lower", "southern", "southernmost", "sud"},
+    "east": {"east", "e", "right", "eastern", "easternmost", "est"},
+    "north": {"north", "n", "top", "upper", "northern", "northernmost", "nord"},
 }
 _LEAST, _MOST = {"min", "minimum", "ll", "sw"}, {"max", "maximum", "ur", "ne"}
 _MIDDLE = {"center", "centre", "centroid", "mid", "middle", "cen", "ctr"}
 _FILLER = {"bound", "bounds", "bounding", "bbox", "box", "bc", "coordinate", "coord", "deg", "dd",
            "degrees", "dec", "decimal", "extent", "geospatial", "most", "limit",
            "edge"}  # fmt: skip
+_HEMISPHERES = {"n", "s", "e", "w", *_SIDES}
 _ELSEWHERE = {"sun", "solar", "subsolar", "moon", "sat", "satellite", "receiver", "launch", "error",
               "err", "res", "resolution", "min", "sec"}  # fmt: skip
 _GEOMETRY_NAMES = {"footprint", "geometry", "geom", "geog", "wkt", "geojson", "shape", "polygon"}
 _BOX_NAMES = {"bbox", "box", "bounds", "extent", "envelope", "boundingbox", "footprint"}
 _CRS_NAMES = {"epsg", "crs", "srs", "srid"}
 _CRS_VALUE = re.compile(r"(?:.*(?:EPSG|ESRI)\W+(?:0/)?)?\d{4,6}(?:\.0)?", re.IGNORECASE)
-# Words that names often run together, as in "minlat", "xmax" and "westbc".
-_PART = "min|max|west|east|south|north|ul|ur|ll|lr|nw|ne|sw|se|center|centre|bounding|bound|bc"
-_AXIS = "longitude|latitude|long|lon|lng|lat|x|y"
-_RUN_TOGETHER = re.compile(rf"({_PART}|{_AXIS})({_PART}|{_AXIS})({_AXIS})?")
+# Words that names often run together, as in "minlat", "westbc" and "nearstartlon".
+_RUN_TOGETHER = re.compile(
+    "longitude|latitude|bounding|centroid|product|center|centre|corner|bound|scene|start|north|south"
+    "|upper|lower|right|left|west|east|near|long|lon|lng|lat|min|max|far|end|dec|deg"
+    "|ul|ur|ll|lr|nw|ne|sw|se|bc|x|y"
+)
 
 
 def find_place(columns: list[Column], *, crs_known: bool) -> Choice:
@@ -85,6 +99,8 @@ def _with_parts(degrees: Column, columns: list[Column]) -> str:
             for c in columns
             if c.texts and set(c.texts) <= letters and (c in beside or c.key in ("ns", "ew"))
         ][:1]
+        if not parts[1:] and (side := _words(degrees) & {"w", "west", "s", "south"}):
+            return f"{{{degrees.name}}} {side.pop()[0].upper()}"
     return " ".join(f"{{{part.name}}}" for part in parts) if parts[1:] else degrees.name
 
 
@@ -95,8 +111,8 @@ def _is_coordinate(value: object) -> bool:
 def _words(column: Column) -> set[str]:
     words: set[str] = set()
     for word in column.words:
-        parts = None if word in _LONGITUDE | _LATITUDE else _RUN_TOGETHER.fullmatch(word)
-        words.update(filter(None, parts.groups()) if parts else [word])
+        parts = _RUN_TOGETHER.findall(word)
+        words.update(parts if "".join(parts) == word else [word])
     return words
 
 
@@ -130,7 +146,9 @@ def _boxes(columns: list[Column]) -> Iterator[Choice]:
         west, south, east, north = read_box(value)
         return -90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360
 
-    named = [c for c in columns if c.has(_BOX_NAMES) and c.share(read_box) >= 0.2]
+    named = [
+        c for c in columns if (c.has(_BOX_NAMES) or "bbox" in c.key) and c.share(read_box) >= 0.2
+    ]
     others = [
         column
         for column in columns
@@ -199,6 +217,9 @@ def _bounds(columns: list[Column]) -> Iterator[Choice]:
 
 def _points(columns: list[Column]) -> Iterator[Choice]:
     pairs = _pairs(columns)
+    xs, ys = ([column for column in columns if _axis(column) == axis] for axis in "xy")
+    if not pairs and len(xs) == len(ys) == 1 and (_rest(xs[0]) ^ _rest(ys[0])) <= _HEMISPHERES:
+        pairs = {frozenset(): (xs[0], ys[0])}  # As in "Latitude (°N)" and "Longitude (°W)".
     for rest in sorted(
         pairs, key=lambda rest: (bool(rest & _ELSEWHERE), len(rest - _MIDDLE - _FILLER), len(rest))
     ):
@@ -225,7 +246,7 @@ def _in_degrees(choice: Choice, columns: dict[str, Column]) -> bool:
 
 def _crs_column(columns: list[Column]) -> str:
     for column in columns:
-        named = column.has(_CRS_NAMES) or column.key == "projcode"
+        named = column.has(_CRS_NAMES) or column.key == "projcode" or "epsg" in column.key
         if named and column.texts and all(map(_CRS_VALUE.fullmatch, column.texts)):
             return column.name
     return ""
@@ -233,6 +254,10 @@ def _crs_column(columns: list[Column]) -> str:
 
 def find_box_order(layout: Layout, survey: Survey) -> tuple[str, ...]:
     """Some tools write both x before both y. That is taken only where the usual order is absurd."""
+    words = survey.column(layout.fields.bbox or "").words
+    named = tuple(side for word in words for side in BOUNDS_ROLES if word in (side, side[0]))
+    if sorted(named) == sorted(BOUNDS_ROLES):  # As in "bbox (S, W, N, E)".
+        return named
     boxes = []
     for value in survey.column(layout.fields.bbox or "").values:
         with suppress(ValueError):

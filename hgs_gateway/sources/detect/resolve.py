@@ -107,7 +107,7 @@ def _mistakes(
         if column not in survey.names:
             hint = did_you_mean(column, survey.names) or f" (it has {_some(survey.names)})"
             yield f"{path}.{key}: the source has no column {column!r}{hint}"
-        elif column not in layout.columns:
+        elif column not in layout.columns and key != "time_formats":
             yield f"{path}.{key}: the column {column!r} is not among the published `columns`"
     if (crs := layout.fields.crs) and not layout.columns_of("crs") and not is_lon_lat(crs):
         try:

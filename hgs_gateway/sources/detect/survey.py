@@ -77,8 +77,14 @@ class Survey:
     """Something for the operator to see to, which detection cannot."""
     hidden: set[str] = field(default_factory=set)
     """Columns that are published only if the settings name them."""
+    lacks_a_type_for_days: bool = False
+    """Workbooks and data frames write a column of days as midnights."""
     always: set[str] = field(default_factory=set)
     """Columns that are published whatever the settings say, being made from those that are."""
+
+    def mixes_date_orders(self) -> bool:
+        orders = ({date_order(row.cells.get(name)) for row in self.sample} for name in self.names)
+        return any(found >= {"day-first", "month-first"} for found in orders)
 
     def column(self, name: str) -> Column:
         values = [v for row in self.sample if not is_blank(v := row.cells.get(name))]
@@ -123,7 +129,13 @@ def survey_rows(rows: Iterable[Row]) -> Survey:
         id(row): row for name in names if id(row := telling.get(name, sample[0])) not in held
     }.values()
     schemas = {row.schema for row in sample}
-    return Survey(list(names), sample, few, known=(len(schemas) == 1 and schemas.pop()) or Fields())
+    return Survey(
+        list(names),
+        sample,
+        few,
+        known=(len(schemas) == 1 and schemas.pop()) or Fields(),
+        lacks_a_type_for_days=True,
+    )
 
 
 def date_order(value: object) -> str:

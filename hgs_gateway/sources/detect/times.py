@@ -4,7 +4,7 @@ import re
 import statistics
 from collections import Counter
 from dataclasses import dataclass
-from datetime import time, timedelta
+from datetime import datetime, time, timedelta
 
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import DAY
@@ -13,18 +13,29 @@ from hgs_gateway.sources.detect.survey import Column, Survey, date_order
 from hgs_gateway.sources.rows import is_blank
 
 # These match anywhere in a name, since names such as "beginposition" are not parted into words.
-_STARTS = ("start", "begin")
-_ACQUIRED = ("acq", "sensing", "sensed", "observ", "captur", "taken", "flight", "event", "origin")
+_STARTS = ("start", "begin", "debut", "début", "anfang", "inicio")
+_ACQUIRED = (
+    "acq",
+    "sensing",
+    "sensed",
+    "observ",
+    "captur",
+    "taken",
+    "flight",
+    "event",
+    "origin",
+    "aufnahme",
+)
 _TIMES = ("date", "time", "epoch", "datum", "fecha", "when")
 _YEARS = ("year", "yr", "jahr", "annee")
-_CHANGED = ("updat", "modif", "revis", "edit", "chang")
+_CHANGED = ("updat", "modif", "revis", "edit", "chang", "nderung", "geänd", "datemaj", "actualiz")
 _CLERICAL = (*_CHANGED, "process", "creat", "publi", "releas", "ingest", "insert", "generat",
              "produc", "imprint", "archiv", "upload", "expir", "issue", "access",
-             "added", "launch")  # fmt: skip
+             "added", "launch", "deliver")  # fmt: skip
 _START_WORDS = {"from", "since", "first", "min", "earliest", "beg"}
 _END_WORDS = {"end", "ending", "ended", "ends", "stop", "to", "until", "till", "last", "max",
               "latest", "finish", "finished", "enddate", "endtime", "endposition", "stoptime",
-              "stopdate", "dateend", "timeend", "completion"}  # fmt: skip
+              "stopdate", "dateend", "timeend", "completion", "fin", "ende"}  # fmt: skip
 _PARTS = (("month", "mon", "mo", "mm"), ("day", "dy", "dd"), ("hour", "hr", "hh"),
           ("minute", "min", "mn", "mi"), ("second", "sec", "ss"))  # fmt: skip
 _ZONES = ("timezone", "tz", "zone", "utcoffset")
@@ -99,7 +110,11 @@ def _is_time_column(column: Column, format: str) -> bool:
         except AmbiguousError:
             return named or len(column.texts[0]) >= 10
 
-    return column.share(is_time) >= (0.3 if named else 0.8)
+    # A column that is plainly the one is taken even if it is in a bad state, so that this is told.
+    is_the_one = _named(column, ("date",)) and (_named(column, _ACQUIRED) or _edge(column))
+    return column.share(is_time) >= (0.3 if named else 0.8) or bool(
+        is_the_one and column.values and any(c.isdigit() for text in column.texts for c in text)
+    )
 
 
 def _is_clock(value: object) -> bool:
@@ -157,12 +172,17 @@ def _is_day_of_year(name: str) -> bool:
 
 
 def format_of(names: list[str], survey: Survey) -> str:
-    """The format of a time that these columns hold."""
-    return (
-        "day-of-year"
-        if names[1:] and _is_day_of_year(names[1])
-        else find_format(survey.column(names[0]))
-    )
+    """The format of a time that these columns hold, and the zone that their names give."""
+    column = survey.column(names[0])
+    format = "day-of-year" if names[1:] and _is_day_of_year(names[1]) else find_format(column)
+    midnights = (isinstance(value, datetime) and value.time() == time() for value in column.values)
+    if survey.lacks_a_type_for_days and not names[1:] and column.values and all(midnights):
+        format = "day"
+    if zone := re.search(
+        r"(?:UTC|GMT) ?([-+])(\d\d?)(?::?([0-5]\d))?", " ".join(names), re.IGNORECASE
+    ):
+        return f"{format} {zone[1]}{zone[2]:0>2}:{zone[3] or '00'}".strip()
+    return format
 
 
 def _is_whole_day(value: object) -> bool:
@@ -182,6 +202,7 @@ def _candidates(columns: list[Column], formats: dict[str, str]) -> list[_Candida
         exact = len(parts) > 1 or any(":" in text for text in column.texts[:20])
         score = 3 * _named(column, _ACQUIRED) + 2 * _named(column, _TIMES) + 2 * exact
         score += 2 * (column.key in ("datetime", "time", "date", "timestamp"))
+        score += column.has(("utc", "gmt")) - 3 * column.has(("local",))
         score += 2 * bool(_edge(column)) - 20 * _named(column, _CLERICAL)
         found.append(_Candidate(column, parts, _edge(column), score + 4 * column.filled))
     continuing = {name for candidate in found for name in candidate.parts[1:]}

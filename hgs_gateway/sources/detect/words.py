@@ -67,6 +67,8 @@ def find_id(columns: list[Column], key: str) -> str | None:
             return 0
         unique = column.distinct * column.filled > 0.97
         counter = _is_numeric(column)
+        if counter and any("." in text for text in column.texts) and column.key != "id":
+            return 0
         if column.key in ("id", "identifier"):
             return 3 if column.distinct < 0.3 else 7 if counter else 10
         if column.name == key:

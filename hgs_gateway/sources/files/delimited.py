@@ -42,7 +42,7 @@ def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
     header = next(row for row in rows if len(row) >= 0.7 * width)
     wordy = sum(bool(re.match(r'[\s"#_\ufeff]*[^\W\d]', cell)) for cell in header) / len(header)
     stray = any(other in cell for cell in header for other in "\t;" if other != delimiter)
-    return round(tally.total() / len(rows) + wordy - stray / 2, 1), width
+    return round((tally.total() + tally[width]) / 2 / len(rows) + wordy - stray / 2, 1), width
 
 
 def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -> Iterator[Line]:

@@ -9,7 +9,6 @@ from hgs_gateway.sources.files.jsonstream import JsonStream
 from hgs_gateway.sources.files.opening import Reading
 from hgs_gateway.sources.rows import Cells, Row
 
-_WRAPPERS = ("results", "items", "records", "data", "rows", "entries", "value")
 _OF_A_GEOMETRY = {"type", "coordinates", "geometries", "bbox", "crs"}
 _WHOLE = {"coordinates", "geometries", "xmin", "minx", "west"}
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
@@ -58,12 +57,36 @@ def _objects(stream: JsonStream) -> Iterator[tuple[Any, str]]:
                 yield from ((item, crs) for item in stream.items())
             else:
                 members[key] = stream.value()
-        lists = [members[key] for key in _WRAPPERS if isinstance(members.get(key), list)]
-        if is_first and len(lists) == 1 and "id" not in members and not stream.peek():
-            yield from ((item, "") for item in lists[0])  # A saved reply of some service.
+        if is_first and not is_collection and not stream.peek() and (held := _unwrapped(members)):
+            yield from ((item, "") for item in held)
         elif not is_collection:
             yield members, ""
         is_first = False
+
+
+def _unwrapped(whole: dict[str, Any]) -> list[Any]:
+    """The records within a file's only object, if that is not itself a record."""
+    if whole.keys() & {"id", "geometry", "coordinates", "geometries", "stac_version"}:
+        return []
+    if longest := max(_lists(whole, 3), key=len, default=None):  # A saved reply of some service.
+        return [
+            stac.collection_as_record(item) if "extent" in item and "links" in item else item
+            for item in longest
+        ]
+    inner = list(whole.values())
+    if len(inner) < 2 or not all(isinstance(value, dict) for value in inner):
+        return []
+    if all(key.isdigit() for key in inner[0]):  # As pandas writes a table: by column, then by row.
+        return [{name: column.get(key) for name, column in whole.items()} for key in inner[0]]
+    return [{"id": key} | value for key, value in whole.items()]
+
+
+def _lists(value: object, depth: int) -> Iterator[list[Any]]:
+    if isinstance(value, list) and all(isinstance(item, dict) for item in value):
+        yield value
+    elif isinstance(value, dict) and depth:
+        for key, inner in value.items():
+            yield from _lists(inner, depth - 1) if key != "links" else ()
 
 
 def _flattened(cells: Cells, above: str = "") -> Iterator[tuple[str, object]]:
@@ -87,6 +110,12 @@ def _feature(feature: dict[str, Any]) -> Cells:
     cells = _cells(properties) if isinstance(properties, dict) else {}
     if (id := feature.get("id")) is not None and cells.get("id") != id:
         cells = {"feature_id" if "id" in cells else "id": _clean(id), **cells}
+    if isinstance(when := feature.get("time"), dict):  # As in OGC API Records and JSON-FG.
+        ends = when.get("interval")
+        one = when.get("timestamp") or when.get("date")
+        cells["start"], cells["end"] = (
+            ends if isinstance(ends, list) and len(ends) == 2 else (one, one)
+        )
     for name in ("geometry", "bbox"):
         if name in feature:
             if name in cells:

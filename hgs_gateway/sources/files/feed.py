@@ -50,11 +50,17 @@ class FileFeed:
     def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
         name, settings = self._origin.name, self._origin.settings
         kinds = self._sort_into_kinds()
-        if len(kinds) == 1 and (survey := self._survey(kinds[0], advance)):
-            self._kinds = [(kinds[0], None)]
-            return resolve(name, settings, survey), survey
-        for tables in kinds if len(kinds) > 1 else ():
-            if survey := self._survey(tables, advance):
+        is_one_kind = len(kinds) == 1
+        while kinds:
+            tables = kinds.pop(0)
+            if not (survey := self._survey(tables, advance)):
+                continue
+            if tables[1:] and survey.mixes_date_orders():
+                kinds, is_one_kind = kinds + [[table] for table in tables], False
+            elif is_one_kind:
+                self._kinds = [(tables, None)]
+                return resolve(name, settings, survey), survey
+            else:
                 try:
                     self._kinds.append((tables, Translator(name, settings, survey)))
                 except OperatorError as error:

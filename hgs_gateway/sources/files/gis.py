@@ -13,6 +13,9 @@ from hgs_gateway.sources.rows import Row
 
 
 def parts(reading: Reading) -> list[str]:
+    for suffix in (".shx", ".dbf") if reading.path.suffix.lower() == ".shp" else ():
+        if not any(reading.path.with_suffix(s).exists() for s in (suffix, suffix.upper())):
+            raise reading.error(f"the {suffix} file that belongs beside it is missing")
     if zipfile.is_zipfile(reading.path):
         with zipfile.ZipFile(reading.path) as archive:
             return [

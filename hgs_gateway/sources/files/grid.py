@@ -21,7 +21,8 @@ def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
     at = _header_index([cells for _, cells in top])
     header = top[at][1]
     if not _could_be_header(header):
-        raise reading.error(f"{top[at][0]} holds values, not column names: add a header row")
+        cure = "the rows have more cells than the header above" if at else "add a header row"
+        raise reading.error(f"{top[at][0]} holds values, not column names: {cure}")
     for place, cells in top[:at]:
         reading.report.doubt("above the header, so not a record", "", place, as_text(cells[0]))
     names, named = _names(header), _width(header)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from hgs_gateway.config.settings import TEXT_ROLES, CatalogueSettings, Fields
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Period
-from hgs_gateway.sources.detect.doubts import require_clear
+from hgs_gateway.sources.detect.doubts import require_clear, unclear
 from hgs_gateway.sources.detect.resolve import resolve
 from hgs_gateway.sources.detect.survey import HANDFUL, Survey
 from hgs_gateway.sources.mapping import Mapper
@@ -31,22 +31,20 @@ class Translator:
         def has(column: str) -> bool:
             return column in survey.names
 
-        crs = settings.fields.crs
-        own = CatalogueSettings(
-            source="",
+        own = replace(
+            settings,
             columns=settings.columns and tuple(filter(has, settings.columns)),
-            fields=Fields(crs=crs if crs and (has(crs) or ":" in crs) else None),
+            fields=Fields(),
             time_formats={column: f for column, f in settings.time_formats.items() if has(column)},
             attributes=(),
+            text=(),
         )
-        own = replace(
-            own,
-            open_ends=settings.open_ends,
-            bbox_order=settings.bbox_order,
-            swap_axes=settings.swap_axes,
-        )
-        self._layout = layout = resolve(name, own, survey)
+        # Settings about coordinates are for the tables that need them, and would spoil the others.
+        layout = resolve(name, replace(own, swap_axes=False), survey)
+        if unclear(name, layout, survey):
+            layout = resolve(name, replace(own, fields=Fields(crs=settings.fields.crs)), survey)
         require_clear(name, layout, survey)
+        self._layout = layout
         self.located, self.dated = layout.located, layout.dated
         self.is_catalogue = self.located or self.dated
         self.spent = {column for role in vars(layout.fields) for column in layout.columns_of(role)}

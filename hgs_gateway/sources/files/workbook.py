@@ -58,8 +58,6 @@ def _opened(reading: Reading) -> Iterator[Any]:
 
 def _value(cell: Any) -> object:
     value = cell.value
-    if cell.data_type == "e":
-        return None
     if (
         isinstance(value, datetime)
         and value.time() == time()

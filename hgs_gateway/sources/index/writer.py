@@ -81,7 +81,8 @@ def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) ->
         boxes = record.footprint.boxes if record.footprint else (schema.NOWHERE,)
         cell = record.fields.get
         tested = [
-            as_number(cell(c)) if numeric else as_text(cell(c)) or None for c, numeric in facets
+            as_number(cell(c)) if numeric else as_text(cell(c)).strip() or None
+            for c, numeric in facets
         ]
         return (
             *schema.encode(record),

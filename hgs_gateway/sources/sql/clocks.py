@@ -6,8 +6,9 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from hgs_gateway.config.settings import OFFSET
 from hgs_gateway.model.time import DAY, Instant, calendar_date, day_number, iso_date
-from hgs_gateway.sources.cells.times import EPOCH_UNITS
+from hgs_gateway.sources.cells.times import EPOCH_UNITS, FILL_VALUES
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql, constant
 from hgs_gateway.sources.sql.relation import Relation
@@ -117,17 +118,22 @@ def clock_for(role: str, relation: Relation, layout: Layout) -> Clock | None:
     if len(names) != 1 or not (column := relation.column(names[0])):
         return None
     format = layout.time_formats.get(column.name, "")
+    if format == "day" or OFFSET.search(format):
+        return None
+    fills = FILL_VALUES if format == "year" else (*FILL_VALUES, -1)
+    not_filled = column.sql.not_in([constant(str(value)) for value in fills])
+    is_number = sa.and_(dialect.is_plain(column), not_filled)
     if column.kind in (Kind.DATE, Kind.TIMESTAMP):
         return Clock(
             column, dialect, sa.true() if relation.times_are_sound else dialect.is_plain(column)
         )
     if column.kind is Kind.INTEGER and format in ("", "year"):
         low, high = map(constant, ("-999999999", "999999999") if format else ("100", "9999"))
-        return YearClock(column, dialect, column.sql.between(low, high))
+        return YearClock(column, dialect, sa.and_(column.sql.between(low, high), not_filled))
     if column.kind is Kind.INTEGER and format in EPOCH_UNITS:
-        return EpochClock(column, dialect, dialect.is_plain(column), EPOCH_UNITS[format])
+        return EpochClock(column, dialect, is_number, EPOCH_UNITS[format])
     if column.kind is Kind.NUMBER and format in EPOCH_UNITS:
-        return FractionClock(column, dialect, dialect.is_plain(column), EPOCH_UNITS[format])
+        return FractionClock(column, dialect, is_number, EPOCH_UNITS[format])
     is_iso = dialect.is_iso(column) if "%" not in format else None
     return None if is_iso is None else TextClock(column, dialect, is_iso)
 

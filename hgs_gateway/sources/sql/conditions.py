@@ -27,7 +27,11 @@ def narrow(condition: Condition, relation: Relation, layout: Layout) -> Sql | No
         case Contains(fields, text):
             return _any([_contains(relation, field, column_of(field), text) for field in fields])
         case Equals(str(field), texts) if column := column_of(field):
-            return relation.dialect.equals(column, texts)
+            return (
+                _contains_any(relation, column, texts)
+                if column.is_padded
+                else relation.dialect.equals(column, texts)
+            )
         case Range(str(field), low, high) if column := column_of(field):
             return (
                 between(column, low, high) if column.kind in (Kind.INTEGER, Kind.NUMBER) else None
@@ -64,6 +68,14 @@ def _gathered(terms: tuple[Condition, ...]) -> list[Condition]:
             texts.setdefault(term.field, []).extend(term.texts)
     others = [term for term in terms if not isinstance(term, Equals)]
     return [*(Equals(field, tuple(some)) for field, some in texts.items()), *others]
+
+
+def _contains_any(relation: Relation, column: Column, texts: tuple[str, ...]) -> Sql | None:
+    return (
+        relation.dialect.fits(column, "|".join(map(pattern_for, texts)))
+        if len(texts) < 50
+        else None
+    )
 
 
 def _contains(relation: Relation, field: Field, column: Column | None, text: str) -> Sql | None:

@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import CatalogueSettings, Fields
 from hgs_gateway.errors import SourceError
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.sources.cells.projection import is_lon_lat
 from hgs_gateway.sources.rows import Placed, Row
 from hgs_gateway.sources.sql.database import Database
@@ -16,6 +17,7 @@ from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, cons
 from hgs_gateway.sources.sql.regularity import Regularity
 
 SAMPLE = 500
+PROBE_SECONDS = 10  # For each kind of question about a whole table. After that the sample must do.
 
 
 class Reader(NamedTuple):
@@ -57,7 +59,7 @@ class Relation:
             [sa.text(f"({operators_sql(settings.where)})")] if settings.where else []
         )
         self.columns: dict[str, Column] = {}
-        self.hidden = {"private"}
+        self.hidden: set[str] = set()
         self.declared: set[str] = set()
         self.is_view = table is None
         self.key = ""
@@ -81,6 +83,7 @@ class Relation:
             values = [v for row in self.sample if (v := row.cells.get(column.name)) is not None]
             if column.kind is Kind.OTHER and not column.type_name.islower():
                 column.kind = kind_of_values(values)
+            column.is_padded = any(isinstance(v, str) and v != v.strip() for v in values)
             if column.kind is Kind.GEOMETRY and column.crs is None:
                 self._find_crs(column, values, deadline)
                 self.sample = (
@@ -108,6 +111,7 @@ class Relation:
                 column.nullable, column.type_name = declared.get(column.name, (True, ""))
             self.dialect.describe(connection, self.table, columns, codes)
         self.columns, self.declared = {column.name: column for column in columns}, set(declared)
+        self.hidden |= {name for name in names if name.lower() == "private"}
 
     def _declared(self, connection: sa.Connection) -> dict[str, tuple[bool, str]]:
         """For each column, whether it may be NULL, and its type. Also learns the keys."""
@@ -135,10 +139,19 @@ class Relation:
         if not values:
             found = self.read([column.name], 1, deadline, column.sql.is_not(None))
             values = [row.cells[column.name] for row in found]
-        if len(srids := set(map(self.dialect.srid_of, values))) == 1:
-            with self.database.session(deadline) as connection:
-                column.srid = srid = srids.pop()
-                column.crs = self.dialect.crs_of(connection, srid) if srid else ""
+        if len(srids := set(map(self.dialect.srid_of, values))) != 1:
+            return
+        srid = srids.pop()
+        with self.database.session(deadline) as connection:
+            crs = self.dialect.crs_of(connection, srid) if srid else ""
+            declared = self.table and self.dialect.declares_srid(connection, self.table, column)
+        if not declared and len(self.sample) == SAMPLE:
+            with suppress(TooSlowError):
+                if self.read(
+                    [column.name], 1, Deadline(PROBE_SECONDS), sa.func.ST_SRID(column.sql) != srid
+                ):
+                    return
+        column.srid, column.crs = srid, crs
 
     def reader(self, names: Iterable[str]) -> Reader:
         columns = [self.columns[name] for name in names]

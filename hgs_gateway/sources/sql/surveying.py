@@ -15,9 +15,8 @@ from hgs_gateway.sources.detect.survey import HANDFUL, Survey, date_order
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
-from hgs_gateway.sources.sql.relation import SAMPLE, Relation
+from hgs_gateway.sources.sql.relation import PROBE_SECONDS, SAMPLE, Relation
 
-PROBE_SECONDS = 10  # For each kind of question. After that the sample must do.
 # A column's type says what it is for even while it has no values.
 _STAND_INS = {Kind.GEOMETRY: "POINT (0 0)", Kind.DATE: "1970-01-01", Kind.TIMESTAMP: Period(1, 1)}
 _TELLS_ORDER = "^((1[3-9]|2[0-9]|3[01])[-/.]|[0-9]{1,2}[-/.](1[3-9]|2[0-9]|3[01])[-/.])"
@@ -30,7 +29,7 @@ def sample_survey(relation: Relation) -> Survey:
         names, sample, {}, relation.key, relation.known, relation.reminder, relation.hidden
     )
     for name, column in relation.columns.items():
-        texts = set(survey.column(name).texts)
+        texts = set(map(str.strip, survey.column(name).texts))
         if len(texts) <= HANDFUL and column.kind is Kind.TEXT:
             survey.few[name] = texts
         if not texts and column.kind in _STAND_INS:
@@ -58,8 +57,9 @@ def distinct_values(relation: Relation, column: Column, most: int, deadline: Dea
     rows = relation.database.rows(
         statement.where(column.sql.is_not(None)).limit(most + 1), deadline
     )
-    texts = (as_text(change(row[0]) if change else row[0]) for row in rows)
-    return [text for text in dict.fromkeys(texts) if text]
+    texts = [as_text(change(row[0]) if change else row[0]) for row in rows]
+    column.is_padded |= any(text != text.strip() for text in texts)
+    return [text for text in dict.fromkeys(map(str.strip, texts)) if text]
 
 
 def _look_past_the_sample(relation: Relation, survey: Survey) -> None:

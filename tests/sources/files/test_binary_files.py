@@ -91,11 +91,8 @@ WRITERS = {
 def test_every_format_gives_the_same_records(gateway, tmp_path, form):
     (tmp_path / "source").mkdir()
     visitor = gateway(tmp_path / WRITERS[form](tmp_path / "source"))
-    entries = visitor.get("/search").entries  # FlatGeobuf has instants, and no type for a day.
-    assert [
-        (entry["Name"], entry["X-Dates"][: 10 if form == "flatgeobuf" else None])
-        for entry in entries
-    ] == [
+    entries = visitor.get("/search").entries
+    assert [(entry["Name"], entry["X-Dates"]) for entry in entries] == [
         ("Forêt", "2020-01-15"),
         ("Lac", "2019-03-04"),
     ]

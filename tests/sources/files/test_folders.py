@@ -201,3 +201,33 @@ def test_boxes_with_both_x_first(gateway, tmp_path):
         gateway(tmp_path / "degrees.csv").get("/search").entries[0]["Coverage"] == "10 120 11 121"
     )
     assert gateway(tmp_path / "metres.csv").get("/search?latmin=45.2").status == 404
+
+
+def test_a_setting_for_one_table_does_not_spoil_the_others(gateway, tmp_path):
+    write(
+        tmp_path / "c",
+        {
+            "a.csv": "id,easting,northing,date\na,500000,0,01/02/2020\n",
+            "b.csv": "id,lat,lon\nb,1,2\n",
+        },
+    )
+    visitor = gateway(
+        '[catalogues.c]\nsource = "c"\nfields.crs = "EPSG:32633"\ntime_formats.date = "day-first"'
+    )
+    a, b = visitor.get("/search").entries
+    assert (a["X-Dates"], b["Coverage"]) == ("2020-02-01", "1 2")
+    assert visitor.get("/search?lonmin=14.9&lonmax=15.1").ids == ["a"]
+
+
+def test_each_file_has_its_own_order_of_day_and_month(gateway, tmp_path):
+    files = {
+        "a.csv": "id,date\na,01/02/2020\nb,20/03/2020\n",
+        "b.csv": "id,date\nc,01/02/2020\nd,04/20/2020\n",
+    }
+    entries = gateway(write(tmp_path / "c", files)).get("/search").entries
+    assert [entry["X-Dates"] for entry in entries] == [
+        "2020-04-20",
+        "2020-03-20",
+        "2020-02-01",
+        "2020-01-02",
+    ]

@@ -137,3 +137,12 @@ def test_a_dtd_is_never_read(served, tmp_path):
     assert served(f'<!DOCTYPE a SYSTEM "{tmp_path}/real.dtd">' + iso(id="a&x;b")).get(
         "/search"
     ).ids == ["ab"]
+
+
+@pytest.mark.parametrize(
+    ("code", "corner"), [(4674, "-24 -47"), (31983, "300000 7350000"), (3035, "3210000 4321000")]
+)
+def test_corners_follow_their_systems_own_order_of_axes(served, code, corner):
+    visitor = served(csw_record(f'crs="urn:ogc:def:crs:EPSG::{code}"', corner, corner))
+    lat, lon, *_ = map(float, visitor.get("/search").entries[0]["Coverage"].split())
+    assert (round(lat), round(lon)) == ((52, 10) if code == 3035 else (-24, -47))

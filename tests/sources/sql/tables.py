@@ -24,6 +24,8 @@ def _time(value, shape, number):
         value.astimezone(timezone(timedelta(hours=-12))).isoformat(),
         *[value.isoformat()] * 20, f"{value:%d %b %Y}", f"{value:%Y}", "2020-02-30", "",
     ]  # fmt: skip
+    if number % 70 == 1 and shape in ("seconds", "milliseconds", "year"):
+        return -9999
     return {
         "zoned": value, "naive": value.replace(tzinfo=None), "date": value.date(),
         "year": value.year if number % 50 else 0, "seconds": value.timestamp(),

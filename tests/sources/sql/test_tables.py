@@ -253,3 +253,45 @@ def test_the_indexes_that_check_prints_can_be_made(server, hgs):
     assert len(statements) >= 3
     server.run(database, *statements)
     assert "This would help" not in hgs("check", url).output
+
+
+def test_mariadbs_zerofill_and_single_precision(mariadb, gateway):
+    url = mariadb.url(mariadb.create(
+        "CREATE TABLE t (id int(5) ZEROFILL PRIMARY KEY, lon float, lat float)", "INSERT INTO t SELECT seq, 123.45678, 1 FROM seq_1_to_30"
+    ))  # fmt: skip
+    entries = [
+        entry for page in gateway(config(url)).pages("/search?limit=4") for entry in page.entries
+    ]
+    assert (len(entries), entries[0]["Coverage"]) == (30, "1 123.45678")
+
+
+def test_another_srid_far_down_a_table(postgres, gateway):
+    url = postgres.url(postgres.create(
+        "CREATE EXTENSION postgis",
+        "CREATE TABLE t AS SELECT 'a' || n AS id, ST_Point(50, 50, 4326)::geometry AS geom FROM generate_series(1, 600) n",
+        "INSERT INTO t VALUES ('late', ST_Transform(ST_Point(10, 10, 4326), 3857))",
+    ))  # fmt: skip
+    assert gateway(config(url)).get("/search?lonmin=9&lonmax=11&latmax=11").ids == ["late"]
+
+
+def test_padded_values_and_a_private_column(server, gateway):
+    rows = ", ".join(
+        f"('r{n}', '{kind}', 'hush')"
+        for n, kind in enumerate(["ers", "ers ", " ers", *["spot"] * 5])
+    )
+    visitor = gateway(
+        config(
+            server.url(
+                server.create(
+                    'CREATE TABLE t (id text, kind text, "Private" text)',
+                    f"INSERT INTO t VALUES {rows}",
+                )
+            )
+        )
+    )
+    ids = visitor.objects("c")
+    assert (list(ids), len(visitor.get(f"/search?Object={ids['ers']}").entries)) == (
+        ["kind", "ers", "spot"],
+        3,
+    )
+    assert "hush" not in visitor.get("/record/c/r0").text

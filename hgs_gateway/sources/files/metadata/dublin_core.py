@@ -4,6 +4,7 @@ import re
 from xml.etree.ElementTree import Element
 
 from hgs_gateway.model.text import as_number
+from hgs_gateway.sources.cells.projection import has_north_first
 from hgs_gateway.sources.files.metadata.common import first, first_address, span, texts
 from hgs_gateway.sources.rows import Cells
 
@@ -11,10 +12,13 @@ _IN_DEGREES = re.compile(r".*(?:\b4326|\b4258|\b4269|\b4979|CRS:?84)|", re.IGNOR
 
 
 def cells(record: Element) -> Cells:
-    covers = [(text, _settings(text)) for text in texts(record, "coverage", "spatial", "temporal")]
+    covers = [_settings(text) for text in texts(record, "coverage", "spatial", "temporal")]
     found = [_box(box) for box in record if box.tag in ("BoundingBox", "WGS84BoundingBox")]
     periods: list[object] = [text for text in texts(record, "temporal") if "=" not in text]
-    for _, given in covers:
+    periods += [
+        text for text in texts(record, "coverage") if re.fullmatch(r"\d{4}[-/\d:TZ .]*", text)
+    ]
+    for given in covers:
         periods += span(given.get("start", ""), given.get("end", ""))
         if "northlimit" in given:
             found.append(
@@ -38,9 +42,7 @@ def cells(record: Element) -> Cells:
 
 def crs_of(record: Element) -> str:
     named = (box.get("crs", "") for box in record.iterfind("BoundingBox"))
-    return next(
-        (re.sub(r".*\D(\d+)$", r"EPSG:\1", n) for n in named if not _IN_DEGREES.fullmatch(n)), ""
-    )
+    return next((_epsg(n) for n in named if not _IN_DEGREES.fullmatch(n)), "")
 
 
 def _settings(text: str) -> dict[str, str]:
@@ -49,13 +51,16 @@ def _settings(text: str) -> dict[str, str]:
 
 
 def _box(box: Element) -> list[str]:
-    """EPSG's systems in degrees put latitude first. CRS84, and a box that names none, do not."""
+    """Corners follow their system's own order of axes, in which EPSG mostly has north first."""
     numbers = first(box, "LowerCorner").split()[:2] + first(box, "UpperCorner").split()[:2]
     crs = box.get("crs", "") if box.tag == "BoundingBox" else ""
-    is_epsg = bool(crs and _IN_DEGREES.fullmatch(crs)) and "84" not in crs[-2:]
-    could_be = all(abs(as_number(number) or 0) <= 90 for number in numbers[::2])
-    return (
-        [numbers[n] for n in (1, 0, 3, 2)]
-        if is_epsg and could_be and len(numbers) == 4
-        else numbers
-    )
+    if _IN_DEGREES.fullmatch(crs):
+        could_be = all(abs(as_number(number) or 0) <= 90 for number in numbers[::2])
+        north_first = bool(crs) and not crs.endswith("84") and could_be
+    else:
+        north_first = has_north_first(_epsg(crs))
+    return [numbers[n] for n in (1, 0, 3, 2)] if north_first and len(numbers) == 4 else numbers
+
+
+def _epsg(crs: str) -> str:
+    return re.sub(r".*\D(\d+)$", r"EPSG:\1", crs)

@@ -72,7 +72,9 @@ def _periods(extent: Element) -> list[object]:
 
     periods: list[object] = [*texts(extent, "temporalElement/*/extent/TimeInstant/timePosition")]
     for period in extent.iterfind("temporalElement/*/extent/TimePeriod"):
-        periods += span(position(period, "begin"), position(period, "end"))
+        periods += span(
+            position(period, "begin"), position(period, "end") or first(period, "duration")
+        )
     return periods
 
 

@@ -45,6 +45,8 @@ class Column:
     type_name: str = ""
     """The engine's own name for its type, where that matters."""
     nullable: bool = True
+    is_padded: bool = False
+    """Whether some of its texts are known to have spaces around them."""
     srid: int = 0
     crs: str | None = None
     """A geometry's system: '' if it declares none, None if it has several."""
@@ -87,6 +89,10 @@ class Dialect:
 
     def crs_of(self, connection: sa.Connection, srid: int) -> str:
         return f"EPSG:{srid}"
+
+    def declares_srid(self, connection: sa.Connection, table: Table, column: Column) -> bool:
+        """Whether all of a column's geometries must have the same SRID."""
+        return False
 
     def srid_of(self, value: Any) -> int:
         """The SRID of a geometry as `selected` gives it."""

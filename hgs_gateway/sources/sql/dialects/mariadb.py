@@ -4,6 +4,7 @@ import struct
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql
 
@@ -18,6 +19,7 @@ from hgs_gateway.sources.sql.dialects.base import (
     Kind,
     Sql,
     Table,
+    constant,
     milliseconds,
 )
 
@@ -29,6 +31,7 @@ _KINDS = {
     10: Kind.DATE,
     255: Kind.GEOMETRY,
 }
+_SINGLE = 4
 _TIMEOUTS = (1969, 3024)  # MariaDB's and MySQL's.
 _GRACE_SECONDS = 5
 
@@ -79,17 +82,22 @@ class MariaDb(Dialect):
     ) -> None:
         for column, code in zip(columns, codes, strict=True):
             column.kind = _KINDS.get(code, Kind.OTHER)
+            column.type_name = "FLOAT" if code == _SINGLE else column.type_name
 
     def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
         if column.kind in (Kind.DATE, Kind.TIMESTAMP):  # A date with zeros in it comes as text.
             return column.sql, lambda value: None if isinstance(value, str) else value
+        if column.type_name == "FLOAT":  # The server would send only six digits of it.
+            return column.sql + constant("0e0"), lambda value: float(str(numpy.float32(value)))
         return column.sql, _extended_wkb if column.kind is Kind.GEOMETRY else None
 
     def srid_of(self, value: Any) -> int:
         return int.from_bytes(value[5:9], "little")
 
     def _text(self, column: Column) -> Sql:
-        return sa.cast(column.sql, mysql.CHAR(charset="utf8mb4"))
+        # Adding nothing drops the zeros of ZEROFILL, as the driver does.
+        sql = column.sql + constant("0") if column.kind is Kind.INTEGER else column.sql
+        return sa.cast(sql, mysql.CHAR(charset="utf8mb4"))
 
     def exact(self, column: Column) -> Sql | None:
         is_text = column.kind in (Kind.TEXT, Kind.INTEGER)

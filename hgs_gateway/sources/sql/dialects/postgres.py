@@ -162,6 +162,13 @@ class Postgres(Dialect):
         )
         return f"{authority}:{code}" if str(authority).upper() in ("EPSG", "ESRI") else wkt or proj
 
+    def declares_srid(self, connection: sa.Connection, table: Table, column: Column) -> bool:
+        sql = """SELECT srid > 0 FROM geometry_columns
+            WHERE f_table_schema = :schema AND f_table_name = :name
+            AND f_geometry_column = :column"""
+        names = {**table._asdict(), "column": column.name}
+        return column.type_name == "geography" or bool(connection.scalar(sa.text(sql), names))
+
     def srid_of(self, value: Any) -> int:
         return int.from_bytes(value[5:9], "little") if value[4] & 0x20 else 0
 
