@@ -166,6 +166,7 @@ class Run:
             [
                 "Page 1, ms",
                 "Page 1,000, ms",
+                "Page's first byte, ms",
                 "Stream's first byte, ms",
                 "Records",
                 "Records a second",

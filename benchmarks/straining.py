@@ -51,32 +51,33 @@ def deep_page(server: Server, number: int = 1000) -> tuple[float, float]:
 
 
 class Stream(NamedTuple):
+    pages_first_byte: float
     first_byte: float
     records: int
     per_second: float
     heap: float
 
 
-def first_byte(server: Server) -> float:
+def first_byte(server: Server, request: Request) -> float:
+    """On a new connection, which then hangs up."""
+    time.sleep(0.1)
     with closing(Client(server)) as client:
         started = time.perf_counter()
-        response = client.open(Request("/search"))
-        response.read(1)
-        taken = time.perf_counter() - started
-        response.close()
-    time.sleep(0.1)
-    return 1000 * taken
+        with client.open(request) as response:
+            response.read(1)
+            return 1000 * (time.perf_counter() - started)
 
 
 def stream(server: Server) -> Stream:
-    first = statistics.median(first_byte(server) for _ in range(15))
+    requests = gateway.request(Search("")), Request("/search")
+    page, first = (statistics.median(first_byte(server, r) for _ in range(15)) for r in requests)
     with closing(Client(server)) as client:
         started, records, heap, tail = time.perf_counter(), 0, 0.0, b""
         response = client.open(Request("/search"))
         while chunk := response.read(1 << 20):
             records, tail = records + (tail + chunk).count(b"\nURI:"), chunk[-4:]
             heap = max(heap, heap_mb(server.pid))
-        return Stream(first, records, records / (time.perf_counter() - started), heap)
+        return Stream(page, first, records, records / (time.perf_counter() - started), heap)
 
 
 class Sample(NamedTuple):

@@ -85,7 +85,7 @@ def run(
         app,
         map=sockets,
         sockets=[listener],
-        threads=long_searches + _OTHER_THREADS,
+        threads=1,
         connection_limit=_connection_limit(),
         channel_timeout=IDLE_SECONDS,
         ident="hgs-gateway",
@@ -95,7 +95,7 @@ def run(
         log_socket_errors=False,
     )
     server.channel_class = _Channel
-    stop_by = math.inf
+    pool, stop_by = server.task_dispatcher, math.inf
 
     def stop(*_: object) -> None:
         nonlocal stop_by
@@ -110,13 +110,17 @@ def run(
     started()
     while stop_by == math.inf:
         wasyncore.loop(1, True, sockets, 1)
+        # Threads are added as needed. waitress uses all in rotation, and each then starts cold.
+        wanted = min(pool.active_count + len(pool.queue), long_searches + _OTHER_THREADS)
+        if wanted > len(pool.threads):
+            pool.set_thread_count(wanted)
     server.del_channel()
     listener.close()
     while busy() and time.monotonic() < stop_by:
         wasyncore.loop(0.05, True, sockets, 1)
     for channel in busy():
         channel.handle_close()
-    server.task_dispatcher.shutdown(timeout=1)
+    pool.shutdown(timeout=1)
 
 
 def _connection_limit() -> int:

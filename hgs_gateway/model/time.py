@@ -20,6 +20,7 @@ ONGOING = math.inf
 _EPOCH = datetime(1970, 1, 1)  # noqa: DTZ001
 _UTC_EPOCH = _EPOCH.replace(tzinfo=UTC)
 _EPOCH_ORDINAL = _EPOCH.toordinal()
+_LAST_ORDINAL = date.max.toordinal()
 _MICROSECOND = timedelta(microseconds=1)
 # The calendar repeats every 400 years, which lets `date` do the arithmetic for any year.
 _DAYS_IN_400_YEARS = 146_097
@@ -74,6 +75,8 @@ def to_datetime(instant: Instant) -> datetime:
 
 @lru_cache(maxsize=4096)
 def iso_date(days: int) -> str:
+    if 0 < days + _EPOCH_ORDINAL <= _LAST_ORDINAL:
+        return date.fromordinal(days + _EPOCH_ORDINAL).isoformat()
     year, month, day = calendar_date(days)
     digits = f"{year:04}" if 0 <= year <= 9999 else f"{year:+05}"
     return f"{digits}-{month:02}-{day:02}"

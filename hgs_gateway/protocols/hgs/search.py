@@ -96,7 +96,9 @@ class _Answer:
         reply = Reply(self._status(len(first)), self._style.headers(), records=len(first))
 
         def body() -> Iterator[bytes]:
-            yield self._style.encode(self._drawing.head(header) + self._drawing.entries(first))
+            yield self._style.encode(self._drawing.head(header) + self._drawing.entries(first[:1]))
+            time.sleep(0)  # Let that reach a client or a proxy that shares this processor.
+            yield self._style.encode(self._drawing.entries(first[1:]))
             error, more = None, len(first) == BATCH
             while more:
                 batch: list[Hit] = []

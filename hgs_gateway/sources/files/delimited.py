@@ -86,7 +86,7 @@ def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -
             again += reversed(held[1:])
             del held[1:]
         line += len(held)
-        yield place, [cell.strip() for cell in cells]
+        yield place, list(map(str.strip, cells))
 
 
 def _with_stray_quotes(line: str, delimiter: str) -> list[str]:
