@@ -69,6 +69,16 @@ class Site:
         seen.catalogues = {k: c for k, c in self.catalogues.items() if k not in seen._closed}
         return seen
 
+    def is_public(self, key: str | None) -> bool:
+        """Whether a reply about one catalogue, or else about all in sight, would be anybody's.
+
+        Other people's pages may read only those. Or a page could use a visitor's address.
+        """
+        shown = (
+            [self.catalogues[key]] if key and key in self.catalogues else self.catalogues.values()
+        )
+        return key not in self._closed and not any(is_restricted(c.settings) for c in shown)
+
     def catalogue(self, key: str) -> Catalogue:
         if key not in self.catalogues:
             missing = RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)

@@ -32,7 +32,7 @@ TABLES = {
     "vault": [{"id": f"v{n}", "title": "hush", "kind": f"hush{n % 2}"} for n in range(6)],
 }
 OWN = ["/search/vault", "/explain/vault.txt", "/record/vault/v1"]
-SHARED = ["/hgs.txt", "/collections/both/hgs.txt", "/search", "/search/both", "/health"]
+SHARED = ["/", "/hgs.txt", "/collections/both/hgs.txt", "/search", "/search/both", "/health"]
 
 
 def basic(user, password="pä:ss"):
@@ -50,7 +50,8 @@ def at(address, forwarded=None):
 
 def test_the_paths_tried_here_cover_every_route():
     assert all(
-        any(re.fullmatch(pattern, path) for path in OWN + SHARED) for pattern, _, _ in ROUTES
+        any(re.fullmatch(pattern, path) for path in [*OWN, *SHARED, "/static/page.js"])
+        for pattern, _, _ in ROUTES
     )
 
 
@@ -84,7 +85,15 @@ def test_a_rule_holds_on_every_route(gateway, rule, who, status):
     shown = {
         path for path, answer in answers.items() if "hush" in answer.text or "vault" in answer.text
     }
-    assert shown == (set(answers) - {"/hgs.txt"} if status == 200 else set())
+    assert shown == (set(answers) - {"/", "/hgs.txt"} if status == 200 else set())
+    readable = {
+        path for path, answer in answers.items() if "Access-Control-Allow-Origin" in answer.headers
+    }
+    assert readable == (set() if status == 200 else set(SHARED))
+    assert "Access-Control-Allow-Origin" in visitor.get("/search/open", **who).headers
+    as_page = who | {"headers": who.get("headers", {}) | {"Accept": "text/html"}}
+    for path in "/", "/search?format=csv", "/search?sites=all":
+        assert ("hush" in visitor.get(path, **as_page).text) == (status == 200)
     assert ("closed to you" in answers["/search"].comments) == (status != 200)
 
 

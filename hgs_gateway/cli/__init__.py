@@ -8,7 +8,7 @@ import click
 from hgs_gateway import __version__
 from hgs_gateway.errors import HgsError, UnavailableError
 
-VERBS = ("serve", "init", "check", "index", "publish", "password")
+VERBS = ("serve", "init", "check", "index", "publish", "password", "search", "browse")
 
 
 class _Verbs(click.Group):

@@ -55,6 +55,7 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
         needed += [python, script.PACKAGE / "cgi.py"]
     write_site(folder, files)
     say(f"\nPublished {url}/hgs.txt in {folder}.")
+    say(f"The search page is {url}/{SCRIPT}/")
     say("Enable CGI (on Debian: a2enmod cgi headers), and add this to Apache's configuration:\n")
     say(apache_lines(folder, url, site.settings.cache_seconds))
     closed = {script.closed_to_others(path): path for path in needed if path.exists()}

@@ -48,7 +48,7 @@ def serve(config: Config, host: str, port: int, quiet: bool) -> None:
                 if catalogue.origin.is_indexed:
                     Watcher(catalogue.origin, catalogue.source).start()
             addresses = Addresses(base, base)
-            say(f"Serving {addresses.directory()}")
+            say(f"Serving {addresses.directory()} and a map at {base}/")
             if key := next(iter(site.catalogues), None):
                 say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
 

@@ -1,5 +1,7 @@
 """Tell the operator what was understood of a catalogue."""
 
+import sys
+
 import click
 
 from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES
@@ -15,11 +17,16 @@ _WITHOUT = {
 }
 
 
+def printable(text: str) -> str:
+    """Text comes from other people's files and sites, so control codes are shown, not sent."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or c in "\n\xa0" else ascii(c)[1:-1] for c in text)
+
+
 def say(text: str, *, err: bool = False) -> None:
-    """Print a line. Names come from other people's files, so control codes are shown, not sent."""
-    click.echo(
-        "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text), err=err
-    )
+    encoding = (sys.stderr if err else sys.stdout).encoding or "utf-8"
+    click.echo(printable(text).encode(encoding, "replace").decode(encoding), err=err)
 
 
 def tell_layout(layout: Layout) -> None:

@@ -56,6 +56,10 @@ def _site(site: SiteSettings) -> Iterator[str]:
         yield "site.name: must not be empty"
     if site.url and not is_base_url(site.url):
         yield "site.url: expected an address such as https://example.org/hgs"
+    if site.tiles and not re.fullmatch(
+        r"https?://(?:\{s\}\.)?[\w.:-]+/\S*\{z\}\S*", site.tiles, re.ASCII
+    ):
+        yield "site.tiles: expected an address such as https://tiles.example.org/{z}/{x}/{y}.png"
     yield from _networks(site.trusted_proxies, "site.trusted_proxies")
     for name in ("max_records", "search_seconds", "long_searches"):
         if (value := getattr(site, name)) is not None and value <= 0:

@@ -132,6 +132,8 @@ class SiteSettings(Described):
     max_records: int | None = None
     search_seconds: float = 30
     long_searches: int = 24
+    tiles: str = ""
+    tiles_credit: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

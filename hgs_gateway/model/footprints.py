@@ -8,6 +8,7 @@ with the reason, for coordinates that cannot be degrees.
 import math
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Any
 
 import shapely
 from shapely import LineString, Point, Polygon
@@ -89,6 +90,22 @@ def to_geometry(footprint: Footprint) -> BaseGeometry:
     return shapely.GeometryCollection([points.convex_hull for points in corners])
 
 
+def to_shape(footprint: Footprint) -> BaseGeometry:
+    """As one part, as several of one kind, or else as a collection."""
+    parts = list(_parts(to_geometry(footprint)))
+    kinds = {
+        "Point": shapely.MultiPoint,
+        "LineString": shapely.MultiLineString,
+        "Polygon": shapely.MultiPolygon,
+    }
+    several: Any = (
+        kinds[parts[0].geom_type]
+        if len({p.geom_type for p in parts}) == 1
+        else shapely.GeometryCollection
+    )
+    return several(parts) if parts[1:] else parts[0]
+
+
 def _wkb(geometry: BaseGeometry) -> bytes:
     return shapely.to_wkb(geometry, output_dimension=2, byte_order=1)
 
@@ -144,13 +161,13 @@ def _region(ring: Points, crosses: bool) -> BaseGeometry:
     """What one ring encloses."""
     if not crosses and _is_rectangle(ring):
         return _cut([(x, y, 0) for x, y in ring], filled=True)
-    outline = _closed(_unwrap(ring))
-    if not _is_simple(outline):
-        # Some producers repeat a vertex on both sides of the meridian. Read as a full turn, that
-        # step makes the ring cross itself.
-        stepped = _closed(_unwrap(ring, full_turns=False))
-        if _is_simple(stepped):
-            outline = stepped
+    path, stepped = _unwrap(ring), _unwrap(ring, full_turns=False)
+    outline = _closed(path)
+    # Some producers repeat a vertex on both sides of the meridian. Read as a full turn, that step
+    # makes the ring cross itself, or sends an island round the globe.
+    is_island = path[-1][2] and not stepped[-1][2]
+    if stepped != path and (is_island or not _is_simple(outline)) and _is_simple(_closed(stepped)):
+        outline = _closed(stepped)
     return _cut(outline, filled=True)
 
 

@@ -71,3 +71,10 @@ class Record(NamedTuple):
             return self.keywords
         value = self.fields.get(field) if isinstance(field, str) else getattr(self, field.value)
         return () if value is None or value == "" else (value,)
+
+
+class Listed(NamedTuple):
+    """A record as a reader is given it: with its `uri` filled in, and the name of its origin."""
+
+    record: Record
+    origin: str

@@ -47,6 +47,7 @@ def read_request(
         headers,
         Addresses(base, base),
         client,
+        site,
     )
 
 

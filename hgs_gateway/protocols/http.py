@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from hashlib import blake2b
 from urllib.parse import quote, unquote_to_bytes
 
+from hgs_gateway.config.settings import SiteSettings
 from hgs_gateway.errors import RequestError
 
 MAX_QUERY_BYTES = 16 << 10
@@ -30,6 +31,9 @@ class Addresses:
     def search(self, key: str | None = None) -> str:
         return f"{self.base}/search/{_segment(key)}" if key else f"{self.base}/search"
 
+    def static(self, name: str) -> str:
+        return f"{self.base}/static/{name}"
+
     def records(self, key: str) -> str:
         return f"{self.base}/record/{_segment(key)}/"
 
@@ -49,6 +53,7 @@ class Request:
     """By name in lower case."""
     addresses: Addresses
     client: str
+    site: SiteSettings
 
     def parameters(self) -> list[tuple[str, str]]:
         """The names and values in the address and then in a posted form."""

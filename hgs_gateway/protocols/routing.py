@@ -3,6 +3,7 @@
 import logging
 import re
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from time import perf_counter
 from typing import Any
@@ -19,13 +20,16 @@ access_log = logging.getLogger("hgs_gateway.access")
 _READ, _READ_OR_POST = ("GET", "HEAD"), ("GET", "HEAD", "POST")
 # A path, its methods, and its handler, which is imported only when it is first needed.
 ROUTES = (
-    (r"/?|/hgs\.txt", _READ, "hgs.advertise:advertise"),
-    (r"/collections/([^/]+)/hgs\.txt", _READ, "hgs.advertise:advertise"),
-    (r"/search(?:/([^/]+))?/?", _READ_OR_POST, "hgs.search:search"),
-    (r"/explain/([^/]+)\.txt", _READ, "hgs.explain:explain"),
-    (r"/record/([^/]+)/([^/]+)", _READ, "hgs.record:record"),
-    (r"/health", _READ, "health:health"),
+    (r"/?", _READ, ".hgs.advertise:front"),
+    (r"/hgs\.txt", _READ, ".hgs.advertise:advertise"),
+    (r"/collections/([^/]+)/hgs\.txt", _READ, ".hgs.advertise:advertise"),
+    (r"/search(?:/([^/]+))?/?", _READ_OR_POST, ".hgs.search:search"),
+    (r"/explain/([^/]+)\.txt", _READ, ".hgs.explain:explain"),
+    (r"/record/([^/]+)/([^/]+)", _READ, ".hgs.record:record"),
+    (r"/health", _READ, ".health:health"),
+    (r"/static/([^/]+)", _READ, "..web.static_files:static_file"),
 )
+_CORS = {"Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "ETag, Link"}
 
 
 def respond(
@@ -34,14 +38,23 @@ def respond(
     read: Callable[[int], bytes],
     cgi: bool = False,
 ) -> Reply:
-    started, request = perf_counter(), None
+    started, request, is_public = perf_counter(), None, not site.has_restrictions
     try:
         request = read_request(environ, read, site.settings, cgi)
         visitor = site.doorkeeper.identify(request.client, request.credentials())
-        reply = _dispatch(site.seen_by(visitor), request)
+        seen = site.seen_by(visitor)
+        handler, arguments = _route(request)
+        is_public = is_public or seen.is_public(next(iter(arguments), None))
+        reply = handler(seen, request, *arguments)
     except Exception as error:
         reply = error_reply(request, for_visitor(error))
     reply.headers["X-Content-Type-Options"] = "nosniff"
+    if is_public:
+        reply.headers |= _CORS
+    if request and reply.headers.get("Content-Type", "").startswith("text/html"):
+        from hgs_gateway.web.pages import policy
+
+        reply.headers["Content-Security-Policy"] = policy(request)
     if site.has_restrictions:  # What a reply holds depends on who asked.
         reply.headers["Cache-Control"] = "private, no-cache"
     if request and request.method == "HEAD":
@@ -52,17 +65,22 @@ def respond(
     return reply
 
 
-def _dispatch(site: Site, request: Request) -> Reply:
+def _route(request: Request) -> tuple[Callable[..., Reply], tuple[str | None, ...]]:
     for pattern, methods, target in ROUTES:
         if found := re.fullmatch(pattern, request.path):
+            allowed = ", ".join(methods)
+            if request.method == "OPTIONS":
+                return partial(_preflight, allowed), found.groups()
             if request.method not in methods:
-                allowed = ", ".join(methods)
                 raise RequestError(f"This address takes {allowed}.", 405, Allow=allowed)
             module, _, name = target.partition(":")
-            handler = getattr(import_module(f"{__package__}.{module}"), name)
-            reply: Reply = handler(site, request, *found.groups())
-            return reply
+            return getattr(import_module(module, __package__), name), found.groups()
     raise RequestError(f"There is nothing here. Start at {request.addresses.directory()}", 404)
+
+
+def _preflight(methods: str, *_: object) -> Reply:
+    allowed = {"Access-Control-Allow-Methods": methods, "Access-Control-Allow-Headers": "*"}
+    return Reply(204, {"Allow": methods, **allowed})
 
 
 def _log_request(client: str, environ: Mapping[str, Any], reply: Reply, started: float) -> None:

@@ -7,13 +7,18 @@ encoding with ``~`` for the percent sign. ``~~`` comes before a twin.
 from urllib.parse import quote, unquote
 
 from hgs_gateway.model.record import Record
+from hgs_gateway.protocols.http import Addresses
 
 
-def slug(record: Record) -> str:
+def _slug(record: Record) -> str:
     text = quote(record.id, safe=":@,+=").replace("~", "%7E").replace("%", "~")
     if not text.strip("."):
         text = text.replace(".", "~2E")
     return f"{text}~~{record.twin}" if record.twin else text
+
+
+def page_of(record: Record, catalogue: str, addresses: Addresses) -> str:
+    return addresses.records(catalogue) + _slug(record)
 
 
 def from_slug(text: str) -> tuple[str, str]:

@@ -35,6 +35,7 @@ ScriptAlias {quoted(f"{prefix}/{SCRIPT}")} {quoted(folder / SCRIPT)}
     ForceType "text/x-hgs; charset=utf-8"
     <IfModule headers_module>
         Header set Cache-Control "max-age={cache_seconds}"
+        Header set Access-Control-Allow-Origin "*"
         Header merge Vary "Accept, Accept-Charset"
     </IfModule>
     # The script draws the same pages in Latin-1 and as HTML, and says why one is missing.

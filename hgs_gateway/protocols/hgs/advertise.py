@@ -7,10 +7,19 @@ from dataclasses import replace
 from hgs_gateway.config.settings import CollectionSettings, Described
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.protocols.hgs import VERSION
-from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
+from hgs_gateway.protocols.hgs.replies import Style, cacheable_blocks, described
 from hgs_gateway.protocols.hgs.rfc822 import Block
 from hgs_gateway.protocols.http import Addresses, Reply, Request
 from hgs_gateway.site import Catalogue, Site
+
+
+def front(site: Site, request: Request) -> Reply:
+    """The root is the search page to a browser, and the directory to anything else."""
+    if Style.of(request).is_html:
+        from hgs_gateway.web.searching import search_page
+
+        return search_page(site, request)
+    return advertise(site, request)
 
 
 def advertise(site: Site, request: Request, key: str | None = None) -> Reply:

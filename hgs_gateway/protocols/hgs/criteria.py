@@ -3,9 +3,11 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Area, wrap
 from hgs_gateway.model.time import DAY, Instant, iso_date
 from hgs_gateway.protocols.hgs import VERSION
@@ -27,6 +29,7 @@ _GOOD_VALUES = {
     "date_after": _A_DATE, "date_before": _A_DATE, "date_on": _A_DATE, "text": "wetland",
     "object": "200,201", "limit": "100", "cursor": "the one in the last page's X-Next",
     "version": VERSION, "upgrade": VERSION, "useragent": "curl 8.0",
+    "format": "csv or geojson", "sites": "all", "page": "2",
 }  # fmt: skip
 _SPELT = {"version": "Version", "upgrade": "Upgrade", "useragent": "UserAgent", "object": "Object"}
 _MAX_NAMED = 10
@@ -36,6 +39,7 @@ _MAX_NAMED = 10
 class Criteria:
     given: dict[str, list[str]] = field(default_factory=dict)
     """The values of each known parameter, by its usual name in lower case."""
+    box: Box | None = None
     area: Area | None = None
     after: Instant | None = None
     before: Instant | None = None
@@ -43,6 +47,10 @@ class Criteria:
     """Each chosen object, with the ancestors that the request says it has."""
     limit: int | None = None
     bookmark: Bookmark | None = None
+    format: str | None = None
+    everywhere: bool = False
+    """Whether to search the other sites too. `page` is then the page's number."""
+    page: int = 1
     comments: list[str] = field(default_factory=list)
 
     @property
@@ -92,6 +100,11 @@ def read_criteria(parameters: list[tuple[str, str]], now: int) -> Criteria:
     criteria.one("upgrade", str)
     criteria.limit = criteria.one("limit", _limit)
     criteria.bookmark = criteria.one("cursor", read_cursor)
+    criteria.format = criteria.one("format", partial(_one_of, ("csv", "geojson")))
+    criteria.everywhere = bool(criteria.one("sites", partial(_one_of, ("all",))))
+    criteria.page = criteria.one("page", _limit) or 1
+    if criteria.page > 1 and not criteria.everywhere:
+        criteria.comments.append("page was ignored: follow X-Next to the next page.")
     _read_area(criteria)
     _read_dates(criteria, now)
     _read_objects(criteria)
@@ -110,6 +123,12 @@ def _version(text: str) -> int:
     if not (found := re.fullmatch(r"(?:hgs/)?0*1(?:[.,](\d{0,9}))?", text, re.I | re.ASCII)):
         raise ValueError("is not a version that this gateway speaks")
     return int(found[1] or 0)
+
+
+def _one_of(choices: tuple[str, ...], text: str) -> str:
+    if text.lower() not in choices:
+        raise ValueError("is not one that this gateway knows")
+    return text.lower()
 
 
 def _limit(text: str) -> int:
@@ -137,7 +156,7 @@ def _read_area(criteria: Criteria) -> None:
         criteria.comments.append("latmin was above latmax, so the two were swapped.")
     if west is None or east is None:
         west, east = -180.0 if west is None else wrap(west), 180.0 if east is None else wrap(east)
-    criteria.area = Area.box(west, south, east, north)
+    criteria.box, criteria.area = (west, south, east, north), Area.box(west, south, east, north)
 
 
 def _read_dates(criteria: Criteria, now: int) -> None:

@@ -1,19 +1,14 @@
 """Write records as HGS entries."""
 
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
 from hgs_gateway.model.time import iso_period
 from hgs_gateway.protocols.hgs.rfc822 import one_line
 from hgs_gateway.protocols.hgs.values import write_coverage, write_period
-from hgs_gateway.protocols.http import Addresses
-from hgs_gateway.protocols.slugs import slug
-from hgs_gateway.searching import Hit
 
 
-def write_entry(hit: Hit, addresses: Addresses, query: Query, *, named: bool) -> str:
-    """An entry, after a blank line. `named` adds its catalogue, for a search of several."""
-    catalogue, record = hit
-    # Addresses are ASCII without spaces or control codes already.
-    uri = record.uri or addresses.records(catalogue.key) + slug(record)
+def write_entry(record: Record, uri: str, query: Query) -> str:
+    """An entry, after a blank line. `uri` must be free of control codes already."""
     name, about = record.title or record.id, record.description
     if not (name + about).isprintable():
         name, about = one_line(name), one_line(about)
@@ -41,4 +36,4 @@ def write_entry(hit: Hit, addresses: Addresses, query: Query, *, named: bool) ->
         text += f"Period: {write_period(period)}\nX-Dates: {iso_period(period)}\n"
     if record.link:
         text += f"X-Link: {record.link}\n"
-    return f"{text}X-Catalogue: {catalogue.key}\n" if named else text
+    return text

@@ -8,7 +8,7 @@ from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
 from hgs_gateway.protocols.hgs.rfc822 import read_blocks
 from hgs_gateway.protocols.http import Reply, Request, whole_reply
-from hgs_gateway.protocols.slugs import from_slug
+from hgs_gateway.protocols.slugs import from_slug, page_of
 from hgs_gateway.site import Site
 
 
@@ -17,7 +17,7 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
     id, twin = from_slug(slug)
     if (found := catalogue.source.find(id, twin)) is None:
         raise RequestError(f"{catalogue.name} has no record {quoted(id)}.", 404)
-    text = write_entry((catalogue, found), request.addresses, Query(), named=False)
+    text = write_entry(found, found.uri or page_of(found, key, request.addresses), Query())
     (entry,) = read_blocks(text.split("\n"))
     core = {
         "Id": found.id,
@@ -43,7 +43,15 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
             if key in collection
         ]
     style = Style.of(request)
-    body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
+    if style.is_html:
+        from hgs_gateway.web import mapping, pages
+
+        shown = mapping.map_data(request, [found.footprint])
+        body = style.encode(
+            pages.render("record.html", request, catalogue=catalogue, entry=entry, map=shown)
+        )
+    else:
+        body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
     reply = whole_reply(200, style.headers(), body)
     reply.records = 1
     return reply

@@ -12,7 +12,6 @@ from hgs_gateway.protocols.http import Reply, Request, cacheable, whole_reply
 PREAMBLE: Block = [("Version", VERSION), ("Engine", f"hgs-gateway {__version__}")]
 _TYPES = ("text/x-hgs", "text/html", "text/plain")
 _CHARSETS = ("utf-8", "iso-8859-1", "latin-1", "latin1")
-_PAGE_POLICY = "default-src 'none'; style-src 'unsafe-inline'; form-action 'self'; base-uri 'none'"
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,6 @@ class Style:
         return {
             "Content-Type": f"{self.media_type}; charset={self.charset}",
             "Vary": "Accept, Accept-Charset",
-            **({"Content-Security-Policy": _PAGE_POLICY} if self.is_html else {}),
         }
 
     def encode(self, text: str) -> bytes:

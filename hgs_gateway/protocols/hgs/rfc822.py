@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import chain
 
 Block = list[tuple[str, str]]
 
@@ -24,17 +25,22 @@ def write_blocks(blocks: Iterable[Block]) -> str:
 
 
 def read_blocks(lines: Iterable[str]) -> Iterator[Block]:
-    """Read leniently, as the draft's own examples need: a line that is no field continues one."""
-    block: Block = []
-    for line in lines:
-        if not line.strip():
+    """Read leniently, as the draft's own examples need.
+
+    A whole block may be indented, and a line that is no field continues the one before.
+    """
+    block: list[tuple[str, list[str]]] = []
+    margin = 0
+    for line in chain(lines, [""]):
+        if not (text := line.strip()):
             if block:
-                yield block
+                yield [(name, " ".join(parts).lstrip()) for name, parts in block]
             block = []
-        elif found := _FIELD.match(line if block else line.lstrip()):
-            block.append((found[1], found[2].strip()))
+            continue
+        indent, found = len(line) - len(line.lstrip()), _FIELD.match(text)
+        margin = min(margin, indent) if block and found else margin if block else indent
+        # The draft indents one Description as if it went on with the Name above it.
+        if found and (indent == margin or (block[-1][0], found[1]) == ("Name", "Description")):
+            block.append((found[1], [found[2].strip()]))
         elif block:
-            name, value = block[-1]
-            block[-1] = name, f"{value} {line.strip()}".lstrip()
-    if block:
-        yield block
+            block[-1][1].append(text)

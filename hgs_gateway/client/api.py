@@ -1,0 +1,159 @@
+"""The client's Python interface."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
+from typing import TYPE_CHECKING
+
+from hgs_gateway.client.asking import Wanted
+from hgs_gateway.client.federating import federate
+from hgs_gateway.client.outcomes import Outcome, Status
+from hgs_gateway.client.session import Session
+from hgs_gateway.errors import HgsError, quoted
+from hgs_gateway.model.record import Listed
+from hgs_gateway.model.text import as_text
+from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
+from hgs_gateway.protocols.hgs.values import Time, read_moment
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+Target = str | os.PathLike[str]
+When = str | date | datetime
+MAX_SECONDS = 86_400
+
+
+@dataclass(frozen=True, slots=True)
+class Result:
+    uri: str
+    name: str
+    description: str
+    origin: str
+    """The name of the site that gave it."""
+    footprint: BaseGeometry | None
+    """The boxes or points of its coverage, cut at the 180th meridian."""
+    start: datetime | None
+    """In UTC. None if it is undated, open at this end, or outside the years 1 to 9999."""
+    end: datetime | None
+    dates: str
+    """Its period in ISO 8601, for any year. Empty if it is undated."""
+
+
+class Results:
+    """The records, newest first, and how each site did."""
+
+    def __init__(self, listed: list[Listed], outcomes: list[Outcome]) -> None:
+        self._listed = listed
+        self.outcomes: Sequence[Outcome] = outcomes
+
+    @property
+    def complete(self) -> bool:
+        """Whether at least one site was searched, and none failed."""
+        return any(o.status is Status.OK for o in self.outcomes) and not any(
+            o.failed for o in self.outcomes
+        )
+
+    def __len__(self) -> int:
+        return len(self._listed)
+
+    def __iter__(self) -> Iterator[Result]:
+        from hgs_gateway.model.footprints import to_shape
+
+        for record, origin in self._listed:
+            start, end = map(_datetime, record.period) if record.period else (None, None)
+            shape = to_shape(record.footprint) if record.footprint else None
+            dates = iso_period(record.period) if record.period else ""
+            yield Result(
+                record.uri, record.title, record.description, origin, shape, start, end, dates
+            )
+
+
+def search(
+    *targets: Target,
+    bbox: Sequence[float] | None = None,
+    after: When | None = None,
+    before: When | None = None,
+    on: When | None = None,
+    text: str | Sequence[str] = (),
+    objects: str | Sequence[str] = (),
+    limit: int | None = None,
+    timeout: float = 30,
+) -> Results:
+    """Search directories, search addresses, hotlists and local catalogues, all at once.
+
+    `bbox` is west, south, east, north. Times are as in a request, or dates or datetimes. Raises
+    `HgsError` for a bad argument. A site that fails raises nothing: see `Results.outcomes`.
+    """
+    wanted = read_wanted(bbox, after, before, on, text, objects, limit)
+    return Results(*search_targets([os.fspath(target) for target in targets], wanted, timeout))
+
+
+def search_targets(
+    targets: Sequence[str], wanted: Wanted, timeout: float
+) -> tuple[list[Listed], list[Outcome]]:
+    with closing(Session(checked_timeout(timeout))) as session:
+        entries = [session.target(target) for target in targets]
+        session.deadline.renew()  # Indexing a local file is not part of the search.
+        return federate(session, entries, wanted)
+
+
+def checked_timeout(seconds: float) -> float:
+    if not 0 < seconds <= MAX_SECONDS:
+        raise HgsError(f"timeout must be more than 0 seconds, and at most {MAX_SECONDS}")
+    return seconds
+
+
+def read_wanted(
+    bbox: Sequence[float] | None,
+    after: When | None,
+    before: When | None,
+    on: When | None,
+    text: str | Sequence[str],
+    objects: str | Sequence[str],
+    limit: int | None,
+) -> Wanted:
+    box = None
+    if bbox is not None:
+        if len(bbox) != 4 or not all(
+            abs(n) <= most for n, most in zip(bbox, (360, 90) * 2, strict=True)
+        ):
+            raise HgsError("bbox is west, south, east, north, in degrees, such as 178,-20,-178,-15")
+        west, south, east, north = map(float, bbox)
+        box = west, min(south, north), east, max(south, north)
+    if limit is not None and limit < 1:
+        raise HgsError("limit must be 1 or more")
+    first, last, day = _time("after", after), _time("before", before), _time("on", on)
+    lower = [*([first.span.start] if first else []), *([day.on.start] if day else [])]
+    upper = [*([last.span.end] if last else []), *([day.on.end] if day else [])]
+    texts, names = (tuple(filter(None, [v] if isinstance(v, str) else v)) for v in (text, objects))
+    return Wanted(box, max(lower, default=None), min(upper, default=None), texts, names, limit)
+
+
+def _time(name: str, value: When | None) -> Time | None:
+    if value is None:
+        return None
+    text = as_text(value).strip()
+    if len(text) == 4 and text.isdecimal():  # To a person, unlike to the protocol, 2020 is a year.
+        year = calendar_span(int(text))
+        return Time(year, year)
+    if text.isdecimal():
+        raise HgsError(
+            f"{name} is {quoted(text)}: write a date as 2020-01-31, or a day number as J{text}"
+        )
+    try:
+        return read_moment(text, time.time_ns() // 1000)
+    except ValueError as error:
+        raise HgsError(f"{name} is {quoted(text)}, which {error}. Try 2020-01-31.") from None
+
+
+def _datetime(instant: Instant) -> datetime | None:
+    try:
+        return to_datetime(instant).replace(tzinfo=UTC) if math.isfinite(instant) else None
+    except OverflowError:
+        return None

@@ -1,0 +1,183 @@
+"""Search one site, page after page, and apply whatever it did not."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain
+from urllib.parse import urlencode, urljoin
+
+from hgs_gateway import __version__
+from hgs_gateway.client.objects import ids_for, objects_in
+from hgs_gateway.client.outcomes import Outcome, SiteError, Status
+from hgs_gateway.client.reading import Fields, blocks_of, record_of
+from hgs_gateway.client.session import Entry, Session, first_mirror
+from hgs_gateway.client.transport import is_web
+from hgs_gateway.model.conditions import And, Contains, Or
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Core, Record
+from hgs_gateway.model.space import Area, split_box
+from hgs_gateway.model.time import DAY, Instant
+from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.protocols.hgs.values import J_ZERO
+
+MAX_SITE_BYTES = 512 << 20
+MAX_PAGES = 10_000
+_BOUNDS = ("lonmin", "latmin", "lonmax", "latmax")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    box: Box | None = None
+    """West may exceed east."""
+    after: Instant | None = None
+    before: Instant | None = None
+    texts: tuple[str, ...] = ()
+    objects: tuple[str, ...] = ()
+    limit: int | None = None
+
+    def parameters(self) -> Iterator[list[tuple[str, str]]]:
+        """For each request. The draft has no box across the meridian, so that is asked as two."""
+        common = [("Version", VERSION), ("UserAgent", f"hgs-gateway {__version__}")]
+        times = {"date_after": self.after, "date_before": self.before}
+        common += [
+            (name, _day_number(instant)) for name, instant in times.items() if instant is not None
+        ]
+        common += [("text", text) for text in self.texts] + [("limit", str(self.limit))] * bool(
+            self.limit
+        )
+        for box in split_box(*self.box) if self.box else [()]:
+            yield common + [
+                (name, f"{Decimal(repr(side)):f}") for name, side in zip(_BOUNDS, box, strict=False)
+            ]
+
+    def left_over(self, applied: set[str]) -> Query:
+        """What is still to be applied to a site's records."""
+        texts = (Contains((Core.TITLE, Core.DESCRIPTION, Core.ID), text) for text in self.texts)
+        return Query(
+            area=Area.box(*self.box) if self.box and not applied >= set(_BOUNDS) else None,
+            after=None if "date_after" in applied else self.after,
+            before=None if "date_before" in applied else self.before,
+            where=Or(tuple(texts)) if self.texts and "text" not in applied else And(),
+        )
+
+
+def _day_number(instant: Instant) -> str:
+    return f"J{Decimal(int(instant) - J_ZERO) / DAY:.12f}".rstrip("0").removesuffix(".")
+
+
+class IsDirectoryError(Exception):
+    """What the user named turned out to be a directory."""
+
+
+class Asking:
+    """One site's part of a search. What it has found so far can be taken at any time."""
+
+    def __init__(self, session: Session, entry: Entry, wanted: Wanted) -> None:
+        self._session, self._entry, self._wanted = session, entry, wanted
+        self.name = entry.name
+        self.records: dict[str, Record] = {}
+        self._end: SiteError | None = SiteError(Status.TIMED_OUT)
+        self._applied_here: dict[str, None] = {}
+
+    def outcome(self) -> Outcome:
+        url, count = self._session.shown(self._entry.url), len(self.records)
+        if self._end:
+            return Outcome(self.name, url, self._end.status, count, str(self._end))
+        detail = f"{', '.join(self._applied_here)} applied here" if self._applied_here else ""
+        return Outcome(self.name, url, Status.OK, count, detail)
+
+    def run(self) -> None:
+        try:
+            objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
+            first_mirror(
+                self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
+            )
+            self._end = None
+        except SiteError as error:
+            self._end = error
+
+    def _object_ids(self) -> list[str]:
+        explains = self._entry.explains or (
+            self._explains_of_target() if self._entry.is_target else ()
+        )
+        objects = objects_in(self._session.document(explains)[1]) if explains else []
+        found = {name: ids_for(name, objects) for name in self._wanted.objects}
+        if not explains and self._entry.is_target:
+            found = {name: [name] * name.isdecimal() for name in found}
+        # Objects of one attribute are alternatives, so a site may lack some of them. Which
+        # attribute a missing one belongs to can be told only where it was named with it.
+        attributes = {_attribute(name) for name, ids in found.items() if ids}
+        if missing := [
+            name for name, ids in found.items() if not ids and _attribute(name) not in attributes
+        ]:
+            raise SiteError(Status.LACKS_OBJECT, ", ".join(missing))
+        return list(dict.fromkeys(chain(*found.values())))
+
+    def _explains_of_target(self) -> tuple[str, ...]:
+        """A search's address does not lead to its Explain page, but its site's directory may."""
+        url = self._entry.searches[0]
+        with suppress(SiteError):
+            beside = (
+                f"{url.rpartition('/search')[0]}/hgs.txt"
+                if "/search" in url
+                else urljoin(url, "/hgs.txt")
+            )
+            _, entries = self._session.directory((beside,))
+            return next((entry.explains for entry in entries if url in entry.searches), ())
+        return ()
+
+    def _ask(self, url: str, objects: Sequence[tuple[str, str]], patience: float) -> None:
+        for parameters in self._wanted.parameters():
+            page: str | None = url + "?&"["?" in url] + urlencode([*parameters, *objects])
+            seen: set[str] = set()
+            found: set[str] = set()
+            while page and (self._wanted.limit is None or len(found) < self._wanted.limit):
+                if page in seen or len(seen) >= MAX_PAGES:
+                    raise SiteError(Status.ERROR, "its pages have no end")
+                seen.add(page)
+                page = self._read_page(page, patience, found.add)
+                patience = 1
+
+    def _read_page(self, url: str, patience: float, note: Callable[[str], object]) -> str | None:
+        """Returns the address of the next."""
+        now, session = time.time_ns() // 1000, self._session
+        with (
+            session.transport.open(url, patience) as response,
+            closing(blocks_of(response, MAX_SITE_BYTES)) as blocks,
+        ):
+            first = next(blocks)
+            is_record = "uri" in first and not first.keys() & {"version", "applied"}
+            header = Fields() if is_record else first
+            left_over = self._take_header(header)
+            for block in chain([first] * is_record, blocks):
+                if self._entry.is_target and block.keys() & {"searchuri", "directoryuri"}:
+                    raise IsDirectoryError
+                if (record := record_of(block, now)) and left_over.matches(record):
+                    uri = session.shown(record.uri) if url.startswith("local:") else record.uri
+                    self.records.setdefault(uri, record._replace(uri=uri, id=uri))
+                    note(uri)
+                if session.deadline.remaining() <= 0:
+                    raise SiteError(Status.TIMED_OUT)
+            following = next(iter(header.addresses("x-next")), None)
+        if "x-missing" in header:
+            raise SiteError(Status.ERROR, f"{', '.join(header['x-missing'])[:300]} did not answer")
+        if following and is_web(url) and not is_web(following := urljoin(url, following)):
+            raise SiteError(Status.ERROR, "its next page is not at an http(s) address")
+        return following
+
+    def _take_header(self, header: Fields) -> Query:
+        if self._entry.is_target and header.first("name"):
+            self.name = header.first("name")[:200]
+        left = self._wanted.left_over(
+            set(header.first("applied").lower().replace(",", " ").split())
+        )
+        done = {"box": left.area, "dates": left.timed, "text": left.where != And()}
+        self._applied_here |= dict.fromkeys(name for name, here in done.items() if here)
+        return left
+
+
+def _attribute(name: str) -> str:
+    return name.partition("=")[0].strip().casefold()

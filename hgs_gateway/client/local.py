@@ -1,0 +1,70 @@
+"""Targets on this machine: a hotlist, or a catalogue or configuration searched in process."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote_to_bytes, urlsplit
+
+from hgs_gateway.client.transport import Response
+from hgs_gateway.config.loading import load
+from hgs_gateway.config.locations import hide_password, is_url
+from hgs_gateway.config.settings import Config
+from hgs_gateway.protocols.routing import respond
+from hgs_gateway.site import Site
+
+
+def is_hotlist(path: Path) -> bool:
+    try:
+        with path.open("rb") as file:
+            start = file.read(200).replace(b"\0", b"")
+    except (OSError, ValueError):
+        return False
+    return bool(re.match(rb"\W*(?:version|name|searchuri|directoryuri) *:", start, re.IGNORECASE))
+
+
+def read_hotlist(path: Path, most_bytes: int) -> Response:
+    with path.open("rb") as file:
+        data = file.read(most_bytes + 1)
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", "replace").encode()
+    return Response(
+        str(path), 200, "", iter([data[at : at + 65536] for at in range(0, len(data), 65536)])
+    )
+
+
+class LocalSite:
+    """Answers as the gateway would over HTTP, to somebody who may read its files anyway."""
+
+    def __init__(self, target: str) -> None:
+        from hgs_gateway.sources.index import upkeep
+        from hgs_gateway.sources.naming import for_sources
+
+        config = load(target) if target.lower().endswith(".toml") else for_sources([target])
+        settings = config.settings
+        catalogues = {
+            key: replace(c, allow=None, users=None) for key, c in settings.catalogues.items()
+        }
+        site = replace(settings.site, url="", max_records=None)
+        self._site = Site(Config(replace(settings, site=site, catalogues=catalogues), config.path))
+        self.address = hide_password(target) if is_url(target) else Path(target).absolute().as_uri()
+        for catalogue in self._site.catalogues.values():
+            if catalogue.is_indexed:
+                upkeep.refresh(catalogue.origin, shown=True)
+
+    @contextmanager
+    def open(self, url: str) -> Iterator[Response]:
+        parts = urlsplit(url)
+        environ = {
+            "wsgi.url_scheme": parts.scheme,
+            "HTTP_HOST": parts.netloc,
+            "PATH_INFO": unquote_to_bytes(parts.path).decode("latin-1"),
+            "QUERY_STRING": parts.query,
+            "REMOTE_ADDR": parts.path,  # Each catalogue counts as a visitor of its own.
+        }
+        with closing(respond(self._site, environ, lambda count: b"")) as reply:
+            yield Response(url, reply.status, reply.headers["Content-Type"], iter(reply))
+
+    def close(self) -> None:
+        self._site.close()

@@ -1,0 +1,202 @@
+"""The page, in Chromium."""
+
+from contextlib import contextmanager
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from hgs_gateway.cli.targets import SAMPLE
+from tests.client.sites import mock_site, reply
+from tests.deployment.apache import apache
+from tests.deployment.test_servers import run
+from tests.support import fetch, free_port, program, serving
+
+pytestmark = pytest.mark.xdist_group("deployment")
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = program("chromium", "chromium")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="module")
+def url(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("page")
+    with mock_site() as partner:
+        partner.pages["/s"] = (
+            reply()
+            + "\nURI: javascript:alert(1)\nName: <img src=x onerror=alert(1)>\nCoverage: 5 5 9 9\nPeriod: 99999\n"
+        )
+        (folder / "hgs.toml").write_text(
+            f'[catalogues.sample]\nsource = "{SAMPLE}"\n[sites.Partner]\nsearch = "{partner.url}/s"\n[sites.Gone]\nsearch = "{partner.url}/gone"'
+        )
+        with serving(folder) as server:
+            yield server.url
+
+
+@contextmanager
+def visiting(browser, url, **options):
+    """Fails if the page has an error, or asks for anything from another origin."""
+    with browser.new_context(**{"viewport": {"width": 1400, "height": 850}, **options}) as context:
+        page, trouble = context.new_page(), []
+        page.on("pageerror", lambda error: trouble.append(error))
+        page.on("dialog", lambda dialog: trouble.append(dialog))
+        page.on(
+            "console",
+            lambda m: m.type == "error" and "status of 40" not in m.text and trouble.append(m.text),
+        )
+        page.on(
+            "request",
+            lambda r: urlsplit(r.url).netloc in (urlsplit(url).netloc, "") or trouble.append(r.url),
+        )
+        page.goto(url)
+        yield page
+        assert trouble == []
+
+
+def titles(page):
+    return page.locator(".records h3").all_inner_texts()
+
+
+def asked(page):
+    return {name: values[0] for name, values in parse_qs(urlsplit(page.url).query).items()}
+
+
+def test_a_box_drawn_across_the_meridian(browser, url):
+    with visiting(browser, f"{url}/search?lonmin=170&lonmax=-170&latmin=-27&latmax=-7") as page:
+        expect(page.locator("#map")).to_have_attribute("data-land", "drawn")
+        page.get_by_role("button", name="Draw a box").click()
+        area = page.locator("#map").bounding_box()
+        x, y = area["x"] + area["width"] / 2, area["y"] + area["height"] / 2
+        with page.expect_navigation():
+            page.mouse.move(x - 60, y - 60)
+            page.mouse.down()
+            page.mouse.move(x + 60, y + 60, steps=4)
+            page.mouse.up()
+        box = {name: float(value) for name, value in asked(page).items()}
+        assert (175 < box["lonmin"] < 180, -180 < box["lonmax"] < -175, len(box)) == (True, True, 4)
+        assert sum("Fiji" in title for title in titles(page)) == 3
+        curl = page.locator("code").inner_text().split("'")[1]
+        assert fetch(curl).names == titles(page)
+        assert (
+            fetch(page.get_by_role("link", name="CSV").get_attribute("href")).text.count("Fiji")
+            == 3
+        )
+
+
+def test_the_list_and_the_footprints_highlight_each_other(browser, url):
+    with visiting(browser, f"{url}/search?text=etna&text=danube&date_after=2024-01-01") as page:
+        rows = page.locator(".records > li")
+        rows.nth(1).hover()
+        expect(page.locator("path.picked")).to_have_count(3)
+        shape = max(
+            (p.bounding_box() for p in page.locator("path.picked").all()),
+            key=lambda b: b["width"] if b else 0,
+        )
+        rows.nth(0).hover()
+        page.mouse.move(shape["x"] + shape["width"] / 2, shape["y"] + shape["height"] / 2)
+        expect(rows.nth(1)).to_have_class("picked")
+        expect(rows.nth(0)).not_to_have_class("picked")
+
+
+def test_by_keyboard_alone(browser, url):
+    with visiting(browser, url) as page:
+        while page.evaluate("document.activeElement.name") != "text":
+            page.keyboard.press("Tab")
+        page.keyboard.type("uluru")
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        assert asked(page) == {"text": "uluru"}
+        page.locator("#use-view").focus()
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        assert float(asked(page)["lonmin"]) < 131 < float(asked(page)["lonmax"])
+        for key in "Tab", "Enter", "Tab":  # By way of the link that skips the form.
+            page.keyboard.press(key)
+        expect(page.locator(".records > li").first).to_have_class("picked")
+        with page.expect_navigation():
+            page.keyboard.press("Enter")
+        expect(page.locator("h1")).to_contain_text("Uluru")
+        expect(page.locator("#map path.footprint")).to_have_count(3)
+
+
+def test_as_a_plain_form_with_paging_and_errors(browser, url):
+    with visiting(browser, url, java_script_enabled=False) as page:
+        first = titles(page)
+        page.get_by_role("link", name="Next page").click()
+        assert first + titles(page) == fetch(f"{url}/search").names
+        page.get_by_label("platform").select_option(label="radar-1")
+        page.get_by_label("To", exact=True).fill("2021-12-31")
+        page.get_by_role("button", name="Search").click()
+        assert titles(page) == ["Arctic sea ice mosaic, September 2021"]
+        page.get_by_label("South").fill("95")
+        page.get_by_role("button", name="Search").click()
+        expect(page.get_by_role("alert")).to_contain_text("latmin")
+        expect(page.get_by_label("To", exact=True)).to_have_value("2021-12-31")
+        assert page.get_by_label("platform").input_value()
+        expect(page.locator(".chart")).to_be_hidden()
+
+
+def test_on_a_phone(browser, url):
+    with visiting(
+        browser, url, viewport={"width": 360, "height": 700}, has_touch=True, is_mobile=True
+    ) as page:
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        page.get_by_role("button", name="Draw a box").tap()
+        touch = page.context.new_cdp_session(page)
+        with page.expect_navigation():
+            for kind, points in (
+                ("Start", [(100, 170)]),
+                ("Move", [(180, 200)]),
+                ("Move", [(260, 260)]),
+                ("End", []),
+            ):
+                touch.send(
+                    "Input.dispatchTouchEvent",
+                    {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y} for x, y in points]},
+                )
+        assert len(asked(page)) == 4
+
+
+def test_other_sites_with_their_status(browser, url):
+    with visiting(browser, url) as page:
+        page.get_by_label("Search other sites too").check()
+        page.get_by_role("button", name="Search").click()
+        expect(page.locator(".outcomes li")).to_have_text(
+            ["HGS gateway: answered", "Partner: answered", "Gone: error"]
+        )
+        assert titles(page)[0] == "<img src=x onerror=alert(1)>"
+        assert page.locator(".records > li").first.locator("a").count() == 0
+
+
+def test_tiles_are_used_if_the_operator_names_some(browser, tmp_path):
+    with mock_site() as tiles:
+        config = f'[site]\ntiles = "{tiles.url}/{{z}}/{{x}}/{{y}}.png"\ntiles_credit = "<b>Ours"\n[catalogues.s]\nsource = "{SAMPLE}"'
+        (tmp_path / "hgs.toml").write_text(config)
+        with serving(tmp_path) as server, browser.new_page() as page:
+            page.goto(server.url, wait_until="networkidle")
+            expect(page.locator(".leaflet-control-attribution")).to_contain_text("<b>Ours")
+        assert tiles.asked
+
+
+def test_under_cgi_and_a_prefix(browser, installed, public_folder):
+    folder, port = public_folder / "page", free_port()
+    folder.mkdir()
+    base = f"http://127.0.0.1:{port}/eo"
+    run(folder, installed / "bin/hgs", "init", "--demo")
+    lines = run(folder, installed / "bin/hgs", "publish", "www", "--url", base).stdout
+    with (
+        apache(folder, port, lines[lines.index("ScriptAlias") :], "cgi"),
+        visiting(browser, f"{base}/hgs.txt") as page,
+    ):
+        page.locator("a.site").click()
+        expect(page.locator("#map")).to_have_attribute("data-land", "drawn")
+        page.get_by_label("Text").fill("etna")
+        page.get_by_role("button", name="Search").click()
+        page.locator(".records a").first.click()
+        expect(page.locator("h1")).to_contain_text("Etna")
+        assert page.url.startswith(f"{base}/cgi-bin/hgs.cgi/record/")
