@@ -4,6 +4,7 @@ import argparse
 import json
 import os
 import platform
+import signal
 import sqlite3
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, ExitStack
@@ -84,11 +85,12 @@ class Run:
             ]
             stacs = [stack.enter_context(stac_fastapi.serve(work, postgres, n)) for n in layouts]
             peers = [*stacs, stack.enter_context(pycsw.serve(work, postgres))]
-            times = {s.name: self.medians(s, index) for s in (index, *in_place, *peers)}
+            face = gateway.stac_face(index)
+            times = {s.name: self.medians(s, index) for s in (index, face, *in_place, *peers)}
             note("counting requests a second")
             rates = {
                 s.name: rate(self.warmed(s), self.mixed, 8, self.options.seconds)
-                for s in (index, *in_place, *peers)
+                for s in (index, face, *in_place, *peers)
             }
 
         def best(servers: list[Server]) -> Medians:
@@ -98,6 +100,7 @@ class Run:
             [n, *t.values(), geometric_mean(t.values())] for n, t in times.items()
         ]
         rows.append(ratios("Index against the fastest peer", best(peers), times[index.name]))
+        rows.append(ratios("Index as STAC against stac-fastapi", best(stacs), times[face.name]))
         rows.append(
             ratios(
                 "In place against stac-fastapi, best layout of each", best(stacs), best(in_place)
@@ -225,6 +228,7 @@ def main() -> None:
     parser.add_argument("--seconds", type=float, default=20, help="for each count of requests")
     parser.add_argument("--soak", type=float, default=10, metavar="MINUTES", help="0 to skip it")
     options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are stopped.
     options.work.mkdir(parents=True, exist_ok=True)
     with postgres_in(options.work) as postgres:
         run = Run(options, postgres)

@@ -1,12 +1,15 @@
 """The gateway, as its command runs it."""
 
+import json
 import re
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+from benchmarks import stac_fastapi
 from benchmarks.processes import free_port, listening, timed
 from benchmarks.searches import PAGE, Request, Search, Server
 
@@ -55,6 +58,17 @@ def serve(name: str, target: str | Path, log: Path) -> Iterator[Server]:
             ids,
             target.rpartition("/")[2] if isinstance(target, str) else "",
         )
+
+
+def stac_face(server: Server) -> Server:
+    """It is sent what stac-fastapi is, but with text as `q`."""
+
+    def posted(search: Search) -> Request:
+        body = stac_fastapi.parameters(search)
+        body |= {"q": [search.value("text")]} if body.pop("filter", None) else {}
+        return Request("/stac/search", json.dumps(body).encode(), "application/json")
+
+    return replace(server, name=f"{server.name}, as STAC", request=posted, ids=stac_fastapi.ids)
 
 
 def request(search: Search) -> Request:

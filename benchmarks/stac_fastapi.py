@@ -77,10 +77,14 @@ def serve(work: Path, postgres: Postgres, database: str) -> Iterator[Server]:
     command = [str(install(work) / "uvicorn"), "--factory", "stac_fastapi.pgstac.app:create_app",
                f"--port={port}", "--no-access-log", "--timeout-keep-alive=3600"]  # fmt: skip
     with listening(command, port, work / f"{database}.log", env=os.environ | variables) as pid:
-        yield Server(f"stac-fastapi on {database}", port, pid, _request, _ids, database)
+        yield Server(f"stac-fastapi on {database}", port, pid, request, ids, database)
 
 
-def _request(search: Search) -> Request:
+def request(search: Search) -> Request:
+    return Request("/search", json.dumps(parameters(search)).encode(), "application/json")
+
+
+def parameters(search: Search) -> dict[str, object]:
     body: dict[str, object] = {"limit": PAGE}
     if search.box:
         body["bbox"] = search.box
@@ -88,8 +92,8 @@ def _request(search: Search) -> Request:
         body["datetime"] = "/".join(search.period)
     if text := search.value("text"):
         body["filter"] = {"op": "like", "args": [{"property": "description"}, f"%{text}%"]}
-    return Request("/search", json.dumps(body).encode(), "application/json")
+    return body
 
 
-def _ids(body: bytes) -> list[str]:
+def ids(body: bytes) -> list[str]:
     return [feature["id"] for feature in json.loads(body)["features"]]

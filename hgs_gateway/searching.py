@@ -3,7 +3,7 @@
 import heapq
 import logging
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from itertools import chain, dropwhile, islice, repeat
 from typing import NamedTuple, cast
@@ -12,7 +12,7 @@ from hgs_gateway.errors import UnavailableError
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
-from hgs_gateway.site import Catalogue
+from hgs_gateway.site import Catalogue, Site
 from hgs_gateway.sources.base import Kindred
 
 log = logging.getLogger(__name__)
@@ -98,6 +98,25 @@ class Search:
                 return None
             total += count
         return total
+
+
+class Conduct:
+    """How one request shares the site with others. What it takes is left on `stack`."""
+
+    def __init__(
+        self, site: Site, catalogues: list[Catalogue], client: str, stack: ExitStack
+    ) -> None:
+        self._site, self._client, self._stack, self._is_long = site, client, stack, False
+        # A database works while its thread waits, so only searches of indexes take turns.
+        self.turn = site.turn.taken if all(c.is_indexed for c in catalogues) else nullcontext
+
+    def new_search(self) -> Search:
+        return Search(Deadline(self._site.settings.search_seconds, self.become_long))
+
+    def become_long(self) -> None:
+        if not self._is_long:
+            self._stack.enter_context(self._site.long_searches.place(self._client))
+            self._is_long = True
 
 
 def _sort_key(hit: Hit) -> tuple[object, ...]:

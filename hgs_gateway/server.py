@@ -18,6 +18,7 @@ from waitress.parser import HTTPRequestParser
 from waitress.server import create_server
 
 from hgs_gateway.errors import OperatorError
+from hgs_gateway.protocols.http import MAX_JSON_BYTES
 
 STALL_SECONDS = 60
 IDLE_SECONDS = 60
@@ -91,7 +92,7 @@ def run(
         ident="hgs-gateway",
         clear_untrusted_proxy_headers=False,  # The gateway knows which proxies to trust.
         outbuf_high_watermark=2 << 20,  # A page fits, so it never waits for its client.
-        max_request_body_size=1 << 20,
+        max_request_body_size=2 * MAX_JSON_BYTES,
         log_socket_errors=False,
     )
     server.channel_class = _Channel

@@ -79,6 +79,10 @@ class Site:
         )
         return key not in self._closed and not any(is_restricted(c.settings) for c in shown)
 
+    def has(self, key: str) -> bool:
+        """Whether there is such a catalogue, open to the visitor or not."""
+        return key in self.catalogues or key in self._closed
+
     def catalogue(self, key: str) -> Catalogue:
         if key not in self.catalogues:
             missing = RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)

@@ -5,6 +5,7 @@ import os
 import shutil
 import sqlite3
 import subprocess
+import sys
 import tempfile
 from contextlib import closing
 from pathlib import Path
@@ -138,6 +139,20 @@ class Postgres(Server):
         self.run(None, f"CREATE DATABASE {name} {options}")
         self.run(name, "SELECT 1", *statements)
         return name
+
+    def create_pgstac(self, *folders):
+        """Each folder has a collection.json and an items.ndjson."""
+        database = self.create()
+        dsn = f"postgresql://postgres@127.0.0.1:{self.port}/{database}?options=-cDateStyle%3DISO%20-cTimeZone%3DUTC"
+        files = {"collections": "collection.json", "items": "items.ndjson"}
+        loads = [
+            ["load", kind, folder / name] for folder in folders for kind, name in files.items()
+        ]
+        for command in ["migrate"], *loads:
+            subprocess.run(
+                [Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True
+            )
+        return database
 
 
 class MariaDb(Server):

@@ -1,6 +1,7 @@
 """What many tests need: an in-process gateway, real processes, and the shared material."""
 
 import csv
+import json
 import os
 import re
 import shutil
@@ -60,6 +61,10 @@ class Answer:
     def __init__(self, status, headers, body):
         self.status, self.headers, self.body = status, headers, body
         self.text = body.decode("latin-1" if "8859" in headers.get("Content-Type", "") else "utf-8")
+
+    @property
+    def json(self):
+        return json.loads(self.body)
 
     @property
     def blocks(self):

@@ -11,8 +11,9 @@ from hgs_gateway.cli.search import FAILED, PARTIAL
 from hgs_gateway.cli.telling import say
 from hgs_gateway.client.api import checked_timeout
 from hgs_gateway.client.objects import objects_in
-from hgs_gateway.client.outcomes import SiteError, Status
+from hgs_gateway.client.reading import JsonError
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session
+from hgs_gateway.outcomes import SiteError, Status
 
 
 @click.command()
@@ -26,11 +27,10 @@ def browse(target: str, timeout: float) -> None:
         entry = session.target(target)
         session.deadline.renew()
         tree = _Tree(session)
-        lines = list(
-            tree.lines(
-                replace(entry, searches=(), directories=entry.searches + entry.directories), 0
-            )
-        )
+        entry = session.advertised(entry) if entry.searches else entry
+        if entry.is_target:
+            entry = replace(entry, searches=(), directories=entry.searches + entry.directories)
+        lines = list(tree.lines(entry, 0))
     for line in lines:
         say(line)
     if tree.failures:
@@ -53,7 +53,17 @@ class _Tree:
             if entry.directories and not self._seen.isdisjoint(entry.directories):
                 inside.append(f"{indent}  (shown above)")
             elif entry.directories:
-                own_name, entries = self._directory(entry, depth)
+                try:
+                    own_name, entries = self._directory(entry, depth)
+                except JsonError:
+                    from hgs_gateway.client.stac import StacSite
+
+                    site = StacSite(self._session, entry.directories[-1])
+                    own_name, entries = site.name, []
+                    inside += [
+                        f"{indent}  - collection",
+                        *(f"{indent}    - {id}" for id in site.collections()),
+                    ]
                 name = own_name if entry.is_target and own_name else name
                 inside += [line for part in entries for line in self.lines(part, depth + 1)]
         except SiteError as error:

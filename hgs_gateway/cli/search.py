@@ -11,12 +11,13 @@ import click
 from hgs_gateway.cli.telling import printable, say
 from hgs_gateway.client.api import read_wanted, search_targets
 from hgs_gateway.client.asking import Wanted
-from hgs_gateway.client.outcomes import Outcome, Status
+from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import HgsError
 from hgs_gateway.exports import EXPORTS
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import iso_period
+from hgs_gateway.outcomes import Outcome, Status
 from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
 from hgs_gateway.protocols.hgs.rfc822 import one_line, write_block
@@ -77,6 +78,8 @@ def search(
             part.encode() for part in _written(found, format, wanted, outcomes)
         )
         sys.stdout.buffer.flush()
+    if wanted.after is not None and wanted.before is not None and wanted.after > wanted.before:
+        say("Note: the dates are in reverse, so only records that span them both match.", err=True)
     for line in [str(outcome) for outcome in outcomes] or ["There is nothing to search there."]:
         say(line, err=True)
     if not (found or any(outcome.status is Status.OK for outcome in outcomes)):
@@ -113,7 +116,7 @@ def _table(found: list[Listed]) -> Iterator[str]:
         (
             _days(iso_period(r.period)) if r.period else "",
             printable(r.title),
-            printable(origin),
+            printable(f"…{origin[-23:]}" if is_web(origin) and origin[24:] else origin),
             r.uri,
         )
         for r, origin in found

@@ -63,7 +63,7 @@ def _prepare_database(catalogue: Catalogue) -> None:
             raise error.__cause__ from None
         say(
             f"Warning: {error.detail or error}\n"
-            f"{catalogue.key} answers 503 until its database is back.",
+            f"{catalogue.key} answers 503 until its source is back.",
             err=True,
         )
     else:

@@ -5,20 +5,21 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
 from hgs_gateway.client.asking import Wanted
 from hgs_gateway.client.federating import federate
-from hgs_gateway.client.outcomes import Outcome, Status
 from hgs_gateway.client.session import Session
 from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
+from hgs_gateway.outcomes import Outcome, Status
 from hgs_gateway.protocols.hgs.values import Time, read_moment
 
 if TYPE_CHECKING:
@@ -90,6 +91,8 @@ def search(
     `bbox` is west, south, east, north. Times are as in a request, or dates or datetimes. Raises
     `HgsError` for a bad argument. A site that fails raises nothing: see `Results.outcomes`.
     """
+    if not all(isinstance(target, str | os.PathLike) for target in targets):
+        raise HgsError("Each target is an address or a path. Pass a list of them as *targets.")
     wanted = read_wanted(bbox, after, before, on, text, objects, limit)
     return Results(*search_targets([os.fspath(target) for target in targets], wanted, timeout))
 
@@ -104,7 +107,7 @@ def search_targets(
 
 
 def checked_timeout(seconds: float) -> float:
-    if not 0 < seconds <= MAX_SECONDS:
+    if not isinstance(seconds, Real) or not 0 < seconds <= MAX_SECONDS:
         raise HgsError(f"timeout must be more than 0 seconds, and at most {MAX_SECONDS}")
     return seconds
 
@@ -120,19 +123,31 @@ def read_wanted(
 ) -> Wanted:
     box = None
     if bbox is not None:
-        if len(bbox) != 4 or not all(
-            abs(n) <= most for n, most in zip(bbox, (360, 90) * 2, strict=True)
+        if (
+            not isinstance(bbox, Sized)
+            or len(bbox) != 4
+            or not all(
+                isinstance(n, Real) and abs(n) <= most
+                for n, most in zip(bbox, (360, 90) * 2, strict=True)
+            )
         ):
             raise HgsError("bbox is west, south, east, north, in degrees, such as 178,-20,-178,-15")
         west, south, east, north = map(float, bbox)
         box = west, min(south, north), east, max(south, north)
-    if limit is not None and limit < 1:
-        raise HgsError("limit must be 1 or more")
+    if limit is not None and not (isinstance(limit, Integral) and limit >= 1):
+        raise HgsError("limit must be a whole number, 1 or more")
     first, last, day = _time("after", after), _time("before", before), _time("on", on)
     lower = [*([first.span.start] if first else []), *([day.on.start] if day else [])]
     upper = [*([last.span.end] if last else []), *([day.on.end] if day else [])]
-    texts, names = (tuple(filter(None, [v] if isinstance(v, str) else v)) for v in (text, objects))
+    texts, names = _texts("text", text), _texts("objects", objects)
     return Wanted(box, max(lower, default=None), min(upper, default=None), texts, names, limit)
+
+
+def _texts(name: str, value: object) -> tuple[str, ...]:
+    texts = [value] if isinstance(value, str) else value or ()
+    if not isinstance(texts, list | tuple | set) or not all(isinstance(t, str) for t in texts):
+        raise HgsError(f"{name} must be a text, or a list of texts")
+    return tuple(filter(None, texts))
 
 
 def _time(name: str, value: When | None) -> Time | None:

@@ -2,24 +2,25 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import chain
 from urllib.parse import urlencode, urljoin
 
 from hgs_gateway import __version__
 from hgs_gateway.client.objects import ids_for, objects_in
-from hgs_gateway.client.outcomes import Outcome, SiteError, Status
-from hgs_gateway.client.reading import Fields, blocks_of, record_of
+from hgs_gateway.client.reading import NOT_HGS, Fields, JsonError, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
-from hgs_gateway.client.transport import is_web
+from hgs_gateway.config.locations import is_web
 from hgs_gateway.model.conditions import And, Contains, Or
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core, Record
 from hgs_gateway.model.space import Area, split_box
+from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import DAY, Instant
+from hgs_gateway.outcomes import Outcome, SiteError, Status
 from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.values import J_ZERO
 
@@ -55,7 +56,10 @@ class Wanted:
 
     def left_over(self, applied: set[str]) -> Query:
         """What is still to be applied to a site's records."""
-        texts = (Contains((Core.TITLE, Core.DESCRIPTION, Core.ID), text) for text in self.texts)
+        texts = (
+            Contains((Core.TITLE, Core.DESCRIPTION, Core.KEYWORDS, Core.ID), text)
+            for text in self.texts
+        )
         return Query(
             area=Area.box(*self.box) if self.box and not applied >= set(_BOUNDS) else None,
             after=None if "date_after" in applied else self.after,
@@ -69,7 +73,7 @@ def _day_number(instant: Instant) -> str:
 
 
 class IsDirectoryError(Exception):
-    """What the user named turned out to be a directory."""
+    """What the user named is a directory, or stands for the one in the arguments."""
 
 
 class Asking:
@@ -81,28 +85,60 @@ class Asking:
         self.records: dict[str, Record] = {}
         self._end: SiteError | None = SiteError(Status.TIMED_OUT)
         self._applied_here: dict[str, None] = {}
+        self._is_hgs, self._shortfall = False, ""
 
     def outcome(self) -> Outcome:
         url, count = self._session.shown(self._entry.url), len(self.records)
         if self._end:
             return Outcome(self.name, url, self._end.status, count, str(self._end))
         detail = f"{', '.join(self._applied_here)} applied here" if self._applied_here else ""
+        detail = "; ".join(filter(None, (detail, self._shortfall)))
         return Outcome(self.name, url, Status.OK, count, detail)
 
     def run(self) -> None:
         try:
-            objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
-            first_mirror(
-                self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
-            )
+            try:
+                objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
+                first_mirror(
+                    self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
+                )
+            except SiteError as error:
+                is_unseen = (
+                    error.status is Status.LACKS_OBJECT
+                    and self._entry.is_target
+                    and not self._is_hgs
+                )
+                if not (isinstance(error, JsonError) or is_unseen):
+                    raise
+                self._ask_stac(error)
             self._end = None
         except SiteError as error:
             self._end = error
 
+    def _ask_stac(self, as_hgs: SiteError) -> None:
+        from hgs_gateway.client.stac import StacSite
+        from hgs_gateway.sources.remote.api import NotStacError
+
+        try:
+            site = StacSite(self._session, self._entry.searches[-1])
+        except NotStacError as error:
+            is_unexplained = str(as_hgs) == NOT_HGS
+            raise (
+                SiteError(Status.ERROR, f"{NOT_HGS}, nor a STAC API: {error}")
+                if is_unexplained
+                else as_hgs
+            ) from None
+        self.name = site.name if self._entry.is_target and site.name else self.name
+        self._applied_here |= dict.fromkeys(["text"] * bool(self._wanted.texts))
+        query = replace(self._wanted.left_over(set()), limit=self._wanted.limit)
+        for record in site.records(query, self._wanted.objects):
+            self.records.setdefault(record.uri, record)
+
     def _object_ids(self) -> list[str]:
-        explains = self._entry.explains or (
-            self._explains_of_target() if self._entry.is_target else ()
-        )
+        entry = self._session.advertised(self._entry) if self._entry.is_target else self._entry
+        if not (explains := entry.explains) and entry.directories and self._entry.is_target:
+            raise IsDirectoryError(*entry.directories)  # Its parts have the objects.
+        self._is_hgs = bool(explains)
         objects = objects_in(self._session.document(explains)[1]) if explains else []
         found = {name: ids_for(name, objects) for name in self._wanted.objects}
         if not explains and self._entry.is_target:
@@ -115,19 +151,6 @@ class Asking:
         ]:
             raise SiteError(Status.LACKS_OBJECT, ", ".join(missing))
         return list(dict.fromkeys(chain(*found.values())))
-
-    def _explains_of_target(self) -> tuple[str, ...]:
-        """A search's address does not lead to its Explain page, but its site's directory may."""
-        url = self._entry.searches[0]
-        with suppress(SiteError):
-            beside = (
-                f"{url.rpartition('/search')[0]}/hgs.txt"
-                if "/search" in url
-                else urljoin(url, "/hgs.txt")
-            )
-            _, entries = self._session.directory((beside,))
-            return next((entry.explains for entry in entries if url in entry.searches), ())
-        return ()
 
     def _ask(self, url: str, objects: Sequence[tuple[str, str]], patience: float) -> None:
         for parameters in self._wanted.parameters():
@@ -151,17 +174,22 @@ class Asking:
             first = next(blocks)
             is_record = "uri" in first and not first.keys() & {"version", "applied"}
             header = Fields() if is_record else first
-            left_over = self._take_header(header)
+            left_over, count = self._take_header(header), 0
             for block in chain([first] * is_record, blocks):
                 if self._entry.is_target and block.keys() & {"searchuri", "directoryuri"}:
                     raise IsDirectoryError
-                if (record := record_of(block, now)) and left_over.matches(record):
+                count += 1
+                if (record := record_of(block, now, response.url)) and left_over.matches(record):
                     uri = session.shown(record.uri) if url.startswith("local:") else record.uri
                     self.records.setdefault(uri, record._replace(uri=uri, id=uri))
                     note(uri)
                 if session.deadline.remaining() <= 0:
                     raise SiteError(Status.TIMED_OUT)
             following = next(iter(header.addresses("x-next")), None)
+        if not following and count < (as_number(header.first("entriesexpected")) or 0):
+            self._shortfall = (
+                f"it announced {header.first('entriesexpected')[:20]} and sent {count}"
+            )
         if "x-missing" in header:
             raise SiteError(Status.ERROR, f"{', '.join(header['x-missing'])[:300]} did not answer")
         if following and is_web(url) and not is_web(following := urljoin(url, following)):

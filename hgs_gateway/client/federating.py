@@ -8,10 +8,11 @@ from dataclasses import replace
 from functools import partial
 
 from hgs_gateway.client.asking import Asking, IsDirectoryError, Wanted
-from hgs_gateway.client.outcomes import Outcome, SiteError, Status
+from hgs_gateway.client.reading import JsonError
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session, in_background
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
+from hgs_gateway.outcomes import Outcome, SiteError, Status
 
 _GRACE_SECONDS = 0.2  # For searches to say for themselves that they have timed out.
 _SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.
@@ -109,14 +110,21 @@ class _Walk:
     def _search(self, asking: Asking, entry: Entry, place: tuple[int, ...]) -> None:
         try:
             asking.run()
-        except IsDirectoryError:
-            self._descend(replace(entry, searches=(), directories=entry.searches), 0, place)
+        except IsDirectoryError as error:
+            directories = error.args or entry.searches
+            self._descend(replace(entry, searches=(), directories=directories), 0, place)
 
     def _descend(self, entry: Entry, depth: int, place: tuple[int, ...]) -> None:
         try:
             if depth > MAX_DEPTH:
                 raise SiteError(Status.ERROR, f"directories are followed only {MAX_DEPTH} deep")
             _, entries = self._session.directory(entry.directories)
+        except JsonError:  # It may be a STAC API, which a search will find out.
+            entry = replace(entry, searches=entry.directories[-1:], directories=())
+            self._sites[place] = asking = Asking(self._session, entry, self._wanted)
+            with suppress(IsDirectoryError):
+                asking.run()
+            return
         except SiteError as error:
             self._sites[place] = Outcome(
                 entry.name, self._session.shown(entry.url), error.status, detail=str(error)

@@ -5,19 +5,21 @@ import re
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from itertools import chain
+from urllib.parse import urljoin
 
-from hgs_gateway.client.outcomes import SiteError, Status
-from hgs_gateway.client.transport import Response
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint, split_box
 from hgs_gateway.model.time import ONGOING, SINCE_EVER, Period
 from hgs_gateway.model.timetext import read_time
 from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.outcomes import SiteError, Status
 from hgs_gateway.protocols.hgs.rfc822 import one_line, read_blocks
 from hgs_gateway.protocols.hgs.values import read_moment, read_number
 from hgs_gateway.protocols.http import decode
+from hgs_gateway.transport import Response
 
+NOT_HGS = "the reply is not HGS"
 MAX_BLOCK_BYTES = 4 << 20
 MAX_DOCUMENT_BYTES = 8 << 20
 _A_TIME = re.compile(
@@ -38,24 +40,30 @@ class Fields(dict[str, list[str]]):
         return [re.sub(r"\s", "", text) if "://" in text else text for text in texts if text]
 
 
+class JsonError(SiteError):
+    """The reply is JSON, so the site may be a STAC API."""
+
+
 def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, None]:
     """Raises SiteError for a reply that is not HGS, or that reports a failure."""
     lines = _lines(response, most_bytes)
     first = next((line for line in lines if line.strip()), "")
+    is_json = first.lstrip().startswith("{")
+    failure = JsonError if is_json else SiteError
     is_html = "html" in response.content_type.lower() or first.lstrip().startswith("<")
     blocks = (_fields(block) for block in read_blocks(chain([first], lines)))
-    header = Fields() if is_html else next(blocks, Fields())
+    header = Fields() if is_html or is_json else next(blocks, Fields())
     is_hgs = bool(header.keys() & {"version", "applied", "uri", "name", "error"})
     # A 404 is how HGS says that nothing matches.
     if response.status != 200 and not (
         response.status == 404 and (is_hgs or not first) and "error" not in header
     ):
         status = Status.REFUSED if response.status in (401, 403, 429) else Status.ERROR
-        raise SiteError(status, f"HTTP {response.status} {header.first('error')[:300]}".strip())
+        raise failure(status, f"HTTP {response.status} {header.first('error')[:300]}".strip())
     if is_html:
         raise SiteError(Status.HTML, f"open {response.url} in a browser")
     if not is_hgs and (first or response.status == 200):
-        raise SiteError(Status.ERROR, "the reply is not HGS")
+        raise failure(Status.ERROR, NOT_HGS)
     response.allow_more_time()
     for block in chain([header], blocks):
         if "error" in block and "uri" not in block:
@@ -79,6 +87,8 @@ def _lines(response: Response, most_bytes: int) -> Iterator[str]:
         if total > most_bytes or in_block > MAX_BLOCK_BYTES:
             raise SiteError(Status.ERROR, "the reply is too large")
         *lines, rest = (rest + chunk).split(b"\n")
+        if total == len(chunk) and chunk.startswith(b"{"):  # All of it may be one long line.
+            yield "{"
         for line in lines:
             in_block = in_block if line.strip() else 0
             yield _decoded(line.removeprefix(codecs.BOM_UTF8), charset[1] if charset else "")
@@ -95,11 +105,13 @@ def _decoded(line: bytes, charset: str) -> str:
     return decode(line)
 
 
-def record_of(fields: Fields, now: int) -> Record | None:
+def record_of(fields: Fields, now: int, found_at: str) -> Record | None:
     """None if it has no address. A place or a time that cannot be read is left out."""
     uri = next(iter(fields.addresses("uri")), "")
     if not uri:
         return None
+    with suppress(ValueError):
+        uri = urljoin(found_at, uri) if ":" not in uri else uri
     texts = fields.get("coverage", []) + fields.get("othercoverage", [])
     boxes = [box for text in texts for box in _boxes(text)]
     periods = sorted(_exact_periods(fields.first("x-dates")) or _periods(fields, now))

@@ -1,5 +1,6 @@
 """What one search or browse knows: its targets, its deadline, and what it has read."""
 
+import re
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
@@ -10,12 +11,12 @@ from typing import TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
 from hgs_gateway.client.local import LocalSite, is_hotlist, read_hotlist
-from hgs_gateway.client.outcomes import SiteError, Status
 from hgs_gateway.client.reading import MAX_DOCUMENT_BYTES, Fields, blocks_of
-from hgs_gateway.client.transport import Transport, is_web
-from hgs_gateway.config.locations import hide_password, is_url
+from hgs_gateway.config.locations import hide_password, is_url, is_web
 from hgs_gateway.errors import HgsError
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.outcomes import SiteError, Status
+from hgs_gateway.transport import Transport
 
 T = TypeVar("T")
 
@@ -76,6 +77,8 @@ class Session:
     def target(self, text: str) -> Entry:
         """A directory's or a search's address, a hotlist, or a catalogue or configuration here."""
         try:
+            if re.fullmatch(r"[\w.-]+:\d+(/.*)?|www\..*", text) and not Path(text).exists():
+                raise HgsError("there is no such file. For a site, put http:// or https:// first")
             if not is_web(text):
                 name = hide_password(text)
                 return Entry(name, directories=(self._local(text),), is_target=True)
@@ -109,11 +112,26 @@ class Session:
         """Its name and its entries."""
         url, blocks = self.document(urls, seconds)
         links = {"searchuri", "directoryuri"}
-        entries = [block for block in blocks if block.keys() & links]
+        # In the user's own file, an entry that leads nowhere is a slip that they should hear of.
+        slips = [] if is_url(url) else [block for block in blocks[1:] if "uri" not in block]
+        entries = [
+            block for block in blocks if block.keys() & links or block in slips[:MAX_ENTRIES]
+        ]
         if len(entries) > MAX_ENTRIES:
             raise SiteError(Status.ERROR, f"the directory has over {MAX_ENTRIES} entries")
         name = "" if blocks[0].keys() & links else blocks[0].first("name")
         return name, [self._entry(block, url) for block in entries]
+
+    def advertised(self, target: Entry) -> Entry:
+        """A search's address does not lead to Explain or to its parts. Its site's directory may."""
+        url = target.searches[0]
+        root, search, rest = url.rpartition("/search")
+        beside = f"{root}/hgs.txt" if search else urljoin(url, "/hgs.txt")
+        with suppress(SiteError):
+            name, entries = self.directory((beside,))
+            whole = Entry(name, directories=(beside,)) if search and rest in ("", "/") else target
+            return next((entry for entry in entries if url in entry.searches), whole)
+        return target
 
     def shown(self, text: str) -> str:
         """An address in process, as one that means something to the user."""
@@ -173,7 +191,9 @@ class Session:
         if directories or searches:
             return Entry(name, block.first("description"), directories, searches, explains)
         named = block.addresses("directoryuri") + block.addresses("searchuri")
-        if is_url(found_at) or not named:
+        if not named:
+            return Entry(name, problem="it has no SearchURI or DirectoryURI")
+        if is_url(found_at):
             return Entry(name, problem="its address is not http(s)")
         path = (
             unquote(named[0].removeprefix("file://")) if named[0].startswith("file:") else named[0]

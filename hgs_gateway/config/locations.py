@@ -38,6 +38,10 @@ def is_url(location: str) -> bool:
     return bool(_URL.match(location))
 
 
+def is_web(url: str) -> bool:
+    return url.lower().startswith(("http://", "https://"))
+
+
 def is_database_file(path: Path) -> bool:
     try:
         if path.is_file():

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
@@ -64,6 +64,26 @@ class Range:
 
 
 @dataclass(frozen=True, slots=True)
+class Compares:
+    """The field's text passes a test against this one, such as `str.startswith`. Case counts."""
+
+    field: Field
+    test: Callable[[str, str], bool]
+    text: str
+
+    def matches(self, record: Record) -> bool:
+        return any(self.test(as_text(value), self.text) for value in record.values(self.field))
+
+
+@dataclass(frozen=True, slots=True)
+class HasId:
+    ids: frozenset[str]
+
+    def matches(self, record: Record) -> bool:
+        return record.id in self.ids
+
+
+@dataclass(frozen=True, slots=True)
 class And:
     """All of its terms hold. With none, it is true."""
 
@@ -91,7 +111,7 @@ class Not:
         return not self.term.matches(record)
 
 
-Condition = Contains | Equals | Wildcard | Range | And | Or | Not
+Condition = Contains | Equals | Wildcard | Range | Compares | HasId | And | Or | Not
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:

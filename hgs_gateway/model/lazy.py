@@ -1,6 +1,6 @@
 """A mapping that is made only if somebody looks into it. Most replies never do."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, ItemsView, Iterator, Mapping
 from typing import Any
 
 
@@ -22,6 +22,9 @@ class LazyMapping(Mapping[str, object]):
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._mapping())
+
+    def items(self) -> ItemsView[str, object]:
+        return self._mapping().items()
 
     def __len__(self) -> int:
         return len(self._mapping())

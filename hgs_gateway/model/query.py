@@ -34,6 +34,11 @@ class Query:
         """The definition of a match. A source may decide alone only where it agrees exactly."""
         return self.matches_time(record) and self.where.matches(record) and self.covers(record)
 
+    def still_wants(self, record: Record) -> bool:
+        """Whether it matches, and does not come before `resume`."""
+        is_ahead = self.resume is None or record.position.sort_key() >= self.resume.sort_key()
+        return is_ahead and self.matches(record)
+
     def matches_time(self, record: Record) -> bool:
         if record.period is None:
             return not self.timed

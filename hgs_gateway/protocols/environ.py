@@ -8,7 +8,14 @@ from urllib.parse import quote
 from hgs_gateway.access import in_networks
 from hgs_gateway.config.settings import SiteSettings
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols.http import MAX_BODY_BYTES, MAX_QUERY_BYTES, Addresses, Request, decode
+from hgs_gateway.protocols.http import (
+    MAX_BODY_BYTES,
+    MAX_JSON_BYTES,
+    MAX_QUERY_BYTES,
+    Addresses,
+    Request,
+    decode,
+)
 
 _HOST = re.compile(r"(?:[\w.~-]+|\[[0-9a-f:.]+\])(?::\d{1,5})?", re.ASCII | re.IGNORECASE)
 _PATH_SAFE = "/~:@!$&'()*+,;="
@@ -56,11 +63,12 @@ def _body(environ: Mapping[str, Any], read: Callable[[int], bytes]) -> bytes:
     if stated and not (stated.isascii() and stated.isdigit() and len(stated) < 20):
         raise RequestError("Content-Length is not a number.")
     chunked = environ.get("wsgi.input_terminated") or "HTTP_TRANSFER_ENCODING" in environ
-    if stated and int(stated) <= MAX_BODY_BYTES:
+    most = MAX_JSON_BYTES if environ.get("PATH_INFO", "").startswith("/stac/") else MAX_BODY_BYTES
+    if stated and int(stated) <= most:
         return read(int(stated))
-    if not stated and len(body := read(MAX_BODY_BYTES + 1) if chunked else b"") <= MAX_BODY_BYTES:
+    if not stated and len(body := read(most + 1) if chunked else b"") <= most:
         return body
-    raise RequestError(f"A request's body may have up to {MAX_BODY_BYTES:,} bytes.", 413)
+    raise RequestError(f"A request's body may have up to {most:,} bytes.", 413)
 
 
 def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:

@@ -11,6 +11,7 @@ from hgs_gateway.errors import RequestError
 
 MAX_QUERY_BYTES = 16 << 10
 MAX_BODY_BYTES = 64 << 10
+MAX_JSON_BYTES = 2 << 20  # Room for the outline of a country.
 MAX_PARAMETERS = 1000
 
 
@@ -30,6 +31,9 @@ class Addresses:
 
     def search(self, key: str | None = None) -> str:
         return f"{self.base}/search/{_segment(key)}" if key else f"{self.base}/search"
+
+    def stac(self, key: str | None = None) -> str:
+        return f"{self.base}/stac" + (f"/collections/{_segment(key)}" if key else "")
 
     def static(self, name: str) -> str:
         return f"{self.base}/static/{name}"

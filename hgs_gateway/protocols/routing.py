@@ -26,6 +26,15 @@ ROUTES = (
     (r"/search(?:/([^/]+))?/?", _READ_OR_POST, ".hgs.search:search"),
     (r"/explain/([^/]+)\.txt", _READ, ".hgs.explain:explain"),
     (r"/record/([^/]+)/([^/]+)", _READ, ".hgs.record:record"),
+    (r"/stac/?", _READ, ".stac.describing:landing"),
+    (r"/stac/conformance", _READ, ".stac.describing:conformance"),
+    (r"/stac/api", _READ, ".stac.openapi:openapi"),
+    (r"/stac(?:/collections/([^/]+))?/queryables", _READ, ".stac.describing:queryables"),
+    (r"/stac/collections/?", _READ, ".stac.describing:collections"),
+    (r"/stac/collections/([^/]+)/?", _READ, ".stac.describing:collection"),
+    (r"/stac/collections/([^/]+)/items/?", _READ, ".stac.search:search"),
+    (r"/stac/collections/([^/]+)/items/((?s:.+))", _READ, ".stac.search:item"),
+    (r"/stac/search/?", _READ_OR_POST, ".stac.search:search"),
     (r"/health", _READ, ".health:health"),
     (r"/static/([^/]+)", _READ, "..web.static_files:static_file"),
 )
@@ -47,7 +56,7 @@ def respond(
         is_public = is_public or seen.is_public(next(iter(arguments), None))
         reply = handler(seen, request, *arguments)
     except Exception as error:
-        reply = error_reply(request, for_visitor(error))
+        reply = _error_reply(environ, request, for_visitor(error))
     reply.headers["X-Content-Type-Options"] = "nosniff"
     if is_public:
         reply.headers |= _CORS
@@ -76,6 +85,14 @@ def _route(request: Request) -> tuple[Callable[..., Reply], tuple[str | None, ..
             module, _, name = target.partition(":")
             return getattr(import_module(module, __package__), name), found.groups()
     raise RequestError(f"There is nothing here. Start at {request.addresses.directory()}", 404)
+
+
+def _error_reply(environ: Mapping[str, Any], request: Request | None, error: RequestError) -> Reply:
+    if re.match("/stac(?:/|$)", environ.get("PATH_INFO", "")):
+        from hgs_gateway.protocols.stac.replies import failure
+
+        return failure(error)
+    return error_reply(request, error)
 
 
 def _preflight(methods: str, *_: object) -> Reply:

@@ -4,13 +4,18 @@ Servers decode or refuse an escaped slash, and clients drop a segment of dots, s
 encoding with ``~`` for the percent sign. ``~~`` comes before a twin.
 """
 
+import re
 from urllib.parse import quote, unquote
 
 from hgs_gateway.model.record import Record
 from hgs_gateway.protocols.http import Addresses
 
+_PLAIN = re.compile(r"\w[\w.-]*", re.ASCII)
 
-def _slug(record: Record) -> str:
+
+def slug(record: Record) -> str:
+    if not record.twin and _PLAIN.fullmatch(record.id):
+        return record.id
     text = quote(record.id, safe=":@,+=").replace("~", "%7E").replace("%", "~")
     if not text.strip("."):
         text = text.replace(".", "~2E")
@@ -18,7 +23,7 @@ def _slug(record: Record) -> str:
 
 
 def page_of(record: Record, catalogue: str, addresses: Addresses) -> str:
-    return addresses.records(catalogue) + _slug(record)
+    return addresses.records(catalogue) + slug(record)
 
 
 def from_slug(text: str) -> tuple[str, str]:

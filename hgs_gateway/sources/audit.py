@@ -6,11 +6,10 @@ from contextlib import closing
 
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.model.conditions import Or
-from hgs_gateway.model.plane import Box
+from hgs_gateway.model.extent import Extent, Gauge
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import as_number, as_text
-from hgs_gateway.model.time import Period, iso_period
+from hgs_gateway.model.time import iso_period
 from hgs_gateway.sources.detect.doubts import unclear
 from hgs_gateway.sources.explaining import object_tests
 from hgs_gateway.sources.feed import Feed, feed_of, lay_out
@@ -34,13 +33,13 @@ def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
 
 def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[str]]:
     report = Report()
-    mapper, extent, objects = Mapper(layout, report), _Extent(), _Objects(layout, report)
+    mapper, gauge, objects = Mapper(layout, report), Gauge(), _Objects(layout, report)
 
     def keys() -> Iterator[tuple[str, str, str]]:
         with progress(f"{origin.name}: checking", feed.size(), feed.unit, shown=True) as advance:
             for row in feed.rows(layout, report, advance):
                 record = mapper.record(row)
-                extent.add(record)
+                gauge.add(record)
                 objects.add(record, row.place)
                 yield record.id, record.uri, f"{report.within}, {row.place}".removeprefix(", ")
 
@@ -62,26 +61,14 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
                 else:
                     report.doubt(message, getattr(layout.fields, role) or "", place, value)
     objects.finish()
-    return report, list(extent.lines())
+    return report, list(_described(gauge.extent()))
 
 
-class _Extent:
-    def __init__(self) -> None:
-        self._box: Box | None = None
-        self._period: Period | None = None
-
-    def add(self, record: Record) -> None:
-        if record.footprint:
-            self._box = envelope([*record.footprint.boxes, self._box or record.footprint.boxes[0]])
-        if period := record.period:
-            start, end = self._period or period
-            self._period = Period(min(start, period.start), max(end, period.end))
-
-    def lines(self) -> Iterator[str]:
-        if self._box:
-            yield "Longitudes {0:g} to {2:g}, latitudes {1:g} to {3:g}".format(*self._box)
-        if self._period:
-            yield f"Times {iso_period(self._period)}"
+def _described(extent: Extent) -> Iterator[str]:
+    if extent.box:
+        yield "Longitudes {0:g} to {2:g}, latitudes {1:g} to {3:g}".format(*extent.box)
+    if extent.period:
+        yield f"Times {iso_period(extent.period)}"
 
 
 class _Objects:

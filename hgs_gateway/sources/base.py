@@ -4,6 +4,7 @@ from collections.abc import Generator, Hashable, Mapping, Sequence
 from typing import Any, Protocol
 
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.sources.layout import Layout
@@ -31,8 +32,11 @@ class Source(Protocol):
 
     def find(self, id: str, twin: str) -> Record | None: ...
 
-    def collection(self, id: str) -> Mapping[str, Any] | None:
-        """The STAC collection that some of its records belong to, as the source had it."""
+    def collection(self, id: str | None) -> Mapping[str, Any] | None:
+        """A STAC collection as the source had it: the one with this id, or else its only one."""
+
+    def extent(self) -> Extent | None:
+        """What its records cover, if that is known."""
 
     def ping(self) -> None:
         """Return if a search could be answered now."""

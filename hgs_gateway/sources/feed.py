@@ -38,6 +38,10 @@ class Feed(Protocol):
 
 def feed_of(origin: Origin) -> Feed:
     """It does no work until it is asked something."""
+    if origin.is_remote:
+        from hgs_gateway.sources.remote.feed import RemoteFeed
+
+        return RemoteFeed(origin)
     if origin.is_database:
         from hgs_gateway.sources.sql.feed import SqlFeed
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
-from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, Fields, ObjectSettings
+from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES, Fields, ObjectSettings
 from hgs_gateway.model.record import Core, Field
 
 MAX_LISTED_VALUES = 5000
@@ -53,6 +53,14 @@ class Layout:
         templates = (*TEXT_ROLES, "crs", "longitude", "latitude")
         named = _PLACEHOLDER.findall(value) if role in templates else []
         return named or ([] if role == "crs" else [value])
+
+    def other_columns(self) -> list[str]:
+        """Those that become a record's `fields`. One that is a role, whole, is not repeated."""
+        spent = {getattr(self.fields, role) for role in TEXT_ROLES}
+        for role in (*PLACE_ROLES, *TIME_ROLES, "modified"):
+            spent.update(self.columns_of(role))
+        spent -= {column for _, column in self.objects()} | set(self.text_fields)
+        return [column for column in self.columns if column not in spent]
 
     def objects(self) -> Iterator[tuple[ObjectSettings, str]]:
         """Every configured Explain object, with the column that it has or inherits."""

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from urllib.parse import quote
 
-from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES
+from hgs_gateway.config.settings import TEXT_ROLES
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Period
@@ -41,12 +41,7 @@ class Mapper:
         self._footprint = Locator(layout, report).footprint
         self._timer = Timer(layout, report)
         self._texts = [self._text_reader(role) for role in TEXT_ROLES]
-        # A column that is a role, whole, is not repeated among the other fields.
-        spent = {getattr(layout.fields, role) for role in TEXT_ROLES}
-        for role in (*PLACE_ROLES, *TIME_ROLES, "modified"):
-            spent.update(layout.columns_of(role))
-        spent -= {column for _, column in layout.objects()} | set(layout.text_fields)
-        self._others = [column for column in layout.columns if column not in spent]
+        self._others = layout.other_columns()
 
     def record(self, row: Row) -> Record:
         """A row's record, which is counted in the report."""

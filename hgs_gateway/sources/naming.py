@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hgs_gateway.config.locations import is_database_file, is_url, literal
+from hgs_gateway.config.locations import is_database_file, is_url, is_web, literal
 from hgs_gateway.config.settings import CatalogueSettings, Config, Settings, SiteSettings
 from hgs_gateway.errors import ConfigError
 from hgs_gateway.sources.files.members import fixed_part, is_pattern
@@ -23,6 +23,11 @@ def for_sources(sources: Sequence[str], tables: Sequence[str] = ()) -> Config:
 
 
 def _catalogues_in(source: str, tables: Sequence[str]) -> Iterator[tuple[str, CatalogueSettings]]:
+    if is_web(source):
+        from hgs_gateway.sources.remote.api import name_of
+
+        yield name_of(source), CatalogueSettings(source=literal(source))
+        return
     path = Path(os.path.abspath(source))  # noqa: PTH100 (resolving links would rename it)
     stem = Path(path.name.removesuffix(".gz")).stem
     if path.is_dir() or is_pattern(path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
 
-from hgs_gateway.config.locations import expand, is_database_file, is_url
+from hgs_gateway.config.locations import expand, is_database_file, is_url, is_web
 from hgs_gateway.config.settings import CatalogueSettings, Config
 from hgs_gateway.config.typed import key_path, plain
 from hgs_gateway.errors import ConfigError
@@ -46,7 +46,13 @@ class Origin:
         return self.config.folder / os.path.expanduser(self.location)  # noqa: PTH111 (never raises)
 
     @property
+    def is_remote(self) -> bool:
+        """Whether it is a STAC API."""
+        return is_web(self.location)
+
+    @property
     def is_database(self) -> bool:
+        """A STAC API counts as one."""
         settings = self.settings
         if settings.table or settings.select or settings.where or settings.collection:
             return True
@@ -85,6 +91,10 @@ class Origin:
 
     def open(self) -> Source:
         """The source to search. It does no work until it is asked something."""
+        if not self.is_indexed and self.is_remote:
+            from hgs_gateway.sources.remote.source import RemoteSource
+
+            return RemoteSource(self)
         if not self.is_indexed:
             from hgs_gateway.sources.sql.source import SqlSource
 

@@ -17,6 +17,7 @@ FIELDS = Fields(
 _ALWAYS: Cells = dict.fromkeys(
     ("title", "description", "keywords", "updated", "datetime", "start_datetime", "end_datetime")
 )
+COLUMNS = ("id", "collection", "geometry", "bbox", ADDRESS, *_ALWAYS)
 
 
 def is_item(feature: Mapping[str, Any]) -> bool:

@@ -5,10 +5,10 @@ from urllib.parse import urlsplit
 
 from hgs_gateway.client.asking import Wanted
 from hgs_gateway.client.federating import federate
-from hgs_gateway.client.outcomes import Outcome
 from hgs_gateway.client.session import Entry, Session
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.model.record import Listed
+from hgs_gateway.outcomes import Outcome
 from hgs_gateway.protocols.hgs.inquiry import Inquiry
 
 MAX_SECONDS = 8

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from hgs_gateway.exports import geometry
+from hgs_gateway.model.geojson import geometry
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.protocols.http import Request
 

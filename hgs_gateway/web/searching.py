@@ -110,7 +110,7 @@ def _here(inquiry: Inquiry) -> Found:
 def _everywhere(inquiry: Inquiry, usual_size: int) -> Found:
     """Other sites have no cursor in common, so a later page asks each for more, and skips."""
     from hgs_gateway.client.federating import collate
-    from hgs_gateway.client.outcomes import Outcome, Status
+    from hgs_gateway.outcomes import Outcome, Status
     from hgs_gateway.web.elsewhere import search_elsewhere
 
     size, number = _size(inquiry, usual_size), inquiry.criteria.page

@@ -31,6 +31,10 @@ def mock_site():
                     body if isinstance(body, bytes) else body.replace("{url}", site.url).encode()
                 )
 
+        def do_POST(self):
+            self.body = self.rfile.read(int(self.headers["Content-Length"]))
+            self.do_GET()
+
         def log_message(self, *_):
             pass
 

@@ -347,3 +347,47 @@ def test_negative_numbers_as_people_type_them(hgs):
 def test_a_bad_argument_is_named(bad):
     with pytest.raises(HgsError, match=next(iter(bad))):
         search(SAMPLE, **bad)
+
+
+def test_objects_are_found_from_any_search_address(tmp_path, hgs):
+    with serving(tmp_path, "--demo") as server:
+        counts = {
+            len(search(server.url + path, objects="ascending"))
+            for path in ("", "/search", "/search/sample")
+        }
+        assert counts == {len(search(SAMPLE, objects="ascending"))} != {0}
+        for path in "/search", "/search/sample":
+            assert "- ascending" in hgs("browse", server.url + path).output
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"objects": {"platform": "spot"}},
+        {"limit": "2"},
+        {"limit": 1.5},
+        {"timeout": None},
+        {"text": 5},
+        {"bbox": "1234"},
+    ],
+    ids=str,
+)
+def test_an_argument_of_the_wrong_type_is_named(keywords):
+    with pytest.raises(HgsError, match=next(iter(keywords))):
+        search(SAMPLE, **keywords)
+
+
+def test_slips_are_pointed_out(site, tmp_path):
+    site.pages["/a/find"] = "Version: 1.00\nEntriesExpected: 5\n\nURI: records/3\n"
+    hotlist = directory(
+        f"Name: Short\nSearchURI: {site.url}/a/find",
+        f"Name: Mistyped\nSearchURL: {site.url}/a/find",
+    )
+    (tmp_path / "hot.txt").write_text(hotlist)
+    results = search(tmp_path / "hot.txt", "localhost:8080")
+    assert [result.uri for result in results] == [f"{site.url}/a/records/3"]
+    assert [outcome.detail for outcome in results.outcomes] == [
+        "it announced 5 and sent 1",
+        "it has no SearchURI or DirectoryURI",
+        "there is no such file. For a site, put http:// or https:// first",
+    ]

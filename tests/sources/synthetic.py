@@ -3,9 +3,23 @@
 import random
 from datetime import UTC, datetime, timedelta
 
-from hgs_gateway.model.conditions import And, Contains, Equals, Not, Or, Range, Wildcard
+import shapely
+
+from hgs_gateway.model.conditions import (
+    And,
+    Compares,
+    Contains,
+    Equals,
+    HasId,
+    Not,
+    Or,
+    Range,
+    Wildcard,
+)
+from hgs_gateway.model.footprints import from_geometry
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
+from hgs_gateway.model.region import Region
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.time import DAY, from_datetime
 
@@ -101,6 +115,8 @@ def _condition(chance, searched):
             lambda: Not(chance.choice([text, platform, cloud])()),
             lambda: Contains((Core.TITLE,), chance.choice(NEEDLES)),
             lambda: Wildcard(Core.ID, "r?1*"),
+            lambda: HasId(frozenset(["twin", "\0", *(f"r{n}" for n in range(300))])),
+            lambda: Compares("platform", str.startswith, "sp"),
         ]
     )()
 
@@ -122,5 +138,7 @@ def query(chance, searched):
         )
         width, height = chance.choice([0, 1, 6, 100, 360]), chance.choice([0, 1, 5, 180])
         area = Area.box(west, south, west + width, min(90, south + height))
+    elif chance.random() < 0.3 and (outline := _footprint(chance)):
+        area = Region.of(from_geometry(shapely.from_wkt(outline)))
     where = And(tuple(_condition(chance, searched) for _ in range(chance.choice([0, 0, 1, 1, 2]))))
     return Query(area, chance.random() < 0.15, instant(), instant(), where)

@@ -17,7 +17,7 @@ from hgs_gateway.sources.sql import fetching, sorting
 from tests.databases import Sqlite
 from tests.sources import synthetic
 from tests.sources.sql.tables import load_catalogue
-from tests.support import write_csv
+from tests.support import eventually, write_csv
 
 ROWS = synthetic.rows(1200)
 
@@ -120,6 +120,14 @@ def test_searches_agree_with_brute_force(catalogue, everything, seed):
         assert [record.position for record in source.search(query, Deadline())] == wanted, query
         sizes.add(min(len(wanted), 2))
     assert sizes == {0, 1, 2}
+
+
+def test_the_extent_is_that_of_all_records(catalogue, everything):
+    periods = [record.period for record in everything if record.period]
+    extent = eventually(catalogue.source.extent)
+    assert extent.period == (min(p.start for p in periods), max(p.end for p in periods))
+    boxes = [box for record in everything if record.footprint for box in record.footprint.boxes]
+    assert extent.box[1::2] == (min(box[1] for box in boxes), max(box[3] for box in boxes))
 
 
 def test_attribute_values(catalogue):

@@ -2,17 +2,16 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from urllib.parse import urlencode
 
-from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
 from hgs_gateway.protocols.hgs.asking import ask
 from hgs_gateway.protocols.hgs.criteria import read_criteria
 from hgs_gateway.protocols.hgs.cursor import write_cursor
 from hgs_gateway.protocols.http import Request
 from hgs_gateway.protocols.slugs import page_of
-from hgs_gateway.searching import Hit, Search, bookmark
+from hgs_gateway.searching import Conduct, Hit, bookmark
 from hgs_gateway.site import Site
 
 
@@ -22,20 +21,14 @@ class Inquiry:
     def __init__(self, site: Site, request: Request, key: str | None, stack: ExitStack) -> None:
         self.site, self.request, self.key, self.stack = site, request, key, stack
         self.name, self.catalogues, some_are_closed = site.searchable(key)
-        self._is_long = False
-        # A database works while its thread waits, so only searches of indexes take turns.
-        self.turn = site.turn.taken if all(c.is_indexed for c in self.catalogues) else nullcontext
+        conduct = Conduct(site, self.catalogues, request.client, stack)
+        self.turn, self.become_long = conduct.turn, conduct.become_long
         self.criteria = read_criteria(request.parameters(), time.time_ns() // 1000)
-        self.search = Search(Deadline(site.settings.search_seconds, self.become_long))
+        self.search = conduct.new_search()
         self.applied, comments = ask(self.search, self.catalogues, self.criteria)
         self.comments = self.criteria.comments + comments
         if some_are_closed:
             self.comments.append("Catalogues that are closed to you were not searched.")
-
-    def become_long(self) -> None:
-        if not self._is_long:
-            self.stack.enter_context(self.site.long_searches.place(self.request.client))
-            self._is_long = True
 
     def hits(self, limit: int | None) -> Iterator[Hit]:
         return self.stack.enter_context(closing(self.search.hits(self.criteria.bookmark, limit)))

@@ -12,6 +12,7 @@ from itertools import starmap
 from typing import Any
 
 from hgs_gateway.config.typed import build, plain
+from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.lazy import LazyMapping
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
@@ -90,6 +91,7 @@ class Meta:
     made_from: dict[str, str]
     """Digests of the source, and of the settings that shaped the index."""
     built: float
+    extent: Extent
 
     def to_rows(self) -> list[tuple[str, str]]:
         report = {
@@ -104,7 +106,9 @@ class Meta:
         held = {name: json.loads(value) for name, value in rows}
         layout = build(Layout, held["layout"], "", [])
         report = Report.from_dict(held["report"])
-        return cls(layout, report, held["values"], held["made_from"], held["built"])
+        box, period = held["extent"]
+        extent = Extent(box and tuple(box), period and Period(*period))
+        return cls(layout, report, held["values"], held["made_from"], held["built"], extent)
 
 
 def storable(instant: Instant | None) -> Instant | None:

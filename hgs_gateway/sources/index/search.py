@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from hgs_gateway.model.conditions import And
+from hgs_gateway.model.conditions import And, HasId, conjuncts
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
@@ -56,6 +56,12 @@ class Searcher:
         self._searched, self._facets = meta.layout.text_fields, schema.facets(meta.layout)
 
     def search(self, query: Query, deadline: Deadline) -> Iterator[Record]:
+        if named := next((c for c in conjuncts(query.where) if isinstance(c, HasId)), None):
+            marks = ", ".join("?" * len(named.ids))
+            sql = f"SELECT {schema.SELECTED} FROM records r WHERE id IN ({marks}) ORDER BY +rank"
+            with closing(self._db.execute(sql, list(named.ids))) as rows:
+                yield from islice(filter(query.still_wants, map(schema.decode, rows)), query.limit)
+            return
         with closing(self._batches(query, deadline)) as batches:
             yield from islice(chain.from_iterable(batches), query.limit)
 

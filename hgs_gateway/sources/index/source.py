@@ -10,6 +10,7 @@ from typing import Any
 
 from hgs_gateway.errors import SourceError, UnavailableError
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.sources.base import Records
@@ -100,10 +101,15 @@ class IndexSource:
         with self._open() as index:
             return index.searcher.find(id, twin)
 
-    def collection(self, id: str) -> Mapping[str, Any] | None:
+    def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._open() as index:
-            found = index.db.execute("SELECT document FROM collections WHERE id = ?", [id])
-            return next((json.loads(document) for (document,) in found.fetchall()), None)
+            sql = "SELECT document FROM collections WHERE id = ifnull(?, id) LIMIT 2"
+            found = index.db.execute(sql, [id]).fetchall()
+            return json.loads(found[0][0]) if len(found) == 1 else None
+
+    def extent(self) -> Extent | None:
+        with self._open() as index:
+            return index.meta.extent
 
     def ping(self) -> None:
         with self._open() as index:

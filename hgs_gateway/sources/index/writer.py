@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hgs_gateway.errors import SourceError, quoted
+from hgs_gateway.model.extent import Extent, Gauge
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import SEPARATOR, as_number, as_text, fold
@@ -52,7 +53,7 @@ def write_index(
                 f"The index needs SQLite 3.34 or later with R*Tree and FTS5. This Python has "
                 f"{sqlite3.sqlite_version}, which says: {error}"
             ) from None
-        _stage(db, layout, records)
+        extent = _stage(db, layout, records)
         _tell_apart(db, layout, report)
         for table, columns in ("records", schema.RECORD_COLUMNS), ("keys", _key_columns(layout)):
             _copy_in_order(db, table, columns)
@@ -64,17 +65,18 @@ def write_index(
         db.executemany(
             "INSERT INTO collections VALUES (?, ?)", ((id, json.dumps(c)) for id, c in kept)
         )
-        meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time())
+        meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time(), extent)
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
         db.execute("COMMIT")
     return meta
 
 
-def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) -> None:
+def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) -> Extent:
     facets = [(facet.column, facet.numeric) for facet in schema.facets(layout)]
-    searched = layout.text_fields
+    searched, gauge = layout.text_fields, Gauge()
 
     def staged(record: Record) -> tuple[Any, ...]:
+        gauge.add(record)
         texts = dict.fromkeys([value for field in searched for value in record.values(field)])
         # The padding makes every letter the start of a trigram, so short texts can be found.
         text = SEPARATOR.join([*map(fold, map(as_text, texts)), "", ""])
@@ -96,6 +98,7 @@ def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) ->
     db.executemany(
         f"INSERT INTO stage VALUES ({', '.join('?' * len(columns))})", map(staged, records)
     )
+    return gauge.extent()
 
 
 def _key_columns(layout: Layout) -> list[str]:

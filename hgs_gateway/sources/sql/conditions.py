@@ -4,7 +4,7 @@ import math
 
 import sqlalchemy as sa
 
-from hgs_gateway.model.conditions import And, Condition, Contains, Equals, Or, Range
+from hgs_gateway.model.conditions import And, Condition, Contains, Equals, HasId, Or, Range
 from hgs_gateway.model.record import Core, Field
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
@@ -32,6 +32,10 @@ def narrow(condition: Condition, relation: Relation, layout: Layout) -> Sql | No
                 if column.is_padded
                 else relation.dialect.equals(column, texts)
             )
+        case HasId(ids) if column := column_of(Core.ID):
+            test = relation.dialect.equals(column, sorted(ids))
+            made_up = [column.sql.is_(None)] * column.nullable
+            return None if test is None else sa.or_(test, *made_up)
         case Range(str(field), low, high) if column := column_of(field):
             return (
                 between(column, low, high) if column.kind in (Kind.INTEGER, Kind.NUMBER) else None

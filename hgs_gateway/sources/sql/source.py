@@ -13,7 +13,9 @@ import sqlalchemy as sa
 
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
 from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.sources.base import Records
@@ -27,6 +29,7 @@ from hgs_gateway.sources.sql.clocks import Clock
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.fetching import Fetcher, Found
+from hgs_gateway.sources.sql.measuring import Measurer
 from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relation import Reader, Relation
 from hgs_gateway.sources.sql.searching import clocks_of, matches
@@ -58,6 +61,7 @@ class SqlSource:
         self._seconds = origin.config.settings.site.search_seconds
         self._known: _Known | None = None
         self._learning = threading.Lock()
+        self._measurer = Measurer(self, origin.config.settings.site.cache_seconds)
 
     @cached_property
     def _database(self) -> Database:
@@ -143,20 +147,23 @@ class SqlSource:
     def find(self, id: str, twin: str) -> Record | None:
         with self._guarded() as known:
             relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
-            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, Query(), deadline)
-            column, tests = relation.column(layout.fields.id), []
-            if column and (test := relation.dialect.equals(column, [id])) is not None:
-                tests = [sa.or_(test, column.sql.is_(None)) if column.nullable else test]
-            same = sort((f for f in fetch.scan(*tests) if f.record.id == id), Found.place, None)
+            query = Query(where=HasId(frozenset([id])))
+            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, query, deadline)
+            same = sort(fetch.scan(), Found.place, None)
             records = told_apart(same, None, relation, layout, deadline)
             # An address given out before the id was shared, or since, still leads to a record.
             found = list(records)
             return next((r for r in found if r.twin == twin), found[0] if len(found) == 1 else None)
 
-    def collection(self, id: str) -> Mapping[str, Any] | None:
+    def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._guarded() as known:
             shown = known.layout.keeps_documents and isinstance(known.relation, Pgstac)
+            id = id or self._origin.settings.collection
             return collection_in(self._database, id, Deadline(self._seconds)) if shown else None
+
+    def extent(self) -> Extent | None:
+        self.layout()
+        return self._measurer.latest()
 
     def ping(self) -> None:
         with self._guarded() as known:
@@ -169,6 +176,7 @@ class SqlSource:
             return known.changed
 
     def close(self) -> None:
+        self._measurer.stop()
         if "_database" in vars(self):
             self._database.close()
 

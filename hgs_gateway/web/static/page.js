@@ -24,6 +24,17 @@
   });
   map.attributionControl.setPrefix("Leaflet");
 
+  // A ring's runs of points, without the lines along which it was cut at the meridian.
+  function uncut(ring, turn) {
+    const runs = [[]];
+    for (const point of ring) {
+      const last = runs.at(-1).at(-1);
+      if (last && Math.abs(last[1] - turn) === 180 && point[1] === last[1]) runs.push([]);
+      runs.at(-1).push(point);
+    }
+    return runs;
+  }
+
   function drawBase() {
     if (data.tiles) {
       const credit = document.createElement("span");
@@ -49,17 +60,7 @@
           return points;
         });
         L.polygon(land, { ...options, stroke: false, fillColor: "#f8f6ee", fillOpacity: 1 }).addTo(map);
-        // The coast, without the lines along which the land was cut.
-        const coasts = land.flatMap((ring) => {
-          const runs = [[]];
-          for (const point of [...ring, ring[0]]) {
-            const last = runs.at(-1).at(-1);
-            const isCut = last && Math.abs(last[1] - turn) === 180 && Math.abs(point[1] - turn) === 180;
-            if (isCut) runs.push([]);
-            runs.at(-1).push(point);
-          }
-          return runs;
-        });
+        const coasts = land.flatMap((ring) => uncut([...ring, ring[0]], turn));
         L.polyline(coasts, { ...options, color: "#93aab9", weight: 0.6 }).addTo(map);
       }
       element.dataset.land = "drawn";
@@ -109,8 +110,13 @@
         const moved = (value) => typeof value[0] === "number" ? [value[1], value[0] + turn] : value.map(moved);
         const kind = part.type === "LineString" ? "line" : part.size > 3000 ? "large" : "";
         if (part.type !== "Point") {
+          const points = moved(part.coordinates);
+          const runs = part.type === "Polygon" ? points.flatMap((ring) => uncut(ring, turn)) : points;
+          const isCut = runs.length > points.length;
           const draw = part.type === "Polygon" ? L.polygon : L.polyline;
-          part.layers.push(link(draw(moved(part.coordinates), { className: `footprint ${kind}` }), part.number).addTo(map));
+          const layers = [draw(points, { className: `footprint ${kind}${isCut ? " cut" : ""}` })];
+          if (isCut) layers.push(L.polyline(runs, { className: `footprint line ${kind}` }));
+          part.layers.push(...layers.map((layer) => link(layer, part.number).addTo(map)));
         }
         const { lat, lng } = part.bounds.getCenter();
         part.markers.push(link(L.circleMarker([lat, lng + turn], { className: "footprint marker", radius: 5 }), part.number));

@@ -2,10 +2,7 @@
 
 import json
 import sqlite3
-import subprocess
-import sys
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -94,17 +91,7 @@ def pgstac(postgres, tmp_path_factory):
         "assets": {"image": {"href": "https://example.org/reef.tif"}},
     }  # fmt: skip
     (folder / "items.ndjson").write_text(json.dumps(item))
-    database = postgres.create()
-    loads = [
-        ["load", kind, place / name]
-        for place in (naip, folder)
-        for kind, name in (("collections", "collection.json"), ("items", "items.ndjson"))
-    ]
-    for command in ["migrate"], *loads:
-        dsn = f"postgresql://postgres@127.0.0.1:{postgres.port}/{database}?options=-cDateStyle%3DISO%20-cTimeZone%3DUTC"
-        subprocess.run(
-            [Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True
-        )
+    database = postgres.create_pgstac(naip, folder)
     postgres.run(
         database,
         "SET search_path = pgstac, public",

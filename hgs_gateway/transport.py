@@ -4,7 +4,7 @@ import http.client
 import socket
 import threading
 from base64 import b64encode
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,11 +15,13 @@ from urllib.error import URLError
 from urllib.parse import unquote, urljoin, urlsplit, urlunsplit
 
 from hgs_gateway import __version__
-from hgs_gateway.client.outcomes import SiteError, Status
+from hgs_gateway.config.locations import is_web
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.outcomes import SiteError, Status
 
 MAX_REDIRECTS = 5
+_LONGEST = 86_400  # Seconds. Timers and sockets take no infinity.
 _HEADERS = {
     "User-Agent": f"hgs-gateway/{__version__}",
     "Accept": "text/x-hgs, text/plain;q=0.5, */*;q=0.1",
@@ -35,6 +37,7 @@ class Response:
     chunks: Iterator[bytes]
     allow_more_time: Callable[[], object] = lambda: None
     """Lifts a limit on patience, once the site has shown that it is alive."""
+    retry_after: str = ""
 
 
 @dataclass
@@ -59,15 +62,21 @@ class Transport:
         return url
 
     @contextmanager
-    def open(self, url: str, patience: float = 1) -> Iterator[Response]:
-        """`patience` is the share of the remaining time to allow. Raises SiteError."""
+    def open(
+        self,
+        url: str,
+        patience: float = 1,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+    ) -> Iterator[Response]:
+        """`patience` is the share of the time left. A `body` is posted. Raises SiteError."""
         if url.startswith("local://"):
             with self.local[urlsplit(url).netloc](url) as response:
                 yield response
             return
         alarm = _Alarm(self.deadline.remaining() * patience)
         try:
-            with self._follow(url, alarm) as reply:
+            with self._follow(url, alarm, body, {**_HEADERS, **(headers or {})}) as reply:
                 kind, chunks = reply.headers.get("Content-Type", ""), _chunks(reply, alarm)
                 yield Response(
                     reply.url,
@@ -75,6 +84,7 @@ class Transport:
                     kind,
                     chunks,
                     lambda: alarm.reset(self.deadline.remaining()),
+                    reply.headers.get("Retry-After", ""),
                 )
         except (OSError, http.client.HTTPException, ValueError) as error:
             raise _explained(
@@ -83,7 +93,9 @@ class Transport:
         finally:
             alarm.cancel()
 
-    def _follow(self, url: str, alarm: "_Alarm") -> Any:
+    def _follow(
+        self, url: str, alarm: "_Alarm", body: bytes | None, headers: dict[str, str]
+    ) -> Any:
         opener = urllib.OpenerDirector()
         if self.private_hosts is None:
             opener.add_handler(urllib.ProxyHandler())
@@ -91,7 +103,7 @@ class Transport:
         for _ in range(MAX_REDIRECTS + 1):
             if not is_web(url):
                 raise SiteError(Status.ERROR, "it leads to an address that is not http(s)")
-            request = urllib.Request(absolute_uri(url), headers=_HEADERS)
+            request = urllib.Request(absolute_uri(url), body, headers)
             if password := self._passwords.get(_origin(url)):
                 request.add_header("Authorization", f"Basic {password}")
             reply = opener.open(request)
@@ -99,6 +111,7 @@ class Transport:
                 return reply
             reply.close()
             url = urljoin(url, reply.headers["Location"])
+            body = None if reply.status == 303 else body
         raise SiteError(Status.ERROR, "too many redirects")
 
     def _connect(self, alarm: "_Alarm", address: tuple[str, int], *_: object) -> socket.socket:
@@ -114,10 +127,6 @@ class Transport:
             with suppress(OSError):
                 return socket.create_connection((ip, port), alarm.remaining() / len(found))
         return socket.create_connection((found[-1], port), alarm.remaining())
-
-
-def is_web(url: str) -> bool:
-    return url.lower().startswith(("http://", "https://"))
 
 
 def _origin(url: str) -> tuple[object, ...]:
@@ -136,6 +145,7 @@ class _Alarm:
 
     def reset(self, seconds: float) -> None:
         self.cancel()
+        seconds = min(seconds, _LONGEST)
         self._deadline, self._timer = Deadline(seconds), threading.Timer(seconds, self._ring)
         self._timer.daemon = True
         self._timer.start()

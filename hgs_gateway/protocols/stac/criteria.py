@@ -1,0 +1,240 @@
+"""Read a search's parameters, from an address or from posted JSON."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import orjson
+
+from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.model.space import Area
+from hgs_gateway.model.text import as_number
+from hgs_gateway.model.time import Instant
+from hgs_gateway.model.timetext import read_time
+from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
+from hgs_gateway.protocols.http import Request
+from hgs_gateway.protocols.stac.replies import Json
+
+USUAL_LIMIT = 10
+MAX_LIMIT = 1000
+MAX_NAMES = 1000
+MAX_TESTS = 50
+MAX_SORTS = 5
+
+EXAMPLES = {
+    "bbox": "178,-20,-178,-15",
+    "intersects": '{"type": "Point", "coordinates": [179.5, -17]}',
+    "datetime": "2020-01-01T00:00:00Z/..",
+    "ids": "scene-1,scene-2",
+    "collections": "scenes",
+    "q": "reef,lagoon",
+    "query": '{"cloud_cover": {"lt": 10}}',
+    "sortby": "-datetime,id",
+    "limit": "100",
+    "token": "the one in the last page's next link",
+}
+LISTS = ("bbox", "ids", "collections", "q", "sortby")
+_HARMLESS = ("f", "fields", "filter-lang", "filter-crs")  # To ignore them finds no other item.
+# A "+" often arrives from a URL as a space.
+_RFC_3339 = re.compile(r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+ ]\d\d:\d\d)", re.I | re.A)
+
+
+@dataclass
+class Criteria:
+    given: Json
+    """The parameters as they came, to be repeated in the next link."""
+    area: Area | None = None
+    after: Instant | None = None
+    before: Instant | None = None
+    ids: list[str] = field(default_factory=list)
+    collections: list[str] = field(default_factory=list)
+    texts: list[str] = field(default_factory=list)
+    tests: list[tuple[str, str, Any]] = field(default_factory=list)
+    """Each is a property, an operator and a value."""
+    order: list[tuple[str, bool]] = field(default_factory=list)
+    """Each is a property, and whether it descends."""
+    limit: int = USUAL_LIMIT
+    token: str = ""
+
+
+def bad(name: str, why: object) -> RequestError:
+    return RequestError(f"{name} {why}. A good value is {EXAMPLES[name]}")
+
+
+def read_criteria(request: Request) -> Criteria:
+    is_posted = request.method == "POST"
+    given = _posted(request.body) if is_posted else _in_address(request)
+    values = {n: v for n, v in given.items() if v not in (None, "", [], {}) and n not in _HARMLESS}
+    for name in values.keys() - EXAMPLES.keys():
+        hint = " Use query." if name == "filter" else did_you_mean(name[:50], EXAMPLES)
+        raise RequestError(f"There is no parameter {quoted(name)} here.{hint}")
+    if "bbox" in values and "intersects" in values:
+        raise RequestError("Give bbox or intersects, not both.")
+
+    def read(name: str, reader: Callable[[Any], Any], otherwise: Any) -> Any:
+        try:
+            if name in values:
+                return reader(values[name] if is_posted else _from_text(name, values[name]))
+        except ValueError as error:
+            raise bad(name, error) from None
+        return otherwise
+
+    after, before = read("datetime", _interval, (None, None))
+    return Criteria(
+        given,
+        read("bbox", _box, None) or read("intersects", _region, None),
+        after,
+        before,
+        read("ids", _names, []),
+        read("collections", _names, []),
+        read("q", _texts, []),
+        read("query", _tests, []),
+        read("sortby", _order, []),
+        read("limit", _limit, USUAL_LIMIT),
+        read("token", str, ""),
+    )
+
+
+def _posted(body: bytes) -> Json:
+    try:
+        given = orjson.loads(body.removeprefix(b"\xef\xbb\xbf") or b"{}")
+    except ValueError as error:
+        raise RequestError(f"The body is not JSON: {error}") from None
+    if not isinstance(given, dict):
+        raise RequestError('The body must be a JSON object, such as {"limit": 100}')
+    if len(given) > MAX_NAMES or _is_deep(given, 12):
+        raise RequestError("The body has too many members, or is nested more than 12 deep.")
+    return given
+
+
+def _is_deep(value: object, most: int) -> bool:
+    if not isinstance(value, dict | list):
+        return False
+    inner = value.values() if isinstance(value, dict) else value
+    return not most or any(_is_deep(member, most - 1) for member in inner)
+
+
+def _in_address(request: Request) -> Json:
+    given: Json = {}
+    for name, value in request.parameters():
+        if name in given and name not in LISTS and given[name] != value:
+            raise RequestError(f"{quoted(name)} is given twice, with different values.")
+        given[name] = f"{given[name]},{value}" if name in given and name in LISTS else value
+    return given
+
+
+def _from_text(name: str, text: str) -> Any:
+    """What would have been posted."""
+    if name == "bbox":
+        return [as_number(word) for word in text.split(",")]
+    if name == "limit":
+        return int(text) if re.fullmatch("[0-9]{1,18}", text) else None
+    if name in ("intersects", "query"):
+        try:
+            value = orjson.loads(text)
+        except ValueError:
+            raise ValueError("is not JSON") from None
+        return None if _is_deep(value, 11) else value
+    return [word for word in text.split(",") if word] if name in LISTS else text
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _box(value: Any) -> Area:
+    if not (isinstance(value, list) and len(value) in (4, 6) and all(map(is_number, value))):
+        raise ValueError("must be a list of 4 numbers, or 6 with heights")
+    (west, south), (east, north) = map(float, value[:2]), map(float, value[len(value) // 2 :][:2])
+    if not -90 <= south <= north <= 90:
+        raise ValueError("must have latitudes within ±90, and the southern one first")
+    if max(abs(west), abs(east)) > 360:
+        raise ValueError("must have longitudes within ±360")
+    return Area.box(west, south, east, north)
+
+
+def _region(value: Any) -> Area:
+    import shapely
+
+    from hgs_gateway.model.footprints import from_geometry
+    from hgs_gateway.model.region import Region
+
+    try:
+        if not isinstance(value, dict):
+            raise ValueError("it is not an object, or is nested too deeply")
+        outline = from_geometry(shapely.force_2d(shapely.from_geojson(orjson.dumps(value))))
+    except (ValueError, shapely.errors.ShapelyError) as error:
+        raise ValueError(f"is not a GeoJSON geometry in degrees ({str(error)[:200]})") from None
+    if outline is None:
+        raise ValueError("is empty")
+    return Region.of(outline)
+
+
+def _interval(value: Any) -> tuple[Instant | None, Instant | None]:
+    def instant(text: str) -> Instant | None:
+        if text in ("", ".."):
+            return None
+        if not (_RFC_3339.fullmatch(text) and (period := read_time(text))):
+            raise ValueError("it needs a date, a time and a zone")
+        return period.start
+
+    if not isinstance(value, str) or value.count("/") > 1:
+        raise ValueError("must be a time, or two with a slash between")
+    try:
+        first, last = instant(value.partition("/")[0]), instant(value.rpartition("/")[2])
+    except ValueError as error:
+        raise ValueError(f"is {quoted(value)}: {error}") from None
+    if first is None and last is None:
+        raise ValueError("may be open at one end only")
+    if first is not None and last is not None and first > last:
+        raise ValueError("ends before it starts")
+    return first, last
+
+
+def _names(value: Any, most: int = MAX_NAMES) -> list[str]:
+    names = [value] if isinstance(value, str) else value
+    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
+        raise ValueError("must be a list of texts")
+    if len(names) > most or any(len(name) > MAX_TEXT_LENGTH for name in names):
+        raise ValueError(f"may have up to {most} texts of {MAX_TEXT_LENGTH} characters")
+    return names
+
+
+def _texts(value: Any) -> list[str]:
+    words = _names(value.split(",") if isinstance(value, str) else value, MAX_TEXTS)
+    return [word.strip() for word in words if word.strip()]
+
+
+def _tests(value: Any) -> list[tuple[str, str, Any]]:
+    if not (isinstance(value, dict) and all(isinstance(test, dict) for test in value.values())):
+        raise ValueError("must give each property an object of operators")
+    if sum(map(len, value.values())) > MAX_TESTS:
+        raise ValueError(f"may have up to {MAX_TESTS} operators")
+    return [
+        (name.removeprefix("properties."), operator, operand)
+        for name, tests in value.items()
+        for operator, operand in tests.items()
+    ]
+
+
+def _order(value: Any) -> list[tuple[str, bool]]:
+    order = []
+    for term in value if isinstance(value, list) else [value]:
+        match term:
+            case str():
+                name, descends = term.strip().lstrip("+-"), term.startswith("-")
+            case {"field": str(name)} if term.get("direction", "asc") in ("asc", "desc"):
+                descends = term.get("direction") == "desc"
+            case _:
+                raise ValueError('must list fields, each with a direction of "asc" or "desc"')
+        order.append((name.removeprefix("properties."), descends))
+    if len(order) > MAX_SORTS:
+        raise ValueError(f"may have up to {MAX_SORTS} fields")
+    return order
+
+
+def _limit(value: Any) -> int:
+    if not (is_number(value) and value == int(value) and value > 0):
+        raise ValueError("must be a whole number above 0")
+    return min(int(value), MAX_LIMIT)

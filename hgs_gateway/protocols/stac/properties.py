@@ -1,0 +1,52 @@
+"""A record's fields as an item's properties, by the names that a client sees."""
+
+import re
+
+from hgs_gateway.model.record import Core, Field
+from hgs_gateway.model.text import as_text
+from hgs_gateway.sources.layout import Layout
+from hgs_gateway.sources.stac import ADDRESS
+
+# STAC gives these names a meaning and a form, which a column so named need not have.
+_RESERVED = frozenset((
+    "id", "collection", "geometry", "bbox", "title", "description", "keywords", "datetime",
+    "start_datetime", "end_datetime", "created", "updated", "license", "providers", "roles",
+    "instruments", "gsd", "bands", "nodata", "data_type", "statistics", "hgs:dates", "hgs:creator",
+    "hgs:type",
+))  # fmt: skip
+_ALWAYS_TEXT = frozenset(("platform", "constellation", "mission", "unit"))
+_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
+_CORE = {
+    "id": Core.ID, "title": Core.TITLE, "description": Core.DESCRIPTION, "keywords": Core.KEYWORDS,
+    "hgs:creator": Core.CREATOR, "hgs:type": Core.TYPE,
+}  # fmt: skip
+
+
+def name_of(column: str) -> str:
+    return f"source:{column}" if column in _RESERVED else column
+
+
+def value_of(column: str, value: object) -> object:
+    """A text file has no types, so what is written plainly as a number goes out as one."""
+    if column in _ALWAYS_TEXT:
+        return as_text(value)
+    if not isinstance(value, str):
+        if isinstance(value, int | float | list | dict):
+            return value
+        value = as_text(value)
+    if found := _NUMBER.fullmatch(value):
+        return float(value) if found[1] else int(value)
+    return value
+
+
+def holds_items(layout: Layout) -> bool:
+    return layout.keeps_documents and {"id", "geometry", "datetime", ADDRESS} <= {*layout.columns}
+
+
+def fields_by_name(layout: Layout) -> dict[str, Field]:
+    """What can be queried and sorted by. Records that came as items keep their own names."""
+    core = {n: f for n, f in _CORE.items() if f is Core.ID or getattr(layout.fields, f.value)}
+    are_items = holds_items(layout)
+    return {
+        name_of(c) if c == "collection" or not are_items else c: c for c in layout.other_columns()
+    } | core

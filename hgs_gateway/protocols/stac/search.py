@@ -1,0 +1,128 @@
+"""Item search, a collection's items, and one item."""
+
+from contextlib import ExitStack
+from urllib.parse import urlencode
+
+from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.model.conditions import And, Condition, Contains, HasId, Or
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Field
+from hgs_gateway.protocols.http import Reply, Request
+from hgs_gateway.protocols.slugs import from_slug
+from hgs_gateway.protocols.stac.conditions import condition
+from hgs_gateway.protocols.stac.criteria import Criteria, read_criteria
+from hgs_gateway.protocols.stac.items import Items, item_id
+from hgs_gateway.protocols.stac.paging import BUILT_IN, Fields, page
+from hgs_gateway.protocols.stac.properties import fields_by_name, holds_items
+from hgs_gateway.protocols.stac.replies import GEOJSON, Json, json_reply, link
+from hgs_gateway.searching import Conduct, Hit
+from hgs_gateway.site import Catalogue, Site
+
+
+def item(site: Site, request: Request, key: str, segment: str) -> Reply:
+    """Our own links hold a slug, but a client may put the id itself in the address."""
+    source = site.catalogue(key).source
+    for id, twin in dict.fromkeys([(segment, ""), from_slug(segment), _id_and_twin(segment)]):
+        if found := source.find(id, twin):
+            return json_reply(Items(key, request.addresses).item(found), GEOJSON, 1)
+    raise RequestError(f"The collection {key} has no item {quoted(segment)}.", 404)
+
+
+def search(site: Site, request: Request, key: str | None = None) -> Reply:
+    criteria = read_criteria(request)
+    catalogues = _catalogues(site, key, criteria.collections)
+    fields = (
+        {c: fields_by_name(c.source.layout()) for c in catalogues}
+        if criteria.tests or criteria.order
+        else {}
+    )
+    _check_names(criteria, fields, request)
+    ids = set(criteria.ids)
+
+    def wanted(hit: Hit) -> bool:
+        return not ids or hit[1].id in ids or item_id(hit[1]) in ids
+
+    with ExitStack() as stack:
+        conduct = Conduct(site, catalogues, request.client, stack)
+        found = conduct.new_search()
+        found.queries = {c: _query(c, criteria, fields.get(c, {})) for c in catalogues}
+        with conduct.turn():
+            size = min(criteria.limit, site.settings.max_records or criteria.limit)
+            hits, token = page(found, criteria, fields, size, wanted)
+            for error in found.missing.values():  # STAC has no way to say that a reply is partial.
+                raise error
+            makers = {
+                catalogue: Items(catalogue.key, request.addresses) for catalogue in catalogues
+            }
+            reply = {
+                "type": "FeatureCollection",
+                "features": [makers[catalogue].item(record) for catalogue, record in hits],
+                "links": _links(request, key, criteria.given, token),
+                "numberReturned": len(hits),
+            }
+            if (matched := found.count() if token or criteria.token else len(hits)) is not None:
+                reply["numberMatched"] = matched
+            return json_reply(reply, GEOJSON, len(hits))
+
+
+def _id_and_twin(text: str) -> tuple[str, str]:
+    id, mark, twin = text.rpartition("~~")
+    return (id, twin) if mark else (text, "")
+
+
+def _catalogues(site: Site, key: str | None, named: list[str]) -> list[Catalogue]:
+    if key:
+        return [c for c in [site.catalogue(key)] if not named or key in named]
+    if not named:
+        return site.searchable(None).catalogues
+    return [site.catalogue(name) for name in dict.fromkeys(named) if site.has(name)]
+
+
+def _check_names(criteria: Criteria, fields: Fields, request: Request) -> None:
+    known = {name for names in fields.values() for name in names}
+    used = [("query", name) for name, _, _ in criteria.tests]
+    used += [("sortby", name) for name, _ in criteria.order if name not in BUILT_IN]
+    for parameter, name in used if fields else ():
+        if name not in known:
+            hint = did_you_mean(name[:100], known)
+            advice = f"See {request.addresses.stac()}/queryables"
+            advice = "Use the datetime parameter." if name.endswith("datetime") else advice
+            raise RequestError(
+                f"{parameter} cannot use the property {quoted(name)}{hint}. {advice}"
+            )
+
+
+def _query(catalogue: Catalogue, criteria: Criteria, fields: dict[str, Field]) -> Query:
+    has_lists = bool(criteria.tests) and holds_items(catalogue.source.layout())
+    where: list[Condition] = [
+        condition(fields[name], operator, value, may_be_list=has_lists) if name in fields else Or()
+        for name, operator, value in criteria.tests
+    ]
+    if criteria.texts:
+        searched = catalogue.source.layout().text_fields
+        where.append(Or(tuple(Contains(searched, text) for text in criteria.texts if searched)))
+    if criteria.ids:
+        where.append(
+            HasId(frozenset([*criteria.ids, *(_id_and_twin(id)[0] for id in criteria.ids)]))
+        )
+    return Query(
+        criteria.area,
+        catalogue.settings.keep_unlocated,
+        criteria.after,
+        criteria.before,
+        And(tuple(where)),
+    )
+
+
+def _links(request: Request, key: str | None, given: Json, token: str) -> list[Json]:
+    addresses = request.addresses
+    own = f"{addresses.stac(key)}/{'items' if key else 'search'}"
+
+    def to_page(rel: str, parameters: Json) -> Json:
+        if request.method == "POST":
+            return link(rel, own, GEOJSON, method="POST", body=parameters)
+        return link(rel, f"{own}?{urlencode(parameters, safe=',:/')}".rstrip("?"), GEOJSON)
+
+    links = [to_page("self", given), link("root", addresses.stac())]
+    links += [link("collection", addresses.stac(key))] if key else []
+    return [*links, to_page("next", given | {"token": token})] if token else links

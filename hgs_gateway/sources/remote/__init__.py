@@ -1,0 +1,1 @@
+"""Somebody else's STAC API as a source."""

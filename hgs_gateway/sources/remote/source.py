@@ -1,0 +1,124 @@
+"""A STAC API as a source, searched where it is."""
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.model.conditions import HasId
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.text import as_text
+from hgs_gateway.outcomes import SiteError, Status
+from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.sources.mapping import Mapper
+from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.remote.api import Api, Call
+from hgs_gateway.sources.remote.searching import OverBudgetError, Searcher
+from hgs_gateway.sources.remote.surveying import Remote, collections_of, label, reach, survey
+from hgs_gateway.sources.report import Report
+
+_PING_SECONDS = 5
+_RELIST_SECONDS = 600
+
+
+class RemoteSource:
+    def __init__(self, origin: Origin) -> None:
+        self._origin, self._seconds = origin, origin.config.settings.site.search_seconds
+        self._api: Api | None = None
+        self._remote: Remote | None = None
+        self._listed = time.time()
+
+    def layout(self) -> Layout:
+        with self._guarded() as remote:
+            return remote.layout
+
+    def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
+        """An API cannot list a property's values, but its collections may sum them up."""
+        with self._guarded() as remote:
+            if fresh:
+                self._relist(remote)
+            if column == "collection":
+                return list(remote.collections)
+            summaries = [c.get("summaries") for c in remote.collections.values()]
+            listed = [
+                s[column]
+                for s in summaries
+                if isinstance(s, dict) and isinstance(s.get(column), list)
+            ]
+            values = [
+                *(value for some in listed for value in some),
+                *remote.survey.column(column).values,
+            ]
+            return list(dict.fromkeys(as_text(value).strip() for value in values))[
+                :MAX_LISTED_VALUES
+            ]
+
+    def search(self, query: Query, deadline: Deadline) -> Records:
+        with self._guarded(deadline) as remote:
+            searcher = Searcher(remote.api, Mapper(remote.layout, Report()), query, deadline)
+            yield from searcher.records(remote.collection, remote.kinds)
+
+    def kin(self) -> None:
+        return None
+
+    def count(self, query: Query) -> None:
+        return None
+
+    def find(self, id: str, twin: str) -> Record | None:
+        found = list(self.search(Query(where=HasId(frozenset([id]))), Deadline(self._seconds)))
+        return next((record for record in found if record.twin == twin), next(iter(found), None))
+
+    def collection(self, id: str | None) -> Mapping[str, Any] | None:
+        with self._guarded() as remote:
+            self._relist(remote)
+            known = remote.collections if remote.layout.keeps_documents else {}
+            return (
+                next(iter(known.values()))
+                if id is None and len(known) == 1
+                else known.get(id or "")
+            )
+
+    def extent(self) -> None:
+        return None
+
+    def ping(self) -> None:
+        deadline = Deadline(_PING_SECONDS)
+        with self._guarded(deadline) as remote:
+            remote.api.fetch(Call(remote.api.root), deadline)
+
+    def changed(self) -> float:
+        return self._listed
+
+    def close(self) -> None:
+        """It keeps no connection open."""
+
+    def _relist(self, remote: Remote) -> None:
+        if time.time() > self._listed + _RELIST_SECONDS:
+            self._listed = time.time()
+            remote.collections = collections_of(self._origin, remote.api, Deadline(self._seconds))
+
+    @contextmanager
+    def _guarded(self, deadline: Deadline | None = None) -> Iterator[Remote]:
+        subject = f"The STAC API behind {self._origin.name}"
+        try:
+            deadline = deadline or Deadline(self._seconds)
+            self._api = self._api or reach(self._origin, deadline)
+            self._remote = self._remote or survey(self._origin, self._api, deadline)
+            yield self._remote
+        except OverBudgetError as error:
+            raise UnavailableError(f"{subject} cannot answer this, as {error}.") from None
+        except SiteError as error:
+            states = {
+                Status.TIMED_OUT: "did not answer in time",
+                Status.REFUSED: "refused to answer",
+            }
+            detail = f"{label(self._origin)}: {str(error) or error.status}"
+            raise UnavailableError(
+                f"{subject} {states.get(error.status, 'failed')}.", detail
+            ) from None
+        except OperatorError as error:
+            raise UnavailableError(f"{subject} cannot be searched just now.", str(error)) from error
