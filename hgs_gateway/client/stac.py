@@ -7,16 +7,16 @@ from urllib.parse import quote
 
 from hgs_gateway.client.objects import Named, ids_for
 from hgs_gateway.client.session import Session
-from hgs_gateway.model.conditions import And, Condition, Equals
+from hgs_gateway.model.conditions import And, Compares, Condition, Equals
 from hgs_gateway.model.deadline import TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.text import as_text, share_a_member
 from hgs_gateway.outcomes import SiteError, Status
 from hgs_gateway.sources import stac
 from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.mapping import Mapper
-from hgs_gateway.sources.remote.api import Api
+from hgs_gateway.sources.remote.api import Api, Call
 from hgs_gateway.sources.remote.searching import Searcher
 from hgs_gateway.sources.report import Report
 
@@ -28,6 +28,10 @@ class StacSite:
         self._deadline = session.deadline
         with _in_time():
             self._api = Api(url, lambda _: nullcontext(session.transport), self._deadline)
+            if self._api.collection:  # To search one that is not there would be no error.
+                self._api.fetch(
+                    Call(self._api.collection_url(self._api.collection)), self._deadline
+                )
         self.name = self._api.collection or self._api.title
 
     def collections(self) -> list[str]:
@@ -45,7 +49,12 @@ class StacSite:
             fields=stac.FIELDS,
             keeps_documents=False,
         )
-        where: list[Condition] = [Equals(name, texts) for name, texts in tests.items()]
+        where: list[Condition] = [
+            Equals(name, texts)
+            if name == "collection"
+            else Compares(name, share_a_member, as_text(texts))
+            for name, texts in tests.items()
+        ]
         query = replace(query, where=And((query.where, *where)))
         searcher = Searcher(self._api, Mapper(layout, Report()), query, self._deadline)
         with _in_time():

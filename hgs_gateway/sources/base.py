@@ -33,7 +33,7 @@ class Source(Protocol):
     def find(self, id: str, twin: str) -> Record | None: ...
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
-        """A STAC collection as the source had it: the one with this id, or else its only one."""
+        """A STAC collection as the source had it: by id, or else that of all its records."""
 
     def extent(self) -> Extent | None:
         """What its records cover, if that is known."""

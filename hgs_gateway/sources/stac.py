@@ -35,6 +35,8 @@ def item_row(item: Mapping[str, Any], place: str) -> Row:
         "collection": item.get("collection") or cells.get("collection"),
         ADDRESS: address_of(item),
     }
+    if isinstance(dates := cells.pop("hgs:dates", None), list):  # A gateway's true periods.
+        cells |= {"datetime": dates, "start_datetime": None, "end_datetime": None}
     if cells["datetime"] and not (cells["start_datetime"] and cells["end_datetime"]):
         cells["start_datetime"] = cells["end_datetime"] = None  # STAC has no open ends.
     return Row(cells, place, "", item, FIELDS)

@@ -15,7 +15,7 @@ from hgs_gateway.sources.remote import searching
 from tests.client.sites import dripping, mock_site
 from tests.sources import synthetic
 from tests.stac.apis import items, serve_items
-from tests.support import fetch, free_port, running, serving
+from tests.support import fetch, free_port, running, serving, write_csv
 
 ITEMS = list(items(300))
 SORTS = ("item-search", "item-search#sort")
@@ -260,3 +260,26 @@ def test_what_is_not_a_stac_api_is_named_as_such(hgs, site):
     site.pages["/catalog.json"] = '{"stac_version": "1.0.0", "links": []}'
     assert "is not a STAC API" in hgs("check", f"{site.url}/catalog.json").output
     assert "not HGS, nor a STAC API" in hgs("search", f"{site.url}/catalog.json").output
+
+
+def test_another_gateways_odd_times_come_through_as_they_are(gateway, tmp_path):
+    spans = [
+        ("2019-01-01", ""),
+        ("", "1999-01-01"),
+        ("-20000-01-01", "-10000-01-01"),
+        ("", ""),
+        ("2020-01-01", "2020-01-02"),
+    ]
+    write_csv(
+        tmp_path / "odd.csv",
+        [{"id": f"r{n}", "start": start, "end": end} for n, (start, end) in enumerate(spans)],
+    )
+    with serving(tmp_path, "odd.csv") as server:
+        near, far = (
+            fetch(f"{server.url}/search"),
+            fronting(gateway, f"{server.url}/stac").get("/search"),
+        )
+        assert search(f"{server.url}/stac/collections/none").outcomes[0].status is Status.ERROR
+    assert [entry.all("X-Dates") for entry in far.entries] == [
+        entry.all("X-Dates") for entry in near.entries
+    ]

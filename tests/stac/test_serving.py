@@ -408,3 +408,29 @@ def test_no_posted_search_is_a_server_error(site):
         statuses.add(status := site.get("/stac/search", "POST", json=body).status)
         assert status < 500, body
     assert statuses == {200, 400}
+
+
+@pytest.mark.parametrize(
+    ("others", "title"), [([], "Only A"), ([{"id": "y", "collection": "b"}], "held")]
+)
+def test_a_stored_collection_describes_only_a_catalogue_that_is_all_its_own(
+    gateway, tmp_path, others, title
+):
+    (folder := tmp_path / "held").mkdir()
+    common = {"stac_version": "1.0.0", "links": []}
+    item = common | {
+        "type": "Feature",
+        "id": "x",
+        "collection": "a",
+        "geometry": None,
+        "assets": {},
+        "properties": {"datetime": "2020-01-01T00:00:00Z"},
+    }
+    collection = common | {"type": "Collection", "id": "a", "title": "Only A", "extent": {}}
+    for document in collection, item, *(item | other for other in others):
+        (folder / f"{document['id']}.json").write_text(json.dumps(document))
+    site = gateway(folder)
+    assert site.get("/stac/collections/held").json["title"] == title
+    assert [
+        item["hgs:collection"] for item in items(site, query={"hgs:collection": {"eq": "a"}})
+    ] == ["a"]

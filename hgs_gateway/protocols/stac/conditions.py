@@ -8,7 +8,7 @@ from typing import Any
 from hgs_gateway.errors import quoted
 from hgs_gateway.model.conditions import And, Compares, Condition, Equals, Not, Or, Range
 from hgs_gateway.model.record import Field
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.text import as_text, share_a_member
 from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH
 from hgs_gateway.protocols.stac.criteria import MAX_NAMES, bad, is_number
 
@@ -18,10 +18,6 @@ _ON_TEXT: dict[str, Callable[[str, str], bool]] = {
 }  # fmt: skip
 OPERATORS = ("eq", "neq", *_ON_TEXT, "in")
 _MAX_NUMBERS = 100
-
-
-def _shares_a_member(one: str, other: str) -> bool:
-    return not set(one.split(", ")).isdisjoint(other.split(", "))
 
 
 def condition(field: Field, name: str, value: Any, *, may_be_list: bool) -> Condition:
@@ -46,7 +42,7 @@ def condition(field: Field, name: str, value: Any, *, may_be_list: bool) -> Cond
     if name not in _ON_TEXT:
         equal = Or((*[Equals(field, texts)] * bool(texts), *(Range(field, n, n) for n in numbers)))
         if name == "in" and may_be_list and texts:
-            return Or((equal, Compares(field, _shares_a_member, ", ".join(texts))))
+            return Or((equal, Compares(field, share_a_member, ", ".join(texts))))
         has_a_value = Compares(field, str.startswith, "")
         return equal if name in ("eq", "in") else And((has_a_value, Not(equal)))
     if numbers and name in ("lt", "lte"):

@@ -121,6 +121,8 @@ def _whole(stored: Json, made: Json, record: Record) -> Json:
     if record.footprint and _is_as_stored(record.footprint, stored.get("geometry")):
         kept += ["geometry", "bbox"]
     item = stored | made | {name: stored[name] for name in kept if stored.get(name)}
+    if stored.get("collection") not in (None, made["collection"]):
+        item["hgs:collection"] = stored["collection"]
     if not record.footprint:
         item.pop("bbox", None)
     properties = _object(stored.get("properties"))

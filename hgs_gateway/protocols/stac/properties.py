@@ -48,5 +48,6 @@ def fields_by_name(layout: Layout) -> dict[str, Field]:
     core = {n: f for n, f in _CORE.items() if f is Core.ID or getattr(layout.fields, f.value)}
     are_items = holds_items(layout)
     return {
-        name_of(c) if c == "collection" or not are_items else c: c for c in layout.other_columns()
+        (c if c != "collection" else "hgs:collection") if are_items else name_of(c): c
+        for c in layout.other_columns()
     } | core

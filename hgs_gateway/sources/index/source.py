@@ -103,9 +103,8 @@ class IndexSource:
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._open() as index:
-            sql = "SELECT document FROM collections WHERE id = ifnull(?, id) LIMIT 2"
-            found = index.db.execute(sql, [id]).fetchall()
-            return json.loads(found[0][0]) if len(found) == 1 else None
+            found = index.db.execute("SELECT document FROM collections WHERE id = ?", [id or ""])
+            return next((json.loads(document) for (document,) in found.fetchall()), None)
 
     def extent(self) -> Extent | None:
         with self._open() as index:

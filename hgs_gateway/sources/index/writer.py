@@ -61,10 +61,7 @@ def write_index(
         fill_tree(db, report.records, advance)
         _fill_words(db, report.records, advance)
         _finish(db, layout, report)
-        kept = collections.items() if layout.keeps_documents else ()
-        db.executemany(
-            "INSERT INTO collections VALUES (?, ?)", ((id, json.dumps(c)) for id, c in kept)
-        )
+        _keep_collections(db, collections if layout.keeps_documents else {})
         meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time(), extent)
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
         db.execute("COMMIT")
@@ -159,6 +156,17 @@ def _finish(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
     db.executemany(
         f"INSERT INTO sample SELECT {columns} FROM keys WHERE rank = ?", zip(sorted(ranks))
     )
+
+
+def _keep_collections(db: sqlite3.Connection, collections: dict[str, Any]) -> None:
+    """Under the empty id goes the one that every record belongs to, if there is one."""
+    held = db.execute("SELECT fields FROM records") if collections else ()
+    named = list({as_text(json.loads(fields).get("collection")) for (fields,) in held})
+    named = list(collections) if named == [""] else named
+    if len(named) == 1 and named[0] in collections:
+        collections = collections | {"": collections[named[0]]}
+    rows = ((id, json.dumps(document)) for id, document in collections.items())
+    db.executemany("INSERT INTO collections VALUES (?, ?)", rows)
 
 
 def _values(db: sqlite3.Connection, layout: Layout) -> dict[str, list[str]]:
