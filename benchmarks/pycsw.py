@@ -93,10 +93,9 @@ def request(search: Search) -> Request:
 
 
 def as_it_is_read(search: Search) -> Search:
-    """pycsw rounds a search's box to hundredths of a degree."""
-    return Search(
-        re.sub(r"(?<=m..=)-?[\d.]+", lambda found: f"{float(found[0]):.2f}", search.query)
-    )
+    """pycsw rounds a box to hundredths of a degree, and to it +180 and -180 are far apart."""
+    query = re.sub(r"(?<=m..=)-?[\d.]+", lambda found: f"{float(found[0]):.2f}", search.query)
+    return Search(re.sub(r"(lonm..=-?)180.00", r"\g<1>179.9999999", query))
 
 
 def _ids(body: bytes) -> list[str]:
