@@ -46,6 +46,7 @@ class Site:
 
     def __init__(self, config: Config) -> None:
         self.settings = config.settings.site
+        self.folder = config.folder
         self.collections = config.settings.collections
         self.other_sites = config.settings.sites
         self.catalogues = {origin.name: Catalogue(origin) for origin in origins(config)}

@@ -39,6 +39,14 @@ class Response:
     """Lifts a limit on patience, once the site has shown that it is alive."""
     retry_after: str = ""
 
+    def read(self, most_bytes: int) -> bytes:
+        data = bytearray()
+        for chunk in self.chunks:
+            data += chunk
+            if len(data) > most_bytes:
+                raise SiteError(Status.ERROR, "the reply is too large")
+        return bytes(data)
+
 
 @dataclass
 class Transport:

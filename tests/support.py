@@ -46,6 +46,10 @@ def write_csv(path, rows):
     return path
 
 
+def envelope(call, more=""):
+    return f'<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/" {more}><s:Body>{call}</s:Body></s:Envelope>'.encode()
+
+
 class Block(list):
     def all(self, name):
         return [value for field, value in self if field == name]

@@ -8,7 +8,7 @@ from hgs_gateway import access
 from hgs_gateway.cli import main
 from hgs_gateway.errors import ConfigError
 from hgs_gateway.protocols.routing import ROUTES
-from tests.support import write_csv
+from tests.support import envelope, write_csv
 
 USERS = "".join(
     CliRunner().invoke(main, ["password", user], input="pä:ss\n").output for user in ("ann", "bob")
@@ -32,7 +32,11 @@ TABLES = {
     "vault": [{"id": f"v{n}", "title": "hush", "kind": f"hush{n % 2}"} for n in range(6)],
 }
 OWN = ["/search/vault", "/explain/vault.txt", "/record/vault/v1"]
+OWN += [f"/stac/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/queryables")]
+OWN += ["/ssw/vault", "/neuro/vault"]
 SHARED = ["/", "/hgs.txt", "/collections/both/hgs.txt", "/search", "/search/both", "/health"]
+SHARED += ["/stac", "/stac/collections", "/stac/search", "/sddi", "/ssw", "/neuro"]
+CALLS = {"ssw": "<basicSearch/>", "neuro": "<NeuroQuery/>"}
 
 
 def basic(user, password="pä:ss"):
@@ -50,7 +54,10 @@ def at(address, forwarded=None):
 
 def test_the_paths_tried_here_cover_every_route():
     assert all(
-        any(re.fullmatch(pattern, path) for path in [*OWN, *SHARED, "/static/page.js"])
+        any(
+            re.fullmatch(pattern, path)
+            for path in [*OWN, *SHARED, "/static/page.js", "/stac/api", "/stac/conformance"]
+        )
         for pattern, _, _ in ROUTES
     )
 
@@ -76,7 +83,12 @@ def test_the_paths_tried_here_cover_every_route():
 )
 def test_a_rule_holds_on_every_route(gateway, rule, who, status):
     visitor = gateway(CONFIG.format(rule=rule), **TABLES)
-    answers = {path: visitor.get(path, **who) for path in OWN + SHARED}
+    answers = {
+        path: visitor.get(path, "POST", data=envelope(call), **who)
+        if (call := CALLS.get(path.split("/")[1]))
+        else visitor.get(path, **who)
+        for path in OWN + SHARED
+    }
     assert [answer.status for answer in answers.values()] == [status] * len(OWN) + [200] * len(
         SHARED
     )

@@ -1,13 +1,14 @@
 """``hgs check``"""
 
 import sys
+from collections.abc import Iterator
 
 import click
 
 from hgs_gateway.cli.targets import takes_config
 from hgs_gateway.cli.telling import say, tell
 from hgs_gateway.config.settings import Config
-from hgs_gateway.errors import OperatorError
+from hgs_gateway.errors import OperatorError, import_extra
 from hgs_gateway.sources.audit import audit
 from hgs_gateway.sources.origin import origins
 
@@ -20,6 +21,9 @@ def check(config: Config) -> None:
     Exits with 1 if a catalogue cannot be served or a value would be lost. It writes nothing.
     """
     well = True
+    for problem in _registry_problems(config):
+        say(f"Error: {problem}", err=True)
+        well = False
     for origin in origins(config):
         try:
             layout, report, remarks = audit(origin)
@@ -34,3 +38,17 @@ def check(config: Config) -> None:
     if not well:
         sys.exit(1)
     say("No faults found.")
+
+
+def _registry_problems(config: Config) -> Iterator[OperatorError]:
+    if not (names := config.settings.site.registry):
+        return
+    for module in "lxml", "re2":
+        import_extra(module, "soap", "site.registry")
+    from hgs_gateway.protocols.soap.registry import entities_in, files_of
+
+    for path in files_of(config.folder, names):
+        try:
+            entities_in(path)
+        except OperatorError as error:
+            yield error

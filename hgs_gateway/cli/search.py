@@ -10,7 +10,7 @@ import click
 
 from hgs_gateway.cli.telling import printable, say
 from hgs_gateway.client.api import read_wanted, search_targets
-from hgs_gateway.client.asking import Wanted
+from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import HgsError
 from hgs_gateway.exports import EXPORTS

@@ -12,9 +12,9 @@ from datetime import UTC, date, datetime
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
-from hgs_gateway.client.asking import Wanted
 from hgs_gateway.client.federating import federate
 from hgs_gateway.client.session import Session
+from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_text

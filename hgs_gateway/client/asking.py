@@ -1,75 +1,26 @@
 """Search one site, page after page, and apply whatever it did not."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
-from decimal import Decimal
+from dataclasses import replace
 from itertools import chain
 from urllib.parse import urlencode, urljoin
 
-from hgs_gateway import __version__
 from hgs_gateway.client.objects import ids_for, objects_in
-from hgs_gateway.client.reading import NOT_HGS, Fields, JsonError, blocks_of, record_of
+from hgs_gateway.client.reading import NOT_HGS, Fields, JsonError, XmlError, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
+from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.config.locations import is_web
-from hgs_gateway.model.conditions import And, Contains, Or
-from hgs_gateway.model.plane import Box
+from hgs_gateway.errors import SourceError, import_extra
+from hgs_gateway.model.conditions import And
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Core, Record
-from hgs_gateway.model.space import Area, split_box
+from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_number
-from hgs_gateway.model.time import DAY, Instant
 from hgs_gateway.outcomes import Outcome, SiteError, Status
-from hgs_gateway.protocols.hgs import VERSION
-from hgs_gateway.protocols.hgs.values import J_ZERO
 
 MAX_SITE_BYTES = 512 << 20
 MAX_PAGES = 10_000
-_BOUNDS = ("lonmin", "latmin", "lonmax", "latmax")
-
-
-@dataclass(frozen=True)
-class Wanted:
-    box: Box | None = None
-    """West may exceed east."""
-    after: Instant | None = None
-    before: Instant | None = None
-    texts: tuple[str, ...] = ()
-    objects: tuple[str, ...] = ()
-    limit: int | None = None
-
-    def parameters(self) -> Iterator[list[tuple[str, str]]]:
-        """For each request. The draft has no box across the meridian, so that is asked as two."""
-        common = [("Version", VERSION), ("UserAgent", f"hgs-gateway {__version__}")]
-        times = {"date_after": self.after, "date_before": self.before}
-        common += [
-            (name, _day_number(instant)) for name, instant in times.items() if instant is not None
-        ]
-        common += [("text", text) for text in self.texts] + [("limit", str(self.limit))] * bool(
-            self.limit
-        )
-        for box in split_box(*self.box) if self.box else [()]:
-            yield common + [
-                (name, f"{Decimal(repr(side)):f}") for name, side in zip(_BOUNDS, box, strict=False)
-            ]
-
-    def left_over(self, applied: set[str]) -> Query:
-        """What is still to be applied to a site's records."""
-        texts = (
-            Contains((Core.TITLE, Core.DESCRIPTION, Core.KEYWORDS, Core.ID), text)
-            for text in self.texts
-        )
-        return Query(
-            area=Area.box(*self.box) if self.box and not applied >= set(_BOUNDS) else None,
-            after=None if "date_after" in applied else self.after,
-            before=None if "date_before" in applied else self.before,
-            where=Or(tuple(texts)) if self.texts and "text" not in applied else And(),
-        )
-
-
-def _day_number(instant: Instant) -> str:
-    return f"J{Decimal(int(instant) - J_ZERO) / DAY:.12f}".rstrip("0").removesuffix(".")
 
 
 class IsDirectoryError(Exception):
@@ -97,23 +48,44 @@ class Asking:
 
     def run(self) -> None:
         try:
-            try:
-                objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
-                first_mirror(
-                    self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
-                )
-            except SiteError as error:
-                is_unseen = (
-                    error.status is Status.LACKS_OBJECT
-                    and self._entry.is_target
-                    and not self._is_hgs
-                )
-                if not (isinstance(error, JsonError) or is_unseen):
-                    raise
-                self._ask_stac(error)
+            if self._entry.is_irpdl:
+                self._ask_soap()
+            else:
+                self._ask_in_any_protocol()
             self._end = None
         except SiteError as error:
             self._end = error
+
+    def _ask_in_any_protocol(self) -> None:
+        try:
+            objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
+            first_mirror(
+                self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
+            )
+        except XmlError:
+            self._ask_soap()
+        except SiteError as error:
+            is_unasked = error.status is Status.LACKS_OBJECT and self._entry.is_target
+            if not (isinstance(error, JsonError) or (is_unasked and not self._is_hgs)):
+                raise
+            self._ask_stac(error)
+
+    def _ask_soap(self) -> None:
+        if self._wanted.objects:
+            raise SiteError(Status.LACKS_OBJECT, ", ".join(self._wanted.objects))
+        try:
+            import_extra("lxml", "soap", "It may be a SOAP service, which")
+        except SourceError as error:
+            raise SiteError(Status.ERROR, str(error)) from None
+        from hgs_gateway.client.soap import SoapSite
+
+        site = SoapSite(self._session, self._entry.searches[-1], self._wanted)
+        for record in site.records(is_irpdl=self._entry.is_irpdl):
+            self.records.setdefault(record.uri, record)
+            if site.is_newest_first and len(self.records) == self._wanted.limit:
+                break
+        if self._wanted.box and not site.applies_box:
+            self._applied_here["box"] = None
 
     def _ask_stac(self, as_hgs: SiteError) -> None:
         from hgs_gateway.client.stac import StacSite

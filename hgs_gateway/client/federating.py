@@ -7,9 +7,17 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from hgs_gateway.client.asking import Asking, IsDirectoryError, Wanted
-from hgs_gateway.client.reading import JsonError
-from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session, in_background
+from hgs_gateway.client.asking import Asking, IsDirectoryError
+from hgs_gateway.client.reading import JsonError, XmlError
+from hgs_gateway.client.session import (
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    Entry,
+    RegistryError,
+    Session,
+    in_background,
+)
+from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
 from hgs_gateway.outcomes import Outcome, SiteError, Status
@@ -109,21 +117,31 @@ class _Walk:
 
     def _search(self, asking: Asking, entry: Entry, place: tuple[int, ...]) -> None:
         try:
-            asking.run()
+            self._run(asking, place)
         except IsDirectoryError as error:
             directories = error.args or entry.searches
             self._descend(replace(entry, searches=(), directories=directories), 0, place)
+
+    def _run(self, asking: Asking, place: tuple[int, ...]) -> None:
+        try:
+            asking.run()
+        except RegistryError as error:
+            self.visit(error.entries, MAX_DEPTH, place)
+            del self._sites[place]
 
     def _descend(self, entry: Entry, depth: int, place: tuple[int, ...]) -> None:
         try:
             if depth > MAX_DEPTH:
                 raise SiteError(Status.ERROR, f"directories are followed only {MAX_DEPTH} deep")
             _, entries = self._session.directory(entry.directories)
-        except JsonError:  # It may be a STAC API, which a search will find out.
+        except (
+            JsonError,
+            XmlError,
+        ):  # It may speak another protocol, which a search will find out.
             entry = replace(entry, searches=entry.directories[-1:], directories=())
             self._sites[place] = asking = Asking(self._session, entry, self._wanted)
             with suppress(IsDirectoryError):
-                asking.run()
+                self._run(asking, place)
             return
         except SiteError as error:
             self._sites[place] = Outcome(

@@ -44,6 +44,10 @@ class JsonError(SiteError):
     """The reply is JSON, so the site may be a STAC API."""
 
 
+class XmlError(SiteError):
+    """The reply is XML, or refuses a GET, so the site may be a SOAP service."""
+
+
 def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, None]:
     """Raises SiteError for a reply that is not HGS, or that reports a failure."""
     lines = _lines(response, most_bytes)
@@ -51,9 +55,14 @@ def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, No
     is_json = first.lstrip().startswith("{")
     failure = JsonError if is_json else SiteError
     is_html = "html" in response.content_type.lower() or first.lstrip().startswith("<")
-    blocks = (_fields(block) for block in read_blocks(chain([first], lines)))
+    blocks = (fields_of(block) for block in read_blocks(chain([first], lines)))
     header = Fields() if is_html or is_json else next(blocks, Fields())
     is_hgs = bool(header.keys() & {"version", "applied", "uri", "name", "error"})
+    is_xml = is_html and "xml" in response.content_type and "html" not in response.content_type
+    if (is_xml and response.status in (200, 400, 500)) or (
+        response.status in (405, 501) and not is_hgs
+    ):
+        raise XmlError(Status.ERROR, NOT_HGS)
     # A 404 is how HGS says that nothing matches.
     if response.status != 200 and not (
         response.status == 404 and (is_hgs or not first) and "error" not in header
@@ -71,7 +80,7 @@ def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, No
         yield block
 
 
-def _fields(block: list[tuple[str, str]]) -> Fields:
+def fields_of(block: list[tuple[str, str]]) -> Fields:
     fields = Fields()
     for name, value in block:
         fields.setdefault(name.lower(), []).append(one_line(value))

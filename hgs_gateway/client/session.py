@@ -38,10 +38,19 @@ class Entry:
     """Why it cannot be followed."""
     is_target: bool = False
     """Whether the user named it, so that its name and its kind are only guesses."""
+    is_irpdl: bool = False
+    """Whether a registry says so."""
 
     @property
     def url(self) -> str:
         return next(iter(self.searches + self.directories), "")
+
+
+class RegistryError(Exception):
+    """An address is that of an SDDI registry, whose services are to be asked."""
+
+    def __init__(self, entries: list[Entry]) -> None:
+        self.entries = entries
 
 
 def in_background(work: Callable[[], T]) -> "Future[T]":

@@ -6,7 +6,9 @@ from ipaddress import ip_network
 
 from hgs_gateway.config.settings import (
     BOUNDS_ROLES,
+    DCMI_TYPES,
     OFFSET,
+    PROTOCOLS,
     TIME_FORMATS,
     CatalogueSettings,
     ObjectSettings,
@@ -64,6 +66,8 @@ def _site(site: SiteSettings) -> Iterator[str]:
     for name in ("max_records", "search_seconds", "long_searches"):
         if (value := getattr(site, name)) is not None and value <= 0:
             yield f"site.{name}: must be more than 0"
+    for name in set(site.protocols_off) - set(PROTOCOLS):
+        yield f"site.protocols_off: {name!r} is not one of {', '.join(PROTOCOLS)}"
     if site.cache_seconds < 0:
         yield "site.cache_seconds: must not be negative"
 
@@ -135,6 +139,12 @@ def _catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
             )
     if catalogue.bbox_order and sorted(catalogue.bbox_order) != sorted(BOUNDS_ROLES):
         yield f"{path}.bbox_order: expected a list of {', '.join(BOUNDS_ROLES)}, in any order"
+    if catalogue.about.type not in DCMI_TYPES:
+        yield f"{path}.about.type: expected one of {', '.join(DCMI_TYPES)}"
+    if catalogue.about.date and not re.fullmatch(
+        r"[0-9]{4}-[01][0-9]-[0-3][0-9]", catalogue.about.date
+    ):
+        yield f'{path}.about.date: expected a date in quotes, such as "2020-01-31"'
     if catalogue.table and catalogue.select:
         yield f"{path}: give `table` or `select`, not both"
     if catalogue.connections < 1:

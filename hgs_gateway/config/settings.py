@@ -47,6 +47,11 @@ TIME_FORMATS = (
     "day-first", "month-first", "day", "year", "day-of-year", "compact", "excel",
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
+PROTOCOLS = ("stac", "irpdl", "sddi", "interneuro")
+DCMI_TYPES = (
+    "Collection", "Dataset", "Event", "Image", "InteractiveResource", "MovingImage",
+    "PhysicalObject", "Service", "Software", "Sound", "StillImage", "Text",
+)  # fmt: skip
 # A time format may end in the zone of the values that name none.
 OFFSET = re.compile(r"(?:^| )([-+])([01]\d):([0-5]\d)$")
 
@@ -85,6 +90,24 @@ class Described:
 
 
 @dataclass(frozen=True, kw_only=True)
+class About:
+    """What SDDI says of a catalogue, and Dublin Core of its records."""
+
+    type: str = "Dataset"
+    languages: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    creators: tuple[str, ...] = ()
+    publisher: str = ""
+    rights: str = ""
+    formats: tuple[str, ...] = ()
+    admin: str = ""
+    date: str = ""
+    categories: dict[str, str] = field(default_factory=dict)
+    access_policy: str = ""
+    uddi: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
 class CatalogueSettings(Described):
     source: str
     encoding: str = ""
@@ -107,6 +130,8 @@ class CatalogueSettings(Described):
     open_ends: bool = True
     allow: tuple[str, ...] | None = None
     users: tuple[str, ...] | None = None
+    about: About = About()
+    vocabulary: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +159,8 @@ class SiteSettings(Described):
     long_searches: int = 24
     tiles: str = ""
     tiles_credit: str = ""
+    protocols_off: tuple[str, ...] = ()
+    registry: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -76,6 +76,16 @@ class Compares:
 
 
 @dataclass(frozen=True, slots=True)
+class Passes:
+    """A test that no source can narrow by."""
+
+    test: Callable[[Record], bool]
+
+    def matches(self, record: Record) -> bool:
+        return self.test(record)
+
+
+@dataclass(frozen=True, slots=True)
 class HasId:
     ids: frozenset[str]
 
@@ -111,7 +121,7 @@ class Not:
         return not self.term.matches(record)
 
 
-Condition = Contains | Equals | Wildcard | Range | Compares | HasId | And | Or | Not
+Condition = Contains | Equals | Wildcard | Range | Compares | Passes | HasId | And | Or | Not
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:

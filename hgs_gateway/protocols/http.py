@@ -35,6 +35,9 @@ class Addresses:
     def stac(self, key: str | None = None) -> str:
         return f"{self.base}/stac" + (f"/collections/{_segment(key)}" if key else "")
 
+    def service(self, root: str, key: str | None = None) -> str:
+        return f"{self.base}/{root}" + (f"/{_segment(key)}" if key else "")
+
     def static(self, name: str) -> str:
         return f"{self.base}/static/{name}"
 

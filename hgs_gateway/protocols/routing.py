@@ -10,6 +10,7 @@ from typing import Any
 
 from hgs_gateway.errors import RequestError
 from hgs_gateway.protocols.environ import read_request
+from hgs_gateway.protocols.faces import face_at
 from hgs_gateway.protocols.failures import for_visitor
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.protocols.http import Reply, Request
@@ -35,6 +36,9 @@ ROUTES = (
     (r"/stac/collections/([^/]+)/items/?", _READ, ".stac.search:search"),
     (r"/stac/collections/([^/]+)/items/((?s:.+))", _READ, ".stac.search:item"),
     (r"/stac/search/?", _READ_OR_POST, ".stac.search:search"),
+    (r"/ssw(?:/([^/]+))?/?", _READ_OR_POST, ".soap.irpdl:service"),
+    (r"/sddi/?", _READ_OR_POST, ".soap.sddi:service"),
+    (r"/neuro(?:/([^/]+))?/?", _READ_OR_POST, ".soap.neuro:service"),
     (r"/health", _READ, ".health:health"),
     (r"/static/([^/]+)", _READ, "..web.static_files:static_file"),
 )
@@ -48,7 +52,11 @@ def respond(
     cgi: bool = False,
 ) -> Reply:
     started, request, is_public = perf_counter(), None, not site.has_restrictions
+    face = face_at(environ.get("PATH_INFO", ""))
     try:
+        if face and (why := face.why_off(site.settings)):
+            face = None
+            raise RequestError(why, 404)
         request = read_request(environ, read, site.settings, cgi)
         visitor = site.doorkeeper.identify(request.client, request.credentials())
         seen = site.seen_by(visitor)
@@ -56,7 +64,8 @@ def respond(
         is_public = is_public or seen.is_public(next(iter(arguments), None))
         reply = handler(seen, request, *arguments)
     except Exception as error:
-        reply = _error_reply(environ, request, for_visitor(error))
+        told = for_visitor(error)
+        reply = face.failure(told) if face else error_reply(request, told)
     reply.headers["X-Content-Type-Options"] = "nosniff"
     if is_public:
         reply.headers |= _CORS
@@ -85,14 +94,6 @@ def _route(request: Request) -> tuple[Callable[..., Reply], tuple[str | None, ..
             module, _, name = target.partition(":")
             return getattr(import_module(module, __package__), name), found.groups()
     raise RequestError(f"There is nothing here. Start at {request.addresses.directory()}", 404)
-
-
-def _error_reply(environ: Mapping[str, Any], request: Request | None, error: RequestError) -> Reply:
-    if re.match("/stac(?:/|$)", environ.get("PATH_INFO", "")):
-        from hgs_gateway.protocols.stac.replies import failure
-
-        return failure(error)
-    return error_reply(request, error)
 
 
 def _preflight(methods: str, *_: object) -> Reply:

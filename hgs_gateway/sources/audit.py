@@ -19,6 +19,7 @@ from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.progress import progress
 from hgs_gateway.sources.report import Report
 from hgs_gateway.sources.rows import is_blank
+from hgs_gateway.sources.vocabulary import as_term, read_vocabulary
 
 
 def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
@@ -35,12 +36,20 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
     report = Report()
     mapper, gauge, objects = Mapper(layout, report), Gauge(), _Objects(layout, report)
 
+    named = origin.settings.vocabulary
+    vocabulary = read_vocabulary(origin.config.folder / named) if named else None
+
     def keys() -> Iterator[tuple[str, str, str]]:
         with progress(f"{origin.name}: checking", feed.size(), feed.unit, shown=True) as advance:
             for row in feed.rows(layout, report, advance):
                 record = mapper.record(row)
                 gauge.add(record)
                 objects.add(record, row.place)
+                for word in record.keywords:
+                    if vocabulary is not None and as_term(word) not in vocabulary:
+                        report.fault(
+                            "not in the vocabulary", layout.fields.keywords or "", row.place, word
+                        )
                 yield record.id, record.uri, f"{report.within}, {row.place}".removeprefix(", ")
 
     with closing(sqlite3.connect("")) as db:  # A temporary file, so that memory stays bounded.

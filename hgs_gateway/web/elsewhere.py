@@ -3,9 +3,9 @@
 from contextlib import closing, suppress
 from urllib.parse import urlsplit
 
-from hgs_gateway.client.asking import Wanted
 from hgs_gateway.client.federating import federate
 from hgs_gateway.client.session import Entry, Session
+from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.model.record import Listed
 from hgs_gateway.outcomes import Outcome

@@ -10,8 +10,8 @@ from itertools import islice
 
 from hgs_gateway.model.record import Field
 from hgs_gateway.model.text import as_text
+from hgs_gateway.protocols.candidates import Candidates
 from hgs_gateway.protocols.hgs.cursor import read_cursor, write_cursor
-from hgs_gateway.protocols.stac.candidates import Candidates
 from hgs_gateway.protocols.stac.criteria import Criteria, bad, is_number
 from hgs_gateway.protocols.stac.properties import value_of
 from hgs_gateway.searching import Bookmark, Hit, Search, bookmark

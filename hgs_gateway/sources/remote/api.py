@@ -173,12 +173,8 @@ class Api:
         with self._connect(deadline) as transport:
             url = transport.remember_password(call.url) if call.url == self.root else call.url
             with transport.open(url, 1, body, _HEADERS | theirs) as response:
-                data = bytearray()
-                for chunk in response.chunks:
-                    data += chunk
-                    if len(data) > MAX_PAGE_BYTES:
-                        raise SiteError(Status.ERROR, "the reply is too large")
-                return response.url, response.status, response.retry_after, bytes(data)
+                data = response.read(MAX_PAGE_BYTES)
+                return response.url, response.status, response.retry_after, data
 
 
 def _list(value: object) -> list[Any]:

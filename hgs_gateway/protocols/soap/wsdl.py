@@ -1,0 +1,31 @@
+"""The services' descriptions, from the templates beside this file."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hgs_gateway import xmltext
+from hgs_gateway.protocols.http import Reply, whole_reply
+
+NAMESPACE = "databaseSearch"
+
+
+@cache
+def _templates() -> Environment:
+    loader = PackageLoader(__package__, "templates")
+    return Environment(
+        loader=loader,
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def wsdl(name: str, address: str, **values: object) -> Reply:
+    text = (
+        _templates()
+        .get_template(f"{name}.wsdl")
+        .render(address=address, namespace=NAMESPACE, **values)
+    )
+    return whole_reply(200, {"Content-Type": xmltext.MEDIA_TYPE}, text.encode())
