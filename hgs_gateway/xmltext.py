@@ -45,8 +45,9 @@ def parse(data: bytes) -> Element:
     data = data.lstrip(b" \t\r\n")
     options: dict[str, Any] = {"resolve_entities": False, "no_network": True}
     options |= {"remove_comments": True, "remove_pis": True}
+    guarded: dict[str, Any] = {**options, "target": _Guard()}
     try:
-        etree.fromstring(data, etree.XMLParser(**options | {"target": _Guard()}))
+        etree.fromstring(data, etree.XMLParser(**guarded))
         root: Element = etree.fromstring(data, etree.XMLParser(**options))
     except etree.XMLSyntaxError as error:
         raise ValueError(f"it is not well-formed XML: {error.msg[:200]}") from None

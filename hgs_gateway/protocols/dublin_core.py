@@ -5,9 +5,11 @@ from collections.abc import Callable, Iterable
 
 from hgs_gateway.config.settings import DCMI_TYPES, About
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import iso_period
 
 NAMESPACE = "http://purl.org/dc/elements/1.1/"
+_BY_COLUMN = ("publisher", "contributor", "format", "source", "language", "relation", "rights")
 _TYPES = {name.lower(): name for name in DCMI_TYPES}
 
 
@@ -44,4 +46,7 @@ ELEMENTS: dict[str, Callable[[Record, About], Iterable[str]]] = {
 
 
 def values(name: str, record: Record, about: About) -> list[str]:
-    return list(dict.fromkeys(filter(None, ELEMENTS[name](record, about))))
+    """An element that not every record has comes from a column of its name, if there is one."""
+    columns = (name, name.title(), name.upper(), f"dc:{name}") if name in _BY_COLUMN else ()
+    own = [as_text(value).strip() for column in columns for value in record.values(column)]
+    return list(dict.fromkeys(filter(None, own or ELEMENTS[name](record, about))))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing
 
 from hgs_gateway.config.settings import ObjectSettings
+from hgs_gateway.errors import quoted
 from hgs_gateway.model.conditions import Or
 from hgs_gateway.model.extent import Extent, Gauge
 from hgs_gateway.model.record import Record
@@ -47,9 +48,8 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
                 objects.add(record, row.place)
                 for word in record.keywords:
                     if vocabulary is not None and as_term(word) not in vocabulary:
-                        report.fault(
-                            "not in the vocabulary", layout.fields.keywords or "", row.place, word
-                        )
+                        message = f"{quoted(word)} is not in the vocabulary"
+                        report.fault(message, layout.fields.keywords or "", row.place)
                 yield record.id, record.uri, f"{report.within}, {row.place}".removeprefix(", ")
 
     with closing(sqlite3.connect("")) as db:  # A temporary file, so that memory stays bounded.

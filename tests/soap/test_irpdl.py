@@ -181,7 +181,7 @@ def test_terms_join_from_left_to_right_on_every_source(gateway, tmp_path, reques
     [
         ("<search/>", "no operation 'search'"),
         ("<basicSearch><query><author>a</author></query></basicSearch>", "no field 'author'"),
-        ("<basicSearch><query>java</query></basicSearch>", "holds XML elements"),
+        ("<basicSearch><query>java</query></basicSearch>", "must hold XML elements"),
         (
             "<basicSearch><dateStart>2020-01-01</dateStart></basicSearch>",
             "no parameter 'datestart'",

@@ -76,6 +76,11 @@ def test_the_drafts_example_as_printed(gateway):
     ] == ["2002-06-01"]
 
 
+def test_a_column_named_as_an_element_is_that_element(gateway):
+    site = gateway(rows=[{"title": "one", "Format": "image/tiff"}, {"title": "two", "Format": ""}])
+    assert texts(ask(site, search(format="^image")), "format") == ["image/tiff"]
+
+
 def test_a_cut_reply_says_so(gateway):
     answer = ask(gateway(f"[site]\nmax_records = 3\n{CONFIG}", books=ROWS), "")
     assert (texts(answer, "status"), len(texts(answer, "item"))) == (["1"], 3)
@@ -116,4 +121,4 @@ def test_check_tests_keywords_against_a_vocabulary(hgs, tmp_path, encoding):
     (tmp_path / "terms.txt").write_text("REEF\r\n# Places\r\n island \r\nbay\r\nrécif", encoding)
     result = hgs("check")
     assert result.exit_code == 1
-    assert re.findall(r"not in the vocabulary\n.*: (.*)", result.output) == ["'coffee'"]
+    assert re.findall(r"(\S+) is not in the vocabulary", result.output) == ["'coffee'"]

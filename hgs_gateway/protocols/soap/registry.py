@@ -69,7 +69,6 @@ def _describe(entity: Element, catalogue: Catalogue, site: Site, addresses: Addr
     fields, changed = list(ADVANCED), site.changed
     with suppress(UnavailableError):
         fields, changed = list(full_fields(catalogue.source.layout())), catalogue.source.changed()
-    publisher = about.publisher or site.settings.name
     policy = "Restricted" if is_restricted(settings) else "Open"
     identifiers = {"name": catalogue.key, **({"URI": settings.uri} if settings.uri else {})}
     groups: dict[str, dict[str, list[str] | list[tuple[str, str]]]] = {
@@ -87,8 +86,8 @@ def _describe(entity: Element, catalogue: Catalogue, site: Site, addresses: Addr
             "Categorybag": [*about.categories.items()],
         },
         "Copyright": {
-            "Creator": [*about.creators] or [publisher],
-            "Publisher": [publisher],
+            "Creator": [*about.creators] or [about.publisher],
+            "Publisher": [about.publisher],
             "Rights": [about.rights],
             "Admin": [about.admin],
         },

@@ -37,7 +37,9 @@ def full_fields(layout: Layout) -> Fields:
         if (name := getattr(layout.fields, role)) in layout.columns
     }
     others = {column: column for column in layout.other_columns()}
-    return {**ADVANCED, "id": Core.ID, "url": None, **own, **others, **ADVANCED}
+    spelt = {name.lower() for name in (*own, *others)}
+    usual = {name: field for name, field in (("id", Core.ID), ("url", None)) if name not in spelt}
+    return {**ADVANCED, **usual, **own, **others, **ADVANCED}
 
 
 class Term(NamedTuple):
@@ -77,7 +79,9 @@ def read_terms(query: Element | None, known: list[str]) -> list[Term]:
     said: dict[str, Element] = {}
     spellings = {name.lower(): name for name in reversed(known)}
     if query is not None and not len(query) and text_of(query):
-        raise RequestError("query holds XML elements, such as <field><title>reef</title></field>.")
+        raise RequestError(
+            "query must hold XML elements, such as <field><title>reef</title></field>."
+        )
     for name, element in _flattened(query):
         if name in ("logops", "operator", *_NAMING):
             said["field" if name in _NAMING else name] = element
@@ -100,7 +104,7 @@ def read_terms(query: Element | None, known: list[str]) -> list[Term]:
             raise RequestError(f"A query may have up to {MAX_TEXTS} terms.")
         said = {}
     if said:
-        raise RequestError("The query's last term has no field and text.")
+        raise RequestError("The query's last term lacks its field, or its value.")
     return terms
 
 
