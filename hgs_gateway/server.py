@@ -26,7 +26,7 @@ GRACE_SECONDS = 5
 _OTHER_THREADS = 40
 
 
-def bind(host: str, port: int) -> socket.socket:
+def bind(host: str, port: int, flag: str = "--port") -> socket.socket:
     """Take the port at once, so that a clash shows before a long build. It does not listen yet."""
     listener = None
     try:
@@ -41,7 +41,7 @@ def bind(host: str, port: int) -> socket.socket:
             listener.close()
         reason = getattr(error, "strerror", error)
         raise OperatorError(
-            f"Cannot listen on {host} port {port}: {reason}. See --host and --port."
+            f"Cannot listen on {host} port {port}: {reason}. See --host and {flag}."
         ) from None
     return listener
 

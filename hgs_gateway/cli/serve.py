@@ -4,7 +4,7 @@ import logging
 import shlex
 import signal
 import sys
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 import click
 
@@ -12,7 +12,7 @@ from hgs_gateway.app import flask_app
 from hgs_gateway.cli.targets import takes_config
 from hgs_gateway.cli.telling import say, tell, tell_layout
 from hgs_gateway.config.settings import Config
-from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.errors import OperatorError, UnavailableError, import_extra
 from hgs_gateway.protocols.http import Addresses
 from hgs_gateway.server import bind, run
 from hgs_gateway.site import Catalogue, Site
@@ -30,18 +30,35 @@ from hgs_gateway.sources.index.watcher import Watcher
     show_default=True,
     help="The port to listen on, or 0 for any free one.",
 )
+@click.option(
+    "--z3950", type=click.IntRange(0, 65535), metavar="PORT", help="Answer Z39.50 on this port too."
+)
 @click.option("--quiet", is_flag=True, help="Do not log each request.")
-def serve(config: Config, host: str, port: int, quiet: bool) -> None:
+def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) -> None:
     """Serve sources as they are, or the site that a configuration describes."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     logging.getLogger("hgs_gateway.access").disabled = quiet
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # A build under way removes its draft.
-    with closing(bind(host, port)) as listener, closing(Site(config)) as site:
+    for module in ("asn1tools", "lxml", "re2") if z3950 is not None else ():
+        import_extra(module, "z3950", "--z3950")
+    with ExitStack() as stack:
+        listener = stack.enter_context(closing(bind(host, port)))
+        second = (
+            None if z3950 is None else stack.enter_context(closing(bind(host, z3950, "--z3950")))
+        )
+        site = stack.enter_context(closing(Site(config)))
         for catalogue in site.catalogues.values():
             (_prepare_index if catalogue.origin.is_indexed else _prepare_database)(catalogue)
         shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
         base = f"http://{shown_host}:{listener.getsockname()[1]}"
+
+        if second:
+            from hgs_gateway.protocols.z3950.listening import Listener
+
+            public = site.settings.url.rstrip("/") or base
+            Listener(site, second, Addresses(public, public)).start()
+            say(f"Serving Z39.50 at {shown_host}:{second.getsockname()[1]}")
 
         def started() -> None:
             for catalogue in site.catalogues.values():

@@ -63,11 +63,13 @@ def _site(site: SiteSettings) -> Iterator[str]:
     ):
         yield "site.tiles: expected an address such as https://tiles.example.org/{z}/{x}/{y}.png"
     yield from _networks(site.trusted_proxies, "site.trusted_proxies")
-    for name in ("max_records", "search_seconds", "long_searches"):
+    for name in ("max_records", "search_seconds", "long_searches", "xquery_records"):
         if (value := getattr(site, name)) is not None and value <= 0:
             yield f"site.{name}: must be more than 0"
     for name in set(site.protocols_off) - set(PROTOCOLS):
         yield f"site.protocols_off: {name!r} is not one of {', '.join(PROTOCOLS)}"
+    if site.admin_email and not re.fullmatch(r"[^\s@]+@[^\s@]+\.\w+", site.admin_email):
+        yield "site.admin_email: expected an address such as data@example.org"
     if site.cache_seconds < 0:
         yield "site.cache_seconds: must not be negative"
 

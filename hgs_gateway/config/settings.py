@@ -47,7 +47,7 @@ TIME_FORMATS = (
     "day-first", "month-first", "day", "year", "day-of-year", "compact", "excel",
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
-PROTOCOLS = ("stac", "irpdl", "sddi", "interneuro")
+PROTOCOLS = ("stac", "irpdl", "sddi", "interneuro", "oai", "sru")
 DCMI_TYPES = (
     "Collection", "Dataset", "Event", "Image", "InteractiveResource", "MovingImage",
     "PhysicalObject", "Service", "Software", "Sound", "StillImage", "Text",
@@ -161,6 +161,9 @@ class SiteSettings(Described):
     tiles_credit: str = ""
     protocols_off: tuple[str, ...] = ()
     registry: tuple[str, ...] = ()
+    admin_email: str = ""
+    xquery: bool = False
+    xquery_records: int = 1000
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,12 +3,17 @@
 import re
 from collections.abc import Callable, Iterable
 
+from lxml import etree
+
 from hgs_gateway.config.settings import DCMI_TYPES, About
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import iso_period
+from hgs_gateway.xmltext import Element, add
 
 NAMESPACE = "http://purl.org/dc/elements/1.1/"
+OAI_DC = "http://www.openarchives.org/OAI/2.0/oai_dc/"
+_WRAPPERS = {"oai_dc": OAI_DC, "srw_dc": "info:srw/schema/1/dc-schema"}
 _BY_COLUMN = ("publisher", "contributor", "format", "source", "language", "relation", "rights")
 _TYPES = {name.lower(): name for name in DCMI_TYPES}
 
@@ -50,3 +55,16 @@ def values(name: str, record: Record, about: About) -> list[str]:
     columns = (name, name.title(), name.upper(), f"dc:{name}") if name in _BY_COLUMN else ()
     own = [as_text(value).strip() for column in columns for value in record.values(column)]
     return list(dict.fromkeys(filter(None, own or ELEMENTS[name](record, about))))
+
+
+def add_elements(parent: Element, record: Record, about: About, namespace: str = NAMESPACE) -> None:
+    for name in ELEMENTS:
+        for value in values(name, record, about):
+            add(parent, f"{{{namespace}}}{name}", value)
+
+
+def document(record: Record, about: About, wrapper: str = "oai_dc") -> Element:
+    prefixes = {wrapper: _WRAPPERS[wrapper], "dc": NAMESPACE}
+    root = etree.Element(f"{{{prefixes[wrapper]}}}dc", nsmap=prefixes)
+    add_elements(root, record, about)
+    return root

@@ -12,12 +12,12 @@ from hgs_gateway.protocols.http import Reply
 class Face(NamedTuple):
     name: str
     replies: str
-    """The module whose ``failure`` draws an error."""
+    """The module whose ``failure`` draws an error. With none, HGS does."""
     extra: str = ""
     needs: tuple[str, ...] = ()
 
     def why_off(self, site: SiteSettings) -> str:
-        if self.name in site.protocols_off:
+        if self.name in site.protocols_off or (self.name == "xquery" and not site.xquery):
             return f"The protocol {self.name} is turned off here."
         if not all(map(find_spec, self.needs)):
             return f"The protocol {self.name} needs: pip install 'hgs-gateway[{self.extra}]'"
@@ -34,6 +34,9 @@ _BY_ROOT = {
     "ssw": Face("irpdl", *_SOAP),
     "sddi": Face("sddi", *_SOAP),
     "neuro": Face("interneuro", *_SOAP),
+    "oai": Face("oai", "", "oai", ("lxml",)),
+    "sru": Face("sru", ".sru.operations", "sru", ("cql", "lxml", "re2")),
+    "xquery": Face("xquery", "", "xquery", ("lxml", "saxonche")),
 }
 
 

@@ -39,6 +39,9 @@ ROUTES = (
     (r"/ssw(?:/([^/]+))?/?", _READ_OR_POST, ".soap.irpdl:service"),
     (r"/sddi/?", _READ_OR_POST, ".soap.sddi:service"),
     (r"/neuro(?:/([^/]+))?/?", _READ_OR_POST, ".soap.neuro:service"),
+    (r"/oai/?", _READ_OR_POST, ".oai.verbs:service"),
+    (r"/sru(?:/([^/]+))?/?", _READ_OR_POST, ".sru.operations:service"),
+    (r"/xquery(?:/([^/]+))?/?", _READ_OR_POST, ".xquery.service:service"),
     (r"/health", _READ, ".health:health"),
     (r"/static/([^/]+)", _READ, "..web.static_files:static_file"),
 )
@@ -65,7 +68,7 @@ def respond(
         reply = handler(seen, request, *arguments)
     except Exception as error:
         told = for_visitor(error)
-        reply = face.failure(told) if face else error_reply(request, told)
+        reply = face.failure(told) if face and face.replies else error_reply(request, told)
     reply.headers["X-Content-Type-Options"] = "nosniff"
     if is_public:
         reply.headers |= _CORS

@@ -1,12 +1,13 @@
 """What every source provides."""
 
 from collections.abc import Generator, Hashable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.record import Position, Record
+from hgs_gateway.model.time import Instant, Period
 from hgs_gateway.sources.layout import Layout
 
 Records = Generator[Record, None, None]
@@ -45,6 +46,22 @@ class Source(Protocol):
         """When the layout or an attribute's values last may have changed, as a Unix time."""
 
     def close(self) -> None: ...
+
+
+class Change(NamedTuple):
+    stamp: Instant
+    position: Position
+    """Its place in the list that it came in."""
+    record: Record | None
+    """None if it has gone."""
+
+
+class Remembering(Protocol):
+    """An index knows when each of its records last changed."""
+
+    def changes(
+        self, span: Period, resume: Position | None, deadline: Deadline
+    ) -> Generator[Change, None, None]: ...
 
 
 class Kindred(Protocol):

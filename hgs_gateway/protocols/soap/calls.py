@@ -5,9 +5,11 @@ from http import HTTPStatus
 
 from hgs_gateway import xmltext
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import Period, calendar_span
 from hgs_gateway.model.timetext import read_time
-from hgs_gateway.protocols.http import Reply, Request, whole_reply
+from hgs_gateway.protocols.http import Reply, Request
+from hgs_gateway.protocols.xml_replies import xml_failure
 from hgs_gateway.xmltext import SOAP, Element, add, name_of, text_of
 
 _NEXT = "http://schemas.xmlsoap.org/soap/actor/next"
@@ -94,14 +96,14 @@ def period(name: str, element: Element | None) -> Period | None:
     raise RequestError(f"{name} is {quoted(text)}, and must be a date such as 2020-01-31.")
 
 
-def xml_reply(element: Element, records: int = 0) -> Reply:
-    reply = whole_reply(200, {"Content-Type": xmltext.MEDIA_TYPE}, xmltext.serialised(element))
-    reply.records = records
-    return reply
+def dated(given: dict[str, Element], first: str, last: str) -> Query:
+    """With the date range that two parameters give."""
+    start, end = (period(name, given.get(name)) for name in (first, last))
+    return Query(after=start.start if start else None, before=end.end if end else None)
 
 
 def failure(error: RequestError) -> Reply:
-    """SOAP 1.1 sends a fault as a 500. One that is about HTTP itself keeps its own status."""
+    """SOAP 1.1 sends a fault as a 500."""
     code = (
         error.code
         if isinstance(error, EnvelopeError)
@@ -114,7 +116,4 @@ def failure(error: RequestError) -> Reply:
     add(fault, "faultstring", error)
     if not isinstance(error, EnvelopeError):
         add(add(fault, "detail"), "what", HTTPStatus(error.status).phrase)
-    headers = {"Content-Type": xmltext.MEDIA_TYPE, **error.headers}
-    return whole_reply(
-        500 if error.status == 400 else error.status, headers, xmltext.serialised(fault)
-    )
+    return xml_failure(fault, error, 500)

@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from itertools import islice, takewhile
+from dataclasses import replace
 from time import monotonic
 
 from hgs_gateway import xmltext
@@ -13,13 +13,13 @@ from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import fold
+from hgs_gateway.protocols.asking import Asking, addressed
 from hgs_gateway.protocols.candidates import Candidates
 from hgs_gateway.protocols.hgs.criteria import BOUNDS, read_criteria
 from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.rfc822 import write_block
 from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap.asking import Asking
-from hgs_gateway.protocols.soap.calls import choice, parameters, period, read_call, xml_reply
+from hgs_gateway.protocols.soap.calls import choice, dated, parameters, read_call
 from hgs_gateway.protocols.soap.terms import (
     ADVANCED,
     Fields,
@@ -30,6 +30,7 @@ from hgs_gateway.protocols.soap.terms import (
     relevance,
 )
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl
+from hgs_gateway.protocols.xml_replies import xml_reply
 from hgs_gateway.searching import Hit, bookmark
 from hgs_gateway.site import Catalogue, Site
 from hgs_gateway.xmltext import Element, add, text_of
@@ -42,7 +43,6 @@ OPERATIONS = {
 }
 MAX_START = 100_000
 MAX_SORTED = 10_000
-MAX_COUNTED = 100_000
 _COUNTING_SECONDS = 2
 
 
@@ -52,7 +52,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
         return wsdl("search", request.addresses.service("ssw", key), operations=OPERATIONS)
     started = monotonic()
     with ExitStack() as stack:
-        asking = Asking(site, request, key, stack)
+        asking = Asking(site, site.searchable(key).catalogues, request.client, stack)
         operation, call = read_call(request, OPERATIONS)
         given = parameters(call, OPERATIONS[operation])
         fields, terms = _ask(asking, operation, given)
@@ -80,7 +80,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
     add(result, "ResultsCount", min(count, 2**31 - 1))
     elements = add(result, "resultElements")
     for hit in hits:
-        _add_record(add(elements, "item"), hit[0], asking.addressed(hit))
+        _add_record(add(elements, "item"), hit[0], addressed(hit, request.addresses))
     add(result, "startIndex", start + 1 if hits else 0)
     add(result, "endIndex", start + len(hits) if hits else 0)
     add(result, "searchTime", f"{monotonic() - started:.6f}")
@@ -97,12 +97,14 @@ def _ask(
         dict.fromkeys([*ADVANCED, *(name for some in fields.values() for name in some)])
     )
     terms = read_terms(given.get("query"), known)
-    asking.ask(
-        lambda catalogue: condition(terms, fields[catalogue], layouts[catalogue].text_fields),
-        period("dateStart", given.get("dateStart")),
-        period("dateEnd", given.get("dateEnd")),
-        read_criteria([(name, text_of(given.get(name))) for name in BOUNDS], 0).area,
-    )
+    area = read_criteria([(name, text_of(given.get(name))) for name in BOUNDS], 0).area
+    query = replace(dated(given, "dateStart", "dateEnd"), area=area)
+
+    def query_for(catalogue: Catalogue) -> Query:
+        where = condition(terms, fields[catalogue], layouts[catalogue].text_fields)
+        return replace(query, keep_unlocated=catalogue.settings.keep_unlocated, where=where)
+
+    asking.ask(query_for)
     return fields, terms
 
 
@@ -115,13 +117,7 @@ def _number(name: str, given: dict[str, Element], usual: int, least: int, most: 
 
 def _by_date(asking: Asking, start: int, end: int, descends: bool) -> tuple[list[Hit], int]:
     """The draft asks for an estimate, so a count that is not cheap stops after a while."""
-    found, page, count = asking.hits(), [], 0
-    for count, hit in enumerate(islice(found, end), 1):
-        page += [hit] * (count > start)
-    if count == end:
-        stop = monotonic() + _COUNTING_SECONDS
-        rest = takewhile(lambda _: monotonic() < stop, islice(found, MAX_COUNTED))
-        count = asking.search.count() or count + sum(1 for _ in rest)
+    page, count = asking.page(start, end, _COUNTING_SECONDS)
     if not descends:
         oldest = Candidates(asking.search, lambda _: True, end).oldest(-math.inf)
         page = heapq.nsmallest(end, oldest, key=_oldest_first)[start:]

@@ -1,25 +1,25 @@
 """InterNeuro's portal search."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 
 from hgs_gateway import xmltext
 from hgs_gateway.config.settings import DCMI_TYPES
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.model.conditions import And, Condition, Contains, Or, Passes
 from hgs_gateway.model.record import Record
-from hgs_gateway.protocols import dublin_core
+from hgs_gateway.protocols import dublin_core, patterns
+from hgs_gateway.protocols.asking import Asking, addressed
 from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap import patterns
-from hgs_gateway.protocols.soap.asking import Asking
 from hgs_gateway.protocols.soap.calls import (
     choice,
+    dated,
     members,
     parameters,
-    period,
     read_call,
-    xml_reply,
 )
+from hgs_gateway.protocols.xml_replies import xml_reply
 from hgs_gateway.searching import Hit
 from hgs_gateway.site import Catalogue, Site
 from hgs_gateway.xmltext import Element, add, plain_name, text_of
@@ -38,7 +38,7 @@ _PREFIXES = {
 
 def service(site: Site, request: Request, key: str | None) -> Reply:
     with ExitStack() as stack:
-        asking = Asking(site, request, key, stack)
+        asking = Asking(site, site.searchable(key).catalogues, request.client, stack)
         if request.method != "POST":
             raise RequestError("Post a NeuroQuery here, in a SOAP envelope.", 405, Allow="POST")
         _, call = read_call(request, ["NeuroQuery"])
@@ -52,7 +52,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
     results = add(response, "results", **_qualified(xsi_type="SOAP-ENC:Array"))
     results.set(f"{{{_PREFIXES['SOAP-ENC']}}}arrayType", f"neuro:res[{len(hits)}]")
     for hit in hits:
-        _add_item(results, hit, asking.addressed(hit), dc)
+        _add_item(results, hit, addressed(hit, request.addresses), dc)
     if is_cut:
         add(response, "message", f"Only the newest {most} records are here. Narrow the search.")
     return xml_reply(response, len(hits))
@@ -91,9 +91,8 @@ def _ask(asking: Asking, given: dict[str, Element]) -> None:
             terms.append(Passes(lambda r: joined(holds(name, test, r) for name, test in tests)))
         return And(tuple(terms))
 
-    asking.ask(
-        where, period("datebeg", given.get("datebeg")), period("dateend", given.get("dateend"))
-    )
+    query = dated(given, "datebeg", "dateend")
+    asking.ask(lambda catalogue: replace(query, where=where(catalogue)))
 
 
 def _short(element: Element | None) -> str:
@@ -134,6 +133,4 @@ def _tests(search: Element | None) -> list[tuple[str, patterns.Test]]:
 def _add_item(results: Element, hit: Hit, record: Record, dc: str) -> None:
     item = add(results, "item", **_qualified(rdf_about=record.uri))
     add(item, "title", record.title or record.id)
-    for name in dublin_core.ELEMENTS:
-        for value in dublin_core.values(name, record, hit[0].settings.about):
-            add(item, f"{{{dc}}}{name}", value)
+    dublin_core.add_elements(item, record, hit[0].settings.about, dc)

@@ -6,9 +6,10 @@ from hgs_gateway import xmltext
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.model.text import fold
 from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap.calls import parameters, read_call, xml_reply
+from hgs_gateway.protocols.soap.calls import parameters, read_call
 from hgs_gateway.protocols.soap.registry import registry
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl
+from hgs_gateway.protocols.xml_replies import xml_reply
 from hgs_gateway.site import Site
 from hgs_gateway.xmltext import Element, add, name_of, named, plain_name, text_of
 

@@ -73,6 +73,7 @@ def tables(layout: Layout) -> list[str]:
         f"CREATE TABLE keys (rank INTEGER PRIMARY KEY, {keys})",
         f"CREATE TABLE sample (rank INTEGER PRIMARY KEY, {keys})",
         "CREATE TABLE collections (id TEXT PRIMARY KEY, document)",
+        "CREATE TABLE changes (id, twin, stamp, gone, PRIMARY KEY (id, twin)) WITHOUT ROWID",
         "CREATE TABLE grams (gram TEXT PRIMARY KEY, records) WITHOUT ROWID",
         "CREATE VIRTUAL TABLE space USING rtree(id, west, east, south, north, reach, place)",
         "CREATE VIRTUAL TABLE words USING fts5(text, content='', detail=none, columnsize=0,"
@@ -92,6 +93,8 @@ class Meta:
     """Digests of the source, and of the settings that shaped the index."""
     built: float
     extent: Extent
+    first_built: float
+    """When the first index of its line was, from which its history runs."""
 
     def to_rows(self) -> list[tuple[str, str]]:
         report = {
@@ -108,7 +111,15 @@ class Meta:
         report = Report.from_dict(held["report"])
         box, period = held["extent"]
         extent = Extent(box and tuple(box), period and Period(*period))
-        return cls(layout, report, held["values"], held["made_from"], held["built"], extent)
+        return cls(
+            layout,
+            report,
+            held["values"],
+            held["made_from"],
+            held["built"],
+            extent,
+            held["first_built"],
+        )
 
 
 def storable(instant: Instant | None) -> Instant | None:

@@ -3,7 +3,7 @@
 import json
 import logging
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,9 @@ from hgs_gateway.errors import SourceError, UnavailableError
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
-from hgs_gateway.sources.base import Records
+from hgs_gateway.model.record import Position, Record
+from hgs_gateway.model.time import Period
+from hgs_gateway.sources.base import Change, Records
 from hgs_gateway.sources.index import schema
 from hgs_gateway.sources.index.search import Searcher
 from hgs_gateway.sources.layout import Layout
@@ -109,6 +110,14 @@ class IndexSource:
     def extent(self) -> Extent | None:
         with self._open() as index:
             return index.meta.extent
+
+    def changes(
+        self, span: Period, resume: Position | None, deadline: Deadline
+    ) -> Generator[Change, None, None]:
+        from hgs_gateway.sources.index import history
+
+        with self._open() as index:
+            yield from history.changes(index.db, index.meta, span, resume, deadline)
 
     def ping(self) -> None:
         with self._open() as index:

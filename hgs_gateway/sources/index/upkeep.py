@@ -13,6 +13,7 @@ from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.base import Records
 from hgs_gateway.sources.detect.doubts import require_clear
 from hgs_gateway.sources.feed import feed_of, lay_out
+from hgs_gateway.sources.index.history import carry_over
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.source import OpenIndex
 from hgs_gateway.sources.index.writer import PASSES, write_index
@@ -77,6 +78,8 @@ def refresh(
             meta = build(origin, draft, wanted, shown=shown)
             if old and not force:
                 _require_no_loss(origin, old, meta)
+            if old:
+                _carry_history(draft, target, old)
             _put_in_place(draft, target)
         finally:
             draft.unlink(missing_ok=True)
@@ -134,6 +137,12 @@ def _require_no_loss(origin: Origin, old: Meta, new: Meta) -> None:
                 f"{origin.name}: none of the source's records is {what} any more, so the new "
                 "index was not put in place. If that is as it should be, run `hgs index --force`."
             )
+
+
+def _carry_history(draft: Path, target: Path, old: Meta) -> None:
+    """That of a damaged index is lost, and the new one starts afresh."""
+    if not _is_damaged(target, thorough=True):
+        carry_over(draft, target, old.first_built)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:

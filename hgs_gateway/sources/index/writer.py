@@ -62,7 +62,8 @@ def write_index(
         _fill_words(db, report.records, advance)
         _finish(db, layout, report)
         _keep_collections(db, collections if layout.keeps_documents else {})
-        meta = schema.Meta(layout, report, _values(db, layout), made_from, time.time(), extent)
+        now = time.time()
+        meta = schema.Meta(layout, report, _values(db, layout), made_from, now, extent, now)
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
         db.execute("COMMIT")
     return meta

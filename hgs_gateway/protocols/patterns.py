@@ -33,12 +33,12 @@ def regular(pattern: str) -> Test:
     )
 
 
-def like(pattern: str) -> Test:
-    """Whether a whole text fits, where ``?`` is one character and ``%`` any run of them."""
+def like(pattern: str, one: str = "?", run: str = "%") -> Test:
+    """Whether a whole text fits, where `one` is any character and `run` any number of them."""
 
     def translated(text: str) -> Test:
         parts = (
-            {"?": ".", "%": ".*"}.get(c) or re2.escape(c)
+            {one: ".", run: ".*"}.get(c) or re2.escape(c)
             for c in unicodedata.normalize("NFC", text)
         )
         return regular(f"(?s)^{''.join(parts)}$")

@@ -1,0 +1,245 @@
+"""The six verbs, and their errors."""
+
+import re
+import time
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from itertools import islice
+from urllib.parse import urlsplit
+
+from lxml import etree
+
+from hgs_gateway import xmltext
+from hgs_gateway.errors import quoted
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.time import SECOND, Instant, Period, iso_instant
+from hgs_gateway.model.timetext import read_time
+from hgs_gateway.protocols import dublin_core
+from hgs_gateway.protocols.asking import addressed
+from hgs_gateway.protocols.http import Reply, Request
+from hgs_gateway.protocols.oai.harvesting import ALWAYS, EARLIEST, Harvest, change_of, changes
+from hgs_gateway.protocols.slugs import from_slug, slug
+from hgs_gateway.protocols.xml_replies import xml_reply
+from hgs_gateway.searching import Bookmark, Conduct
+from hgs_gateway.site import Catalogue, Site
+from hgs_gateway.sources.base import Change
+from hgs_gateway.xmltext import Element
+
+PAGE = 500
+_OAI = "http://www.openarchives.org/OAI/2.0/"
+_DC_SCHEMA = f"{_OAI}oai_dc.xsd"
+_LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
+_LISTS = ({"metadataPrefix"}, {"from", "until", "set", "resumptionToken"})
+# Each verb's required and optional arguments.
+_VERBS: dict[str, tuple[set[str], set[str]]] = {
+    "Identify": (set(), set()),
+    "ListMetadataFormats": (set(), {"identifier"}),
+    "ListSets": (set(), {"resumptionToken"}),
+    "GetRecord": ({"identifier", "metadataPrefix"}, set()),
+    "ListIdentifiers": _LISTS,
+    "ListRecords": _LISTS,
+}
+
+
+class OaiError(Exception):
+    """Its arguments are a code and a message."""
+
+
+def add(parent: Element, name: str, text: object = None, **attributes: str) -> Element:
+    return xmltext.add(parent, f"{{{_OAI}}}{name}", text, **attributes)
+
+
+def service(site: Site, request: Request) -> Reply:
+    root = etree.Element(
+        f"{{{_OAI}}}OAI-PMH", {_LOCATION: f"{_OAI} {_OAI}OAI-PMH.xsd"}, {None: _OAI}
+    )
+    add(root, "responseDate", _datestamp(time.time_ns() // 1000))
+    echo = add(root, "request", request.addresses.service("oai"))
+    try:
+        given = _arguments(request.parameters())
+        echo.attrib.update({name: xmltext.safe(value) for name, value in given.items()})
+        with ExitStack() as stack:
+            conduct = Conduct(site, [], request.client, stack)
+            _Repository(site, request, conduct.new_search().deadline).answer(
+                given, add(root, given["verb"])
+            )
+    except OaiError as error:
+        del root[2:]
+        if error.args[0] == "badArgument":
+            echo.attrib.clear()
+        add(root, "error", error.args[1], code=error.args[0])
+    return xml_reply(root, len(root.findall(f".//{{{_OAI}}}header")))
+
+
+def _arguments(pairs: list[tuple[str, str]]) -> dict[str, str]:
+    given, names = dict(pairs), [name for name, _ in pairs]
+    if names.count("verb") != 1 or given["verb"] not in _VERBS:
+        raise OaiError("badVerb", f"Give one verb, of {', '.join(_VERBS)}.")
+    required, optional = _VERBS[given["verb"]]
+    if "resumptionToken" in given.keys() & optional:
+        required, optional = {"resumptionToken"}, set()
+    for name in given.keys() - {"verb"}:
+        if name not in required | optional or names.count(name) > 1 or not given[name]:
+            raise OaiError(
+                "badArgument", f"{quoted(name)} is repeated, empty, or not allowed here."
+            )
+    for name in required - given.keys():
+        raise OaiError("badArgument", f"{name} is missing.")
+    return given
+
+
+def _datestamp(instant: Instant) -> str:
+    return iso_instant(max(instant, EARLIEST) // SECOND * SECOND)
+
+
+def _span(since: str, until: str) -> Period:
+    def read(text: str) -> Period:
+        if not text:
+            return ALWAYS
+        if re.fullmatch(r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\dZ)?", text, re.ASCII) and (
+            p := read_time(text)
+        ):
+            return Period(p.start, max(p.end, p.start + SECOND - 1))
+        raise ValueError(text)
+
+    try:
+        start, end = read(since).start, read(until).end
+    except ValueError:
+        raise OaiError(
+            "badArgument", "Write dates as 2020-01-31 or 2020-01-31T12:00:00Z."
+        ) from None
+    if since and until and (len(since) != len(until) or start > end):
+        raise OaiError("badArgument", "from and until must be in order, and alike in granularity.")
+    # Whatever is stamped earlier is shown with the earliest datestamp.
+    return Period(
+        ALWAYS.start if start <= EARLIEST else start, ALWAYS.start if end < EARLIEST else end
+    )
+
+
+def _spec(key: str) -> str:
+    return re.sub("[:@,+=]", lambda found: f"~{ord(found[0]):02X}", slug(Record(key)))
+
+
+class _Repository:
+    def __init__(self, site: Site, request: Request, deadline: Deadline) -> None:
+        self._site, self._addresses, self._deadline = site, request.addresses, deadline
+        self._catalogues = sorted(site.searchable(None).catalogues, key=lambda c: c.key)
+        self._prefix = f"oai:{urlsplit(request.addresses.base).hostname}:"
+
+    def answer(self, given: dict[str, str], parent: Element) -> None:
+        verb = given["verb"]
+        if given.get("metadataPrefix", "oai_dc") != "oai_dc":
+            raise OaiError("cannotDisseminateFormat", "The only format is oai_dc.")
+        found = self._find(given["identifier"]) if "identifier" in given else None
+        if verb == "Identify":
+            self._identify(parent)
+        elif verb == "ListMetadataFormats":
+            format = add(parent, "metadataFormat")
+            for name, text in {
+                "metadataPrefix": "oai_dc",
+                "schema": _DC_SCHEMA,
+                "metadataNamespace": dublin_core.OAI_DC,
+            }.items():
+                add(format, name, text)
+        elif verb == "ListSets":
+            self._sets(given, parent)
+        elif found:
+            self._add_record(parent, *found)
+        else:
+            self._list(given, parent)
+
+    def _identify(self, parent: Element) -> None:
+        settings = self._site.settings
+        for name, text in {
+            "repositoryName": settings.name,
+            "baseURL": self._addresses.service("oai"),
+            "protocolVersion": "2.0",
+            "adminEmail": settings.admin_email or "unknown@unknown.invalid",
+            "earliestDatestamp": _datestamp(EARLIEST),
+            "deletedRecord": "transient" if any(c.is_indexed for c in self._catalogues) else "no",
+            "granularity": "YYYY-MM-DDThh:mm:ssZ",
+        }.items():
+            add(parent, name, text)
+
+    def _sets(self, given: dict[str, str], parent: Element) -> None:
+        if "resumptionToken" in given:
+            raise OaiError("badResumptionToken", "All sets come in one reply.")
+        if not self._catalogues:
+            raise OaiError("noSetHierarchy", "This site has no catalogues of its own.")
+        for catalogue in self._catalogues:
+            element = add(parent, "set")
+            add(element, "setSpec", _spec(catalogue.key))
+            add(element, "setName", catalogue.name)
+
+    def _named(self, spec: str) -> list[Catalogue]:
+        key = from_slug(spec)[0]
+        return [self._site.catalogue(key)] if self._site.has(key) else []
+
+    def _find(self, identifier: str) -> tuple[Catalogue, Change]:
+        spec, _, rest = identifier.removeprefix(self._prefix).partition("/")
+        for catalogue in self._named(spec) if identifier.startswith(self._prefix) else ():
+            if change := change_of(catalogue, *from_slug(rest), self._deadline):
+                return catalogue, change
+        raise OaiError("idDoesNotExist", f"There is no record {quoted(identifier, 200)}.")
+
+    def _list(self, given: dict[str, str], parent: Element) -> None:
+        harvest = (
+            Harvest(given.get("from", ""), given.get("until", ""), given.get("set", ""))
+            if "resumptionToken" not in given
+            else _resumed(given["resumptionToken"])
+        )
+        size = min(PAGE, self._site.settings.max_records or PAGE)
+        with closing(self._changes(harvest)) as stream:
+            found = list(islice(stream, size + 1))
+        if not found:
+            raise OaiError("noRecordsMatch", "No record is in that set and those dates.")
+        for catalogue, change in found[:size]:
+            (self._add_record if given["verb"] == "ListRecords" else self._add_header)(
+                parent, catalogue, change
+            )
+        if found[size:]:
+            catalogue, change = found[size]
+            add(
+                parent,
+                "resumptionToken",
+                harvest._replace(resume=Bookmark(change.position, catalogue.key)).token(),
+            )
+        elif harvest.resume:
+            add(parent, "resumptionToken")
+
+    def _changes(self, harvest: Harvest) -> Generator[tuple[Catalogue, Change], None, None]:
+        span = _span(harvest.since, harvest.until)
+        position, first = harvest.resume or (None, "")
+        for catalogue in self._named(harvest.set) if harvest.set else self._catalogues:
+            if catalogue.key >= first:
+                resume = position if catalogue.key == first else None
+                with closing(changes(catalogue, span, resume, self._deadline)) as found:
+                    yield from ((catalogue, change) for change in found)
+
+    def _add_header(self, parent: Element, catalogue: Catalogue, change: Change) -> None:
+        header = add(parent, "header", **({} if change.record else {"status": "deleted"}))
+        spec = _spec(catalogue.key)
+        add(
+            header,
+            "identifier",
+            f"{self._prefix}{spec}/{slug(Record(change.position.id, change.position.twin))}",
+        )
+        add(header, "datestamp", _datestamp(change.stamp))
+        add(header, "setSpec", spec)
+
+    def _add_record(self, parent: Element, catalogue: Catalogue, change: Change) -> None:
+        element = add(parent, "record")
+        self._add_header(element, catalogue, change)
+        if change.record:
+            record = addressed((catalogue, change.record), self._addresses)
+            dc = dublin_core.document(record, catalogue.settings.about)
+            dc.set(_LOCATION, f"{dublin_core.OAI_DC} {_DC_SCHEMA}")
+            add(element, "metadata").append(dc)
+
+
+def _resumed(token: str) -> Harvest:
+    try:
+        return Harvest.of(token)
+    except ValueError:
+        raise OaiError("badResumptionToken", "That is not a token of ours.") from None

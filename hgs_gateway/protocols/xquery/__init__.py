@@ -1,0 +1,1 @@
+"""XQuery over the Dublin Core of some records."""

@@ -1,0 +1,71 @@
+"""``/xquery``: a query and HGS criteria, plain or in a SOAP envelope."""
+
+from contextlib import ExitStack
+from dataclasses import replace
+from urllib.parse import urlencode
+
+from lxml import etree
+
+from hgs_gateway import xmltext
+from hgs_gateway.errors import RequestError
+from hgs_gateway.protocols import dublin_core
+from hgs_gateway.protocols.hgs.inquiry import Inquiry
+from hgs_gateway.protocols.http import Reply, Request, decode, whole_reply
+from hgs_gateway.protocols.soap import calls
+from hgs_gateway.protocols.xml_replies import xml_reply
+from hgs_gateway.protocols.xquery.running import run
+from hgs_gateway.site import Site
+
+_MAX_DOCUMENT = 64 << 20
+
+
+def service(site: Site, request: Request, key: str | None) -> Reply:
+    kind = request.headers.get("content-type", "").lower()
+    if "/xml" not in kind and "soapaction" not in request.headers:
+        is_program = kind.startswith(("application/xquery", "text/plain")) and request.body
+        pairs = (
+            [*replace(request, body=b"").parameters(), ("query", decode(request.body))]
+            if is_program
+            else request.parameters()
+        )
+        # Never as XML or HTML: a link could then put anybody's page on this site.
+        return whole_reply(
+            200,
+            {"Content-Type": "text/plain; charset=utf-8"},
+            _result(site, request, key, pairs).encode(),
+        )
+    try:
+        _, call = calls.read_call(request, ["XQuery"])
+        pairs = [(name, xmltext.text_of(element)) for name, element in calls.members(call)]
+        response = xmltext.add(xmltext.envelope(), "XQueryResponse")
+        return xml_reply(xmltext.add(response, "result", _result(site, request, key, pairs)))
+    except RequestError as error:
+        return calls.failure(error)
+
+
+def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str, str]]) -> str:
+    criteria = urlencode([pair for pair in pairs if pair[0] != "query"]).encode()
+    most = min(
+        site.settings.xquery_records, site.settings.max_records or site.settings.xquery_records
+    )
+    root = etree.Element("records")
+    with ExitStack() as stack:
+        inquiry = Inquiry(site, replace(request, query=criteria, body=b""), key, stack)
+        if not (query := dict(pairs).get("query", "").strip()):
+            raise RequestError("query is missing. Try query=count(//dc:title)")
+        hits = list(inquiry.hits(min(inquiry.criteria.limit or most + 1, most + 1)))
+        for error in inquiry.search.missing.values():
+            raise error
+    if len(hits) > most:
+        raise RequestError(
+            f"More than {most} records are selected. "
+            f"Narrow the criteria, or take the newest with limit={most}."
+        )
+    for remark in inquiry.remarks():
+        xmltext.add(root, "comment", remark)
+    root.extend(
+        dublin_core.document(inquiry.listed(hit).record, hit[0].settings.about) for hit in hits
+    )
+    if len(document := etree.tostring(root, encoding="unicode")) > _MAX_DOCUMENT:
+        raise RequestError("The selected records come to over 64 MB. Narrow the criteria.")
+    return run(query, document)

@@ -1,0 +1,147 @@
+"""Type-1 queries, in the attributes of Bib-1 and the GEO profile, as clauses."""
+
+import operator
+import re
+from typing import Any
+
+from hgs_gateway.model.conditions import Passes
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import envelope
+from hgs_gateway.model.text import as_number
+from hgs_gateway.protocols import clauses
+from hgs_gateway.protocols.clauses import ONE, RUN, Clause
+from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
+from hgs_gateway.protocols.http import decode
+from hgs_gateway.protocols.z3950 import Diagnostic
+from hgs_gateway.protocols.z3950.messages import Fields
+
+_SETS = {f"1.2.840.10003.3.{number}" for number in (1, 5, 9)}  # Bib-1, GILS and GEO
+_USE, _RELATION, _POSITION, _STRUCTURE, _TRUNCATION, _COMPLETENESS = range(1, 7)
+_ELEMENTS = {
+    4: "title", 1: "creator", 1003: "creator", 1004: "creator", 21: "subject", 62: "description",
+    12: "identifier", 1018: "publisher", 1016: "", 1017: "", 1035: "",
+}  # fmt: skip
+_DATES, _BOX = (30, 31, 2062), 2060
+_SIDES = {2038: 0, 2041: 1, 2039: 2, 2040: 3}  # West, south, east and north
+_IN_TIME = {
+    1: "<",
+    2: "<=",
+    3: "=",
+    4: ">=",
+    5: ">",
+    7: "=",
+    14: "<",
+    15: "<=",
+    16: "=",
+    17: ">=",
+    18: ">",
+}
+_COMPARISONS = {1: operator.lt, 2: operator.le, 3: operator.eq, 4: operator.ge, 5: operator.gt}
+# For each other type of attribute: the values that are understood, and the diagnostic for the rest.
+_ALLOWED = {
+    _POSITION: ((1, 3), 119),
+    _STRUCTURE: (
+        (1, 2, 3, 4, 5, 6, 100, 101, 102, 104, 105, 106, 107, 108, 109, 200, 201, 210),
+        118,
+    ),
+    _TRUNCATION: ((1, 2, 3, 100, 101), 120),
+    _COMPLETENESS: ((1, 2, 3), 122),
+}
+
+
+def read_query(query: tuple[str, Fields]) -> Clause:
+    kind, fields = query
+    if kind not in ("type-1", "type-101"):
+        raise Diagnostic(107, kind)
+    _check_set(fields)
+    return _node(fields["root"], [])
+
+
+def _check_set(fields: Fields) -> None:
+    if "attributeSet" in fields and fields["attributeSet"] not in _SETS:
+        raise Diagnostic(121, fields["attributeSet"])
+
+
+def _node(node: tuple[str, Any], seen: list[str]) -> Clause:
+    kind, value = node
+    if kind == "pair":
+        if value["operator"][0] == "prox":
+            raise Diagnostic(110, "prox")
+        return clauses.joined(
+            value["operator"][0], [_node(value[s], seen) for s in ("left", "right")]
+        )
+    if value[0] != "term":
+        raise Diagnostic(18, "result set")
+    attributes, text = _attributes(value[1]["attributes"]), _text(*value[1]["value"])
+    seen += text.split() if attributes.get(_STRUCTURE) == 6 else [text]
+    if len(seen) > MAX_TEXTS:
+        raise Diagnostic(6, MAX_TEXTS)
+    try:
+        return _term(attributes, text)
+    except ValueError as error:
+        raise Diagnostic(126, error) from None
+
+
+def _attributes(elements: list[Fields]) -> dict[int, int]:
+    attributes = {}
+    for element in elements:
+        _check_set(element)
+        kind, (form, value) = element["type"], element["value"]
+        if not _USE <= kind <= _COMPLETENESS:
+            raise Diagnostic(113, kind % 10**9)
+        if form != "numeric" or abs(value) > 10**9:
+            raise Diagnostic(114 if kind == _USE else 246, "attributes are numbers here")
+        if kind in _ALLOWED and value not in _ALLOWED[kind][0]:
+            raise Diagnostic(_ALLOWED[kind][1], value)
+        attributes[kind] = value
+    return attributes
+
+
+def _text(form: str, value: Any) -> str:
+    if form not in ("general", "string", "numeric"):
+        raise Diagnostic(229, form)
+    text = (
+        str(value)
+        if form == "numeric" and abs(value) < 10**18
+        else decode(value)
+        if form != "numeric"
+        else ""
+    )
+    if len(text) > MAX_TEXT_LENGTH:
+        raise Diagnostic(11, MAX_TEXT_LENGTH)
+    if not (text := re.sub(f"[{ONE}{RUN}]", " ", text).strip()):
+        raise Diagnostic(125, "the term is empty")
+    return text
+
+
+def _term(attributes: dict[int, int], text: str) -> Clause:
+    use, relation = attributes.get(_USE, 1016), attributes.get(_RELATION, 3)
+    if use in _ELEMENTS and relation == 3:
+        return _words(_ELEMENTS[use], text, attributes)
+    if use in _DATES and relation in _IN_TIME:
+        return clauses.in_time(_IN_TIME[relation], text)
+    if use == _BOX and relation in (3, 7):
+        return clauses.in_box(text, "nwse")
+    if use in _SIDES and relation in _COMPARISONS:
+        if (degrees := as_number(text)) is None:
+            raise ValueError("a coordinate is a number")
+
+        def passes(record: Record) -> bool:
+            boxes = record.footprint.boxes if record.footprint else ()
+            return bool(boxes and _COMPARISONS[relation](envelope(boxes)[_SIDES[use]], degrees))
+
+        return lambda _: Passes(passes)
+    is_known = use in (*_ELEMENTS, *_DATES, _BOX, *_SIDES)
+    raise Diagnostic(117, relation) if is_known else Diagnostic(114, use)
+
+
+def _words(element: str, text: str, attributes: dict[int, int]) -> Clause:
+    truncation = attributes.get(_TRUNCATION, 100)
+    text = text.replace("#", RUN) if truncation == 101 else text
+    if attributes.get(_STRUCTURE) == 6:
+        return clauses.joined("and", [clauses.words(element, word) for word in text.split()])
+    is_complete, is_first = attributes.get(_COMPLETENESS, 1) > 1, attributes.get(_POSITION) == 1
+    if not (is_complete or is_first):
+        return clauses.words(element, text)
+    before, after = truncation in (2, 3), truncation in (1, 3) or not is_complete
+    return clauses.words(element, RUN * before + text + RUN * after, whole=True)

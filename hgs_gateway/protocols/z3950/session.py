@@ -1,0 +1,187 @@
+"""One association. A result set is its query, which is run again for each Present."""
+
+from contextlib import ExitStack
+from itertools import islice
+from typing import NamedTuple
+
+from hgs_gateway import __version__, xmltext
+from hgs_gateway.errors import RequestError
+from hgs_gateway.protocols import dublin_core
+from hgs_gateway.protocols.asking import Asking, addressed
+from hgs_gateway.protocols.clauses import Clause, query_of
+from hgs_gateway.protocols.failures import for_visitor
+from hgs_gateway.protocols.hgs.rfc822 import write_block
+from hgs_gateway.protocols.http import Addresses, decode
+from hgs_gateway.protocols.z3950 import Diagnostic
+from hgs_gateway.protocols.z3950.messages import Fields, Message
+from hgs_gateway.protocols.z3950.queries import read_query
+from hgs_gateway.searching import Hit
+from hgs_gateway.site import Catalogue, Site
+
+MAX_SETS = 20
+MAX_RECORDS = 1000
+FINISHED, RESOURCES, PROTOCOL_ERROR, IDLE = 0, 4, 6, 7
+_MAX_MESSAGE = 8 << 20
+_SUTRS = "1.2.840.10003.5.101"
+_XML = ("1.2.840.10003.5.109.10", "1.2.840.10003.5.109.11")
+_OPTIONS = 0b1100_0000_0000_0010  # search, present and namedResultSets
+
+
+class ResultSet(NamedTuple):
+    catalogues: list[Catalogue]
+    clause: Clause
+    size: int
+
+
+def closing_message(reason: int, why: str = "") -> Message:
+    return "close", {"reason": reason} | ({"information": why.encode()} if why else {})
+
+
+class Session:
+    def __init__(self, site: Site, addresses: Addresses, client: str) -> None:
+        self._whole_site, self._addresses, self._client = site, addresses, client
+        self._site: Site | None = None
+        self._sets: dict[bytes, ResultSet] = {}
+        self._message_size = _MAX_MESSAGE
+
+    def answer(self, kind: str, request: Fields) -> Message:
+        """The association ends after a Close, or an Init that is not accepted."""
+        if kind == "close":
+            kind, reply = closing_message(FINISHED)
+        elif (kind == "init") == (self._site is not None):
+            kind, reply = closing_message(PROTOCOL_ERROR, "Init comes first, and once")
+        elif self._site is None:
+            reply = self._init(request)
+        else:
+            try:
+                reply = (self._search if kind == "search" else self._present)(self._site, request)
+            except Exception as error:
+                failed = (
+                    {"count": 0, "succeeded": False, "setStatus": 3}
+                    if kind == "search"
+                    else {"status": 5}
+                )
+                reply = {"returned": 0, "next": 0, "records": _diagnostic(error), **failed}
+        return kind, reply | {name: request[name] for name in request.keys() & {"reference"}}
+
+    def _init(self, request: Fields) -> Fields:
+        credentials = None
+        match request.get("login"):
+            case ("open", text):
+                user, _, password = decode(text).partition("/")
+                credentials = user, password
+            case ("named", {"user": user} as login):
+                credentials = decode(user), decode(login.get("password", b""))
+        try:
+            visitor = self._whole_site.doorkeeper.identify(self._client, credentials)
+            self._site = self._whole_site.seen_by(visitor)
+        except RequestError:
+            self._site = None
+        self._message_size = max(1024, min(request["messageSize"], _MAX_MESSAGE))
+        asked = int.from_bytes(bytes(request["options"][0][:2]).ljust(2, b"\0"))
+        return {
+            "versions": (bytes([(request["versions"][0] or b"\0")[0] & 0xE0]), 3),
+            "options": ((asked & _OPTIONS).to_bytes(2), 15),
+            "messageSize": self._message_size,
+            "recordSize": max(self._message_size, min(request["recordSize"], _MAX_MESSAGE)),
+            "accepted": self._site is not None,
+            "name": b"hgs-gateway",
+            "version": __version__.encode(),
+        }
+
+    def _search(self, site: Site, request: Fields) -> Fields:
+        name = request["name"]
+        if name in self._sets and not request["replace"]:
+            raise Diagnostic(21, decode(name))
+        self._sets.pop(name, None)
+        named = (
+            c for database in request["databases"] for c in _catalogues(site, decode(database))
+        )
+        found = ResultSet(list(dict.fromkeys(named)), read_query(request["query"]), 0)
+        with ExitStack() as stack:
+            count = self._asking(site, found, stack).page(0, 0)[1]
+        self._sets = dict([*self._sets.items(), (name, found._replace(size=count))][-MAX_SETS:])
+        reply: Fields = {"count": count, "succeeded": True, "returned": 0, "next": 1}
+        size = (
+            "small" if count <= request["small"] else "medium" if count < request["large"] else ""
+        )
+        if size and (wanted := count if size == "small" else min(count, request["medium"])) > 0:
+            carried = {"start": 1, "wanted": wanted, "elements": request.get(f"{size}Elements")}
+            try:
+                reply |= self._present(site, request | carried)
+            except Diagnostic as diagnostic:
+                reply |= {"status": 5, "records": _diagnostic(diagnostic)}
+        return reply
+
+    def _present(self, site: Site, request: Fields) -> Fields:
+        if not (found := self._sets.get(request["name"])):
+            raise Diagnostic(30, decode(request["name"]))
+        start, wanted, syntax = (
+            request["start"] - 1,
+            request["wanted"],
+            request.get("syntax", _SUTRS),
+        )
+        if not 0 <= start < found.size or wanted < 0:
+            raise Diagnostic(13, f"there are {found.size} records")
+        if syntax not in (_SUTRS, *_XML):
+            raise Diagnostic(239, "use SUTRS or XML")
+        if request.keys() & {"ranges", "composition"}:
+            raise Diagnostic(243 if "ranges" in request else 244, "")
+        form, elements = request.get("elements") or ("generic", b"F")
+        if form != "generic" or elements.upper() not in (b"F", b"B", b"S", b"DC"):
+            raise Diagnostic(25, "use F or B")
+        wanted = min(wanted, found.size - start)
+        end = start + min(wanted, MAX_RECORDS, site.settings.max_records or MAX_RECORDS)
+        records: list[Fields] = []
+        room = self._message_size
+        with ExitStack() as stack:
+            for hit in islice(self._asking(site, found, stack).hits(end), start, None):
+                content = self._content(hit, syntax, is_brief=elements.upper() == b"B")
+                if (room := room - len(content[1]) - 200) < 0 and records:
+                    break
+                external = {"syntax": syntax, "content": content}
+                records.append({"database": hit[0].key.encode(), "record": ("retrieved", external)})
+        following = start + len(records) + 1
+        return {
+            "returned": len(records),
+            "next": following * (following <= found.size),
+            "status": 0 if len(records) == wanted else 2,
+            "records": ("records", records),
+        }
+
+    def _asking(self, site: Site, found: ResultSet, stack: ExitStack) -> Asking:
+        asking = Asking(site, found.catalogues, self._client, stack)
+        asking.ask(lambda catalogue: query_of(found.clause(catalogue)))
+        return asking
+
+    def _content(self, hit: Hit, syntax: str, *, is_brief: bool) -> tuple[str, bytes]:
+        document = dublin_core.document(addressed(hit, self._addresses), hit[0].settings.about)
+        if is_brief:
+            document[:] = [e for e in document if xmltext.name_of(e) in ("title", "identifier")]
+        if syntax != _SUTRS:
+            return "octets", xmltext.serialised(document) + b"\n"
+        return "text", write_block(
+            [(xmltext.name_of(e).title(), e.text or "") for e in document]
+        ).encode()
+
+
+def _catalogues(site: Site, database: str) -> list[Catalogue]:
+    """Names ignore case. ``Default`` is what clients send when they are given none."""
+    by_lower = {key.casefold(): key for key in (*site.catalogues, *site.collections)}
+    key = by_lower.get(database.casefold(), database)
+    is_all = key.lower() == "default" and key not in by_lower.values()
+    try:
+        return site.searchable(None if is_all else key).catalogues
+    except RequestError as error:
+        raise Diagnostic(235 if error.status == 404 else 236, database) from None
+
+
+def _diagnostic(error: Exception) -> tuple[str, Fields]:
+    told = for_visitor(error)
+    number = told.number if isinstance(told, Diagnostic) else 2 if told.status == 503 else 100
+    information = ascii(str(told))[1:-1].encode()
+    return "diagnostic", {
+        "set": "1.2.840.10003.4.1",
+        "condition": number,
+        "information": information,
+    }
