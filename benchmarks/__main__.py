@@ -148,6 +148,8 @@ class Run:
                 servers.append(
                     large := stack.enter_context(self.serve("large", self.work / "large/hgs.toml"))
                 )
+                for name in "large", "hgs":
+                    gateway.warm(self.work / name)
                 times = [self.medians(server, server) for server in (index, large)]
                 rows = [
                     [s.name, *t.values(), geometric_mean(t.values())]
@@ -234,6 +236,7 @@ def main() -> None:
         run = Run(options, postgres)
         run.describe()
         run.load()
+        gateway.warm(options.work / "hgs")
         with run.serve("hgs index", options.work / "hgs/hgs.toml") as index:
             run.compare(index)
             run.cgi()

@@ -33,6 +33,13 @@ def build(folder: Path, scenes: Path) -> tuple[float, float]:
     return timed([*HGS, "index", folder / "hgs.toml"])
 
 
+def warm(folder: Path) -> None:
+    """Read an index into memory, as is done for the databases."""
+    with (folder / "hgs-index/scenes.sqlite").open("rb") as file:
+        while file.read(1 << 24):
+            pass
+
+
 def as_four_catalogues(folder: Path) -> Path:
     """A site that serves a built index under four names."""
     config, index = folder / "four.toml", folder / "four-index"

@@ -17,7 +17,9 @@ class Face(NamedTuple):
     needs: tuple[str, ...] = ()
 
     def why_off(self, site: SiteSettings) -> str:
-        if self.name in site.protocols_off or (self.name == "xquery" and not site.xquery):
+        if self.name == "xquery" and not site.xquery:
+            return "XQuery is off here. The setting site.xquery turns it on."
+        if self.name in site.protocols_off:
             return f"The protocol {self.name} is turned off here."
         if not all(map(find_spec, self.needs)):
             return f"The protocol {self.name} needs: pip install 'hgs-gateway[{self.extra}]'"

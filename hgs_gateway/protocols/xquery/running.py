@@ -45,7 +45,8 @@ def run(query: str, document: str) -> str:
     if word == "large":
         raise RequestError(f"The result is over the limit of {MAX_OUTPUT:,} bytes.")
     if word == "error" and not re.match(r"\s*Internal error|.*OutOfMemory", text):
-        raise RequestError(f"The query failed: {' '.join(text.split())}")
+        why = " ".join(text.replace(" of file:/:", ":").split())
+        raise RequestError(f"The query failed. {why}")
     raise RequestError(
         f"The query was stopped, most likely at the limit of {MAX_MEMORY >> 20} MB of memory."
     )
