@@ -125,6 +125,7 @@ def polygon(*points):
         ({"query": {"cloud": {"gt": 2, "lt": 10}}}, "fiji"),
         ({"query": {"properties.cloud": {"gte": 10, "lte": 80}}}, "peru pole"),
         ({"query": {"cloud": {"in": [10.0, 80]}}}, "peru pole"),
+        ({"query": {"cloud": {"lt": "10.5", "neq": "2.0", "gt": "1"}}}, "fiji peru"),
         ({"query": {"platform": {"eq": "spot"}}}, "fiji"),
         ({"query": {"platform": {"neq": "spot"}}}, "peru pole edge"),
         ({"query": {"platform": {"startsWith": "S", "endsWith": "t", "contains": "po"}}}, "edge"),

@@ -11,23 +11,25 @@ from hgs_gateway.model.record import Field
 from hgs_gateway.model.text import as_text, share_a_member
 from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH
 from hgs_gateway.protocols.stac.criteria import MAX_NAMES, bad, is_number
+from hgs_gateway.protocols.stac.properties import value_of
 
 _ON_TEXT: dict[str, Callable[[str, str], bool]] = {
     "lt": operator.lt, "lte": operator.le, "gt": operator.gt, "gte": operator.ge,
     "startsWith": str.startswith, "endsWith": str.endswith, "contains": operator.contains,
 }  # fmt: skip
 OPERATORS = ("eq", "neq", *_ON_TEXT, "in")
-_MAX_NUMBERS = 100
+_MAX_NUMBERS = 200
 
 
 def condition(field: Field, name: str, value: Any, *, may_be_list: bool) -> Condition:
-    """A number is compared as a number, and anything else as text."""
+    """Clients often send a number as text, so text that is plainly a number is compared as one."""
     if name not in (*OPERATORS, "ne"):
         raise bad("query", f"has no operator {quoted(name)}, but has {', '.join(OPERATORS)}")
     values = value if name == "in" else [value]
     if not (isinstance(values, list) and all(isinstance(v, str | int | float) for v in values)):
         raise bad("query", f"needs {'a list' if name == 'in' else 'a text or number'} for {name}")
-    numbers = [float(v) for v in values if is_number(v)]
+    typed = [value_of("", v) for v in values] if isinstance(field, str) else values
+    numbers = [float(v) for v in typed if isinstance(v, int | float) and is_number(v)]
     texts = tuple(as_text(v) for v in values if not is_number(v))
     if (
         len(numbers) > _MAX_NUMBERS

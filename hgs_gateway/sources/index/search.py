@@ -87,7 +87,7 @@ class Searcher:
                 yield filter(left_over.matches, records) if left_over.terms else records
 
     def count(self, query: Query) -> int | None:
-        if query.area or query.after is not None or query.where != And():
+        if query.area or query.after is not None or any(conjuncts(query.where)):
             return None
         return self._dated - self._first_rank("<=", query.before) if query.timed else self._total
 
