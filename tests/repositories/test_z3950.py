@@ -61,7 +61,7 @@ def zoomsh(*commands):
         ("@attr 1=31 @attr 2=1 2020", "c"),
         ("@attr 1=30 20200401", "b"),
         ('@attrset 1.2.840.10003.3.9 @attr 1=2060 @attr 4=201 @attr 2=7 "-15 179 -20 -179"', "bc"),
-        ("@attrset 1.2.840.10003.3.9 @attr 1=2062 @attr 2=16 20190101/20200401", "bc"),
+        ("@attrset 1.2.840.10003.3.9 @attr 1=2062 @attr 4=207 @attr 2=16 20190101/20200401", "bc"),
         ("@attr 1=2040 @attr 2=4 -10", "a"),
         pytest.param("@or " * 30 + "nothing " * 30 + "zebra", "d", id="long"),
     ],
