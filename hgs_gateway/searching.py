@@ -48,6 +48,11 @@ class Search:
         self.queries.pop(catalogue, None)
         self.missing[catalogue] = error
 
+    def require_whole(self) -> None:
+        """For a protocol that has no way to say that a reply is partial."""
+        for error in self.missing.values():
+            raise error
+
     def hits(self, after: Bookmark | None, limit: int | None) -> Generator[Hit, None, None]:
         """The records after a bookmark. Once the first has come, `missing` is complete."""
         with ExitStack() as stack:

@@ -165,6 +165,10 @@ class SiteSettings(Described):
     xquery: bool = False
     xquery_records: int = 1000
 
+    def capped(self, count: int) -> int:
+        """So many records, or as many as one reply may have."""
+        return min(count, self.max_records or count)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:

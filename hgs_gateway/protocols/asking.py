@@ -36,8 +36,7 @@ class Asking:
     def hits(self, limit: int | None = None) -> Iterator[Hit]:
         hits = self._stack.enter_context(closing(self.search.hits(None, limit)))
         first = list(islice(hits, 1))
-        for error in self.search.missing.values():
-            raise error
+        self.search.require_whole()
         return chain(first, hits)
 
     def page(

@@ -89,9 +89,7 @@ def export_of_all(inquiry: Inquiry, drawing: ExportDrawing) -> Reply:
 
 
 def _size(inquiry: Inquiry, usual: int) -> int:
-    return min(
-        inquiry.criteria.limit or usual, inquiry.site.settings.max_records or MAX_PAGE, MAX_PAGE
-    )
+    return min(inquiry.criteria.limit or usual, inquiry.site.settings.capped(MAX_PAGE))
 
 
 def _own_items(inquiry: Inquiry, count: int) -> tuple[list[Item], list[Any]]:

@@ -6,11 +6,11 @@ from contextlib import ExitStack, closing
 from urllib.parse import urlencode
 
 from hgs_gateway.model.record import Listed
+from hgs_gateway.protocols.asking import addressed
 from hgs_gateway.protocols.hgs.asking import ask
 from hgs_gateway.protocols.hgs.criteria import read_criteria
 from hgs_gateway.protocols.hgs.cursor import write_cursor
 from hgs_gateway.protocols.http import Request
-from hgs_gateway.protocols.slugs import page_of
 from hgs_gateway.searching import Conduct, Hit, bookmark
 from hgs_gateway.site import Site
 
@@ -34,9 +34,7 @@ class Inquiry:
         return self.stack.enter_context(closing(self.search.hits(self.criteria.bookmark, limit)))
 
     def listed(self, hit: Hit) -> Listed:
-        catalogue, record = hit
-        uri = record.uri or page_of(record, catalogue.key, self.request.addresses)
-        return Listed(record._replace(uri=uri), catalogue.name)
+        return Listed(addressed(hit, self.request.addresses), hit[0].name)
 
     def remarks(self) -> list[str]:
         missing = self.search.missing.items()

@@ -189,7 +189,7 @@ class _Repository:
             if "resumptionToken" not in given
             else _resumed(given["resumptionToken"])
         )
-        size = min(PAGE, self._site.settings.max_records or PAGE)
+        size = self._site.settings.capped(PAGE)
         with closing(self._changes(harvest)) as stream:
             found = list(islice(stream, size + 1))
         if not found:

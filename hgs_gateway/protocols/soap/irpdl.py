@@ -63,9 +63,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
         )
         is_natural = orderby == "date" and descends
         start = _number("start", given, 0, 0, MAX_START if is_natural else MAX_SORTED)
-        end = start + min(
-            _number("maxResults", given, 10, 1, 100), site.settings.max_records or 100
-        )
+        end = start + site.settings.capped(_number("maxResults", given, 10, 1, 100))
         if orderby == "date":
             hits, count = _by_date(asking, start, end, descends)
         else:

@@ -43,7 +43,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
             raise RequestError("Post a NeuroQuery here, in a SOAP envelope.", 405, Allow="POST")
         _, call = read_call(request, ["NeuroQuery"])
         _ask(asking, parameters(call, _PARAMETERS))
-        most = min(MAX_RESULTS, site.settings.max_records or MAX_RESULTS)
+        most = site.settings.capped(MAX_RESULTS)
         hits = list(asking.hits(most + 1))
     dc = _DRAFTS_DC if _DRAFTS_DC in call.nsmap.values() else dublin_core.NAMESPACE
     response = add(xmltext.envelope(dc=dc, **_PREFIXES), "NeuroQueryResponse")

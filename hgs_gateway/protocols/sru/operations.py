@@ -110,9 +110,7 @@ def _search(
         raise Diagnostic(66, given["recordSchema"], "The only schema is dc.")
     start = _number(given, "startRecord", 1, 1) - 1
     size = min(
-        _number(given, "maximumRecords", USUAL_RECORDS, 0),
-        MAX_RECORDS,
-        site.settings.max_records or MAX_RECORDS,
+        _number(given, "maximumRecords", USUAL_RECORDS, 0), site.settings.capped(MAX_RECORDS)
     )
     clause = read_query(given["query"])
     asking.ask(lambda catalogue: query_of(clause(catalogue)))
@@ -177,7 +175,7 @@ def _explanation(site: Site, request: Request, key: str | None, name: str) -> El
     add(
         config,
         "setting",
-        min(MAX_RECORDS, site.settings.max_records or MAX_RECORDS),
+        site.settings.capped(MAX_RECORDS),
         type="maximumRecords",
     )
     return root

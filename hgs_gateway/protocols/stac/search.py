@@ -47,10 +47,9 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
         found = conduct.new_search()
         found.queries = {c: _query(c, criteria, fields.get(c, {})) for c in catalogues}
         with conduct.turn():
-            size = min(criteria.limit, site.settings.max_records or criteria.limit)
+            size = site.settings.capped(criteria.limit)
             hits, token = page(found, criteria, fields, size, wanted)
-            for error in found.missing.values():  # STAC has no way to say that a reply is partial.
-                raise error
+            found.require_whole()
             makers = {
                 catalogue: Items(catalogue.key, request.addresses) for catalogue in catalogues
             }

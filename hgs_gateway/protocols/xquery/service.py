@@ -45,17 +45,14 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
 
 def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str, str]]) -> str:
     criteria = urlencode([pair for pair in pairs if pair[0] != "query"]).encode()
-    most = min(
-        site.settings.xquery_records, site.settings.max_records or site.settings.xquery_records
-    )
+    most = site.settings.capped(site.settings.xquery_records)
     root = etree.Element("records")
     with ExitStack() as stack:
         inquiry = Inquiry(site, replace(request, query=criteria, body=b""), key, stack)
         if not (query := dict(pairs).get("query", "").strip()):
             raise RequestError("query is missing. Try query=count(//dc:title)")
         hits = list(inquiry.hits(min(inquiry.criteria.limit or most + 1, most + 1)))
-        for error in inquiry.search.missing.values():
-            raise error
+        inquiry.search.require_whole()
     if len(hits) > most:
         raise RequestError(
             f"More than {most} records are selected. "

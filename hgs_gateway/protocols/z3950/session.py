@@ -131,7 +131,7 @@ class Session:
         if form != "generic" or elements.upper() not in (b"F", b"B", b"S", b"DC"):
             raise Diagnostic(25, "use F or B")
         wanted = min(wanted, found.size - start)
-        end = start + min(wanted, MAX_RECORDS, site.settings.max_records or MAX_RECORDS)
+        end = start + min(wanted, site.settings.capped(MAX_RECORDS))
         records: list[Fields] = []
         room = self._message_size
         with ExitStack() as stack:
