@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from flask import Flask
 
 __all__ = ["HgsError", "__version__", "create_app"]
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 
 def create_app(config: str | PathLike[str] | None = None) -> Flask:

@@ -1,0 +1,118 @@
+"""A released version, installed from the repository's history, and a site that was made with it."""
+
+import io
+import os
+import sqlite3
+import subprocess
+import sys
+import tarfile
+from contextlib import closing
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+from tests.support import ROOT, Answer, program, write_csv
+
+RELEASES = {"0.1.0": "c880378"}
+SCRIPT = "http://localhost/cgi-bin/hgs.cgi"
+
+_MORE_SETTINGS = """
+[catalogues.ranged]
+source = "scenes.csv"
+name = "With objects of its own"
+columns = ["id", "title", "acquired", "footprint", "cloud"]
+attributes = [{ name = "Cloud", column = "cloud", objects = [{ name = "Clear", below = 30 }] }]
+
+[catalogues.snapshot]
+source = "gone.db"
+table = "flights"
+where = "released"
+snapshot = true
+
+[collections.optical]
+catalogues = ["scenes", "items"]
+"""
+
+
+class Version:
+    """Runs the package that is in a folder."""
+
+    def __init__(self, library):
+        self.library = library
+
+    def run(self, folder, *arguments, **variables):
+        environment = os.environ | variables | {"PYTHONPATH": str(self.library)}
+        result = subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True
+        )
+        assert result.returncode == 0, result.stderr.decode()
+        return result.stdout
+
+    def hgs(self, folder, *arguments):
+        return self.run(folder, "-m", "hgs_gateway", *arguments).decode()
+
+    def get(self, folder, url):
+        """Through the published CGI script, which builds nothing."""
+        parts = urlsplit(url.removeprefix(SCRIPT))
+        output = self.run(
+            folder, "www/cgi-bin/hgs.cgi", REQUEST_METHOD="GET", HTTP_HOST="localhost",
+            SCRIPT_NAME=urlsplit(SCRIPT).path, PATH_INFO=unquote(parts.path), QUERY_STRING=parts.query,
+        )  # fmt: skip
+        head, _, body = output.partition(b"\r\n\r\n")
+        headers = dict(line.split(": ", 1) for line in head.decode().split("\r\n"))
+        return Answer(int(headers["Status"][:3]), headers, body)
+
+
+TODAY = Version(ROOT)
+
+
+def install(commit, folder):
+    archive = subprocess.run(
+        [program("git", "git"), "archive", commit], cwd=ROOT, capture_output=True
+    )
+    if archive.returncode:
+        pytest.skip(f"clone the repository with its history, which has the release {commit}")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder / "source", filter="data")
+    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target"]
+    subprocess.run([*pip, folder / "library", folder / "source"], check=True)
+    return Version(folder / "library")
+
+
+def _scenes(numbers):
+    """Synthetic, with ties in time, twins, undated records and footprints across the meridian."""
+    return [
+        {
+            "id": "twin" if n % 150 == 7 else f"é/{n}" if n % 40 == 0 else f"s{n}",
+            "title": f"{['Reef', 'Glacier', 'Straße'][n % 3]} number {n}",
+            "acquired": "" if n % 97 == 0 else f"2020-{n % 12 + 1:02}-{n % 5 + 1:02}T10:00:00Z",
+            "footprint": "POLYGON ((179 0, -179 1, -178 3, 178 2, 179 0))" if n % 9 == 0 else f"POINT ({n % 170} {n % 80})",
+            "platform": ["spot", "ers", "landsat"][n % 7 % 3],
+            "cloud": n * 7 % 100 if n % 11 else "",
+        }
+        for n in numbers
+    ]  # fmt: skip
+
+
+def make_site(version, folder):
+    """A configuration, indexes and a published site, as an operator has them after a while."""
+    write_csv(folder / "scenes.csv", _scenes(range(620)))
+    (folder / "items.ndjson").write_text("".join(
+        f'{{"type": "Feature", "stac_version": "1.0.0", "id": "i{n}", "collection": "optical",'
+        f' "geometry": {{"type": "Point", "coordinates": [{n}, 5]}}, "links": [],'
+        f' "assets": {{"red": {{"href": "https://example.org/{n}.tif"}}}},'
+        f' "properties": {{"datetime": "2021-01-{n + 1:02}T00:00:00Z", "eo:cloud_cover": {n * 3.5}}}}}\n'
+        for n in range(20)
+    ))  # fmt: skip
+    with closing(sqlite3.connect(folder / "gone.db")) as db:
+        db.execute("CREATE TABLE flights (id TEXT PRIMARY KEY, flown TEXT, lon, lat, released)")
+        rows = [(f"f{n}", f"19{50 + n}-06-01", n, -n, n % 4 > 0) for n in range(30)]
+        db.executemany("INSERT INTO flights VALUES (?, ?, ?, ?, ?)", rows)
+        db.commit()
+    version.hgs(folder, "init", "scenes.csv", "items.ndjson")
+    with (folder / "hgs.toml").open("a", encoding="utf-8") as file:
+        file.write(_MORE_SETTINGS)
+    version.hgs(folder, "index")
+    write_csv(folder / "scenes.csv", _scenes(range(10, 630)))
+    version.hgs(folder, "publish", "www", "--url", "http://localhost")
+    (folder / "gone.db").unlink()
