@@ -28,6 +28,8 @@ class _Verbs(click.Group):
             raise click.ClickException(error.detail or str(error)) from None
         except HgsError as error:
             raise click.ClickException(str(error)) from None
+        except MemoryError:
+            raise click.ClickException("There is not enough memory for this source.") from None
         except BrokenPipeError:
             raise
         except OSError as error:

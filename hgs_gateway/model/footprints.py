@@ -2,11 +2,11 @@
 
 Stored edges are straight in longitude and latitude. An edge longer than 180° goes the short way,
 unless it is a full turn or belongs to an axis-parallel rectangle. Functions here raise ValueError,
-with the reason, for coordinates that cannot be degrees.
+with the reason, for coordinates that cannot be degrees and for a shape that is too intricate.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -14,6 +14,7 @@ import shapely
 from shapely import LineString, Point, Polygon
 from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
 
+from hgs_gateway.model.intricacy import Allowance
 from hgs_gateway.model.plane import QUADRILATERAL, Box
 from hgs_gateway.model.space import Footprint, shift, split_box
 
@@ -33,24 +34,26 @@ def from_box(west: float, south: float, east: float, north: float) -> Footprint:
     return Footprint(split_box(west, max(south, -90.0), east, min(north, 90.0)))
 
 
-def from_geometry(geometry: BaseGeometry, *, crosses: bool = False) -> Footprint | None:
+def from_geometry(
+    geometry: BaseGeometry, *, crosses: bool = False, check: Callable[[], object] = lambda: None
+) -> Footprint | None:
     """The footprint of a geometry, or None if it is empty.
 
-    `crosses` says that the record's own bounding box crosses the meridian.
+    `crosses` says that the record's own bounding box crosses the meridian. `check` is called
+    between steps, and may raise to stop.
     """
     if geometry.is_empty:
         return None
     parts: list[BaseGeometry] = []
-    for part in _parts(geometry):
-        bounds = west, south, east, north = part.bounds
-        _check_degrees(bounds)
-        plain = -180 <= west <= east <= min(180, west + 180) and -90 <= south <= north <= 90
-        if plain and part.is_valid:
+    allowance = Allowance(geometry, check)
+    for part in parts_of(geometry):
+        _check_degrees(bounds := part.bounds)
+        if _is_on_the_map(bounds) and allowance.is_valid(part):
             if part is geometry:
                 return Footprint([bounds], None if isinstance(part, Point) else _wkb(part))
             parts.append(part)
         else:
-            parts += _normalised(part, crosses)
+            parts += _normalised(part, crosses, allowance)
     if not parts:
         raise ValueError("nothing is left of the shape once its holes are cut out")
     return Footprint([part.bounds for part in parts], _wkb(shapely.GeometryCollection(parts)))
@@ -92,7 +95,7 @@ def to_geometry(footprint: Footprint) -> BaseGeometry:
 
 def to_shape(footprint: Footprint) -> BaseGeometry:
     """As one part, as several of one kind, or else as a collection."""
-    parts = list(_parts(to_geometry(footprint)))
+    parts = list(parts_of(to_geometry(footprint)))
     kinds = {
         "Point": shapely.MultiPoint,
         "LineString": shapely.MultiLineString,
@@ -124,13 +127,20 @@ def _check_degrees(bounds: Box) -> None:
         raise ValueError("a longitude is beyond ±360")
 
 
-def _parts(geometry: BaseGeometry) -> Iterator[BaseGeometry]:
-    if isinstance(geometry, BaseMultipartGeometry):
-        for member in geometry.geoms:
-            if not member.is_empty:
-                yield from _parts(member)
-    else:
-        yield geometry
+def _is_on_the_map(bounds: Box) -> bool:
+    """Whether a shape within these has no edge that could go the other way round the globe."""
+    west, south, east, north = bounds
+    return -180 <= west <= east <= min(180, west + 180) and -90 <= south <= north <= 90
+
+
+def parts_of(geometry: BaseGeometry) -> Iterator[BaseGeometry]:
+    """Its points, lines and polygons, at any depth."""
+    pending = [geometry]
+    while pending:
+        if isinstance(shape := pending.pop(), BaseMultipartGeometry):
+            pending += reversed(shapely.get_parts(shape))
+        elif not shape.is_empty:
+            yield shape
 
 
 def _points(geometry: BaseGeometry) -> Points:
@@ -140,35 +150,47 @@ def _points(geometry: BaseGeometry) -> Points:
     return [(x, max(-90.0, min(90.0, y))) for x, y in points]
 
 
-def _normalised(part: BaseGeometry, crosses: bool) -> list[BaseGeometry]:
-    if isinstance(part, Polygon):
-        whole = _region(_points(part.exterior), crosses)
-        for hole in part.interiors:
-            if not hole.is_empty:
-                whole = whole.difference(_hole(_points(hole), whole, crosses))
-    else:
-        whole = _cut(_unwrap(_points(part)), filled=False)
-    return [] if whole.is_empty else list(_parts(whole))
+def _normalised(part: BaseGeometry, crosses: bool, allowance: Allowance) -> list[BaseGeometry]:
+    if not isinstance(part, Polygon):
+        return list(parts_of(_cut(_unwrap(_points(part)), allowance, filled=False)))
+    whole = _region(_points(part.exterior), crosses, allowance)
+    if rings := [ring for ring in shapely.get_rings(part)[1:] if not ring.is_empty]:
+        shapely.prepare(whole)
+        holes = [_hole(ring, whole, crosses, allowance) for ring in rings]
+        allowance.before_overlay([whole, *holes])
+        whole = whole.difference(shapely.union_all(holes))
+    return list(parts_of(whole))
 
 
-def _hole(ring: Points, shell: BaseGeometry, crosses: bool) -> BaseGeometry:
+def _hole(
+    ring: BaseGeometry, shell: BaseGeometry, crosses: bool, allowance: Allowance
+) -> BaseGeometry:
     """A hole lies inside its shell, which settles which way round the globe a rectangle goes."""
-    hole = _region(ring, crosses)
-    return hole if shell.covers(hole) else _region(ring, crosses=True)
+    points = _points(ring)
+    if _is_on_the_map(ring.bounds) and allowance.is_valid(plain := Polygon(points)):
+        return plain
+    hole = _region(points, crosses, allowance)
+    if crosses or not _is_rectangle(points) or shell.covers(hole):
+        return hole
+    return _region(points, True, allowance)
 
 
-def _region(ring: Points, crosses: bool) -> BaseGeometry:
+def _region(ring: Points, crosses: bool, allowance: Allowance) -> BaseGeometry:
     """What one ring encloses."""
+
+    def is_simple(ring: Unwrapped) -> bool:
+        return allowance.is_valid(Polygon([(shift(x, turns), y) for x, y, turns in ring]))
+
     if not crosses and _is_rectangle(ring):
-        return _cut([(x, y, 0) for x, y in ring], filled=True)
+        return _cut([(x, y, 0) for x, y in ring], allowance, filled=True)
     path, stepped = _unwrap(ring), _unwrap(ring, full_turns=False)
     outline = _closed(path)
     # Some producers repeat a vertex on both sides of the meridian. Read as a full turn, that step
     # makes the ring cross itself, or sends an island round the globe.
     is_island = path[-1][2] and not stepped[-1][2]
-    if stepped != path and (is_island or not _is_simple(outline)) and _is_simple(_closed(stepped)):
+    if stepped != path and (is_island or not is_simple(outline)) and is_simple(_closed(stepped)):
         outline = _closed(stepped)
-    return _cut(outline, filled=True)
+    return _cut(outline, allowance, filled=True)
 
 
 def _is_rectangle(ring: Points) -> bool:
@@ -208,11 +230,7 @@ def _closed(ring: Unwrapped) -> Unwrapped:
     return [*ring, (ring[-1][0], pole, ring[-1][2]), (ring[0][0], pole, ring[0][2]), ring[0]]
 
 
-def _is_simple(ring: Unwrapped) -> bool:
-    return Polygon([(shift(x, turns), y) for x, y, turns in ring]).is_valid
-
-
-def _cut(path: Unwrapped, *, filled: bool) -> BaseGeometry:
+def _cut(path: Unwrapped, allowance: Allowance, *, filled: bool) -> BaseGeometry:
     """Fold a continuous path onto the map, a turn of the globe at a time."""
     longitudes = [shift(x, turns) for x, _, turns in path]
     first = math.floor((min(longitudes) + 180) / 360)
@@ -226,9 +244,14 @@ def _cut(path: Unwrapped, *, filled: bool) -> BaseGeometry:
         shape: BaseGeometry
         if len(set(points)) == 1:
             shape = Point(points[0])
-        elif filled:
-            shape = shapely.make_valid(Polygon(points), method="structure", keep_collapsed=True)
         else:
-            shape = LineString(points)
+            shape = Polygon(points) if filled else LineString(points)
+        if filled or first < last:
+            allowance.before_overlay([shape])
+        if isinstance(shape, Polygon):
+            shape = shapely.make_valid(shape, method="structure", keep_collapsed=True)
         pieces.append(shape if first == last else shape.intersection(world))
-    return pieces[0] if len(pieces) == 1 else shapely.union_all(pieces)
+    if len(pieces) == 1:
+        return pieces[0]
+    allowance.before_overlay(pieces)
+    return shapely.union_all(pieces)

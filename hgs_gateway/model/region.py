@@ -1,13 +1,13 @@
 """A search area of any shape."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 
 import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
-from hgs_gateway.model.footprints import to_shape
-from hgs_gateway.model.plane import Shape
+from hgs_gateway.model.footprints import parts_of, to_geometry
 from hgs_gateway.model.space import Area, Footprint, envelope
 
 _MAX_BOXES = 4
@@ -18,10 +18,11 @@ class Region(Area):
     """Its `boxes` only hold it. Its `parts` decide."""
 
     parts: tuple[BaseGeometry, ...]
+    _tree: shapely.STRtree = field(compare=False, repr=False)
 
     @classmethod
     def of(cls, outline: Footprint) -> "Region":
-        boxes, parts = outline.boxes, list(shapely.get_parts(to_shape(outline)))
+        boxes, parts = outline.boxes, list(parts_of(to_geometry(outline)))
         for part in parts.copy():  # Add the places on the plane that are the same on the globe.
             west, south, east, north = part.bounds
             for side in {west, east} & {-180, 180}:
@@ -33,12 +34,15 @@ class Region(Area):
             halves = [[box for box in boxes if (box[0] < 0) == half] for half in (True, False)]
             boxes = [envelope(half) for half in halves if half]
         around = (held for box in boxes for held in Area.box(*box).boxes)
-        return cls(tuple(dict.fromkeys(around)), tuple(parts))
+        return cls(tuple(dict.fromkeys(around)), tuple(parts), shapely.STRtree(parts))
 
-    def _touches_part(
-        self, footprint: Footprint, number: int, shapes: list[Shape] | None = None
-    ) -> bool:
-        if not Area._touches_part(self, footprint, number, shapes):
-            return False
-        part = shapely.get_geometry(to_shape(footprint), number)
-        return bool(shapely.intersects(self.parts, part).any())
+    def touches(self, footprint: Footprint) -> bool:
+        return True in self.touched_parts(footprint)
+
+    def touched_parts(self, footprint: Footprint) -> Iterator[bool]:
+        shapes: list[BaseGeometry] = []
+        for number, is_near in enumerate(Area.touched_parts(self, footprint)):
+            if is_near:
+                shapes = shapes or list(parts_of(to_geometry(footprint)))
+                near = self._tree.geometries[self._tree.query(shapes[number])]
+            yield is_near and bool(shapely.intersects(near, shapes[number]).any())

@@ -5,6 +5,7 @@ import re
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 import numpy
@@ -37,7 +38,7 @@ _ANGLE = re.compile(
 _BOX_KEYS = (("xmin", "ymin", "xmax", "ymax"), ("minx", "miny", "maxx", "maxy"),
              ("west", "south", "east", "north"))  # fmt: skip
 _GEOPACKAGE_ENVELOPE_BYTES = (0, 32, 48, 48, 64)
-_MAX_COLLECTIONS = 500  # GEOS reads nested collections by recursion.
+MAX_DEPTH = 100  # GEOS reads nested collections by recursion, and would overflow the stack.
 
 
 def read_coordinate(value: object) -> float:
@@ -94,7 +95,9 @@ def read_geometry(value: object) -> tuple[BaseGeometry, str]:
     try:
         with numpy.errstate(invalid="ignore"):  # NaN is reported later, with its row.
             geometry, srid = _geometry(value)
-    except (shapely.errors.ShapelyError, NotImplementedError, RecursionError, ArithmeticError):
+    except RecursionError:
+        raise ValueError(f"the geometry is nested over {MAX_DEPTH} deep") from None
+    except (shapely.errors.ShapelyError, NotImplementedError, ArithmeticError, struct.error):
         geometry = None
     except (ValueError, TypeError, LookupError, AttributeError):  # As `shape` meets odd JSON.
         geometry = None
@@ -108,8 +111,7 @@ def _geometry(value: Any) -> tuple[BaseGeometry | None, int]:
         return value, 0
     if isinstance(value, str):
         if found := _WKT.match(value):
-            if len(value) > 5000 and value.upper().count("COLLECTION") > _MAX_COLLECTIONS:
-                return None, 0
+            _limit_depth_of_wkt(value)
             return shapely.from_wkt(found[2], on_invalid="fix"), int(found[1] or 0)
         found = _HEX_WKB.fullmatch(value)
         value = f"[{value}]" if _BARE_PAIRS.match(value) else value
@@ -118,12 +120,50 @@ def _geometry(value: Any) -> tuple[BaseGeometry | None, int]:
         data = bytes(value)
         if data.startswith(b"GP"):  # A GeoPackage header comes before the WKB.
             data = data[8 + _GEOPACKAGE_ENVELOPE_BYTES[data[3] >> 1 & 7] :]
+        _limit_depth_of_wkb(data)
         geometry = shapely.from_wkb(data, on_invalid="fix")
         extended = data[4 if data[0] else 1] & 0x20
         return geometry, int(shapely.get_srid(geometry)) if extended else 0
     if isinstance(value, list):
         return _from_coordinates(value), 0
     return shape(value), 0
+
+
+def _limit_depth_of_wkt(text: str) -> None:
+    if text.count("(") > MAX_DEPTH:
+        steps = (1 if bracket == "(" else -1 for bracket in re.findall("[()]", text))
+        if max(accumulate(steps)) > MAX_DEPTH:
+            raise RecursionError
+
+
+def _limit_depth_of_wkb(data: bytes) -> None:
+    """Walks it as GEOS will, but with no recursion."""
+    at, members_left = 0, [1] * (len(data) > 9 * MAX_DEPTH)
+    while any(members_left):
+        while not members_left[-1]:
+            members_left.pop()
+        members_left[-1] -= 1
+        if data[at] > 1:
+            raise ValueError("no such byte order")
+        number = struct.Struct("<I" if data[at] else ">I").unpack_from
+        (code,) = number(data, at + 1)
+        iso, kind = divmod(code & 0xFFFF, 1000)
+        has_z, has_m = iso in (1, 3) or code >> 31, iso in (2, 3) or code >> 30 & 1
+        point = 8 * (2 + has_z + has_m)
+        at += 9 if code & 0x20000000 else 5  # With an SRID, or without.
+        if kind == 1:
+            at += point
+            continue
+        (count,), at = number(data, at), at + 4
+        if kind in (2, 8):  # A line, straight or circular.
+            at += count * point
+        elif kind == 3:
+            for _ in range(count):
+                at += 4 + number(data, at)[0] * point
+        else:
+            members_left.append(count)
+        if len(members_left) > MAX_DEPTH:
+            raise RecursionError
 
 
 def _from_coordinates(nested: list[Any]) -> BaseGeometry | None:

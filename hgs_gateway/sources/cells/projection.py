@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
 
 from hgs_gateway.errors import import_extra
+from hgs_gateway.model.footprints import parts_of
+from hgs_gateway.model.intricacy import MAX_VERTICES
 from hgs_gateway.model.space import Area
 
 TOLERANCE = 1e-4  # Degrees, about 10 m: how far a straight edge may stray from the true one.
 _MARGIN = 30
 _MAX_HALVINGS = 14
+_AT_POLE = 90 - 1e-9
 _LON_LAT = re.compile(r"(?:.*[:/])?(?:4326|4979|CRS:?84h?)(?:\.0)?|WGS ?84|", re.IGNORECASE)
 
 Coordinates = NDArray[numpy.float64]
@@ -73,18 +76,25 @@ def has_north_first(crs: str) -> bool:
 
 def to_lon_lat(geometry: BaseGeometry, crs: str) -> BaseGeometry:
     """The geometry in degrees, with vertices added where its edges curve."""
-    if geometry.is_empty:
-        return geometry
-    if isinstance(geometry, BaseMultipartGeometry):
-        return shapely.GeometryCollection([to_lon_lat(part, crs) for part in geometry.geoms])
-    if isinstance(geometry, shapely.Polygon):
-        rings = [_path(ring, crs) for ring in (geometry.exterior, *geometry.interiors)]
-        return shapely.Polygon(rings[0], rings[1:])
-    path = _path(geometry, crs)
-    return shapely.LineString(path) if len(path) > 1 else shapely.Point(path[0])
+    room = MAX_VERTICES
+
+    def path(line: BaseGeometry) -> Coordinates:
+        nonlocal room
+        room -= len(points := _path(line, crs, room))
+        return points
+
+    def converted(part: BaseGeometry) -> BaseGeometry:
+        if isinstance(part, shapely.Polygon):
+            shell, *holes = map(path, shapely.get_rings(part))
+            return shapely.Polygon(shell, holes)
+        return shapely.LineString(line) if len(line := path(part)) > 1 else shapely.Point(line[0])
+
+    if geometry.is_empty or isinstance(geometry, BaseMultipartGeometry):
+        return shapely.GeometryCollection([converted(part) for part in parts_of(geometry)])
+    return converted(geometry)
 
 
-def _path(line: BaseGeometry, crs: str) -> Coordinates:
+def _path(line: BaseGeometry, crs: str, room: int) -> Coordinates:
     points = shapely.get_coordinates(line)
     degrees = _transformed(points, crs)
     for _ in range(_MAX_HALVINGS if len(points) > 1 else 0):
@@ -97,6 +107,8 @@ def _path(line: BaseGeometry, crs: str) -> Coordinates:
         (halve,) = numpy.nonzero((stray.max(axis=1) > TOLERANCE) | long)
         if not len(halve):
             break
+        if len(points) + len(halve) > room:
+            raise ValueError(f"in degrees, the shape would have over {MAX_VERTICES:,} vertices")
         points = numpy.insert(points, halve + 1, middles[halve], axis=0)
         degrees = numpy.insert(degrees, halve + 1, true[halve], axis=0)
     return _along_poles(degrees)
@@ -110,13 +122,13 @@ def _steps(start: Coordinates, end: Coordinates) -> Coordinates:
 
 def _along_poles(path: Coordinates) -> Coordinates:
     """A vertex at a pole has no longitude of its own: it takes those of both its neighbours."""
-    (at_pole,) = numpy.nonzero(numpy.abs(path[:, 1]) > 90 - 1e-9)
+    (at_pole,) = numpy.nonzero(numpy.abs(path[:, 1]) > _AT_POLE)
     if not len(at_pole) or len(at_pole) == len(path):
         return path
     others = numpy.setdiff1d(numpy.arange(len(path)), at_pole)
     points: list[tuple[float, float]] = []
     for index, (x, y) in enumerate(path):
-        if index in at_pole:
+        if abs(y) > _AT_POLE:
             following = int(numpy.searchsorted(others, index))
             neighbours = others[following - 1], others[following % len(others)]
             points += [(path[neighbour, 0], numpy.copysign(90, y)) for neighbour in neighbours]

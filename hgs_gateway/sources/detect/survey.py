@@ -5,16 +5,17 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import islice
+from operator import attrgetter
 
 from hgs_gateway.config.settings import Fields
+from hgs_gateway.errors import SourceError
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.cells.times import NUMERIC_DATE
-from hgs_gateway.sources.rows import Row, is_blank
+from hgs_gateway.sources.rows import HELD_BYTES, MAX_COLUMNS, TOO_WIDE, Row, is_blank, take
 
 SAMPLE = 1000
 HANDFUL = 20
-MAX_COLUMNS = 5000
+MAX_LABEL = 100
 _BATCH = 256
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[^\W\dA-Z_]+|\d+")
 
@@ -91,25 +92,48 @@ class Survey:
         return Column(name, values, len(values) / max(1, len(self.sample)))
 
 
+class TooWideError(SourceError):
+    """Its message lacks the name of the file."""
+
+
+class _Reservoir:
+    """A fair sample of up to `SAMPLE` rows, or of fewer if they are large."""
+
+    def __init__(self) -> None:
+        self.rows: list[Row] = []
+        self._chance, self._room, self._seen, self._size = random.Random(0), SAMPLE, 0, 0
+
+    def offer(self, row: Row) -> None:
+        self._seen += 1
+        if len(self.rows) < self._room:
+            self.rows.append(row)
+        elif (slot := int(self._chance.random() * self._seen)) < self._room:
+            self._size -= self.rows[slot].size
+            self.rows[slot] = row
+        else:
+            return
+        self._size += row.size
+        while self._size > 2 * HELD_BYTES and len(self.rows) > 1:
+            self._size -= self.rows.pop(int(self._chance.random() * len(self.rows))).size
+            self._room = len(self.rows)
+
+
 def survey_rows(rows: Iterable[Row]) -> Survey:
     """Read every row, since a sorted file's first rows say little of the rest."""
-    rows, chance = iter(rows), random.Random(0)
+    rows = iter(rows)
     names: dict[str, None] = {}
     few: dict[str, set[str]] = {}
-    sample: list[Row] = []
+    reservoir = _Reservoir()
     telling: dict[str, Row] = {}  # For each column, a row that the sample must not miss.
     undecided: set[str] = set()  # Columns of dates that may still be day first or month first.
-    seen = 0
-    while batch := list(islice(rows, _BATCH)):
+    while batch := take(rows, _BATCH, attrgetter("size")):
         for row in batch:
-            if not row.cells.keys() <= names.keys() and len(names) < MAX_COLUMNS:
+            if not row.cells.keys() <= names.keys():
                 few.update({name: set() for name in row.cells if name not in names})
                 names.update(dict.fromkeys(row.cells))
-            seen += 1
-            if len(sample) < SAMPLE:
-                sample.append(row)
-            elif (slot := int(chance.random() * seen)) < SAMPLE:
-                sample[slot] = row
+                if len(names) > MAX_COLUMNS:
+                    raise TooWideError(f"{row.place}: {TOO_WIDE}")
+            reservoir.offer(row)
         for name in names.keys() - telling.keys():
             if first := next((row for row in batch if not is_blank(row.cells.get(name))), None):
                 telling[name] = first
@@ -122,8 +146,9 @@ def survey_rows(rows: Iterable[Row]) -> Survey:
         for name in list(few):
             few[name].update(as_text(row.cells.get(name)) for row in batch)
             few[name].discard("")
-            if len(few[name]) > HANDFUL:
+            if len(few[name]) > HANDFUL or max(map(len, few[name]), default=0) > MAX_LABEL:
                 del few[name]
+    sample = reservoir.rows
     held = {id(row) for row in sample}
     sample += {
         id(row): row for name in names if id(row := telling.get(name, sample[0])) not in held

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.model.text import as_number
 from hgs_gateway.sources.cells.times import read_period
-from hgs_gateway.sources.detect.survey import Column, Survey
+from hgs_gateway.sources.detect.survey import MAX_LABEL, Column, Survey
 
 MAX_ATTRIBUTES = 32
 _ADDRESS = re.compile(r"(?:(?:https?|s?ftps?|s3|gs|file)://|urn:|doi:)\S", re.IGNORECASE)
@@ -160,7 +160,7 @@ def find_attributes(columns: list[Column], survey: Survey) -> tuple[ObjectSettin
         column
         for column in columns
         if len(values := survey.few.get(column.name, ())) > 1
-        and max(map(len, values)) <= 100
+        and max(map(len, values)) <= MAX_LABEL
         and len(set(column.texts)) <= max(1, 0.7 * len(column.texts))
         and _is_words(column)
     ]

@@ -4,20 +4,22 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from functools import partial
+from itertools import chain
+from typing import TextIO
 
 from hgs_gateway.sources.files.grid import LOOK_AHEAD, Line, rows_of
 from hgs_gateway.sources.files.opening import Reading
-from hgs_gateway.sources.rows import Row
+from hgs_gateway.sources.rows import MAX_COLUMNS, MAX_ROW_BYTES, Row, take
 
-MAX_CELL = 64 << 20
 _DELIMITERS = "\t;|,"  # In a tie the comma loses: it may be a decimal mark.
 
 
 def read(reading: Reading) -> Iterator[Row]:
-    csv.field_size_limit(MAX_CELL)
+    csv.field_size_limit(MAX_ROW_BYTES)
     with reading.text() as stream:
-        top = list(islice(stream, 4 * LOOK_AHEAD))
+        lines = _bounded(stream, reading)
+        top = take(lines, 4 * LOOK_AHEAD, len)
         if any("\0" in line for line in top[:3]):
             raise reading.error("not a text file, nor in any other format that can be read")
         if top and (hint := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
@@ -25,13 +27,20 @@ def read(reading: Reading) -> Iterator[Row]:
         else:
             delimiter = max(_DELIMITERS, key=lambda candidate: _fit(top, candidate))
         _, width = _fit(top, delimiter)
-        yield from rows_of(_lines(chain(top, stream), delimiter, width, reading), reading)
+        yield from rows_of(_lines(chain(top, lines), delimiter, width, reading), reading)
+
+
+def _bounded(stream: TextIO, reading: Reading) -> Iterator[str]:
+    for number, line in enumerate(iter(partial(stream.readline, MAX_ROW_BYTES + 1), ""), 1):
+        if len(line) > MAX_ROW_BYTES:
+            raise reading.error(f"line {number}: a row is over {MAX_ROW_BYTES >> 20} MB")
+        yield line
 
 
 def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
     """How evenly a delimiter parts the lines, header included, and into how many cells."""
     try:
-        rows = [row for row in csv.reader(top, delimiter=delimiter) if any(row)]
+        rows = [row[: MAX_COLUMNS + 1] for row in csv.reader(top, delimiter=delimiter) if any(row)]
     except csv.Error:
         return 0, 0
     tally = Counter(len(row) for row in rows if len(row) > 1)
@@ -51,8 +60,14 @@ def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -
     source = iter(lines)
 
     def holding() -> Iterator[str]:
+        size = 0
         while line := again.pop() if again else next(source, ""):
             held.append(line)
+            size = len(line) + (size if held[1:2] else 0)
+            if size > MAX_ROW_BYTES:
+                raise reading.error(
+                    f"{place}: a row is over {MAX_ROW_BYTES >> 20} MB, or a quote is never closed"
+                )
             yield line
 
     def is_row(line: str) -> bool:
@@ -75,8 +90,6 @@ def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -
             return
         except csv.Error as error:
             # Stray quotes within one line cost nothing. Over several, rows may have run together.
-            if "field limit" in str(error) and len(held) == 1:
-                raise reading.error(f"{place}: a cell is over {MAX_CELL >> 20} MB") from None
             if (len(held) > 1 or "end of data" in str(error)) and not (
                 is_row(held[0]) and held[0][-1] in "\r\n"
             ):

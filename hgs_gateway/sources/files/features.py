@@ -16,31 +16,40 @@ _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 def read(reading: Reading) -> Iterator[Row]:
     with reading.text() as text:
+        stream, passed = JsonStream(text), 0
         try:
-            for number, (item, crs) in enumerate(_objects(JsonStream(text)), 1):
-                if not isinstance(item, dict):
-                    reading.report.fault("not an object, so not a record", "", f"item {number}")
-                elif "geometry" in item and ("properties" in item or item.get("type") == "Feature"):
-                    if stac.is_item(item):
-                        yield stac.item_row(_cells(item), f"item {number}")
-                    else:
-                        yield Row(_feature(item), f"feature {number}", _crs(item) or crs)
-                elif (
-                    isinstance(item.get("type"), str)
-                    and item.keys() & {"coordinates", "geometries"}
-                    and item.keys() <= _OF_A_GEOMETRY
-                ):
-                    yield Row({"geometry": item}, f"item {number}", _crs(item))
-                elif "stac_version" in item and "links" in item:
-                    reading.keep_collection(_cells(item) if "extent" in item else None)
-                else:
-                    yield Row(dict(_flattened(_cells(item))), f"item {number}", crs)
+            for number, (item, crs) in enumerate(_objects(stream), 1):
+                # The first may have been read with all the others, within one object.
+                length, passed = (stream.offset - passed) * (number > 1), stream.offset
+                if row := _row(item, number, crs, reading):
+                    yield row._replace(length=length)
         except UnicodeError:
             raise
         except ValueError as error:
             raise reading.error(str(error)) from None
         except RecursionError:
             raise reading.error("nested too deeply") from None
+
+
+def _row(item: Any, number: int, crs: str, reading: Reading) -> Row | None:
+    place = f"item {number}"
+    if not isinstance(item, dict):
+        reading.report.fault("not an object, so not a record", "", place)
+    elif "geometry" in item and ("properties" in item or item.get("type") == "Feature"):
+        if stac.is_item(item):
+            return stac.item_row(_cells(item), place)
+        return Row(_feature(item), f"feature {number}", _crs(item) or crs)
+    elif (
+        isinstance(item.get("type"), str)
+        and item.keys() & {"coordinates", "geometries"}
+        and item.keys() <= _OF_A_GEOMETRY
+    ):
+        return Row({"geometry": item}, place, _crs(item))
+    elif "stac_version" in item and "links" in item:
+        reading.keep_collection(_cells(item) if "extent" in item else None)
+    else:
+        return Row(dict(_flattened(_cells(item))), place, crs)
+    return None
 
 
 def _objects(stream: JsonStream) -> Iterator[tuple[Any, str]]:

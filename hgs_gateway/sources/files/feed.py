@@ -11,7 +11,7 @@ from typing import Any
 
 from hgs_gateway.errors import OperatorError, SourceError
 from hgs_gateway.sources.detect.resolve import resolve
-from hgs_gateway.sources.detect.survey import Survey, survey_rows
+from hgs_gateway.sources.detect.survey import Survey, TooWideError, survey_rows
 from hgs_gateway.sources.files.formats import parts_of, read_file
 from hgs_gateway.sources.files.members import Members, members_of
 from hgs_gateway.sources.files.mixing import Translator, mixed_survey
@@ -130,7 +130,11 @@ class FileFeed:
                 broken.add(id(table))
 
         broken: set[int] = set()
-        survey = survey_rows(chain.from_iterable(map(rows, tables)))
+        try:
+            survey = survey_rows(chain.from_iterable(map(rows, tables)))
+        except TooWideError as error:
+            self._give_up(tables[0].error(str(error)))
+            return None
         tables[:] = [table for table in tables if id(table) not in broken]
         return survey if tables else None
 

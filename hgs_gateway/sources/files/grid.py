@@ -3,19 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, islice
+from itertools import chain
+from operator import length_hint
 
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.sources.files.opening import Reading
-from hgs_gateway.sources.rows import Row
+from hgs_gateway.sources.rows import MAX_COLUMNS, TOO_WIDE, Row, take
 
 Line = tuple[str, Sequence[object]]  # Where it is, and its cells.
 LOOK_AHEAD = 60
 
 
 def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
-    filled = (line for line in lines if any(line[1]) or 0 in line[1])
-    top = list(islice(filled, LOOK_AHEAD))
+    filled = _filled(lines, reading)
+    top = take(filled, LOOK_AHEAD, lambda line: sum(map(length_hint, line[1])))
     if not top:
         return
     at = _header_index([cells for _, cells in top])
@@ -39,6 +40,16 @@ def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
             if len(cells) < named:
                 reading.report.doubt("fewer cells than the header has", "", place)
             yield Row(dict(zip(names, cells, strict=False)), place)
+
+
+def _filled(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
+    for place, cells in lines:
+        if len(cells) > MAX_COLUMNS:
+            if any(cells[MAX_COLUMNS:]):
+                raise reading.error(f"{place}: {TOO_WIDE}")
+            cells = cells[: _width(cells[:MAX_COLUMNS])]
+        if any(cells) or 0 in cells:
+            yield place, cells
 
 
 def _width(cells: Sequence[object]) -> int:

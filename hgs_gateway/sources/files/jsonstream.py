@@ -18,7 +18,12 @@ class JsonStream:
         self._stream = stream
         self._buffer = ""
         self._at = 0
-        self._lines_before = 0
+        self._lines_before = self._dropped = 0
+
+    @property
+    def offset(self) -> int:
+        """How many characters have been passed."""
+        return self._dropped + self._at
 
     def peek(self) -> str:
         """The next character that is not a space, or '' at the end."""
@@ -74,7 +79,8 @@ class JsonStream:
         held = len(self._buffer) - self._at
         if held > MAX_VALUE:
             raise self._error(f"one value is over {MAX_VALUE >> 20} MB", self._at)
-        if more := self._stream.read(max(_CHUNK, held)):
+        if more := self._stream.read(max(_CHUNK, min(held, MAX_VALUE - held))):
+            self._dropped += self._at
             self._lines_before += self._buffer.count("\n", 0, self._at)
             self._buffer, self._at = self._buffer[self._at :] + more, 0
         return bool(more)

@@ -7,11 +7,13 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO, cast
 
 from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.rows import MAX_ROW_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -98,7 +100,9 @@ class Reading:
 
         with self.binary(counted=False) as stream:
             try:
-                encoding, example = choose_code_page(stream)
+                encoding, example = choose_code_page(
+                    iter(partial(stream.readline, MAX_ROW_BYTES), b"")
+                )
             except ValueError as error:
                 raise self.error(f"{error}; set the catalogue's `encoding`") from None
         message = f"not UTF-8, so read as {encoding}; if this looks wrong, set `encoding`"

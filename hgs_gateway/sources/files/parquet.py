@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import shapely
@@ -9,9 +10,10 @@ import shapely
 from hgs_gateway.errors import import_extra
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources import stac
+from hgs_gateway.sources.cells.places import read_geometry
 from hgs_gateway.sources.files.arrow import BATCH, cells_of
 from hgs_gateway.sources.files.opening import Reading
-from hgs_gateway.sources.rows import Cells, Row
+from hgs_gateway.sources.rows import HELD_BYTES, MAX_ROW_BYTES, Cells, Row
 
 _OF_THE_ITEM = (
     "type",
@@ -42,7 +44,9 @@ def read(reading: Reading) -> Iterator[Row]:
                 reading.keep_collection(collection)
             names = set(file.schema_arrow.names)
             is_stac = names >= {"id", "geometry"} and bool(names & {"stac_version", "assets"})
-            for number, cells in enumerate(cells_of(file.iter_batches(BATCH), pyarrow), 1):
+            for number, cells in enumerate(
+                cells_of(file.iter_batches(_batch_size(file.metadata, reading)), pyarrow), 1
+            ):
                 place = f"row {number}"
                 yield (
                     stac.item_row(_item(cells), place)._replace(crs=crs)
@@ -51,6 +55,15 @@ def read(reading: Reading) -> Iterator[Row]:
                 )
     except (pyarrow.ArrowException, ValueError, OverflowError, AttributeError) as error:
         raise reading.error(f"not readable as Parquet ({error})") from None
+
+
+def _batch_size(metadata: Any, reading: Reading) -> int:
+    """The footer tells what rows take on average, before any is unpacked."""
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    size = max((group.total_byte_size // max(1, group.num_rows) for group in groups), default=0)
+    if size > MAX_ROW_BYTES:
+        raise reading.error(f"a row is over {MAX_ROW_BYTES >> 20} MB")
+    return max(1, min(BATCH, HELD_BYTES // (size + 1)))
 
 
 def _crs(geo: dict[str, Any], reading: Reading) -> str:
@@ -73,9 +86,10 @@ def _item(cells: Cells) -> dict[str, Any]:
             box[k] for k in ("xmin", "ymin", "zmin", "xmax", "ymax", "zmax") if k in box
         ]
     wkb = cells["geometry"]
-    shape = shapely.from_wkb(wkb, on_invalid="ignore") if isinstance(wkb, bytes) else None
-    # What cannot be read stays as it is, to be reported with its row.
-    return item | {"geometry": json.loads(shapely.to_geojson(shape)) if shape else wkb}
+    with suppress(ValueError, shapely.errors.ShapelyError):
+        if isinstance(wkb, bytes) and (shape := read_geometry(wkb)[0]):
+            return item | {"geometry": json.loads(shapely.to_geojson(shape))}
+    return item | {"geometry": wkb}  # What cannot be read is reported with its row.
 
 
 def _as_json(value: Any) -> Any:

@@ -9,11 +9,13 @@ from datetime import datetime, time
 from typing import Any
 
 from hgs_gateway.errors import HgsError, import_extra
-from hgs_gateway.sources.files.grid import rows_of
+from hgs_gateway.sources.files.grid import Line, rows_of
 from hgs_gateway.sources.files.opening import Reading
-from hgs_gateway.sources.rows import Row
+from hgs_gateway.sources.rows import MAX_ROW_BYTES, Row
 
 MAX_TEXT_BYTES = 512 << 20  # A workbook's texts are one table, which is held in memory.
+MAX_ROWS = 1 << 20  # As in Excel.
+_END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")
 
 
 def parts(reading: Reading) -> list[str]:
@@ -25,10 +27,28 @@ def read(reading: Reading) -> Iterator[Row]:
     with _opened(reading) as book:
         sheet = book[reading.part]
         sheet.reset_dimensions()  # The size that a sheet states is often wrong.
-        lines = (
-            (f"row {n}", list(map(_value, cells))) for n, cells in enumerate(sheet.iter_rows(), 1)
-        )
-        yield from rows_of(lines, reading)
+        yield from rows_of(_lines(sheet, reading), reading)
+
+
+def _lines(sheet: Any, reading: Reading) -> Iterator[Line]:
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        if number > MAX_ROWS:
+            raise reading.error(f"a row's number is over {MAX_ROWS:,}, the most that a sheet has")
+        yield f"row {number}", list(map(_value, cells))
+
+
+def _require_bounded(archive: zipfile.ZipFile, reading: Reading) -> None:
+    """openpyxl would hold a whole row, a whole text, or a whole part of any other kind."""
+    for part in archive.infolist():
+        if part.file_size > MAX_TEXT_BYTES and "sheets/" not in part.filename:
+            raise reading.error(f"its texts take over {MAX_TEXT_BYTES >> 20} MB: save it as CSV")
+        if part.file_size > MAX_ROW_BYTES and "media/" not in part.filename:
+            with archive.open(part) as stream:
+                run = 0
+                while chunk := stream.read(1 << 20):
+                    run = 0 if _END_OF_ROW_OR_TEXT.search(chunk) else run + len(chunk)
+                    if run >= MAX_ROW_BYTES:
+                        raise reading.error(f"a row or a text is over {MAX_ROW_BYTES >> 20} MB")
 
 
 @contextmanager
@@ -37,20 +57,13 @@ def _opened(reading: Reading) -> Iterator[Any]:
     warnings.filterwarnings("ignore", module="openpyxl")  # Of styles, which do not matter here.
     try:
         with zipfile.ZipFile(reading.path) as archive:
-            if any(
-                i.file_size > MAX_TEXT_BYTES
-                for i in archive.infolist()
-                if "sheets/" not in i.filename
-            ):
-                raise reading.error(
-                    f"its texts take over {MAX_TEXT_BYTES >> 20} MB: save it as CSV"
-                )
+            _require_bounded(archive, reading)
         with (
             reading.binary() as file,
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
         ):
             yield book
-    except HgsError:
+    except (HgsError, MemoryError):
         raise
     except Exception as error:  # openpyxl has no error of its own for a damaged file.
         raise reading.error(f"the workbook is damaged ({error})") from None

@@ -13,6 +13,7 @@ from hgs_gateway.errors import SourceError, did_you_mean
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
 from hgs_gateway.sources import stac
+from hgs_gateway.sources.cells.places import read_geometry
 from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table
@@ -138,6 +139,6 @@ def hydrate(item: Any, template: Any) -> Any:
 
 def _whole(parts: tuple[dict[str, Any], Any, dict[str, Any]]) -> dict[str, Any]:
     content, template, stored = parts
-    geometry = json.loads(shapely.to_geojson(shapely.from_wkb(stored["geometry"])))
+    geometry = json.loads(shapely.to_geojson(read_geometry(stored["geometry"])[0]))
     own = {"id": stored["id"], "collection": stored["collection"], "geometry": geometry}
     return {**hydrate(content, template), **own}
