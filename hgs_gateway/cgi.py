@@ -5,6 +5,7 @@ import os
 import sys
 from http import HTTPStatus
 
+from hgs_gateway.access import SharedFailures
 from hgs_gateway.config.loading import load
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.protocols.failures import for_visitor
@@ -25,6 +26,7 @@ def main(config: str | os.PathLike[str] | None = None) -> None:
     except OperatorError as error:
         _send(error_reply(None, for_visitor(error)))
         return
+    site.doorkeeper.failures = SharedFailures()
     environ = {name: os.fsencode(value).decode("latin-1") for name, value in os.environ.items()}
     _send(respond(site, environ, sys.stdin.buffer.read, cgi=True))
 

@@ -1,12 +1,15 @@
 """Keep long searches from crowding out short ones."""
 
 import threading
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from time import monotonic
+from contextlib import AbstractContextManager, contextmanager
+from time import monotonic, sleep
 
 from hgs_gateway.errors import BusyError
+from hgs_gateway.model.deadline import WATCH_SECONDS
+from hgs_gateway.model.slots import Slots
+
+LONG_SECONDS = 3
 
 
 class LongSearches:
@@ -17,26 +20,27 @@ class LongSearches:
     """
 
     def __init__(self, places: int) -> None:
-        self._places = places
-        self._held: Counter[str] = Counter()
-        self._counting = threading.Lock()
+        self._places = Slots(places, (places + 1) // 2)
+        self._booked: dict[str, float] = {}
+        self._booking = threading.Lock()
         self.turn = Turn(patience=0.25)
         """Streams share one turn, so that together they cost pages no more than one does."""
 
-    @contextmanager
-    def place(self, address: str) -> Iterator[None]:
-        with self._counting:
-            if self._held.total() >= self._places or 2 * self._held[address] >= self._places:
-                raise BusyError(
-                    "Too many long searches are under way. "
-                    "Ask for a page with limit=100, narrow the search, or try again shortly."
-                )
-            self._held[address] += 1
-        try:
-            yield
-        finally:
-            with self._counting:
-                self._held -= Counter([address])
+    def place(self, address: str) -> AbstractContextManager[None]:
+        refusal = BusyError(
+            "Too many long searches are under way. "
+            "Ask for a page with limit=100, narrow the search, or try again shortly."
+        )
+        return self._places.taken(address, refusal=refusal)
+
+    def pace(self, address: str) -> None:
+        """Wait for the address's next slice of time, so that its heavy searches run one by one."""
+        with self._booking:
+            now = monotonic()
+            self._booked = {other: end for other, end in self._booked.items() if end > now}
+            start = self._booked.get(address, now)
+            self._booked[address] = start + WATCH_SECONDS
+        sleep(start - now)
 
 
 class Turn:

@@ -6,10 +6,12 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, nullcontext
 from dataclasses import replace
 from itertools import chain, dropwhile, islice, repeat
+from time import monotonic, thread_time
 from typing import NamedTuple, cast
 
+from hgs_gateway import fairness
 from hgs_gateway.errors import UnavailableError
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import WATCH_SECONDS, Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.site import Catalogue, Site
@@ -108,20 +110,27 @@ class Search:
 class Conduct:
     """How one request shares the site with others. What it takes is left on `stack`."""
 
-    def __init__(
-        self, site: Site, catalogues: list[Catalogue], client: str, stack: ExitStack
-    ) -> None:
-        self._site, self._client, self._stack, self._is_long = site, client, stack, False
+    def __init__(self, site: Site, catalogues: list[Catalogue], stack: ExitStack) -> None:
+        self._site, self._stack, self._is_long = site, stack, False
+        self._started, self._had_worked = monotonic(), thread_time()
+        self.deadline = Deadline(site.settings.search_seconds, self._watch)
         # A database works while its thread waits, so only searches of indexes take turns.
         self.turn = site.turn.taken if all(c.is_indexed for c in catalogues) else nullcontext
 
     def new_search(self) -> Search:
-        return Search(Deadline(self._site.settings.search_seconds, self.become_long))
+        return Search(self.deadline)
 
     def become_long(self) -> None:
         if not self._is_long:
-            self._stack.enter_context(self._site.long_searches.place(self._client))
+            self._stack.enter_context(self._site.long_searches.place(self.deadline.client.address))
             self._is_long = True
+
+    def _watch(self) -> None:
+        if monotonic() >= self._started + fairness.LONG_SECONDS:
+            self.become_long()
+        client = self.deadline.client
+        if not client.is_answered and thread_time() > self._had_worked + WATCH_SECONDS:
+            self._site.long_searches.pace(client.address)
 
 
 def _sort_key(hit: Hit) -> tuple[object, ...]:

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import signal
 import socket
 import sys
@@ -10,20 +9,22 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
-from wsgiref.types import WSGIApplication
 
+from flask import Flask
 from waitress import wasyncore
-from waitress.channel import HTTPChannel
-from waitress.parser import HTTPRequestParser
 from waitress.server import create_server
 
+from hgs_gateway.config.settings import SiteSettings
+from hgs_gateway.connections import Channel, Gate
 from hgs_gateway.errors import OperatorError
+from hgs_gateway.protocols.connection import network_of
+from hgs_gateway.protocols.environ import through_proxies
 from hgs_gateway.protocols.http import MAX_JSON_BYTES
 
-STALL_SECONDS = 60
 IDLE_SECONDS = 60
 GRACE_SECONDS = 5
 _OTHER_THREADS = 40
+_PAGES_OF_ONE_ADDRESS = 12
 
 
 def bind(host: str, port: int, flag: str = "--port") -> socket.socket:
@@ -46,48 +47,27 @@ def bind(host: str, port: int, flag: str = "--port") -> socket.socket:
     return listener
 
 
-class _Parser(HTTPRequestParser):
-    def parse_header(self, header_plus: bytes) -> None:
-        """curl sends the text in an address as it was typed, and waitress takes only ASCII."""
-        first, end, rest = header_plus.partition(b"\r\n")
-        if not first.isascii():
-            first = re.sub(rb"[\x80-\xff]", lambda found: b"%%%02X" % ord(found[0]), first)
-        super().parse_header(first + end + rest)
-
-
-class _Channel(HTTPChannel):
-    parser_class = _Parser
-
-    def readable(self) -> bool:
-        """Asked on every pass of the loop. waitress itself never drops a client that stalls."""
-        if self.total_outbufs_len and time.time() - self.last_activity > STALL_SECONDS:
-            self.hang_up()
-        return bool(super().readable())
-
-    def writable(self) -> bool:
-        """Wait while a worker is sending. Polling would spin, and keep the interpreter from it."""
-        with self.outbuf_lock:
-            return bool(super().writable())
-
-    def hang_up(self) -> None:
-        if self.socket:
-            with suppress(OSError):
-                self.socket.shutdown(socket.SHUT_RDWR)
-
-
-def run(
-    app: WSGIApplication, listener: socket.socket, long_searches: int, started: Callable[[], None]
-) -> None:
+def run(app: Flask, listener: socket.socket, started: Callable[[], None]) -> None:
     """Serve until SIGTERM or Ctrl-C, and then let the requests under way finish."""
     logging.getLogger("waitress").setLevel(logging.WARNING)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+
+    def settings() -> SiteSettings:
+        current: SiteSettings = app.extensions["hgs_gateway"].settings
+        return current
+
+    def sender_of(peer: str, headers: dict[str, str]) -> str:
+        forwarded = {"x-forwarded-for": headers.get("X_FORWARDED_FOR", "")}
+        return network_of(through_proxies(peer, forwarded, settings())[0])
+
     sockets: dict[int, Any] = {}
+    room = _connection_limit()
     server: Any = create_server(
         app,
         map=sockets,
         sockets=[listener],
         threads=1,
-        connection_limit=_connection_limit(),
+        connection_limit=room + 10,  # The gate keeps it from being reached.
         channel_timeout=IDLE_SECONDS,
         ident="hgs-gateway",
         clear_untrusted_proxy_headers=False,  # The gateway knows which proxies to trust.
@@ -95,21 +75,24 @@ def run(
         max_request_body_size=2 * MAX_JSON_BYTES,
         log_socket_errors=False,
     )
-    server.channel_class = _Channel
     pool, stop_by = server.task_dispatcher, math.inf
+    gate = server.gate = Gate(pool.add_task, sender_of, room)
+    server.channel_class, server.add_task = Channel, gate.enter
 
     def stop(*_: object) -> None:
         nonlocal stop_by
         stop_by = time.monotonic() + GRACE_SECONDS * (stop_by == math.inf)  # The second is at once.
         server.pull_trigger()
 
-    def busy() -> list[_Channel]:
+    def busy() -> list[Channel]:
         return [c for c in server.active_channels.values() if c.requests or c.total_outbufs_len]
 
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, stop)
     started()
     while stop_by == math.inf:
+        long_searches = settings().long_searches
+        gate.share = long_searches // 2 + _PAGES_OF_ONE_ADDRESS
         wasyncore.loop(1, True, sockets, 1)
         # Threads are added as needed. waitress uses all in rotation, and each then starts cold.
         wanted = min(pool.active_count + len(pool.queue), long_searches + _OTHER_THREADS)

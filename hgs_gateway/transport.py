@@ -15,6 +15,7 @@ from urllib.error import URLError
 from urllib.parse import unquote, urljoin, urlsplit, urlunsplit
 
 from hgs_gateway import __version__
+from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.uris import absolute_uri
@@ -61,7 +62,7 @@ class Transport:
 
     def remember_password(self, url: str) -> str:
         """Take a user and password out of an address. They will go to that origin and no other."""
-        parts = urlsplit(url)
+        parts = urlsplit(escape_password(url))
         user_info, at, host = parts.netloc.rpartition("@")
         url = urlunsplit(parts._replace(netloc=host))
         if at:

@@ -9,10 +9,12 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
+from functools import partial
+from urllib.parse import quote
 
 import pytest
 
-from hgs_gateway.model import deadline
+from hgs_gateway import fairness
 from tests.support import (
     HGS,
     eventually,
@@ -178,10 +180,127 @@ def test_slow_readers_and_idle_connections_starve_nobody(folder):
     assert "Traceback" not in (folder / "serve.log").read_text()
 
 
+def test_pipelined_pages_that_nobody_reads_hold_no_thread(folder):
+    write_scenes(folder, "old", 1100)
+    page = b"GET /search?limit=1000 HTTP/1.1\r\nHost: localhost\r\n\r\n"
+    with serving(folder) as server, ExitStack() as stack:
+        clients = [stack.enter_context(stalled(server.port, page * 12)) for _ in range(70)]
+        assert {status_of(client) for client in clients} == {200}
+        assert fetch(f"{server.url}/search?limit=5").status == 200
+        clients[0].setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 20)
+        clients[0].sendall(b"GET /health HTTP/1.0\r\n\r\n")
+        assert clients[0].makefile("rb").read().count(b"\nURI: ") == 12_000
+        assert (folder / "serve.log").read_text().count("limit=1000") < 70 * 12
+
+
+def test_an_address_with_every_connection_loses_one_to_a_newcomer(folder):
+    port, log = free_port(), folder / "log"
+    few_files = partial(resource.setrlimit, resource.RLIMIT_NOFILE, (150, 150))
+    with (
+        running([*HGS, "serve", "--port", str(port)], port, log, cwd=folder, preexec_fn=few_files),
+        ExitStack() as stack,
+    ):
+        early = stack.enter_context(stalled(port, b"GET /health HTTP/1.0\r\n", "127.0.0.3"))
+        for _ in range(200):
+            stack.enter_context(stalled(port, b"GET /sea", "127.0.0.2"))
+        assert fetch(f"http://127.0.0.1:{port}/search?limit=5").status == 200
+        early.sendall(b"\r\n")
+        assert status_of(early) == 200
+
+
+def test_work_ends_when_its_client_hangs_up(folder):
+    write_scenes(folder, "old")
+    config = folder / "hgs.toml"
+    config.write_text(config.read_text().replace("[site]", "[site]\nxquery = true"))
+    endless = quote(
+        "sum(for $a in 1 to 2000000000, $b in 1 to 2000000000 return $a mod ($b + count(//*)))"
+    )
+    asked = [f"/xquery?limit=1&query={endless}"] * 2 + ["/search?limit=19999"] * 200
+    with serving(folder) as server:
+        for path in asked:
+            with stalled(server.port, f"GET {path} HTTP/1.0\r\n\r\n".encode(), "127.0.0.2"):
+                pass
+        assert fetch(f"{server.url}/xquery?limit=1&query=1%2B1").text == "2"
+
+        def statuses():
+            return re.findall(r"127.0.0.2 GET \S+ (\d+)", (folder / "serve.log").read_text())
+
+        eventually(lambda: len(statuses()) == len(asked))
+        assert statuses().count("408") > 150
+        assert len(re.findall(r"xquery\S+ 408", (folder / "serve.log").read_text())) == 2
+        with stalled(server.port, b"GET /search HTTP/1.0\r\n\r\n") as client:
+            client.shutdown(socket.SHUT_WR)  # As netcat does.
+            assert client.makefile("rb").read().count(b"\nURI: ") == COUNT
+
+
+def test_sighup_reloads_and_keeps_a_good_configuration(folder):
+    config, log = folder / "hgs.toml", folder / "serve.log"
+    with serving(folder) as server:
+        for number, bad in enumerate(["[catalogues.d", '[catalogues.d]\nsource = "none.csv"'], 1):
+            config.write_text(bad)
+            server.send_signal(signal.SIGHUP)
+            eventually(lambda number=number: log.read_text().count("Not reloaded") == number)
+            assert fetch(f"{server.url}/search/c?limit=1").status == 200
+        config.write_text('[catalogues.d]\nsource = "c.csv"')
+        server.send_signal(signal.SIGHUP)
+        eventually(lambda: fetch(f"{server.url}/search/d?limit=1").status == 200)
+        assert fetch(f"{server.url}/search/c").status == 404
+        write_scenes(folder, "new", 1)
+        eventually(lambda: fetch(f"{server.url}/search/d?limit=1").names == ["new"])
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+def test_a_build_that_is_ended_leaves_no_draft(folder, number):
+    write_scenes(folder, "new")
+    with index(folder) as build:
+        eventually((folder / "hgs-index/c.draft").exists)
+        build.send_signal(number)
+        assert "Traceback" not in build.communicate()[0]
+    assert [path.name for path in folder.glob("hgs-index/*")] == ["c.lock"]
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_rebuild_ends_with_its_server(folder, gateway, number):
+    with serving(folder) as server:
+        visitor, draft = gateway(folder / "hgs.toml"), folder / "hgs-index/c.draft"
+        write_scenes(folder, "new", 3 * COUNT)
+        eventually(draft.exists)
+        server.send_signal(number)
+        eventually(lambda: not draft.exists())
+    assert titles(visitor) == {"old"}
+
+
+def test_odd_hosts_and_bodies_under_waitress(folder):
+    def ask(*lines):
+        with stalled(server.port, "\r\n".join(lines).encode()) as client:
+            return client.makefile("rb").read().decode()
+
+    with serving(folder) as server:
+        for host in "[1.2]", "localhost:99999":
+            assert ask("GET /oai HTTP/1.0", f"Host: {host}", "", "").startswith("HTTP/1.0 400")
+        assert f"{server.url}/search/c" in ask("GET /hgs.txt HTTP/1.0", "Host:", "", "")
+        for path, limit in ("/search", "65,536"), ("/stac/search", "2,097,152"):
+            reply = ask(f"POST {path} HTTP/1.1", "Content-Length: 5000000", "", "GET /")
+            assert (reply.count("HTTP/1.1"), reply[9:12], limit in reply) == (1, "413", True)
+
+
+def test_a_user_with_no_home(folder, hgs, monkeypatch):
+    def nobody(_):
+        raise KeyError
+
+    for name in "HOME", "XDG_CACHE_HOME":
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr("pwd.getpwuid", nobody)
+    monkeypatch.setattr("tempfile.tempdir", str(folder))
+    assert f"Built {folder}/hgs-gateway-{os.getuid()}/" in hgs("index", "c.csv").output
+    (folder / f"hgs-gateway-{os.getuid()}").chmod(0o777)
+    assert "is not this user's alone" in hgs("index", "c.csv").output
+
+
 def test_a_stalled_client_is_dropped(folder):
     write_scenes(folder, "old")
     port, log = free_port(), folder / "log"
-    code = "from hgs_gateway import cli, server; server.STALL_SECONDS = 1; cli.main()"
+    code = "from hgs_gateway import cli, connections; connections.STALL_SECONDS = 1; cli.main()"
     with (
         running([sys.executable, "-c", code, "serve", "--port", str(port)], port, log, cwd=folder),
         stalled(port),
@@ -198,7 +317,7 @@ def test_a_search_that_runs_long_needs_a_place_too(folder, gateway, monkeypatch)
         for number in range(6):
             stack.enter_context(visitor.site.long_searches.place(f"192.0.2.{number}"))
         assert visitor.get("/search?limit=5").status == 200
-        monkeypatch.setattr(deadline, "LONG_SECONDS", 0)
+        monkeypatch.setattr(fairness, "LONG_SECONDS", 0)
         assert visitor.get("/search?limit=5").status == 503
     assert visitor.get("/search?limit=5").status == 200
 

@@ -7,6 +7,7 @@ import click
 
 from hgs_gateway import __version__
 from hgs_gateway.errors import HgsError, UnavailableError
+from hgs_gateway.signals import exit_on
 
 VERBS = ("serve", "init", "check", "index", "publish", "password", "search", "browse")
 
@@ -22,6 +23,7 @@ class _Verbs(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        exit_on("SIGTERM", "SIGHUP")
         try:
             return super().invoke(ctx)
         except UnavailableError as error:

@@ -9,9 +9,10 @@ import click
 
 from hgs_gateway.cli.targets import SAMPLE, takes_config
 from hgs_gateway.cli.telling import say, tell_layout
+from hgs_gateway.config.credentials import replace_secrets
 from hgs_gateway.config.drafting import draft
 from hgs_gateway.config.loading import DEFAULT_NAME
-from hgs_gateway.config.locations import hide_password, is_url, literal
+from hgs_gateway.config.locations import is_url, literal
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources.detect.doubts import ambiguities, unclear
@@ -37,13 +38,14 @@ def init(config: Config, output: Path, force: bool) -> None:
     if output.exists() and not force:
         raise OperatorError(f"{output} exists. Add --force to replace it, or choose an --output.")
     catalogues, undecided, reminders = {}, {}, {}
+    variables: dict[str, str] = {}
     for origin in origins(config):
         with closing(feed_of(origin)) as feed:
             layout, survey = lay_out(origin, feed, shown=True)
         undecided[origin.name] = ambiguities(layout, survey)
         catalogues[origin.name] = replace(
             origin.settings,
-            source=_source(origin, output.absolute().parent),
+            source=_source(origin, output.absolute().parent, variables),
             fields=layout.fields,
             time_formats=layout.time_formats,
             bbox_order=layout.bbox_order,
@@ -53,9 +55,7 @@ def init(config: Config, output: Path, force: bool) -> None:
         )
         say(f"{origin.name}:")
         tell_layout(layout)
-        reminders[origin.name] = survey.reminder
-        if survey.reminder:
-            say(f"  {survey.reminder}")
+        reminders[origin.name] = layout.reminders
         for problem in unclear(origin.name, layout, survey):
             say(f"  {problem}")
     output.write_text(
@@ -64,13 +64,20 @@ def init(config: Config, output: Path, force: bool) -> None:
     say(f"Wrote {output}. Edit it, then run `hgs check` and `hgs serve`.")
 
 
-def _source(origin: Origin, folder: Path) -> str:
-    """A file within the configuration's folder is named from there, so that both can move."""
+def _source(origin: Origin, folder: Path, variables: dict[str, str]) -> str:
+    """A file within the configuration's folder is named from there, so that both can move.
+
+    `variables` has the one that stands for each secret so far.
+    """
+
+    def variable(secret: str) -> str:
+        number = f"_{len(variables) + 1}" if variables else ""
+        name = variables.setdefault(secret, f"HGS_PASSWORD{number}")
+        say(f"{origin.name}: the password is not written down: put it in the variable {name}.")
+        return f"${{{name}}}"
+
     if is_url(origin.location):
-        if (hidden := hide_password(origin.location, "${HGS_PASSWORD}")) != origin.location:
-            say("  The password is not written down: put it in the variable HGS_PASSWORD.")
-            return hidden
-        return origin.settings.source
+        return replace_secrets(origin.settings.source, variable)
     path = origin.path
     if path == SAMPLE:
         path = folder / SAMPLE.name

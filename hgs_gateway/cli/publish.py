@@ -57,7 +57,7 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
     say(f"\nPublished {url}/hgs.txt in {folder}.")
     say(f"The search page is {url}/{SCRIPT}/")
     say("Enable CGI (on Debian: a2enmod cgi headers), and add this to Apache's configuration:\n")
-    say(apache_lines(folder, url, site.settings.cache_seconds))
+    say(apache_lines(folder, url, config.settings))
     closed = {script.closed_to_others(path): path for path in needed if path.exists()}
     for step, path in closed.items():
         if step:

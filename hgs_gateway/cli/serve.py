@@ -2,8 +2,6 @@
 
 import logging
 import shlex
-import signal
-import sys
 from contextlib import ExitStack, closing
 
 import click
@@ -14,10 +12,11 @@ from hgs_gateway.cli.telling import say, tell, tell_layout
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError, UnavailableError, import_extra
 from hgs_gateway.protocols.http import Addresses
+from hgs_gateway.reloading import Reloader
 from hgs_gateway.server import bind, run
+from hgs_gateway.signals import exit_on
 from hgs_gateway.site import Catalogue, Site
 from hgs_gateway.sources.index import upkeep
-from hgs_gateway.sources.index.watcher import Watcher
 
 
 @click.command()
@@ -38,7 +37,7 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
     """Serve sources as they are, or the site that a configuration describes."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     logging.getLogger("hgs_gateway.access").disabled = quiet
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # A build under way removes its draft.
+    exit_on("SIGTERM", status=0)  # A build under way removes its draft.
     for module in ("asn1tools", "lxml", "re2") if z3950 is not None else ():
         import_extra(module, "z3950", "--z3950")
     with ExitStack() as stack:
@@ -47,6 +46,7 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
             None if z3950 is None else stack.enter_context(closing(bind(host, z3950, "--z3950")))
         )
         site = stack.enter_context(closing(Site(config)))
+        reloader = Reloader(app := flask_app(site), config)
         for catalogue in site.catalogues.values():
             (_prepare_index if catalogue.origin.is_indexed else _prepare_database)(catalogue)
         shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -57,19 +57,17 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
             from hgs_gateway.protocols.z3950.listening import Listener
 
             public = site.settings.url.rstrip("/") or base
-            Listener(site, second, Addresses(public, public)).start()
+            Listener(reloader.site, second, Addresses(public, public)).start()
             say(f"Serving Z39.50 at {shown_host}:{second.getsockname()[1]}")
 
         def started() -> None:
-            for catalogue in site.catalogues.values():
-                if catalogue.origin.is_indexed:
-                    Watcher(catalogue.origin, catalogue.source).start()
+            reloader.start()
             addresses = Addresses(base, base)
             say(f"Serving {addresses.directory()} and a map at {base}/")
             if key := next(iter(site.catalogues), None):
                 say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
 
-        run(flask_app(site), listener, site.settings.long_searches, started)
+        run(app, listener, started)
 
 
 def _prepare_database(catalogue: Catalogue) -> None:

@@ -49,9 +49,12 @@ def tell_layout(layout: Layout) -> None:
     lines["also shown"] = ", ".join(others[:8]) + (
         f" and {len(others) - 8} more" if others[8:] else ""
     )
+    lines["not shown"] = ", ".join(layout.withheld)
     for label, text in lines.items():
         if text := text or _WITHOUT.get(label, ""):
             say(f"  {label:<12} {text}")
+    for reminder in layout.reminders:
+        say(f"  warning: {reminder}")
 
 
 def tell(name: str, layout: Layout, report: Report, examples: int = EXAMPLES) -> None:

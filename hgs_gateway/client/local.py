@@ -7,8 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote_to_bytes, urlsplit
 
+from hgs_gateway.config.credentials import hide_password
 from hgs_gateway.config.loading import load
-from hgs_gateway.config.locations import hide_password, is_url
+from hgs_gateway.config.locations import is_url
 from hgs_gateway.config.settings import Config
 from hgs_gateway.protocols.routing import respond
 from hgs_gateway.site import Site

@@ -9,7 +9,9 @@ from hgs_gateway.config.typed import key_path, plain
 Undecided = dict[str, tuple[str, list[str]]]  # By column: an example, and the likely formats.
 
 
-def draft(settings: Settings, undecided: dict[str, Undecided], reminders: dict[str, str]) -> str:
+def draft(
+    settings: Settings, undecided: dict[str, Undecided], reminders: dict[str, tuple[str, ...]]
+) -> str:
     lines = [
         "# Edit this, then run `hgs check` and `hgs serve`. Paths start from this file's folder.",
         f"format = {FORMAT}",
@@ -36,7 +38,7 @@ def draft(settings: Settings, undecided: dict[str, Undecided], reminders: dict[s
 
 
 def _catalogue(
-    path: str, catalogue: CatalogueSettings, undecided: Undecided, reminder: str
+    path: str, catalogue: CatalogueSettings, undecided: Undecided, reminders: tuple[str, ...]
 ) -> Iterator[str]:
     given = plain(catalogue)
     fields, formats = given.pop("fields", {}), given.pop("time_formats", {})
@@ -44,8 +46,7 @@ def _catalogue(
     yield from ("", f"[{path}]", "# ${NAME} in the source is read from the environment.")
     yield from _pairs(given)
     yield '# description = "What this catalogue holds."'
-    if reminder:
-        yield f"# {reminder}"
+    yield from (f"# {reminder}" for reminder in reminders)
     if catalogue.table:
         yield '# where = "public = 1"  # Publish only the rows that pass this SQL.'
         yield "# snapshot = true  # Search an index of the table, which `hgs index` refreshes."

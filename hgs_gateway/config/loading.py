@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from hgs_gateway.config.credentials import hide_password
 from hgs_gateway.config.rules import problems_in
 from hgs_gateway.config.settings import FORMAT, Config, Settings
 from hgs_gateway.config.typed import build
@@ -16,7 +17,10 @@ MAX_BYTES = 4 << 20
 
 def load(path: str | os.PathLike[str] | None = None) -> Config:
     """Read a configuration file: by default ``$HGS_CONFIG``, or else ``hgs.toml`` here."""
-    file = Path(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME).absolute()
+    named = os.fspath(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME)
+    file = Path(named).absolute()
+    if (shown := hide_password(named)) != named and not os.path.lexists(file):
+        raise ConfigError(f"{shown} is not a configuration file. `hgs init SOURCE` writes one.")
     problems: list[str] = []
     try:
         table = _parse(file)

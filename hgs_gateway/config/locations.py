@@ -1,17 +1,15 @@
-"""The text of a `source` setting: variables in it, its kind, and its password."""
+"""The text of a `source` setting: the variables in it, and its kind."""
 
 import os
 import re
 from pathlib import Path
-from urllib.parse import quote, unquote
+from urllib.parse import quote
 
+from hgs_gateway.config.credentials import hide_password, secrets_in
 from hgs_gateway.errors import ConfigError
 
 _URL = re.compile(r"[a-z][a-z0-9+_.-]+://", re.IGNORECASE)
-# People do not escape passwords, so the last "@" before any "?" ends one.
-_PASSWORD = re.compile(
-    r"^([^/]+://[^:/@]*:)(.*?[^?]*)(?=@)|([?&](?:ssl)?(?:password|passwd|pwd)=)([^&]*)", re.I
-)
+_CONNECTION_STRING = re.compile(r"jdbc:|\s*(?:host|hostaddr|dbname|driver|dsn|server)\s*=", re.I)
 _DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3", ".gpkg")
 
 
@@ -22,20 +20,33 @@ def literal(text: str) -> str:
 
 def expand(text: str, path: str) -> str:
     """Replace each ``${NAME}`` by that environment variable, escaped if it is a URL's password."""
-    passwords = {found.start(found.lastindex or 0) for found in _PASSWORD.finditer(text)}
+    passwords = [range(start, end) for start, end, encoded in secrets_in(text) if encoded]
 
     def variable(found: re.Match[str]) -> str:
         if (name := found[1]) is None:
             return "${"
         if name not in os.environ:
             raise ConfigError(f"{path}: the environment variable {name} is not set")
-        return quote(os.environ[name], safe="") if found.start() in passwords else os.environ[name]
+        if any(found.start() in span for span in passwords):
+            return quote(os.environ[name], safe="", errors="surrogateescape")
+        return os.environ[name]
 
     return re.sub(r"\$\$\{|\$\{(\w+)\}", variable, text)
 
 
 def is_url(location: str) -> bool:
     return bool(_URL.match(location))
+
+
+def require_url_or_path(location: str) -> str:
+    """Taken for a file's name, a connection string would be printed with its password."""
+    is_foreign = _CONNECTION_STRING.match(location) or secrets_in(location)
+    if is_foreign and not (is_url(location) or os.path.lexists(location)):
+        raise ConfigError(
+            f"{hide_password(location)} is a connection string. Give a database as a URL, such as "
+            "postgresql://reader:${HGS_PASSWORD}@host:5432/name"
+        )
+    return location
 
 
 def is_web(url: str) -> bool:
@@ -51,25 +62,3 @@ def is_database_file(path: Path) -> bool:
         return path.suffix.lower() in _DATABASE_SUFFIXES
     is_many = path.is_dir() or bool(re.search(r"[*?]", str(path)))
     return path.suffix.lower() in _DATABASE_SUFFIXES and not is_many
-
-
-def hide_password(url: str, instead: str = "***") -> str:
-    return _PASSWORD.sub(lambda found: (found[1] or found[3]) + instead, url)
-
-
-def escape_password(url: str) -> str:
-    """The URL with its password percent-encoded, whether or not it was already."""
-    return _PASSWORD.sub(
-        lambda found: (found[1] or found[3]) + quote(unquote(found[2] or found[4] or ""), safe=""),
-        url,
-    )
-
-
-def scrub(message: str, url: str) -> str:
-    """A driver's message, without the URL's password."""
-    message = message.replace(url, hide_password(url))
-    for found in _PASSWORD.finditer(url):
-        if password := found[2] or found[4]:
-            for form in password, unquote(password):
-                message = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", "***", message)
-    return message

@@ -1,33 +1,76 @@
-"""The time that a search may take."""
+"""The time that a search may take, and the client that it is for."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from time import monotonic
 
-from hgs_gateway.errors import UnavailableError
+from hgs_gateway.errors import RequestError, UnavailableError
 
-LONG_SECONDS = 3
+WATCH_SECONDS = 0.05
+_HALF_CLOSED_SECONDS = 0.5
 
 
 class TooSlowError(UnavailableError):
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, whose: str = "", detail: str = "") -> None:
+        limit = whose or f"this site's limit of {seconds:g} seconds"
         super().__init__(
-            f"The search was stopped at this site's limit of {seconds:g} seconds. "
-            "Narrow it by place or time, or ask for a page with limit=100."
+            f"The search was stopped at {limit}. "
+            "Narrow it by place or time, or ask for a page with limit=100.",
+            detail,
         )
+
+
+@dataclass
+class Client:
+    address: str = ""
+    """What it shares its places with. The gateway's own work has none."""
+    has_closed: Callable[[], bool] = lambda: False
+    arrived: float = field(default_factory=monotonic)
+    is_answered: bool = False
+    """Once a reply has begun, sending it shows whether the client is still there."""
+
+    def has_hung_up(self) -> bool:
+        """One that only closes its own side looks the same, so a quick reply is sent anyway."""
+        is_late = monotonic() > self.arrived + _HALF_CLOSED_SECONDS
+        return is_late and not self.is_answered and self.has_closed()
+
+    def require_waiting(self) -> None:
+        if self.has_hung_up():
+            raise RequestError("The client hung up before its reply was ready.", 408)
+
+
+_client: ContextVar[Client | None] = ContextVar("client", default=None)
+
+
+def current_client() -> Client:
+    return _client.get() or Client()
+
+
+@contextmanager
+def working_for(client: Client) -> Iterator[None]:
+    """Deadlines that are made meanwhile are this client's."""
+    token = _client.set(client)
+    try:
+        yield
+    finally:
+        _client.reset(token)
+        client.is_answered = True
 
 
 class Deadline:
     """Runs out `seconds` after it was made or last renewed. A stream renews it as it delivers.
 
-    `when_long` is called at the first check after a while, and may raise to stop the search.
+    Now and then a check calls `watch`, which may wait, or raise to stop the search.
     """
 
     def __init__(
-        self, seconds: float = math.inf, when_long: Callable[[], object] | None = None
+        self, seconds: float = math.inf, watch: Callable[[], object] | None = None
     ) -> None:
-        self.seconds = seconds
-        self._when_long, self._long = when_long, monotonic() + LONG_SECONDS
+        self.seconds, self.client = seconds, current_client()
+        self._watch, self._watched = watch, -math.inf
         self.renew()
 
     def renew(self) -> None:
@@ -36,10 +79,16 @@ class Deadline:
     def remaining(self) -> float:
         return self._end - monotonic()
 
+    def is_over(self) -> bool:
+        """For callbacks that cannot raise, and for other threads. `check` then says why."""
+        return monotonic() >= self._end or self.client.has_hung_up()
+
     def check(self) -> None:
         now = monotonic()
         if now >= self._end:
             raise TooSlowError(self.seconds)
-        if now >= self._long and (when_long := self._when_long):
-            self._when_long = None
-            when_long()
+        if now >= self._watched + WATCH_SECONDS:
+            self.client.require_waiting()
+            if self._watch:
+                self._watch()
+            self._watched = monotonic()

@@ -22,11 +22,9 @@ def addressed(hit: Hit, addresses: Addresses) -> Record:
 class Asking:
     """Whatever it opens is left on `stack`."""
 
-    def __init__(
-        self, site: Site, catalogues: list[Catalogue], client: str, stack: ExitStack
-    ) -> None:
+    def __init__(self, site: Site, catalogues: list[Catalogue], stack: ExitStack) -> None:
         self.catalogues, self._stack = catalogues, stack
-        conduct = Conduct(site, catalogues, client, stack)
+        conduct = Conduct(site, catalogues, stack)
         self.search = conduct.new_search()
         stack.enter_context(conduct.turn())
 

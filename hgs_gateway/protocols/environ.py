@@ -2,8 +2,9 @@
 
 import re
 from collections.abc import Callable, Mapping
+from ipaddress import IPv6Address
 from typing import Any
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from hgs_gateway.access import in_networks
 from hgs_gateway.config.settings import SiteSettings
@@ -17,7 +18,7 @@ from hgs_gateway.protocols.http import (
     decode,
 )
 
-_HOST = re.compile(r"(?:[\w.~-]+|\[[0-9a-f:.]+\])(?::\d{1,5})?", re.ASCII | re.IGNORECASE)
+_HOST = re.compile(r"(?:[\w.~-]+|\[([0-9a-f:.]+)\])(?::(\d{1,5}))?", re.ASCII | re.IGNORECASE)
 _PATH_SAFE = "/~:@!$&'()*+,;="
 
 
@@ -28,15 +29,11 @@ def read_request(
     cgi: bool = False,
 ) -> Request:
     """Values in `environ` are bytes decoded as Latin-1, as WSGI has them."""
-    headers = {
-        name.removeprefix("HTTP_").replace("_", "-").lower(): value
-        for name, value in environ.items()
-        if name.startswith(("HTTP_", "CONTENT_"))
-    }
+    headers = _headers(environ)
     query = environ.get("QUERY_STRING", "").encode("latin-1")
     if len(query) > MAX_QUERY_BYTES:
         raise RequestError(f"A query string may have up to {MAX_QUERY_BYTES:,} bytes.", 414)
-    client, forwarded = _through_proxies(environ.get("REMOTE_ADDR", ""), headers, site)
+    client, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), headers, site)
     script = quote(environ.get("SCRIPT_NAME", "").encode("latin-1"), _PATH_SAFE).rstrip("/")
     if site.url and not cgi:
         base = site.url.rstrip("/")
@@ -56,6 +53,23 @@ def read_request(
         client,
         site,
     )
+
+
+def _headers(environ: Mapping[str, Any]) -> dict[str, str]:
+    return {
+        name.removeprefix("HTTP_").replace("_", "-").lower(): value
+        for name, value in environ.items()
+        if name.startswith(("HTTP_", "CONTENT_"))
+    }
+
+
+def public_prefix(environ: Mapping[str, Any], site: SiteSettings) -> str:
+    """The path that visitors put before the gateway's own, as ``PATH_INFO`` would hold it."""
+    prefix = "/".join(site.url.split("/")[3:]).encode().decode("latin-1")
+    if site.trusted_proxies and not site.url:
+        _, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), _headers(environ), site)
+        prefix = forwarded.get("prefix", "")
+    return f"/{unquote(prefix, 'latin-1').strip('/')}".rstrip("/")
 
 
 def _body(environ: Mapping[str, Any], read: Callable[[int], bytes]) -> bytes:
@@ -84,12 +98,21 @@ def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:
         host = f"{name}:{environ.get('SERVER_PORT') or usual_port}"
     elif "port" in forwarded and not re.search(r":\d+$", host):
         host = f"{host}:{forwarded['port']}"
-    if not _HOST.fullmatch(host):
+    if not _is_host(host):
         raise RequestError("The Host header does not hold a host name.")
     return f"{scheme}://{host.removesuffix(f':{usual_port}')}"
 
 
-def _through_proxies(
+def _is_host(text: str) -> bool:
+    if not (found := _HOST.fullmatch(text)) or int(found[2] or 0) > 65535:
+        return False
+    try:
+        return not found[1] or bool(IPv6Address(found[1]))
+    except ValueError:
+        return False
+
+
+def through_proxies(
     peer: str, headers: dict[str, str], site: SiteSettings
 ) -> tuple[str, dict[str, str]]:
     """The client's address, and what a trusted proxy says of the address that it asked for.

@@ -9,7 +9,9 @@ from time import perf_counter
 from typing import Any
 
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols.environ import read_request
+from hgs_gateway.model.deadline import working_for
+from hgs_gateway.protocols.connection import client_of
+from hgs_gateway.protocols.environ import public_prefix, read_request
 from hgs_gateway.protocols.faces import face_at
 from hgs_gateway.protocols.failures import for_visitor
 from hgs_gateway.protocols.hgs.replies import error_reply
@@ -55,17 +57,19 @@ def respond(
     cgi: bool = False,
 ) -> Reply:
     started, request, is_public = perf_counter(), None, not site.has_restrictions
+    environ = _without_prefix(environ, site)
     face = face_at(environ.get("PATH_INFO", ""))
     try:
         if face and (why := face.why_off(site.settings)):
             face = None
             raise RequestError(why, 404)
         request = read_request(environ, read, site.settings, cgi)
-        visitor = site.doorkeeper.identify(request.client, request.credentials())
-        seen = site.seen_by(visitor)
-        handler, arguments = _route(request)
-        is_public = is_public or seen.is_public(next(iter(arguments), None))
-        reply = handler(seen, request, *arguments)
+        with working_for(client := client_of(request.client, environ)):
+            client.require_waiting()
+            seen = site.seen_by(site.doorkeeper.identify(request.client, request.credentials()))
+            handler, arguments = _route(request)
+            is_public = is_public or seen.is_public(next(iter(arguments), None))
+            reply = handler(seen, request, *arguments)
     except Exception as error:
         told = for_visitor(error)
         reply = face.failure(told) if face and face.replies else error_reply(request, told)
@@ -81,9 +85,18 @@ def respond(
     if request and request.method == "HEAD":
         reply.body = ()
     if access_log.isEnabledFor(logging.INFO):
-        client = request.client if request else environ.get("REMOTE_ADDR", "")
-        reply.on_close.append(lambda: _log_request(client, environ, reply, started))
+        address = request.client if request else environ.get("REMOTE_ADDR", "")
+        reply.on_close.append(lambda: _log_request(address, environ, reply, started))
     return reply
+
+
+def _without_prefix(environ: Mapping[str, Any], site: Site) -> Mapping[str, Any]:
+    """A proxy may keep the prefix of the public address in the path, or take it off."""
+    path, prefix = environ.get("PATH_INFO", ""), public_prefix(environ, site.settings)
+    is_kept = prefix and f"{path}/".startswith(f"{prefix}/")
+    if is_kept and not any(re.fullmatch(pattern, path) for pattern, _, _ in ROUTES):
+        return {**environ, "PATH_INFO": path.removeprefix(prefix)}
+    return environ
 
 
 def _route(request: Request) -> tuple[Callable[..., Reply], tuple[str | None, ...]]:

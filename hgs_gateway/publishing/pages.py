@@ -34,9 +34,12 @@ def write_site(folder: Path, files: dict[str, str]) -> None:
             continue  # Its date and tag stay, and so do copies in caches.
         _make_folder(path.parent)
         draft = path.with_name(f".{path.name}.draft")
-        draft.write_bytes(data)
-        draft.chmod(0o755 if name == SCRIPT else 0o644)
-        draft.replace(path)
+        try:
+            draft.write_bytes(data)
+            draft.chmod(0o755 if name == SCRIPT else 0o644)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
     _make_folder(folder / "explain")
     for path in [*folder.glob("explain/*.txt"), *folder.glob("collections/*/hgs.txt")]:
         if path.relative_to(folder).as_posix() not in files and path.read_bytes().startswith(_OURS):

@@ -27,6 +27,12 @@ class Layout:
     """False if only some columns are published, since a whole STAC item would show the others."""
     unique: tuple[str, ...] = ()
     """Columns of a database in which no value is repeated."""
+    withheld: tuple[str, ...] = ()
+    """Those of a table that are not published, though no setting says so."""
+    has_new_columns: bool = False
+    """Whether some are withheld only because they came while it was being served."""
+    reminders: tuple[str, ...] = ()
+    """What the operator should see to, which detection cannot."""
 
     @property
     def located(self) -> bool:

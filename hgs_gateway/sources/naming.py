@@ -4,7 +4,14 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from hgs_gateway.config.locations import is_database_file, is_url, is_web, literal
+from hgs_gateway.config.credentials import escape_password
+from hgs_gateway.config.locations import (
+    is_database_file,
+    is_url,
+    is_web,
+    literal,
+    require_url_or_path,
+)
 from hgs_gateway.config.settings import CatalogueSettings, Config, Settings, SiteSettings
 from hgs_gateway.errors import ConfigError
 from hgs_gateway.sources.files.members import fixed_part, is_pattern
@@ -14,7 +21,7 @@ def for_sources(sources: Sequence[str], tables: Sequence[str] = ()) -> Config:
     """A catalogue is named after its file's stem, its table, or its pgstac collection."""
     catalogues: dict[str, CatalogueSettings] = {}
     for source in dict.fromkeys(sources):
-        for name, settings in _catalogues_in(source, tables):
+        for name, settings in _catalogues_in(require_url_or_path(source), tables):
             catalogues[_unused(name, catalogues)] = settings
     if tables and not any(settings.table for settings in catalogues.values()):
         raise ConfigError("--table goes with a database, and none of the sources is one")
@@ -26,7 +33,7 @@ def _catalogues_in(source: str, tables: Sequence[str]) -> Iterator[tuple[str, Ca
     if is_web(source):
         from hgs_gateway.sources.remote.api import name_of
 
-        yield name_of(source), CatalogueSettings(source=literal(source))
+        yield name_of(escape_password(source)), CatalogueSettings(source=literal(source))
         return
     path = Path(os.path.abspath(source))  # noqa: PTH100 (resolving links would rename it)
     stem = Path(path.name.removesuffix(".gz")).stem

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 from hashlib import blake2b
 from pathlib import Path
 
-from hgs_gateway.config.locations import expand, is_database_file, is_url, is_web
+from hgs_gateway.config.folders import cache_folder
+from hgs_gateway.config.locations import (
+    expand,
+    is_database_file,
+    is_url,
+    is_web,
+    require_url_or_path,
+)
 from hgs_gateway.config.settings import CatalogueSettings, Config
 from hgs_gateway.config.typed import key_path, plain
 from hgs_gateway.errors import ConfigError
@@ -31,6 +38,8 @@ _SHAPING = (
 class Origin:
     name: str
     config: Config
+    known_columns: frozenset[str] | None = None
+    """If given, a table's other columns have come since, and are not published."""
 
     @property
     def settings(self) -> CatalogueSettings:
@@ -39,7 +48,8 @@ class Origin:
     @property
     def location(self) -> str:
         """The source, with the environment's values filled in. It may hold a password."""
-        return expand(self.settings.source, f"{key_path('catalogues', self.name)}.source")
+        path = f"{key_path('catalogues', self.name)}.source"
+        return require_url_or_path(expand(self.settings.source, path))
 
     @property
     def path(self) -> Path:
@@ -72,9 +82,7 @@ class Origin:
     def index_path(self) -> Path:
         if file := self.config.path:
             return file.with_name(f"{file.stem}-index") / f"{self.name}.sqlite"
-        cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-        folder = Path(cache or Path.home() / ".cache") / "hgs-gateway"
-        return folder / f"{self.name}-{self._digest(('source', *_PRIVACY))}.sqlite"
+        return cache_folder() / f"{self.name}-{self._digest(('source', *_PRIVACY))}.sqlite"
 
     @property
     def privacy_digest(self) -> str:

@@ -1,7 +1,10 @@
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -65,6 +68,62 @@ def test_a_password_under_mod_cgi(folder, installed):
                 fetch(base + path, headers={"Authorization": "Basic YW5uOnNlY3JldA=="}).status
                 == 200
             )
+
+
+def test_guessing_and_privileged_visitors_under_mod_cgi(folder, installed):
+    port, config = free_port(), folder / "hgs.toml"
+    base = f"http://127.0.0.1:{port}"
+    (folder / "c.csv").write_text("id,title\na/b,Slashed\n")
+    (folder / "tmp").mkdir()
+    (folder / "tmp").chmod(0o777)
+    config.write_text(
+        f'[users]\nann = "{hash_password("secret")}"\n[catalogues.open]\nsource = "c.csv"\n'
+        '[catalogues.anns]\nsource = "c.csv"\nusers = ["ann"]\n'
+        '[catalogues.near]\nsource = "c.csv"\nallow = ["127.0.0.2"]\n'
+    )
+    lines = run(folder, installed / "bin/hgs", "publish", "www", "--url", base).stdout
+    curl = [program("curl", "curl"), "-sL", "--noproxy", "*", f"{base}/hgs.txt"]
+    with apache(
+        folder, port, f"SetEnv TMPDIR {folder}/tmp\n" + lines[lines.index("ScriptAlias") :], "cgi"
+    ):
+        for more, seen in (
+            ([], []),
+            (["-u", "ann:secret"], ["anns"]),
+            (["--interface", "127.0.0.2"], ["near"]),
+        ):
+            assert re.findall(r"SearchURI: .*/(\w+)", run(folder, *curl, *more).stdout) == [
+                "open",
+                *seen,
+            ]
+        item = fetch(f"{base}/cgi-bin/hgs.cgi/stac/collections/open/items/a%2Fb")
+        assert item.json["id"] == "a/b"
+        guess = partial(
+            fetch, f"{base}/cgi-bin/hgs.cgi/search", None, {"Authorization": "Basic YW5uOng="}
+        )
+        with ThreadPoolExecutor(4) as pool:  # Counts start again when a minute turns.
+            assert {answer.status for answer in pool.map(lambda _: guess(), range(42))} == {
+                401,
+                429,
+            }
+
+
+def test_setenv_under_mod_wsgi(folder, installed):
+    port, config = free_port(), folder / "hgs.toml"
+    config.write_text(config.read_text().replace("catalogue.csv", "${FILE}"))
+    (folder / "hgs.wsgi").write_text(
+        "from hgs_gateway import create_app\napplication = create_app()\n"
+    )
+    lines = f"""
+        WSGISocketPrefix {folder}/wsgi
+        WSGIDaemonProcess hgs python-home={installed} threads=4
+        WSGIScriptAlias / {folder}/hgs.wsgi process-group=hgs application-group=%{{GLOBAL}}
+        SetEnv HGS_CONFIG {config}
+        SetEnv FILE catalogue.csv
+        <Directory {folder}>
+            Require all granted
+        </Directory>"""
+    with apache(folder, port, lines, "wsgi"):
+        assert fetch(f"http://127.0.0.1:{port}/search?limit=2").status == 200
 
 
 def test_mod_wsgi_under_a_prefix(folder, installed):

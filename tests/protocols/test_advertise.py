@@ -1,3 +1,5 @@
+from functools import partial
+
 import pytest
 
 CONFIG = """
@@ -91,3 +93,17 @@ def test_a_stated_address_wins(gateway):
 
 def test_a_host_that_is_not_one_is_refused(sample):
     assert sample.get("/hgs.txt", environ_overrides={"HTTP_HOST": 'x"><b y'}).status == 400
+
+
+@pytest.mark.parametrize("prefix", ["/eo/hgs", "/%C3%AEle"])
+def test_a_proxy_may_keep_the_prefix_or_take_it_off(gateway, prefix):
+    for setting in f'url = "http://localhost{prefix}"', 'trusted_proxies = ["127.0.0.1"]':
+        visitor = gateway(f'[site]\n{setting}\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "a"}])
+        ask = partial(visitor.get, headers={"X-Forwarded-Prefix": prefix})
+        for kept in "", prefix:
+            assert (
+                ask(f"{kept}/hgs.txt").entries[0]["SearchURI"]
+                == f"http://localhost{prefix}/search/c"
+            )
+            assert ask(f"{kept}/stac/collections/d").json["code"] == "NotFound"
+        assert (ask(prefix).status, ask(f"{prefix}search").status) == (200, 404)

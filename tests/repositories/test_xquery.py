@@ -82,6 +82,32 @@ def test_no_file_network_or_environment(site, guards, tmp_path, monkeypatch):
     assert ask(site, '"[" || environment-variable("HGS_SECRET") || "]"').text == "[]"
 
 
+def test_no_function_tells_which_paths_exist(site, tmp_path):
+    (tmp_path / "is.xml").write_text("<a/>")
+    configured = (
+        "map{{'stylesheet-location': '{}', 'vendor-options': map{{QName('http://saxon.sf.net/', 'configuration'):"
+        " <configuration xmlns='http://saxon.sf.net/ns/configuration' edition='HE'/>}}}}"
+    )
+    barred = [
+        f"transform({configured})", f"({configured}) => fn:transform (: so :) ()",
+        f"Q{{{{http://www.w3.org/2005/xpath-functions}}}}transform#1({configured})",
+        f"function-lookup(xs:QName('fn:trans' || 'form'), 1)({configured})",
+        "load-xquery-module('m', map{{'location-hints': '{}'}})",
+    ]  # fmt: skip
+    for query in barred:
+        assert "is not allowed here" in ask(site, query.format("is.xml")).text
+    for query in [
+        *(f"{name}('{{}}')" for name in ("doc-available", "unparsed-text-available", "json-doc", "uri-collection")),
+        "declare option Q{{http://www.w3.org/2010/xslt-xquery-serialization}}parameter-document '{}'; 1",
+    ]:  # fmt: skip
+        there, not_there = (
+            ask(site, query.format((tmp_path / name).as_uri())).text.replace(name, "")
+            for name in ("is.xml", "no.xml")
+        )
+        assert there == not_there, query
+    assert ask(site, "'to transform'").text == "to transform"
+
+
 @pytest.mark.parametrize(
     ("limit", "value", "query", "words"),
     [

@@ -137,7 +137,7 @@ def connect(sample):
     with ExitStack() as stack:
         listener = stack.enter_context(closing(socket.socket()))
         listener.bind(("127.0.0.1", 0))
-        listening.Listener(sample.site, listener, Addresses("http://h", "http://h")).start()
+        listening.Listener(lambda: sample.site, listener, Addresses("http://h", "http://h")).start()
         yield lambda: stack.enter_context(socket.create_connection(listener.getsockname(), 30))
 
 

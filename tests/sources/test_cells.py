@@ -150,7 +150,7 @@ def test_geometries(cell):
     ids=range(8),
 )
 def test_bad_geometries(cell):
-    with pytest.raises(ValueError, match="not a geometry|nested over 100 deep"):
+    with pytest.raises(ValueError, match=r"not a geometry|nested over 100 deep"):
         read_geometry(cell)
 
 

@@ -21,7 +21,7 @@ class Inquiry:
     def __init__(self, site: Site, request: Request, key: str | None, stack: ExitStack) -> None:
         self.site, self.request, self.key, self.stack = site, request, key, stack
         self.name, self.catalogues, some_are_closed = site.searchable(key)
-        conduct = Conduct(site, self.catalogues, request.client, stack)
+        conduct = Conduct(site, self.catalogues, stack)
         self.turn, self.become_long = conduct.turn, conduct.become_long
         self.criteria = read_criteria(request.parameters(), time.time_ns() // 1000)
         self.search = conduct.new_search()

@@ -60,7 +60,7 @@ def service(site: Site, request: Request) -> Reply:
         given = _arguments(request.parameters())
         echo.attrib.update({name: xmltext.safe(value) for name, value in given.items()})
         with ExitStack() as stack:
-            conduct = Conduct(site, [], request.client, stack)
+            conduct = Conduct(site, [], stack)
             _Repository(site, request, conduct.new_search().deadline).answer(
                 given, add(root, given["verb"])
             )

@@ -52,7 +52,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
         return wsdl("search", request.addresses.service("ssw", key), operations=OPERATIONS)
     started = monotonic()
     with ExitStack() as stack:
-        asking = Asking(site, site.searchable(key).catalogues, request.client, stack)
+        asking = Asking(site, site.searchable(key).catalogues, stack)
         operation, call = read_call(request, OPERATIONS)
         given = parameters(call, OPERATIONS[operation])
         fields, terms = _ask(asking, operation, given)

@@ -38,7 +38,7 @@ _PREFIXES = {
 
 def service(site: Site, request: Request, key: str | None) -> Reply:
     with ExitStack() as stack:
-        asking = Asking(site, site.searchable(key).catalogues, request.client, stack)
+        asking = Asking(site, site.searchable(key).catalogues, stack)
         if request.method != "POST":
             raise RequestError("Post a NeuroQuery here, in a SOAP envelope.", 405, Allow="POST")
         _, call = read_call(request, ["NeuroQuery"])

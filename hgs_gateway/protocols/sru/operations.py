@@ -54,9 +54,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
             _add_record(response, _EXPLAIN, _explanation(site, request, key, name), given)
         else:
             with ExitStack() as stack:
-                _search(
-                    Asking(site, catalogues, request.client, stack), site, request, given, response
-                )
+                _search(Asking(site, catalogues, stack), site, request, given, response)
     except Diagnostic as diagnostic:
         _add_diagnostic(response, diagnostic)
     if is_soap:

@@ -8,6 +8,7 @@ from typing import Any
 import orjson
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Instant
@@ -62,7 +63,7 @@ def bad(name: str, why: object) -> RequestError:
     return RequestError(f"{name} {why}. A good value is {EXAMPLES[name]}")
 
 
-def read_criteria(request: Request) -> Criteria:
+def read_criteria(request: Request, deadline: Deadline) -> Criteria:
     is_posted = request.method == "POST"
     given = _posted(request.body) if is_posted else _in_address(request)
     values = {n: v for n, v in given.items() if v not in (None, "", [], {}) and n not in _HARMLESS}
@@ -83,7 +84,8 @@ def read_criteria(request: Request) -> Criteria:
     after, before = read("datetime", _interval, (None, None))
     return Criteria(
         given,
-        read("bbox", _box, None) or read("intersects", _region, None),
+        read("bbox", _box, None)
+        or read("intersects", lambda value: _region(value, deadline), None),
         after,
         before,
         read("ids", _names, []),
@@ -154,7 +156,7 @@ def _box(value: Any) -> Area:
     return Area.box(west, south, east, north)
 
 
-def _region(value: Any) -> Area:
+def _region(value: Any, deadline: Deadline) -> Area:
     import shapely
 
     from hgs_gateway.model.footprints import from_geometry
@@ -163,9 +165,12 @@ def _region(value: Any) -> Area:
     try:
         if not isinstance(value, dict):
             raise ValueError("it is not an object, or is nested too deeply")
-        outline = from_geometry(shapely.force_2d(shapely.from_geojson(orjson.dumps(value))))
+        shape = shapely.force_2d(shapely.from_geojson(orjson.dumps(value)))
+        outline = from_geometry(shape, check=deadline.check)
     except (ValueError, shapely.errors.ShapelyError) as error:
-        raise ValueError(f"is not a GeoJSON geometry in degrees ({str(error)[:200]})") from None
+        raise ValueError(
+            f"is not a usable GeoJSON geometry in degrees ({str(error)[:200]})"
+        ) from None
     if outline is None:
         raise ValueError("is empty")
     return Region.of(outline)

@@ -1,6 +1,7 @@
 """Item search, a collection's items, and one item."""
 
-from contextlib import ExitStack
+import re
+from contextlib import ExitStack, nullcontext
 from urllib.parse import urlencode
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
@@ -22,14 +23,22 @@ from hgs_gateway.site import Catalogue, Site
 def item(site: Site, request: Request, key: str, segment: str) -> Reply:
     """Our own links hold a slug, but a client may put the id itself in the address."""
     source = site.catalogue(key).source
-    for id, twin in dict.fromkeys([(segment, ""), from_slug(segment), _id_and_twin(segment)]):
+    slashed = re.sub("(?i)%2F", "/", segment)  # Apache leaves that escape as it is.
+    readings = [(segment, ""), from_slug(segment), _id_and_twin(segment), (slashed, "")]
+    for id, twin in dict.fromkeys(readings):
         if found := source.find(id, twin):
             return json_reply(Items(key, request.addresses).item(found), GEOJSON, 1)
     raise RequestError(f"The collection {key} has no item {quoted(segment)}.", 404)
 
 
 def search(site: Site, request: Request, key: str | None = None) -> Reply:
-    criteria = read_criteria(request)
+    with ExitStack() as stack:
+        return _search(site, request, key, stack)
+
+
+def _search(site: Site, request: Request, key: str | None, stack: ExitStack) -> Reply:
+    conduct = Conduct(site, [], stack)
+    criteria = read_criteria(request, conduct.deadline)
     catalogues = _catalogues(site, key, criteria.collections)
     fields = (
         {c: fields_by_name(c.source.layout()) for c in catalogues}
@@ -42,26 +51,22 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
     def wanted(hit: Hit) -> bool:
         return not ids or hit[1].id in ids or item_id(hit[1]) in ids
 
-    with ExitStack() as stack:
-        conduct = Conduct(site, catalogues, request.client, stack)
-        found = conduct.new_search()
-        found.queries = {c: _query(c, criteria, fields.get(c, {})) for c in catalogues}
-        with conduct.turn():
-            size = site.settings.capped(criteria.limit)
-            hits, token = page(found, criteria, fields, size, wanted)
-            found.require_whole()
-            makers = {
-                catalogue: Items(catalogue.key, request.addresses) for catalogue in catalogues
-            }
-            reply = {
-                "type": "FeatureCollection",
-                "features": [makers[catalogue].item(record) for catalogue, record in hits],
-                "links": _links(request, key, criteria.given, token),
-                "numberReturned": len(hits),
-            }
-            if (matched := found.count() if token or criteria.token else len(hits)) is not None:
-                reply["numberMatched"] = matched
-            return json_reply(reply, GEOJSON, len(hits))
+    found = conduct.new_search()
+    found.queries = {c: _query(c, criteria, fields.get(c, {})) for c in catalogues}
+    with site.turn.taken() if all(c.is_indexed for c in catalogues) else nullcontext():
+        size = site.settings.capped(criteria.limit)
+        hits, token = page(found, criteria, fields, size, wanted)
+        found.require_whole()
+        makers = {catalogue: Items(catalogue.key, request.addresses) for catalogue in catalogues}
+        reply = {
+            "type": "FeatureCollection",
+            "features": [makers[catalogue].item(record) for catalogue, record in hits],
+            "links": _links(request, key, criteria.given, token),
+            "numberReturned": len(hits),
+        }
+        if (matched := found.count() if token or criteria.token else len(hits)) is not None:
+            reply["numberMatched"] = matched
+        return json_reply(reply, GEOJSON, len(hits))
 
 
 def _id_and_twin(text: str) -> tuple[str, str]:

@@ -5,10 +5,12 @@ import socket
 import threading
 import time
 from collections import Counter
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import Deadline, working_for
+from hgs_gateway.protocols.connection import SOCKET, client_of, network_of
 from hgs_gateway.protocols.http import Addresses
 from hgs_gateway.protocols.z3950 import messages
 from hgs_gateway.protocols.z3950.session import (
@@ -28,9 +30,11 @@ access_log = logging.getLogger("hgs_gateway.access")
 
 
 class Listener(threading.Thread):
-    """It serves until its socket is closed."""
+    """It serves until its socket is closed. Each association has the `site` of its start."""
 
-    def __init__(self, site: Site, listening: socket.socket, addresses: Addresses) -> None:
+    def __init__(
+        self, site: Callable[[], Site], listening: socket.socket, addresses: Addresses
+    ) -> None:
         super().__init__(name="z39.50", daemon=True)
         self._site, self._socket, self._addresses = site, listening, addresses
         self._held: Counter[str] = Counter()
@@ -49,9 +53,9 @@ class Listener(threading.Thread):
             with self._counting:
                 has_room = (
                     self._held.total() < MAX_CONNECTIONS
-                    and self._held[client] < MAX_FROM_ONE_ADDRESS
+                    and self._held[network_of(client)] < MAX_FROM_ONE_ADDRESS
                 )
-                self._held += Counter([client] * has_room)
+                self._held += Counter([network_of(client)] * has_room)
             if has_room:
                 threading.Thread(target=self._serve, args=(connection, client), daemon=True).start()
             else:
@@ -63,12 +67,12 @@ class Listener(threading.Thread):
     def _serve(self, connection: socket.socket, client: str) -> None:
         try:
             with closing(connection), suppress(OSError):
-                session = Session(self._site, self._addresses, client)
+                session = Session(self._site(), self._addresses, client)
                 while _exchange(connection, session, client):
                     pass
         finally:
             with self._counting:
-                self._held -= Counter([client])
+                self._held -= Counter([network_of(client)])
 
 
 def _exchange(connection: socket.socket, session: Session, client: str) -> bool:
@@ -80,7 +84,8 @@ def _exchange(connection: socket.socket, session: Session, client: str) -> bool:
     except ValueError as error:
         reply = closing_message(PROTOCOL_ERROR, str(error))
     else:
-        started, reply = time.perf_counter(), session.answer(kind, request)
+        with working_for(client_of(client, {SOCKET: connection})):
+            started, reply = time.perf_counter(), session.answer(kind, request)
         milliseconds = 1000 * (time.perf_counter() - started)
         access_log.info(
             "%s Z39.50 %s %.1f ms %d records",

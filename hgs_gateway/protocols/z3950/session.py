@@ -150,7 +150,7 @@ class Session:
         }
 
     def _asking(self, site: Site, found: ResultSet, stack: ExitStack) -> Asking:
-        asking = Asking(site, found.catalogues, self._client, stack)
+        asking = Asking(site, found.catalogues, stack)
         asking.ask(lambda catalogue: query_of(found.clause(catalogue)))
         return asking
 

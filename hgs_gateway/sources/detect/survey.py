@@ -74,8 +74,6 @@ class Survey:
     """The column that the source itself declares to be its key."""
     known: Fields = Fields()  # noqa: RUF009
     """The parts that follow from a well-known schema."""
-    reminder: str = ""
-    """Something for the operator to see to, which detection cannot."""
     hidden: set[str] = field(default_factory=set)
     """Columns that are published only if the settings name them."""
     lacks_a_type_for_days: bool = False

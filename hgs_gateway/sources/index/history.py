@@ -83,7 +83,7 @@ def _as_at_first(
     sql = f"""SELECT {stamp}, {schema.SELECTED} FROM records r INDEXED BY by_id
         WHERE r.id >= ?1 AND (r.id, r.twin) >= (?1, ?2) AND {stamp} BETWEEN ?3 AND ?4 AND NOT EXISTS
         (SELECT 1 FROM changes c WHERE c.id = r.id AND c.twin = r.twin) ORDER BY r.id, r.twin"""
-    db.set_progress_handler(lambda: deadline.remaining() <= 0, _BATCH)
+    db.set_progress_handler(deadline.is_over, _BATCH)
     try:
         with closing(db.execute(sql, (*(resume or ("",) * 3)[1:], *span))) as rows:
             for when, *row in rows:

@@ -47,6 +47,8 @@ def made_from(origin: Origin) -> dict[str, str]:
 
 
 def is_current(origin: Origin, meta: Meta) -> bool:
+    if meta.layout.has_new_columns and origin.known_columns is None:
+        return False
     interval = origin.settings.refresh_seconds or math.inf
     return meta.made_from == made_from(origin) and time.time() < meta.built + interval
 

@@ -2,12 +2,16 @@
 
 import logging
 import multiprocessing
+import os
 import signal
 import sys
 import threading
 import time
+from dataclasses import replace
+from multiprocessing.process import BaseProcess
 
 from hgs_gateway.errors import OperatorError
+from hgs_gateway.signals import exit_on
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.index import upkeep
 from hgs_gateway.sources.index.source import IndexSource, file_identity
@@ -24,9 +28,15 @@ class Watcher(threading.Thread):
         super().__init__(name=f"watch {origin.name}", daemon=True)
         self._origin, self._source = origin, source
         self._stopping = threading.Event()
+        self._child: BaseProcess | None = None
 
     def stop(self) -> None:
+        """Ends any build too."""
         self._stopping.set()
+        while self.is_alive():
+            if child := self._child:
+                child.terminate()
+            self.join(0.1)
 
     def run(self) -> None:
         seen: object = None
@@ -45,9 +55,11 @@ class Watcher(threading.Thread):
                 wait -= 1
             else:
                 damaged, meta = self._is_damaged(), upkeep.existing(self._origin)
-                if (
-                    damaged or not meta or not upkeep.is_current(self._origin, meta)
-                ) and not self._rebuild(damaged):
+                if meta and self._origin.is_database:  # Its new columns wait for the operator.
+                    known = frozenset(meta.layout.columns)
+                    self._origin = replace(self._origin, known_columns=known)
+                is_well = meta and not damaged and upkeep.is_current(self._origin, meta)
+                if not (is_well or self.rebuild(damaged)):
                     failures += 1
                     wait = min(_MAX_RETRY_POLLS, 15 * 2**failures)
 
@@ -58,18 +70,26 @@ class Watcher(threading.Thread):
             return False
         return isinstance(self._source, IndexSource) and self._source.damaged == identity
 
-    def _rebuild(self, force: bool) -> bool:
+    def rebuild(self, force: bool = False) -> bool:
         """In a process of its own, so that searches keep their speed and memory comes back."""
         context = multiprocessing.get_context("spawn")
         child = context.Process(target=_rebuild, args=(self._origin, force), daemon=True)
         child.start()
+        self._child = child
         child.join()
         return child.exitcode == 0
 
 
 def _rebuild(origin: Origin, force: bool) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # So that the draft is removed.
+    def end_with_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    for name in {"SIGINT", "SIGHUP"} & set(dir(signal)):  # These are for the server.
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+    exit_on("SIGTERM")
+    threading.Thread(target=end_with_parent, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
         meta, built = upkeep.refresh(origin, force=force)

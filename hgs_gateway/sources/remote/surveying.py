@@ -1,17 +1,17 @@
 """Reach the STAC API that a catalogue names, and work out its layout from a page of items."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 from urllib.request import getproxies, proxy_bypass
 
-from hgs_gateway.config.locations import escape_password, hide_password
+from hgs_gateway.config.credentials import escape_password, hide_password
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.errors import SourceError, did_you_mean
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.slots import Slots
 from hgs_gateway.sources import stac
 from hgs_gateway.sources.detect.resolve import resolve
 from hgs_gateway.sources.detect.survey import Survey
@@ -43,7 +43,7 @@ def reach(origin: Origin, deadline: Deadline) -> Api:
     settings = origin.settings
     if settings.table or settings.select or settings.where:
         raise SourceError(f"{label(origin)}: `table`, `select` and `where` are not for a STAC API")
-    url, places = escape_password(origin.location), threading.Semaphore(settings.connections)
+    url, places = escape_password(origin.location), Slots(settings.connections)
     try:
         parts = urlsplit(url)
         Transport(deadline).remember_password(url)
@@ -55,14 +55,12 @@ def reach(origin: Origin, deadline: Deadline) -> Api:
 
     @contextmanager
     def connect(deadline: Deadline) -> Iterator[Transport]:
-        while not places.acquire(timeout=0.2):
-            deadline.check()
-        try:
+        refusal, seconds = TooSlowError(deadline.seconds), deadline.remaining()
+        address = deadline.client.address
+        with places.taken(address, refusal=refusal, seconds=seconds, check=deadline.check):
             transport = Transport(deadline, private_hosts)
             transport.remember_password(url)
             yield transport
-        finally:
-            places.release()
 
     try:
         return Api(url, connect, deadline)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -37,17 +37,21 @@ class Clock:
 
     def value(self, instant: Instant) -> Any:
         """The value whose span holds an instant, or an infinity if the column cannot hold it."""
-        if not self.dialect.instants.start <= instant < self.dialect.instants.stop:
-            return math.copysign(math.inf, instant)
-        return self.dialect.moment(self.column, int(instant))
+        held = self.dialect.instants.start <= instant < self.dialect.instants.stop
+        return int(instant) if held else math.copysign(math.inf, instant)
+
+    def _compared(self, value: Any, *, at_most: bool) -> Sql:
+        if isinstance(value, float) and math.isinf(value):
+            return _constant((value > 0) == at_most)
+        if self.column.kind in (Kind.DATE, Kind.TIMESTAMP):
+            return self.dialect.compared(self.column, value, at_most=at_most)
+        return cast(Sql, self.column.sql <= value if at_most else self.column.sql >= value)
 
     def starts_by(self, instant: Instant) -> Sql:
-        value = self.value(instant)
-        return _constant(value > 0) if _is_infinite(value) else self.column.sql <= value
+        return self._compared(self.value(instant), at_most=True)
 
     def ends_from(self, instant: Instant) -> Sql:
-        value = self.value(instant)
-        return _constant(value < 0) if _is_infinite(value) else self.column.sql >= value
+        return self._compared(self.value(instant), at_most=False)
 
 
 class YearClock(Clock):
@@ -136,10 +140,6 @@ def clock_for(role: str, relation: Relation, layout: Layout) -> Clock | None:
         return FractionClock(column, dialect, is_number, EPOCH_UNITS[format])
     is_iso = dialect.is_iso(column) if "%" not in format else None
     return None if is_iso is None else TextClock(column, dialect, is_iso)
-
-
-def _is_infinite(value: object) -> bool:
-    return isinstance(value, float) and math.isinf(value)
 
 
 def _constant(truth: bool) -> Sql:

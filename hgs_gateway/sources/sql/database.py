@@ -1,21 +1,26 @@
 """Connections to one database: few, read-only, brief, and with errors that give nothing away."""
 
+import math
 import threading
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 from weakref import WeakValueDictionary
 
 import sqlalchemy as sa
 
-from hgs_gateway.config.locations import hide_password, scrub
-from hgs_gateway.errors import SourceError
+from hgs_gateway.config.credentials import hide_password, scrub
+from hgs_gateway.errors import HgsError, SourceError
 from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.slots import Slots
+from hgs_gateway.sources.sql.cancelling import Canceller
 from hgs_gateway.sources.sql.dialects import dialect_for
 
 Statement = sa.Select[Any] | sa.CompoundSelect[Any]
 _POOL_WAIT_SECONDS = 10
 MAX_WAITING = 32
+LOCK_SECONDS = 2
 _FETCH = 1000
 
 
@@ -30,7 +35,12 @@ class Database:
         self._location = location
         self.label = hide_password(location)
         self.dialect = dialect_for(location)
-        self._places = threading.Semaphore(connections + MAX_WAITING)
+        self.lender: Database | None = None
+        self._holder, self._lock_seconds = "", 0
+        # Without the first, a database that hangs would take every thread from other catalogues.
+        self._queue = Slots(connections + MAX_WAITING, MAX_WAITING)
+        self._connections = Slots(connections)
+        self._canceller = Canceller(self.dialect.cancel)
         pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": _POOL_WAIT_SECONDS}
         try:
             self._engine = self.dialect.engine(location, **pool)
@@ -42,39 +52,63 @@ class Database:
         except (sa.exc.ArgumentError, ValueError, TypeError):
             raise SourceError(f"{self.label}: not a valid database URL") from None
 
+    def for_searches(self, catalogue: str) -> "Database":
+        """The same connections, for one of several catalogues or, with no name, the only one."""
+        lent = copy(self)
+        lent.lender, lent._lock_seconds = self, LOCK_SECONDS
+        lent._holder = catalogue and f"catalogue {catalogue}"
+        return lent
+
     @contextmanager
     def session(self, deadline: Deadline) -> Iterator[sa.Connection]:
         deadline.check()
-        connected = False
-        # Without this, a database that hangs would take every thread from the other catalogues.
-        if not self._places.acquire(blocking=False):
-            raise DatabaseDownError(f"{self.label}: too many searches are waiting for it")
+        connected, holders = False, (deadline.client.address, self._holder)
+        crowded = DatabaseDownError(f"{self.label}: too many searches are waiting for it")
+        busy = DatabaseDownError(f"{self.label}: all of its `connections` are busy")
         try:
-            with self._begun(deadline) as connection:
+            with (
+                self._queue.taken(*holders, refusal=crowded),
+                self._connections.taken(
+                    *holders, refusal=busy, seconds=_POOL_WAIT_SECONDS, check=deadline.check
+                ),
+                self._begun(deadline) as connection,
+                self._canceller.watching(connection.connection.driver_connection, deadline.client),
+            ):
                 connected = True
                 yield connection
         except sa.exc.TimeoutError:
-            raise DatabaseDownError(f"{self.label}: all of its `connections` are busy") from None
+            raise busy from None
         except sa.exc.SQLAlchemyError as error:
             cause = getattr(error, "orig", None) or error
+            if self.dialect.is_locked(cause):
+                raise DatabaseDownError(f"{self.label}: a table is locked") from None
             if self.dialect.is_timeout(cause):
-                raise TooSlowError(deadline.seconds) from None
+                raise self._stopped(deadline) from None
             lost = not connected or getattr(error, "connection_invalidated", False)
             reason = " ".join(scrub(str(cause), self._location).partition("\nLINE ")[0].split())
-            raise (DatabaseDownError if lost else SourceError)(f"{self.label}: {reason}") from None
+            raise (DatabaseDownError if lost else SourceError)(
+                f"{self.label}: {reason}{self.dialect.hint(cause)}"
+            ) from None
         except (TypeError, ValueError) as error:
             if connected:
                 raise
             raise SourceError(f"{self.label}: {scrub(str(error), self._location)}") from None
-        finally:
-            self._places.release()
+
+    def _stopped(self, deadline: Deadline) -> HgsError:
+        deadline.client.require_waiting()
+        if deadline.remaining() < 0.01:
+            return TooSlowError(deadline.seconds)
+        detail = f"{self.label}: a statement passed its user's time limit, or was cancelled"
+        if deadline.seconds == math.inf:
+            return DatabaseDownError(detail)
+        return TooSlowError(0, "the database's own time limit", detail)
 
     def _begun(self, deadline: Deadline) -> sa.Connection:
         """A pooled connection may have outlived its server. Then all are dropped, for a new one."""
         for is_last in False, True:
             connection = self._engine.connect()
             try:
-                self.dialect.begin(connection, deadline)
+                self.dialect.begin(connection, deadline, self._lock_seconds)
             except BaseException as error:
                 connection.close()
                 if is_last or not getattr(error, "connection_invalidated", False):

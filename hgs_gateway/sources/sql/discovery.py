@@ -54,9 +54,18 @@ def catalogues_in(location: str, names: Sequence[str]) -> list[tuple[str, Catalo
     return found
 
 
-def open_relation(database: Database, settings: CatalogueSettings, deadline: Deadline) -> Relation:
+def open_relation(
+    database: Database,
+    settings: CatalogueSettings,
+    deadline: Deadline,
+    known_columns: frozenset[str] | None = None,
+) -> Relation:
+    """Columns other than `known_columns` are published only if the settings name them."""
     table = None if settings.select else _find_table(database, settings.table, deadline)
-    return _inspected(database, table, settings, deadline)
+    relation = _inspected(database, table, settings, deadline)
+    if known_columns is not None and settings.columns is None and table != pgstac.ITEMS:
+        relation.withhold_all_but(known_columns)
+    return relation
 
 
 def _inspected(

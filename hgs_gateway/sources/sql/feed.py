@@ -30,7 +30,9 @@ class SqlFeed:
 
     @cached_property
     def _relation(self) -> Relation:
-        return open_relation(database_of(self._origin), self._origin.settings, Deadline())
+        return open_relation(
+            database_of(self._origin), self._origin.settings, Deadline(), self._origin.known_columns
+        )
 
     def size(self) -> None:
         return None
@@ -59,8 +61,6 @@ class SqlFeed:
                 )
 
     def advice(self, layout: Layout) -> Iterator[str]:
-        if self._relation.reminder and not self._origin.settings.where:
-            yield self._relation.reminder
         if not self._origin.settings.snapshot:
             yield from advice.advise(self._relation, layout, self._count)
 

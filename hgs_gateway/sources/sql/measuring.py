@@ -12,6 +12,7 @@ from hgs_gateway.sources.base import Source
 
 WAIT_SECONDS = 2
 _REST = 200  # A reading is not repeated until this many times its length has passed.
+_RETRY_SECONDS = 30
 _one_at_a_time = threading.Lock()
 
 
@@ -43,4 +44,5 @@ class Measurer:
                     gauge.add(record)
                 self._extent = None if self._stopped else gauge.extent()
             now = time.monotonic()
-            self._rested = now + max(self._least_rest, _REST * (now - started))
+            rest = max(self._least_rest, _REST * (now - started))
+            self._rested = now + (rest if self._extent else min(rest, _RETRY_SECONDS))

@@ -1,7 +1,7 @@
 """pycsw's ``records`` table, of version 2.6 or 3."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from hgs_gateway.config.settings import Fields
@@ -25,10 +25,13 @@ class Pycsw(Relation):
         creator="creator", type="type", modified="insert_date", footprint="wkt_geometry",
         start=("time_begin",), end=("time_end",), time=("date",),
     )  # fmt: skip
-    reminder = (
-        "If pycsw's configuration has a `repository.filter`, copy it to `where`, "
-        "or the rows that it hides will be published."
-    )
+
+    def reminders(self) -> Iterator[str]:
+        if not self.settings.where:
+            yield (
+                "If pycsw's configuration has a `repository.filter`, copy it to `where`, "
+                "or the rows that it hides will be published."
+            )
 
     def describe(self, deadline: Deadline) -> None:
         super().describe(deadline)

@@ -1,7 +1,9 @@
 """A table, a view or an operator's SELECT. Every statement starts here, so none misses `where`."""
 
+import logging
+import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -10,14 +12,24 @@ import sqlalchemy as sa
 from hgs_gateway.config.settings import CatalogueSettings, Fields
 from hgs_gateway.errors import SourceError
 from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.cells.projection import is_lon_lat
 from hgs_gateway.sources.rows import Placed, Row
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant, kind_of_values
 from hgs_gateway.sources.sql.regularity import Regularity
 
+log = logging.getLogger(__name__)
+
 SAMPLE = 500
 PROBE_SECONDS = 10  # For each kind of question about a whole table. After that the sample must do.
+
+_FLAG = re.compile(
+    r"(?:is|has)?[_ ]?(?:private|hidden|embargo(?:ed)?|restricted|confidential|secret|deleted"
+    r"|withdrawn|draft|(?P<open>public|published|released|visible))(?:_?flag)?",
+    re.IGNORECASE,
+)
+_YES_OR_NO = {"true", "t", "1", "01", "yes", "y", "false", "f", "0", "00", "no", "n"}
 
 
 class Reader(NamedTuple):
@@ -36,7 +48,6 @@ class Relation:
     """Subclasses know particular schemas."""
 
     known = Fields()
-    reminder = ""
     times_are_sound = False
     """Whether every row has a finite start, and an end that is no earlier."""
     scans_are_cheap = True
@@ -61,7 +72,7 @@ class Relation:
         self.columns: dict[str, Column] = {}
         self.hidden: set[str] = set()
         self.declared: set[str] = set()
-        self.is_view = table is None
+        self.is_view, self.has_new_columns = table is None, False
         self.key = ""
         self.unique: set[str] = set()
         self.sample: list[Row] = []
@@ -82,7 +93,12 @@ class Relation:
         for column in columns:
             values = [v for row in self.sample if (v := row.cells.get(column.name)) is not None]
             if column.kind is Kind.OTHER and not column.type_name.islower():
-                column.kind = kind_of_values(values)
+                is_blob = "BLOB" in column.type_name and (not values or bytes in map(type, values))
+                if is_blob and not values and column.name in names:
+                    values = self._first_value(column)
+                column.kind = Kind.BYTES if is_blob else kind_of_values(values)
+            is_named = bool(wanted) or column.name == self.settings.fields.footprint
+            column.may_hold_bytes = is_named or column.kind in (Kind.BYTES, Kind.GEOMETRY)
             column.is_padded = any(isinstance(v, str) and v != v.strip() for v in values)
             if column.kind is Kind.GEOMETRY and column.crs is None:
                 self._find_crs(column, values, deadline)
@@ -94,13 +110,55 @@ class Relation:
             if column.kind is Kind.BYTES and not all(_is_wkb(value) for value in values or [b""]):
                 self.hidden.add(column.name)
 
+    def _first_value(self, column: Column) -> list[object]:
+        """Past the sample, where it may turn out to hold geometries."""
+        if len(self.sample) == SAMPLE and self.settings.fields.footprint in (None, column.name):
+            with suppress(TooSlowError):
+                found = self.read(
+                    [column.name], 1, Deadline(PROBE_SECONDS), column.sql.is_not(None)
+                )
+                return [row.cells[column.name] for row in found]
+        return []
+
+    def withhold_all_but(self, known: frozenset[str]) -> None:
+        new = [name for name in self.columns if name not in known and name not in self.hidden]
+        self.hidden.update(new)
+        self.has_new_columns = bool(new)
+        for name in (name for name in new if self.columns[name].kind is not Kind.GEOMETRY):
+            log.warning(
+                "%s: the column %r is new, and is not published until a reload or a restart",
+                self.table or self.database.label,
+                name,
+            )
+
+    def reminders(self) -> Iterator[str]:
+        """Of each column that seems to mark rows as not for the public, if `where` ignores it."""
+        for name in dict.fromkeys([*self.columns, *sorted(self.declared)]):
+            if not (flag := _FLAG.fullmatch(name)) or name.lower() in self.settings.where.lower():
+                continue
+            column = self.columns.get(name)
+            sql = self.dialect.selected(column)[0] if column else sa.column(name)
+            with suppress(SourceError, TooSlowError):  # This user may have no right to it.
+                some = sa.select(sql).select_from(self.source).limit(SAMPLE)
+                rows = self.database.rows(some, Deadline(PROBE_SECONDS))
+                values = {as_text(value).lower() for (value,) in rows if value is not None}
+                is_typed = column and column.type_name.lower() in ("bool", "boolean")
+                if is_typed or (values and values <= _YES_OR_NO):
+                    which = "the others" if flag["open"] else "those that it marks"
+                    yield (
+                        f"Rows are published whatever the column {name!r} says. "
+                        f"To leave {which} out, set `where`."
+                    )
+
     def describe(self, deadline: Deadline) -> None:
         with self.database.session(deadline) as connection:
+            for sql in filter(None, (self.settings.where, self.settings.select)):
+                self.dialect.vet(connection, sql)
             declared = self._declared(connection)
             # Naming the columns lets a role with rights on only some of them through.
             listed: list[Sql] = [sa.column(c) for c in self.settings.columns or () if c in declared]
             result = connection.execute(self.select(*(listed or [constant("*")])).where(sa.false()))
-            names, codes = list(result.keys()), [field[1] for field in result.cursor.description]
+            names, codes = list(result.keys()), self.dialect.type_codes(result.cursor)
             result.close()
             if twice := [name for name in names if names.count(name) > 1]:
                 raise SourceError(

@@ -1,6 +1,5 @@
 """A database as a source, searched in place."""
 
-import threading
 import time
 from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -12,12 +11,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
-from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.errors import HgsError, OperatorError, UnavailableError
 from hgs_gateway.model.conditions import HasId
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import Client, Deadline, working_for
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.slots import Slots
 from hgs_gateway.sources.base import Records
 from hgs_gateway.sources.detect.doubts import require_clear
 from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
@@ -60,12 +60,16 @@ class SqlSource:
         self._origin = origin
         self._seconds = origin.config.settings.site.search_seconds
         self._known: _Known | None = None
-        self._learning = threading.Lock()
+        self._columns: frozenset[str] | None = None
+        self._learning = Slots(1)
+        self._failure: tuple[float, HgsError] | None = None
         self._measurer = Measurer(self, origin.config.settings.site.cache_seconds)
 
     @cached_property
     def _database(self) -> Database:
-        return database_of(self._origin)
+        source, catalogues = self._origin.settings.source, self._origin.config.settings.catalogues
+        is_shared = sum(other.source == source for other in catalogues.values()) > 1
+        return database_of(self._origin).for_searches(self._origin.name * is_shared)
 
     def layout(self) -> Layout:
         with self._guarded() as known:
@@ -116,7 +120,11 @@ class SqlSource:
             layout.open_ends,
             layout.swap_axes,
         ]
-        return (self._database, settings.where, *alike) if set(layout.text) <= set(roles) else None
+        return (
+            (self._database.lender, settings.where, *alike)
+            if set(layout.text) <= set(roles)
+            else None
+        )
 
     def search_with(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
@@ -198,17 +206,30 @@ class SqlSource:
     def _learn(self) -> _Known:
         # Outside the lock, so that requests do not queue up behind a server that is not there.
         self._database.rows(sa.select(sa.null()), Deadline(_PING_SECONDS))
-        with self._learning:
-            if self._known:
-                return self._known
-            relation = open_relation(self._database, self._origin.settings, Deadline(self._seconds))
-            layout, survey = lay_out(self._origin.name, relation)
-            require_clear(self._origin.name, layout, survey)
-            reader, mapper = relation.reader(layout.columns), Mapper(layout, Report())
-            known = _Known(
-                relation, layout, reader, mapper, clocks_of(relation, layout), time.time()
-            )
-            if relation.sample:  # An empty table has more to tell once it has rows.
-                self._known = known
-            relation.sample = []
-            return known
+        waiter, asked = Deadline(self._seconds), time.monotonic()
+        busy = DatabaseDownError(f"{self._database.label}: its table is still being looked at")
+        # What is learnt serves later requests, so it goes on if this one is given up.
+        with (
+            self._learning.taken(refusal=busy, seconds=self._seconds, check=waiter.check),
+            working_for(Client()),
+        ):
+            if self._failure and self._failure[0] > asked:  # While this request waited.
+                raise self._failure[1]
+            try:
+                return self._known or self._look()
+            except HgsError as error:
+                self._failure = time.monotonic(), error
+                raise
+
+    def _look(self) -> _Known:
+        name, settings = self._origin.name, self._origin.settings
+        relation = open_relation(self._database, settings, Deadline(self._seconds), self._columns)
+        layout, survey = lay_out(name, relation)
+        require_clear(name, layout, survey)
+        reader, mapper = relation.reader(layout.columns), Mapper(layout, Report())
+        known = _Known(relation, layout, reader, mapper, clocks_of(relation, layout), time.time())
+        self._columns = self._columns or frozenset(relation.columns)
+        if relation.sample:  # An empty table has more to tell once it has rows.
+            self._known = known
+        relation.sample = []
+        return known

@@ -25,9 +25,7 @@ _TELLS_ORDER = "^((1[3-9]|2[0-9]|3[01])[-/.]|[0-9]{1,2}[-/.](1[3-9]|2[0-9]|3[01]
 def sample_survey(relation: Relation) -> Survey:
     sample = list(relation.sample)
     names = list(dict.fromkeys([*relation.columns, *sorted(relation.declared)]))
-    survey = Survey(
-        names, sample, {}, relation.key, relation.known, relation.reminder, relation.hidden
-    )
+    survey = Survey(names, sample, {}, relation.key, relation.known, relation.hidden)
     for name, column in relation.columns.items():
         texts = set(map(str.strip, survey.column(name).texts))
         if len(texts) <= HANDFUL and column.kind is Kind.TEXT:
@@ -42,9 +40,12 @@ def lay_out(name: str, relation: Relation) -> tuple[Layout, Survey]:
     if len(relation.sample) == SAMPLE and relation.scans_are_cheap:
         _look_past_the_sample(relation, survey)
     layout = resolve(name, settings, survey)
-    shapes = {c.name for c in relation.columns.values() if c.kind is Kind.GEOMETRY}
-    unused = shapes - {layout.fields.footprint}  # Bytes that nobody could read on a page.
-    layout = replace(layout, columns=tuple(c for c in layout.columns if c not in unused))
+    binary = (Kind.GEOMETRY,) if settings.columns else (Kind.GEOMETRY, Kind.BYTES)
+    unused = {c.name for c in relation.columns.values() if c.kind in binary}
+    columns = tuple(c for c in layout.columns if c not in unused or c == layout.fields.footprint)
+    withheld = () if settings.columns else tuple(c for c in relation.columns if c not in columns)
+    layout = replace(layout, columns=columns, withheld=withheld, reminders=(*relation.reminders(),))
+    layout = replace(layout, has_new_columns=relation.has_new_columns)
     if settings.unique is None:
         layout = replace(layout, unique=tuple(_unique_columns(relation, layout, survey)))
     return layout, survey
@@ -107,7 +108,7 @@ def _unique_columns(relation: Relation, layout: Layout, survey: Survey) -> list[
                 unique = False
             elif column and relation.scans_are_cheap:
                 with suppress(TooSlowError):
-                    repeated = relation.select(column.sql).where(column.sql.is_not(None))
+                    repeated = relation.select(sa.null()).where(column.sql.is_not(None))
                     repeated = repeated.group_by(column.sql).having(sa.func.count() > 1).limit(1)
                     unique = not relation.database.rows(repeated, Deadline(PROBE_SECONDS))
         found += [name] * unique

@@ -82,12 +82,20 @@ class _Shared:
         dialect = relation.dialect
         texts = {c.name: list({as_text(item.cells.get(c.name)) for item in items}) for c in columns}
         tests = [test for c in columns if (test := dialect.equals(c, texts[c.name])) is not None]
-        keys = [
-            column.sql if (exact := dialect.exact(column)) is None else exact for column in columns
+        reads = [
+            dialect.selected(column) if (exact := dialect.exact(column)) is None else (exact, None)
+            for column in columns
         ]
+        keys = [sql for sql, _ in reads]
         statement = relation.select(*keys).where(*tests).group_by(*keys).having(sa.func.count() > 1)
         for row in relation.database.rows(statement, deadline):
-            self._values.add(tuple(v.decode() if isinstance(v, bytes) else as_text(v) for v in row))
+            cells = (
+                read(v) if read and v is not None else v
+                for v, (_, read) in zip(row, reads, strict=True)
+            )
+            self._values.add(
+                tuple(v.decode() if isinstance(v, bytes) else as_text(v) for v in cells)
+            )
 
     def __contains__(self, item: object) -> bool:
         if not (self._values and isinstance(item, Found)):

@@ -1,11 +1,14 @@
 """How the gateway behaves in somebody else's database, and when that database fails."""
 
 import json
+import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
-from hgs_gateway.config.locations import expand, hide_password
+from hgs_gateway.config.credentials import hide_password
+from hgs_gateway.config.locations import expand
 from tests.databases import PASSWORD, MariaDb, Postgres
 from tests.support import eventually, fetch, serving, write_csv
 
@@ -77,6 +80,76 @@ def test_a_slow_statement_is_stopped(server, gateway):
     server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
     answer = visitor.get("/search")
     assert (answer.status, "limit of 2 seconds" in answer.header["Error"]) == (503, True)
+
+
+def test_the_users_own_time_limit_is_never_lengthened(server, gateway, hgs):
+    is_postgres = server.name == "postgresql"
+    sleep = "pg_sleep(3) IS NOT NULL" if is_postgres else "sleep(3) = 0"
+    database = server.create(*TABLE, f"CREATE VIEW v AS SELECT * FROM t WHERE {sleep}")
+    server.run(
+        None,
+        f"ALTER ROLE reader IN DATABASE {database} SET statement_timeout = '1s'" if is_postgres
+        else f"GRANT SELECT ON {database}.* TO hasty@'127.0.0.1' IDENTIFIED BY '{PASSWORD}' WITH MAX_STATEMENT_TIME 1",
+    )  # fmt: skip
+    url = server.url(database).replace("reader", "reader" if is_postgres else "hasty")
+    answer = gateway(f'[catalogues.c]\nsource = "{url}"\ntable = "v"').get("/search")
+    assert (answer.status, "database's own time limit" in answer.header["Error"]) == (503, True)
+    assert "user's time limit" in hgs("check").output
+
+
+def test_a_locked_table_takes_no_other_down(server, gateway):
+    database = server.create(*TABLE, "CREATE TABLE u AS SELECT * FROM t")
+    visitor = gateway(
+        "".join(
+            f'[catalogues.{n}]\nsource = "{server.url(database)}"\ntable = "{n}"\n' for n in "tu"
+        )
+    )
+    assert visitor.get("/search").ids == ["a", "a"]
+    with closing(server.connect(database)) as owner, ThreadPoolExecutor(10) as pool:
+        owner.cursor().execute(
+            "BEGIN; LOCK t" if server.name == "postgresql" else "LOCK TABLE t WRITE"
+        )
+        stuck = [
+            pool.submit(visitor.get, url, environ_base={"REMOTE_ADDR": f"127.0.0.{n + 2}"})
+            for n, url in enumerate(["/search/t"] * 8 + ["/stac/collections/t"])
+        ]
+        while not all(search.done() for search in stuck):
+            assert visitor.get("/search/u").ids == ["a"]
+        assert {search.result().status for search in stuck[:8]} == {503}
+        eventually(lambda: "2020-01-01T23:59:59" in visitor.get("/stac/collections/u").text)
+    assert visitor.get("/search/t").ids == ["a"]
+
+
+def test_one_address_leaves_a_connection_and_its_statements_end_with_it(server, tmp_path):
+    database = server.create(*TABLE, "CREATE VIEW v AS SELECT * FROM t")
+    (tmp_path / "hgs.toml").write_text("[site]\nsearch_seconds = 250\n" + "".join(
+        f'[catalogues.{key}]\nsource = "{server.url(database)}"\ntable = "{table}"\n'
+        for key, table in zip("abc", "vvt", strict=True)
+    ))  # fmt: skip
+    sleep, sleepers = {
+        "postgresql": (
+            "pg_sleep(240) IS NOT NULL",
+            "pg_stat_activity WHERE wait_event = 'PgSleep'",
+        ),
+        "mariadb": ("sleep(240) = 0", "information_schema.processlist WHERE state = 'User sleep'"),
+    }[server.name]
+
+    def count():
+        return server.run(None, f"SELECT count(*) FROM {sleepers}")[0][0]
+
+    with serving(tmp_path) as gateway:
+        server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
+        clients = [
+            socket.create_connection(("127.0.0.1", gateway.port), 60, ("127.0.0.2", 0))
+            for _ in range(6)
+        ]
+        for client, key in zip(clients, "ababab", strict=True):
+            client.sendall(f"GET /search/{key} HTTP/1.0\r\n\r\n".encode())
+        eventually(lambda: count() == 3)
+        assert fetch(f"{gateway.url}/search/c").ids == ["a"]
+        for client in clients:
+            client.close()
+        eventually(lambda: count() == 0)
 
 
 def sessions(postgres, database):

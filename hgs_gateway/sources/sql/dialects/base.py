@@ -16,6 +16,8 @@ from hgs_gateway.model.time import DAY, day_number, to_datetime
 
 Sql = sa.ColumnElement[Any]
 CONNECT_SECONDS = 5
+# What is not read as words in SQL: strings, comments and quoted names. Double quotes are group 1.
+QUOTED = r"'(?:[^']|'')*+'|--[^\n]*|/\*.*?\*/|`[^`]*`|" + r'"((?:[^"]|"")*+)"'
 
 
 class Kind(Enum):
@@ -47,6 +49,8 @@ class Column:
     nullable: bool = True
     is_padded: bool = False
     """Whether some of its texts are known to have spaces around them."""
+    may_hold_bytes: bool = True
+    """False once it is known not to be binary. A stray value that is, is then not published."""
     srid: int = 0
     crs: str | None = None
     """A geometry's system: '' if it declares none, None if it has several."""
@@ -64,8 +68,28 @@ class Dialect:
     def engine(self, location: str, **pool: Any) -> sa.Engine:
         return sa.create_engine(location, pool_pre_ping=True, **pool)
 
-    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
-        """Make the session read-only, in UTC, and stop its statements at the deadline."""
+    def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
+        """Limit the session's statements, and its waits for a lock unless `lock_seconds` is 0.
+
+        A lower limit of the user's own stays, and so does every setting that gives SQL a meaning.
+        """
+
+    def cancel(self, driver_connection: Any) -> None:
+        """Stop a statement that another thread is waiting for."""
+
+    def is_locked(self, error: BaseException) -> bool:
+        return False
+
+    def hint(self, error: BaseException) -> str:
+        """What to add to the engine's message."""
+        return ""
+
+    def vet(self, connection: sa.Connection, sql: str) -> None:
+        """Raise SourceError for an operator's SQL that would run, but not as it was meant."""
+
+    def type_codes(self, cursor: Any) -> list[Any]:
+        """For `describe`."""
+        return [field[1] for field in cursor.description]
 
     def is_timeout(self, error: BaseException) -> bool:
         return False
@@ -138,8 +162,12 @@ class Dialect:
         """True of an ordinary number, date or timestamp; false of NaN, infinity and the like."""
         return column.sql.is_not(None)
 
+    def compared(self, column: Column, instant: int, *, at_most: bool) -> Sql:
+        """A date or timestamp is at most, or else at least, one of the `instants`."""
+        value = self.moment(column, instant)
+        return column.sql <= value if at_most else column.sql >= value
+
     def moment(self, column: Column, instant: int) -> object:
-        """A value to compare with a date or timestamp column. `instant` is among `instants`."""
         moment = to_datetime(instant)
         return moment.date() if column.kind is Kind.DATE else moment
 

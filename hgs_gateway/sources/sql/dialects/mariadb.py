@@ -1,19 +1,23 @@
 """MariaDB and MySQL."""
 
+import re
 import struct
 from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql
 
-from hgs_gateway.config.locations import escape_password
-from hgs_gateway.errors import import_extra
+from hgs_gateway.config.credentials import escape_password
+from hgs_gateway.errors import SourceError, import_extra
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
+from hgs_gateway.model.time import DAY, SECOND, Period, day_number, to_datetime
 from hgs_gateway.sources.sql.dialects.base import (
     CONNECT_SECONDS,
+    QUOTED,
     Column,
     Dialect,
     Kind,
@@ -23,7 +27,7 @@ from hgs_gateway.sources.sql.dialects.base import (
     milliseconds,
 )
 
-# By the protocol's type codes. Text and bytes share theirs, and are told apart by their values.
+# By the protocol's type codes. Text and bytes share theirs, and differ in their character set.
 _KINDS = {
     **dict.fromkeys((1, 2, 3, 8, 9, 13), Kind.INTEGER),
     **dict.fromkeys((0, 4, 5, 246), Kind.NUMBER),
@@ -31,8 +35,18 @@ _KINDS = {
     10: Kind.DATE,
     255: Kind.GEOMETRY,
 }
-_SINGLE = 4
-_TIMEOUTS = (1969, 3024)  # MariaDB's and MySQL's.
+_SINGLE, _ZONED, _BLOB, _BINARY = 4, 7, -1, 63
+_STRINGS = (15, 16, *range(249, 255))
+_TIMEOUTS = (1969, 3024, 1317)  # MariaDB's, MySQL's, and that of a statement that was killed.
+_LOCKED = 1205
+_YEAR_9999 = day_number(9999) * DAY
+# Around a quoted word, these show that it was meant as a column.
+_NEGATED = re.compile(r"(?:^|\(|\b(?:and|or|where))\s*not\s*$", re.IGNORECASE)
+_TESTED = re.compile(
+    r"""\s*(?:[<>=!]+\s*(?:[-'"\d]|\w+\s*\(|(?:true|false|current_\w+)\b)
+        | (?:not\s+)?(?:(?:is|between)\b|(?:like|in\s*\()\s*['"\d]))""",
+    re.IGNORECASE | re.VERBOSE,
+)
 _GRACE_SECONDS = 5
 
 
@@ -49,20 +63,49 @@ class MariaDb(Dialect):
             "read_timeout": CONNECT_SECONDS,
             "init_command": "SET SESSION TRANSACTION READ ONLY",
         }
+        self._aside = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
         return sa.create_engine(url, connect_args=options, **pool)
 
-    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+    def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
         self._is_mariadb = bool(getattr(connection.dialect, "is_mariadb", False))
-        left = milliseconds(deadline)
-        limit = (
-            f"max_statement_time = {left / 1000}"
-            if self._is_mariadb
-            else f"max_execution_time = {left}"
+        name, unit = ("max_statement_time", 1000) if self._is_mariadb else ("max_execution_time", 1)
+        if "limits" not in connection.info:  # As the user has them, before any is changed.
+            own = connection.exec_driver_sql(f"SELECT @@{name}, @@lock_wait_timeout").one()
+            connection.info["limits"] = round(own[0] * unit), own[1]
+        own_limit, own_wait = connection.info["limits"]
+        left = min(filter(None, (own_limit, milliseconds(deadline))), default=0)
+        connection.exec_driver_sql(
+            f"SET {name} = {left / unit if self._is_mariadb else left}, "
+            f"lock_wait_timeout = {min(own_wait, lock_seconds or own_wait)}, "
+            "max_sort_length = GREATEST(@@max_sort_length, 8192)"
         )
-        connection.exec_driver_sql(f"SET time_zone = '+00:00', max_sort_length = 8192, {limit}")
         # PyMySQL has no other way to change how long it waits for a server that has vanished.
         driver: Any = connection.connection.driver_connection
         driver._read_timeout = left / 1000 + _GRACE_SECONDS if left else None
+
+    def cancel(self, driver_connection: Any) -> None:
+        with self._aside.connect() as connection:
+            connection.exec_driver_sql(f"KILL QUERY {driver_connection.thread_id():d}")
+
+    def is_locked(self, error: BaseException) -> bool:
+        return error.args[:1] == (_LOCKED,)
+
+    def vet(self, connection: sa.Connection, sql: str) -> None:
+        if '"' not in sql or "ANSI_QUOTES" in connection.scalar(sa.text("SELECT @@sql_mode")):
+            return
+        for found in re.finditer(QUOTED, sql, re.DOTALL):
+            is_column = _NEGATED.search(sql[: found.start()]) or _TESTED.match(sql, found.end())
+            if found[1] is not None and is_column:
+                raise SourceError(
+                    f"This server reads {found[0]} as text, and so would test no column. "
+                    f"Write `{found[1]}`."
+                )
+
+    def type_codes(self, cursor: Any) -> list[Any]:
+        return [
+            _BLOB if field.type_code in _STRINGS and field.charsetnr == _BINARY else field.type_code
+            for field in cursor._result.fields
+        ]
 
     def is_timeout(self, error: BaseException) -> bool:
         return bool(error.args) and error.args[0] in _TIMEOUTS
@@ -82,9 +125,12 @@ class MariaDb(Dialect):
     ) -> None:
         for column, code in zip(columns, codes, strict=True):
             column.kind = _KINDS.get(code, Kind.OTHER)
-            column.type_name = "FLOAT" if code == _SINGLE else column.type_name
+            names = {_SINGLE: "FLOAT", _ZONED: "TIMESTAMP", _BLOB: "BLOB"}
+            column.type_name = names.get(code, column.type_name)
 
     def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
+        if column.type_name == "TIMESTAMP":  # It would be shown in the session's zone.
+            return sa.func.unix_timestamp(column.sql), _instant
         if column.kind in (Kind.DATE, Kind.TIMESTAMP):  # A date with zeros in it comes as text.
             return column.sql, lambda value: None if isinstance(value, str) else value
         if column.type_name == "FLOAT":  # The server would send only six digits of it.
@@ -123,6 +169,19 @@ class MariaDb(Dialect):
             )
         return super().is_plain(column)
 
+    def sort_key(self, column: Column) -> Sql:
+        return self.selected(column)[0]
+
+    def compared(self, column: Column, instant: int, *, at_most: bool) -> Sql:
+        if column.type_name != "TIMESTAMP":
+            return super().compared(column, instant, at_most=at_most)
+        # Only a local time can use the index, and one may occur twice. So that test has a margin.
+        seconds, exact = sa.func.unix_timestamp(column.sql), Decimal(instant) / SECOND
+        near = to_datetime(max(0, min(_YEAR_9999, instant)) + (DAY if at_most else -DAY))
+        if at_most:
+            return sa.and_(column.sql <= near, seconds <= exact)
+        return sa.and_(column.sql >= near, seconds >= exact)
+
     def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
         if column.crs and not self._is_mariadb:
             return None  # MySQL would compare on the ellipsoid, along great circles.
@@ -155,3 +214,8 @@ class MariaDb(Dialect):
 def _extended_wkb(stored: bytes) -> bytes:
     """These servers put the SRID before the WKB. PostGIS's form has it after the type."""
     return stored[4:8] + b"\x20" + stored[:4] + stored[9:]
+
+
+def _instant(seconds: Any) -> Period | None:
+    instant = int(seconds * SECOND)
+    return Period(instant, instant) if instant else None

@@ -10,11 +10,12 @@ from uuid import UUID
 import sqlalchemy as sa
 from sqlalchemy.types import UserDefinedType
 
-from hgs_gateway.config.locations import escape_password
+from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.errors import import_extra
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.time import DAY, Period, calendar_date, day_number, days_span, iso_instant
+from hgs_gateway.model.timetext import read_time
 from hgs_gateway.sources.sql.dialects.base import (
     CONNECT_SECONDS,
     Column,
@@ -32,7 +33,7 @@ _KINDS = {
     **dict.fromkeys(("float4", "float8", "numeric"), Kind.NUMBER),
     **dict.fromkeys(("timestamp", "timestamptz"), Kind.TIMESTAMP),
     **dict.fromkeys(("geometry", "geography"), Kind.GEOMETRY),
-    **dict.fromkeys(("bytea", "raster", "tsvector"), Kind.BYTES),
+    **dict.fromkeys(("bytea", "_bytea", "raster", "tsvector"), Kind.BYTES),
     "date": Kind.DATE,
 }
 _READ_AS_THEY_ARE = ("bool", "json", "jsonb", "_text", "_varchar", "_int4", "_int8", "_float4",
@@ -42,11 +43,15 @@ _DEFAULTS = {
     "application_name": "hgs-gateway", "connect_timeout": CONNECT_SECONDS, "keepalives_idle": 15,
     "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 30_000,
 }  # fmt: skip
+# As text, these would follow the session's zone and style. JSON has them in ISO 8601.
+_LISTS_OF_TIMES = ("_date", "_timestamp", "_timestamptz")
+_RANGES_OF_TIMES = ("daterange", "tsrange", "tstzrange")
 # All of these last for one transaction, which suits connection poolers. PostGIS may live in a
-# schema that is not on the role's path. Compiling a query takes longer than a page should.
-_BEGIN = """SELECT set_config('statement_timeout', %s, true), set_config('TimeZone', 'UTC', true),
-    set_config('DateStyle', 'ISO', true), set_config('jit', 'off', true),
-    set_config('search_path',
+# schema that is not on the role's path, and goes last. Compiling a query takes longer than a page.
+_LOWER = """set_config('{0}', coalesce(least(nullif(%s::int8, 0), nullif(
+    (extract(epoch FROM current_setting('{0}')::interval) * 1000)::int8, 0)), 0)::text, true)"""
+_BEGIN = f"""SELECT {_LOWER.format("statement_timeout")}, {_LOWER.format("lock_timeout")},
+    set_config('jit', 'off', true), set_config('search_path',
                concat_ws(',', nullif(current_setting('search_path'), ''), %s::text), true)"""
 _FACTS = """SELECT current_setting('server_encoding') = 'UTF8',
     EXISTS (SELECT FROM pg_collation WHERE NOT collisdeterministic),
@@ -108,8 +113,15 @@ class Postgres(Dialect):
             "postgresql+psycopg://", creator=connect, use_native_hstore=False, **pool
         )
 
-    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
-        connection.exec_driver_sql(_BEGIN, (str(milliseconds(deadline)), self._postgis_schema))
+    def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
+        values = milliseconds(deadline), 1000 * lock_seconds, self._postgis_schema
+        connection.exec_driver_sql(_BEGIN, values)
+
+    def cancel(self, driver_connection: Any) -> None:
+        driver_connection.cancel_safe(timeout=CONNECT_SECONDS)
+
+    def is_locked(self, error: BaseException) -> bool:
+        return getattr(error, "sqlstate", "") == "55P03"
 
     def is_timeout(self, error: BaseException) -> bool:
         return getattr(error, "sqlstate", "") == "57014"
@@ -144,6 +156,12 @@ class Postgres(Dialect):
             return epoch, _day if column.kind is Kind.DATE else _instant
         if column.kind is Kind.GEOMETRY:
             return sa.func.ST_AsEWKB(self._geometry(column), sa.literal_column("'NDR'")), None
+        if column.type_name in _LISTS_OF_TIMES:
+            return sa.func.to_jsonb(column.sql), _list_in_utc
+        if column.type_name in _RANGES_OF_TIMES:
+            names = ("isempty", "lower_inc", "lower", "upper", "upper_inc")
+            parts = sa.func.jsonb_build_array(*(getattr(sa.func, n)(column.sql) for n in names))
+            return sa.case((column.sql.is_not(None), parts)), _range_in_utc
         if column.kind is Kind.TEXT or (
             column.kind is Kind.OTHER and column.type_name not in _READ_AS_THEY_ARE
         ):
@@ -292,3 +310,24 @@ def _instant(microseconds: Any) -> object:
 
 def _day(microseconds: Any) -> object:
     return "infinity" if math.isinf(microseconds) else days_span(int(microseconds) // DAY)
+
+
+def _in_utc(text: str) -> str:
+    """As the server itself writes a time, in UTC and the ISO style."""
+    with suppress(ValueError):
+        if "T" in text and (period := read_time(text)):
+            zone = "+00" * bool(re.search("T.*[-+]", text))
+            return f'"{iso_instant(period.start).replace("T", " ")[:-1]}{zone}"'
+    return text
+
+
+def _list_in_utc(value: Any) -> str:
+    if isinstance(value, list):
+        return "{" + ",".join(map(_list_in_utc, value)) + "}"
+    return _in_utc(value or "NULL")
+
+
+def _range_in_utc(parts: list[Any]) -> str:
+    is_empty, has_low, low, high, has_high = parts
+    ends = f"{_in_utc(low or '')},{_in_utc(high or '')}"
+    return "empty" if is_empty else ("[" if has_low else "(") + ends + ("]" if has_high else ")")

@@ -2,6 +2,8 @@
 
 import re
 import sqlite3
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +12,15 @@ import sqlalchemy as sa
 from hgs_gateway.config.locations import is_url
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
-from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql, Table, constant
+from hgs_gateway.sources.sql.dialects.base import (
+    QUOTED,
+    Column,
+    Dialect,
+    Kind,
+    Sql,
+    Table,
+    constant,
+)
 
 _NOT_DATA = re.compile(
     r"(gpkg|gpkgext|rtree|sqlite)_|spatial_ref_sys|geometry_columns|layer_styles"
@@ -40,14 +50,32 @@ class Sqlite(Dialect):
             return connection
 
         # A connection is cheap, and a new one sees a file that was replaced.
-        return sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool)
+        engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.NullPool)
 
-    def begin(self, connection: sa.Connection, deadline: Deadline) -> None:
+        @sa.event.listens_for(engine, "before_cursor_execute", retval=True)
+        def strictly(_: Any, __: Any, statement: str, values: Any, *___: Any) -> tuple[str, Any]:
+            return _with_strict_names(statement), values
+
+        return engine
+
+    def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
         driver: Any = connection.connection.driver_connection
-        driver.set_progress_handler(lambda: deadline.remaining() <= 0, _STEPS_BETWEEN_CHECKS)
+        driver.set_progress_handler(deadline.is_over, _STEPS_BETWEEN_CHECKS)
 
     def is_timeout(self, error: BaseException) -> bool:
         return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_INTERRUPT
+
+    def is_locked(self, error: BaseException) -> bool:
+        return getattr(error, "sqlite_errorcode", 0) == sqlite3.SQLITE_BUSY
+
+    def hint(self, error: BaseException) -> str:
+        is_name = "no such column" in str(error)
+        return " (double quotes are for names, and 'single quotes' for text)" * is_name
+
+    def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
+        if column.may_hold_bytes:
+            return column.sql, None
+        return sa.case((sa.func.typeof(column.sql) != constant("'blob'"), column.sql)), None
 
     def tables(self, connection: sa.Connection) -> list[Table]:
         return [table for table in super().tables(connection) if not _NOT_DATA.match(table.name)]
@@ -125,6 +153,20 @@ class Sqlite(Dialect):
             for name, purpose in super().indexed(connection, table)
             if purpose != "place"
         }
+
+
+@lru_cache(maxsize=256)
+def _with_strict_names(sql: str) -> str:
+    """SQLite reads an unknown "name" as text, so a filter on it passes every row. A `name` fails.
+
+    Python can turn that off only from 3.12.
+    """
+
+    def strict(found: re.Match[str]) -> str:
+        name = found[1]
+        return found[0] if name is None else "`" + name.replace('""', '"').replace("`", "``") + "`"
+
+    return re.sub(rf"\[[^]]*\]|{QUOTED}", strict, sql, flags=re.DOTALL)
 
 
 def _decode(data: bytes) -> str:
