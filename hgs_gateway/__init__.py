@@ -24,6 +24,6 @@ def create_app(config: str | PathLike[str] | None = None) -> Flask:
     Without an argument it reads ``$HGS_CONFIG``, or else ``hgs.toml`` in the current folder.
     A missing or outdated index is built first. Raises `HgsError` if nothing can be served.
     """
-    from hgs_gateway.app import application  # Late, so that CGI never imports Flask.
+    from hgs_gateway.serving.wsgi import application  # Late, so that CGI never imports Flask.
 
     return application(config)

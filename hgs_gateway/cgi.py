@@ -5,14 +5,14 @@ import os
 import sys
 from http import HTTPStatus
 
-from hgs_gateway.access import SharedFailures
-from hgs_gateway.config.loading import load
+from hgs_gateway.config.loader import load
+from hgs_gateway.engine.access import SharedFailures
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.protocols.failures import for_visitor
+from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.http.messages import Reply
 from hgs_gateway.protocols.hgs.replies import error_reply
-from hgs_gateway.protocols.http import Reply
-from hgs_gateway.protocols.routing import respond
-from hgs_gateway.site import Site
+from hgs_gateway.serving.dispatch import respond
 
 
 def main(config: str | os.PathLike[str] | None = None) -> None:

@@ -6,7 +6,7 @@ from hypothesis import settings
 
 from hgs_gateway import create_app
 from hgs_gateway.cli import main
-from hgs_gateway.cli.targets import SAMPLE
+from hgs_gateway.cli.arguments import SAMPLE
 from tests.databases import MariaDb, Postgres
 from tests.support import Visitor, write_csv
 

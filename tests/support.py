@@ -16,7 +16,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
-from hgs_gateway.protocols.hgs.rfc822 import read_blocks
+from hgs_gateway.formats.rfc822 import read_blocks
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

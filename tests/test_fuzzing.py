@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from werkzeug.test import EnvironBuilder
 
 from hgs_gateway import HgsError, create_app
-from hgs_gateway.cli.targets import SAMPLE
+from hgs_gateway.cli.arguments import SAMPLE
 from hgs_gateway.config import settings
-from hgs_gateway.config.drafting import toml
-from hgs_gateway.protocols.hgs.rfc822 import read_blocks
+from hgs_gateway.config.draft import toml
+from hgs_gateway.formats.rfc822 import read_blocks
 from tests.databases import Sqlite
 from tests.sources import synthetic
 from tests.sources.sql.tables import load_catalogue

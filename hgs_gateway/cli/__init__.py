@@ -7,7 +7,7 @@ import click
 
 from hgs_gateway import __version__
 from hgs_gateway.errors import HgsError, UnavailableError
-from hgs_gateway.signals import exit_on
+from hgs_gateway.sources.signals import exit_on
 
 VERBS = ("serve", "init", "check", "index", "publish", "password", "search", "browse")
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import click
 
+from hgs_gateway.cli.output import say
 from hgs_gateway.cli.search import FAILED, PARTIAL
-from hgs_gateway.cli.telling import say
 from hgs_gateway.client.api import checked_timeout
 from hgs_gateway.client.objects import objects_in
-from hgs_gateway.client.reading import JsonError
+from hgs_gateway.client.parsing import JsonError
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session
-from hgs_gateway.outcomes import SiteError, Status
+from hgs_gateway.http.outcomes import SiteError, Status
 
 
 @click.command()

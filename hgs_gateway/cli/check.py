@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import click
 
-from hgs_gateway.cli.targets import takes_config
-from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.cli.arguments import takes_config
+from hgs_gateway.cli.output import say, tell
+from hgs_gateway.config.origin import origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError, import_extra
-from hgs_gateway.sources.audit import audit
-from hgs_gateway.sources.origin import origins
+from hgs_gateway.ingest.audit import audit
 
 
 @click.command()

@@ -2,12 +2,12 @@
 
 import click
 
-from hgs_gateway.cli.targets import takes_config
-from hgs_gateway.cli.telling import say, tell
+from hgs_gateway.cli.arguments import takes_config
+from hgs_gateway.cli.output import say, tell
+from hgs_gateway.config.origin import origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.sources.index import upkeep
-from hgs_gateway.sources.origin import origins
+from hgs_gateway.sources import upkeep
 
 
 @click.command()

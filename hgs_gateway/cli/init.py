@@ -7,17 +7,17 @@ from pathlib import Path
 
 import click
 
-from hgs_gateway.cli.targets import SAMPLE, takes_config
-from hgs_gateway.cli.telling import say, tell_layout
+from hgs_gateway.cli.arguments import SAMPLE, takes_config
+from hgs_gateway.cli.output import say, tell_layout
 from hgs_gateway.config.credentials import replace_secrets
-from hgs_gateway.config.drafting import draft
-from hgs_gateway.config.loading import DEFAULT_NAME
+from hgs_gateway.config.draft import draft
+from hgs_gateway.config.loader import DEFAULT_NAME
 from hgs_gateway.config.locations import is_url, literal
+from hgs_gateway.config.origin import Origin, origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.sources.detect.doubts import ambiguities, unclear
-from hgs_gateway.sources.feed import feed_of, lay_out
-from hgs_gateway.sources.origin import Origin, origins
+from hgs_gateway.ingest.detect.doubts import ambiguities, unclear
+from hgs_gateway.ingest.feed import feed_of, lay_out
 
 
 @click.command()

@@ -4,8 +4,8 @@ import sys
 
 import click
 
-from hgs_gateway.config.typed import key_path
-from hgs_gateway.passwords import hash_password
+from hgs_gateway.config.conversion import key_path
+from hgs_gateway.config.passwords import hash_password
 
 
 @click.command()

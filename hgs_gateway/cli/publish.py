@@ -5,16 +5,16 @@ from pathlib import Path
 
 import click
 
-from hgs_gateway.access import Visitor
 from hgs_gateway.cli.index import build_all
-from hgs_gateway.cli.telling import say
-from hgs_gateway.config.loading import load
-from hgs_gateway.config.rules import is_base_url
+from hgs_gateway.cli.output import say
+from hgs_gateway.config.loader import load
+from hgs_gateway.config.validation import is_base_url
+from hgs_gateway.engine.access import Visitor
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.publishing import script
 from hgs_gateway.publishing.apache import apache_lines
 from hgs_gateway.publishing.pages import SCRIPT, pages, write_site
-from hgs_gateway.site import Site
 
 
 @click.command()

@@ -8,19 +8,19 @@ from collections.abc import Iterator
 
 import click
 
-from hgs_gateway.cli.telling import printable, say
+from hgs_gateway.cli.output import printable, say
 from hgs_gateway.client.api import read_wanted, search_targets
-from hgs_gateway.client.wanted import Wanted
+from hgs_gateway.client.criteria import Wanted
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import HgsError
-from hgs_gateway.exports import EXPORTS
+from hgs_gateway.formats.exports import EXPORTS
+from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.rfc822 import one_line, write_block
+from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import iso_period
-from hgs_gateway.outcomes import Outcome, Status
-from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
-from hgs_gateway.protocols.hgs.rfc822 import one_line, write_block
 
 PARTIAL, FAILED = 3, 1
 

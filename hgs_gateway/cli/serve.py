@@ -6,17 +6,17 @@ from contextlib import ExitStack, closing
 
 import click
 
-from hgs_gateway.app import flask_app
-from hgs_gateway.cli.targets import takes_config
-from hgs_gateway.cli.telling import say, tell, tell_layout
+from hgs_gateway.cli.arguments import takes_config
+from hgs_gateway.cli.output import say, tell, tell_layout
 from hgs_gateway.config.settings import Config
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError, import_extra
-from hgs_gateway.protocols.http import Addresses
-from hgs_gateway.reloading import Reloader
-from hgs_gateway.server import bind, run
-from hgs_gateway.signals import exit_on
-from hgs_gateway.site import Catalogue, Site
-from hgs_gateway.sources.index import upkeep
+from hgs_gateway.http.messages import Addresses
+from hgs_gateway.serving.reloader import Reloader
+from hgs_gateway.serving.server import bind, run
+from hgs_gateway.serving.wsgi import flask_app
+from hgs_gateway.sources import upkeep
+from hgs_gateway.sources.signals import exit_on
 
 
 @click.command()
@@ -54,7 +54,7 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
         base = f"http://{shown_host}:{listener.getsockname()[1]}"
 
         if second:
-            from hgs_gateway.protocols.z3950.listening import Listener
+            from hgs_gateway.protocols.z3950.listener import Listener
 
             public = site.settings.url.rstrip("/") or base
             Listener(reloader.site, second, Addresses(public, public)).start()

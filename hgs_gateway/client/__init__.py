@@ -8,6 +8,6 @@
 """
 
 from hgs_gateway.client.api import Result, Results, search
-from hgs_gateway.outcomes import Outcome, Status
+from hgs_gateway.http.outcomes import Outcome, Status
 
 __all__ = ["Outcome", "Result", "Results", "Status", "search"]

@@ -12,15 +12,15 @@ from datetime import UTC, date, datetime
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
-from hgs_gateway.client.federating import federate
+from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.federation import federate
 from hgs_gateway.client.session import Session
-from hgs_gateway.client.wanted import Wanted
 from hgs_gateway.errors import HgsError, quoted
+from hgs_gateway.formats.hgs_values import Time, read_moment
+from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
-from hgs_gateway.outcomes import Outcome, Status
-from hgs_gateway.protocols.hgs.values import Time, read_moment
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry

@@ -8,12 +8,12 @@ from pathlib import Path
 from urllib.parse import unquote_to_bytes, urlsplit
 
 from hgs_gateway.config.credentials import hide_password
-from hgs_gateway.config.loading import load
+from hgs_gateway.config.loader import load
 from hgs_gateway.config.locations import is_url
 from hgs_gateway.config.settings import Config
-from hgs_gateway.protocols.routing import respond
-from hgs_gateway.site import Site
-from hgs_gateway.transport import Response
+from hgs_gateway.engine.site import Site
+from hgs_gateway.http.transport import Response
+from hgs_gateway.serving.dispatch import respond
 
 
 def is_hotlist(path: Path) -> bool:
@@ -39,8 +39,8 @@ class LocalSite:
     """Answers as the gateway would over HTTP, to somebody who may read its files anyway."""
 
     def __init__(self, target: str) -> None:
-        from hgs_gateway.sources.index import upkeep
-        from hgs_gateway.sources.naming import for_sources
+        from hgs_gateway.sources import upkeep
+        from hgs_gateway.sources.discovery import for_sources
 
         config = load(target) if target.lower().endswith(".toml") else for_sources([target])
         settings = config.settings

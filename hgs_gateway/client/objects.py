@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from hgs_gateway.client.reading import Fields
+from hgs_gateway.client.parsing import Fields
 from hgs_gateway.model.text import fold
 
 _MAX_DEPTH = 50

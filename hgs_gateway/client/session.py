@@ -11,13 +11,13 @@ from typing import TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
 from hgs_gateway.client.local import LocalSite, is_hotlist, read_hotlist
-from hgs_gateway.client.reading import MAX_DOCUMENT_BYTES, Fields, blocks_of
+from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, Fields, blocks_of
 from hgs_gateway.config.credentials import hide_password
 from hgs_gateway.config.locations import is_url, is_web
 from hgs_gateway.errors import HgsError
+from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.http.transport import Transport
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.outcomes import SiteError, Status
-from hgs_gateway.transport import Transport
 
 T = TypeVar("T")
 

@@ -6,16 +6,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from hgs_gateway import xmltext
-from hgs_gateway.client.reading import Fields, fields_of, record_of
+from hgs_gateway.client.criteria import BOUNDS, Wanted
+from hgs_gateway.client.parsing import Fields, fields_of, record_of
 from hgs_gateway.client.session import MAX_ENTRIES, Entry, RegistryError, Session
-from hgs_gateway.client.wanted import BOUNDS, Wanted
 from hgs_gateway.config.locations import is_web
+from hgs_gateway.formats import xmltext
+from hgs_gateway.formats.rfc822 import one_line, read_blocks
+from hgs_gateway.formats.xmltext import Element, add, name_of, named, text_of
+from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.time import DAY, Instant, calendar_span, iso_date
-from hgs_gateway.outcomes import SiteError, Status
-from hgs_gateway.protocols.hgs.rfc822 import one_line, read_blocks
-from hgs_gateway.xmltext import Element, add, name_of, named, text_of
 
 MAX_REPLY_BYTES = 32 << 20
 _NAMESPACE = "databaseSearch"

@@ -7,18 +7,18 @@ from urllib.parse import quote
 
 from hgs_gateway.client.objects import Named, ids_for
 from hgs_gateway.client.session import Session
+from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.ingest import stac
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import And, Compares, Condition, Equals
 from hgs_gateway.model.deadline import TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text, share_a_member
-from hgs_gateway.outcomes import SiteError, Status
-from hgs_gateway.sources import stac
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.mapping import Mapper
 from hgs_gateway.sources.remote.api import Api, Call
-from hgs_gateway.sources.remote.searching import Searcher
-from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.remote.merge import Searcher
 
 
 class StacSite:

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
+from hgs_gateway.formats.rfc822 import write_blocks
+from hgs_gateway.http.messages import Addresses
 from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.advertise import directory
 from hgs_gateway.protocols.hgs.explain import explanation
-from hgs_gateway.protocols.hgs.rfc822 import write_blocks
-from hgs_gateway.protocols.http import Addresses
-from hgs_gateway.site import Site
 
 SCRIPT = "cgi-bin/hgs.cgi"
 _OURS = f"Version: {VERSION}\nName: ".encode()

@@ -3,12 +3,12 @@
 from collections.abc import Generator, Hashable, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.time import Instant, Period
-from hgs_gateway.sources.layout import Layout
 
 Records = Generator[Record, None, None]
 

@@ -5,9 +5,9 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols.http import Reply, Request, cacheable
-from hgs_gateway.site import Site
+from hgs_gateway.http.messages import Reply, Request, cacheable
 
 _TYPES = {".css": "text/css", ".js": "text/javascript", ".json": "application/json"}
 _OURS = ("page.css", "page.js", "land.json")

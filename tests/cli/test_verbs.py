@@ -7,7 +7,7 @@ import termios
 
 import pytest
 
-from hgs_gateway.cli.targets import SAMPLE
+from hgs_gateway.cli.arguments import SAMPLE
 from tests.support import HGS, ROOT, assert_conforms, eventually, fetch, serving, shared, write_csv
 
 FLAWED = "id,date,lon,lat\na,2020-01-01,1,1\nb,2020-02-30,2,2\nb,2020-01-03,3,95\n"

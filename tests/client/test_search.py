@@ -9,8 +9,8 @@ from urllib.parse import parse_qs
 import pytest
 
 from hgs_gateway import HgsError
-from hgs_gateway.cli.targets import SAMPLE
-from hgs_gateway.client import Status, reading, search
+from hgs_gateway.cli.arguments import SAMPLE
+from hgs_gateway.client import Status, parsing, search
 from tests.client.sites import directory, dripping, mock_site, reply
 from tests.support import Answer, free_port, serving, shared, write_csv
 
@@ -293,7 +293,7 @@ def test_a_password_goes_only_to_the_site_it_was_given_for(sites, hgs):
 
 def test_sizes_are_bounded(site):
     site.pages = {
-        "/line": reply() + "\nURI: " + "x" * 2 * reading.MAX_BLOCK_BYTES,
+        "/line": reply() + "\nURI: " + "x" * 2 * parsing.MAX_BLOCK_BYTES,
         "/hgs.txt": directory(*["SearchURI: /s"] * 501),
     }
     assert [outcome.detail for outcome in search(f"{site.url}/line", site.url).outcomes] == [

@@ -91,7 +91,11 @@ def test_its_indexes_are_brought_up_to_date_with_their_history(site, replies, ga
 
 PROGRAM = """
 import datetime, hgs_gateway, hgs_gateway.cgi
-from hgs_gateway.client import Outcome, Result, Results, Status, search
+from hgs_gateway.client import Outcome
+from hgs_gateway.client import Result
+from hgs_gateway.client import Results
+from hgs_gateway.client import Status
+from hgs_gateway.client import search
 
 results = search("scenes.csv", "none.csv", bbox=(170, -5, -170, 5), after=datetime.date(2020, 2, 1),
                  before="2020-11", on=None, text=["reef"], objects="platform=spot", limit=5, timeout=60)

@@ -6,7 +6,7 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from hgs_gateway.cli.targets import SAMPLE
+from hgs_gateway.cli.arguments import SAMPLE
 from tests.client.sites import mock_site, reply
 from tests.deployment.apache import apache
 from tests.deployment.test_servers import run

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from hgs_gateway.passwords import hash_password
+from hgs_gateway.config.passwords import hash_password
 from tests.deployment.apache import apache
 from tests.support import assert_conforms, fetch, free_port, program, running, shared
 

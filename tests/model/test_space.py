@@ -5,9 +5,9 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
+from hgs_gateway.ingest.cells.places import read_geometry, read_quadrilateral
 from hgs_gateway.model.footprints import from_box, from_geometry, from_plain_quadrilateral
 from hgs_gateway.model.space import Area
-from hgs_gateway.sources.cells.places import read_geometry, read_quadrilateral
 from tests.support import shared
 
 

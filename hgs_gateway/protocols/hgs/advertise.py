@@ -5,18 +5,18 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hgs_gateway.config.settings import CollectionSettings, Described
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
+from hgs_gateway.formats.rfc822 import Block
+from hgs_gateway.http.messages import Addresses, Reply, Request
 from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.replies import Style, cacheable_blocks, described
-from hgs_gateway.protocols.hgs.rfc822 import Block
-from hgs_gateway.protocols.http import Addresses, Reply, Request
-from hgs_gateway.site import Catalogue, Site
 
 
 def front(site: Site, request: Request) -> Reply:
     """The root is the search page to a browser, and the directory to anything else."""
     if Style.of(request).is_html:
-        from hgs_gateway.web.searching import search_page
+        from hgs_gateway.web.search_page import search_page
 
         return search_page(site, request)
     return advertise(site, request)

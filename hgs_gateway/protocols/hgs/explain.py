@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError
+from hgs_gateway.formats.rfc822 import Block
+from hgs_gateway.http.messages import Addresses, Reply, Request
 from hgs_gateway.model.attributes import AttributeObject
 from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
-from hgs_gateway.protocols.hgs.rfc822 import Block
-from hgs_gateway.protocols.http import Addresses, Reply, Request
-from hgs_gateway.site import Catalogue, Site
 
 
 def explain(site: Site, request: Request, key: str) -> Reply:

@@ -1,15 +1,15 @@
 """A page for one record: its address, where its source gives it none."""
 
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.rfc822 import read_blocks
+from hgs_gateway.http.messages import Reply, Request, whole_reply
+from hgs_gateway.http.slugs import from_slug, page_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.uris import absolute_uri
-from hgs_gateway.protocols.hgs.entries import write_entry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
-from hgs_gateway.protocols.hgs.rfc822 import read_blocks
-from hgs_gateway.protocols.http import Reply, Request, whole_reply
-from hgs_gateway.protocols.slugs import from_slug, page_of
-from hgs_gateway.site import Site
 
 
 def record(site: Site, request: Request, key: str, slug: str) -> Reply:
@@ -44,11 +44,11 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
         ]
     style = Style.of(request)
     if style.is_html:
-        from hgs_gateway.web import mapping, pages
+        from hgs_gateway.web import map_data, rendering
 
-        shown = mapping.map_data(request, [found.footprint])
+        shown = map_data.map_data(request, [found.footprint])
         body = style.encode(
-            pages.render("record.html", request, catalogue=catalogue, entry=entry, map=shown)
+            rendering.render("record.html", request, catalogue=catalogue, entry=entry, map=shown)
         )
     else:
         body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])

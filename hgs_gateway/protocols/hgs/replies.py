@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from hgs_gateway import __version__
 from hgs_gateway.errors import RequestError
+from hgs_gateway.formats.rfc822 import Block, write_blocks
+from hgs_gateway.http.messages import Reply, Request, cacheable, whole_reply
 from hgs_gateway.protocols.hgs import VERSION
-from hgs_gateway.protocols.hgs.rfc822 import Block, write_blocks
-from hgs_gateway.protocols.http import Reply, Request, cacheable, whole_reply
 
 PREAMBLE: Block = [("Version", VERSION), ("Engine", f"hgs-gateway {__version__}")]
 _TYPES = ("text/x-hgs", "text/html", "text/plain")
@@ -44,9 +44,9 @@ class Style:
 
     def document(self, request: Request | None, blocks: list[Block]) -> bytes:
         if self.is_html and request:
-            from hgs_gateway.web import pages
+            from hgs_gateway.web import rendering
 
-            return self.encode(pages.document(request, blocks))
+            return self.encode(rendering.document(request, blocks))
         return self.encode(write_blocks(blocks))
 
 

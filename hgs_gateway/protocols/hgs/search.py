@@ -6,14 +6,14 @@ from contextlib import ExitStack
 from itertools import chain, islice
 from typing import IO
 
-from hgs_gateway.protocols.failures import for_visitor
-from hgs_gateway.protocols.hgs.drawing import Drawing, ExportDrawing
-from hgs_gateway.protocols.hgs.inquiry import Inquiry
+from hgs_gateway.engine.search import Hit
+from hgs_gateway.engine.site import Site
+from hgs_gateway.formats.rfc822 import Block
+from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.protocols.common.search_request import Inquiry
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
-from hgs_gateway.protocols.hgs.rfc822 import Block
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.searching import Hit
-from hgs_gateway.site import Site
+from hgs_gateway.protocols.hgs.writers import Drawing, ExportDrawing
 
 BATCH = 128
 STREAM_BATCH = 256
@@ -25,7 +25,7 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
     if Style.of(request).is_html and not any(
         n.lower() == "format" and v for n, v in request.parameters()
     ):
-        from hgs_gateway.web.searching import search_page
+        from hgs_gateway.web.search_page import search_page
 
         return search_page(site, request, key)
     with ExitStack() as stack:
@@ -36,7 +36,7 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
             site.settings.max_records,
         )
         if inquiry.criteria.everywhere and format:
-            from hgs_gateway.web.searching import export_of_all
+            from hgs_gateway.web.search_page import export_of_all
 
             return export_of_all(inquiry, ExportDrawing(inquiry, format))
         if inquiry.criteria.everywhere:

@@ -9,22 +9,21 @@ from urllib.parse import urlsplit
 
 from lxml import etree
 
-from hgs_gateway import xmltext
+from hgs_gateway.engine.search import Bookmark, Conduct
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import quoted
+from hgs_gateway.formats import dublin_core, xmltext
+from hgs_gateway.formats.xmltext import Element
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.slugs import from_slug, slug
+from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.time import SECOND, Instant, Period, iso_instant
 from hgs_gateway.model.timetext import read_time
-from hgs_gateway.protocols import dublin_core
-from hgs_gateway.protocols.asking import addressed
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.oai.harvesting import ALWAYS, EARLIEST, Harvest, change_of, changes
-from hgs_gateway.protocols.slugs import from_slug, slug
-from hgs_gateway.protocols.xml_replies import xml_reply
-from hgs_gateway.searching import Bookmark, Conduct
-from hgs_gateway.site import Catalogue, Site
+from hgs_gateway.protocols.common.results import addressed
+from hgs_gateway.protocols.oai.harvest import ALWAYS, EARLIEST, Harvest, change_of, changes
 from hgs_gateway.sources.base import Change
-from hgs_gateway.xmltext import Element
 
 PAGE = 500
 _OAI = "http://www.openarchives.org/OAI/2.0/"

@@ -8,18 +8,22 @@ from contextlib import ExitStack
 from dataclasses import replace
 from time import monotonic
 
-from hgs_gateway import xmltext
+from hgs_gateway.engine.planner import Candidates
+from hgs_gateway.engine.search import Hit, bookmark
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.formats import xmltext
+from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.rfc822 import write_block
+from hgs_gateway.formats.xmltext import Element, add, text_of
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import fold
-from hgs_gateway.protocols.asking import Asking, addressed
-from hgs_gateway.protocols.candidates import Candidates
-from hgs_gateway.protocols.hgs.criteria import BOUNDS, read_criteria
-from hgs_gateway.protocols.hgs.entries import write_entry
-from hgs_gateway.protocols.hgs.rfc822 import write_block
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap.calls import choice, dated, parameters, read_call
+from hgs_gateway.protocols.common.criteria import BOUNDS, read_criteria
+from hgs_gateway.protocols.common.results import Asking, addressed
+from hgs_gateway.protocols.common.soap import choice, dated, parameters, read_call
 from hgs_gateway.protocols.soap.terms import (
     ADVANCED,
     Fields,
@@ -30,10 +34,6 @@ from hgs_gateway.protocols.soap.terms import (
     relevance,
 )
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl
-from hgs_gateway.protocols.xml_replies import xml_reply
-from hgs_gateway.searching import Hit, bookmark
-from hgs_gateway.site import Catalogue, Site
-from hgs_gateway.xmltext import Element, add, text_of
 
 _ADVANCED = ("query", "dateStart", "dateEnd", "start", "maxResults", "orderby", "order")
 OPERATIONS = {

@@ -8,17 +8,17 @@ from pathlib import Path
 
 from lxml import etree
 
-from hgs_gateway import xmltext
-from hgs_gateway.access import is_restricted
 from hgs_gateway.config.locations import is_web
+from hgs_gateway.engine.access import is_restricted
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import SourceError, UnavailableError
+from hgs_gateway.formats import xmltext
+from hgs_gateway.formats.xmltext import Element, add, named, text_of
+from hgs_gateway.http.messages import Addresses
 from hgs_gateway.model.time import DAY, SECOND, iso_date
 from hgs_gateway.model.uris import absolute_uri
-from hgs_gateway.protocols.http import Addresses
 from hgs_gateway.protocols.soap.irpdl import OPERATIONS
 from hgs_gateway.protocols.soap.terms import ADVANCED, full_fields
-from hgs_gateway.site import Catalogue, Site
-from hgs_gateway.xmltext import Element, add, named, text_of
 
 log = logging.getLogger(__name__)
 

@@ -2,16 +2,16 @@
 
 from copy import deepcopy
 
-from hgs_gateway import xmltext
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.formats import xmltext
+from hgs_gateway.formats.xmltext import Element, add, name_of, named, plain_name, text_of
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.text import fold
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap.calls import parameters, read_call
+from hgs_gateway.protocols.common.soap import parameters, read_call
 from hgs_gateway.protocols.soap.registry import registry
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl
-from hgs_gateway.protocols.xml_replies import xml_reply
-from hgs_gateway.site import Site
-from hgs_gateway.xmltext import Element, add, name_of, named, plain_name, text_of
 
 OPERATIONS = {"find": ("element", "value"), "get": ("element1", "value", "element2")}
 ELEMENTS = (

@@ -5,14 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.formats.xmltext import Element, text_of
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model import patterns
 from hgs_gateway.model.conditions import And, Condition, Contains, Not, Or, Passes
 from hgs_gateway.model.record import Core, Field, Record
 from hgs_gateway.model.text import as_text, fold
-from hgs_gateway.protocols import patterns
-from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.soap.calls import choice, members
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.xmltext import Element, text_of
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
+from hgs_gateway.protocols.common.soap import choice, members
 
 LOGOPS = ("AND", "OR", "NOT")
 OPERATORS = ("contain", "equal", "like")

@@ -4,8 +4,8 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hgs_gateway import xmltext
-from hgs_gateway.protocols.http import Reply, whole_reply
+from hgs_gateway.formats import xmltext
+from hgs_gateway.http.messages import Reply, whole_reply
 
 NAMESPACE = "databaseSearch"
 

@@ -6,18 +6,17 @@ from urllib.parse import urlsplit
 
 from lxml import etree
 
-from hgs_gateway import xmltext
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols import dublin_core
-from hgs_gateway.protocols.asking import Asking, addressed
-from hgs_gateway.protocols.clauses import query_of
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.soap.calls import read_call
+from hgs_gateway.formats import dublin_core, xmltext
+from hgs_gateway.formats.xmltext import Element
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.xml_replies import xml_failure, xml_reply
+from hgs_gateway.protocols.common.clauses import query_of
+from hgs_gateway.protocols.common.results import Asking, addressed
+from hgs_gateway.protocols.common.soap import read_call
 from hgs_gateway.protocols.sru import Diagnostic
 from hgs_gateway.protocols.sru.queries import INDEXES, SETS, read_query
-from hgs_gateway.protocols.xml_replies import xml_failure, xml_reply
-from hgs_gateway.site import Site
-from hgs_gateway.xmltext import Element
 
 USUAL_RECORDS, MAX_RECORDS = 10, 1000
 _SRW = "http://www.loc.gov/zing/srw/"

@@ -9,9 +9,10 @@ from typing import Any
 from cql.lexer import CQLLexerError
 from cql.parser import CQLParser12, CQLParserError
 
-from hgs_gateway.protocols import clauses, dublin_core
-from hgs_gateway.protocols.clauses import ONE, RUN, Clause
-from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
+from hgs_gateway.formats import dublin_core
+from hgs_gateway.protocols.common import clauses
+from hgs_gateway.protocols.common.clauses import ONE, RUN, Clause
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.sru import Diagnostic
 
 MAX_QUERY_LENGTH = 8000

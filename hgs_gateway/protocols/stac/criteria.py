@@ -8,13 +8,13 @@ from typing import Any
 import orjson
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.http.messages import Request
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Instant
 from hgs_gateway.model.timetext import read_time
-from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.http import Request
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.stac.replies import Json
 
 USUAL_LIMIT = 10

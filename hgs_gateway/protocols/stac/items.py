@@ -5,6 +5,8 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urljoin
 
+from hgs_gateway.http.messages import Addresses
+from hgs_gateway.http.slugs import slug
 from hgs_gateway.model.extent import Gauge
 from hgs_gateway.model.geojson import geometry
 from hgs_gateway.model.plane import Box
@@ -12,8 +14,6 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.time import Instant, Period, calendar_span, iso_instant, iso_period
 from hgs_gateway.model.uris import absolute_uri
-from hgs_gateway.protocols.http import Addresses
-from hgs_gateway.protocols.slugs import slug
 from hgs_gateway.protocols.stac import VERSION
 from hgs_gateway.protocols.stac.properties import name_of, value_of
 from hgs_gateway.protocols.stac.replies import GEOJSON, Json, link

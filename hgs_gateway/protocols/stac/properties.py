@@ -2,10 +2,10 @@
 
 import re
 
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.stac import ADDRESS
 from hgs_gateway.model.record import Core, Field
 from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.stac import ADDRESS
 
 # STAC gives these names a meaning and a form, which a column so named need not have.
 _RESERVED = frozenset((

@@ -3,9 +3,9 @@
 from http import HTTPStatus
 from typing import Any
 
-from hgs_gateway import jsontext
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols.http import Reply, whole_reply
+from hgs_gateway.formats import jsontext
+from hgs_gateway.http.messages import Reply, whole_reply
 
 Json = dict[str, Any]
 

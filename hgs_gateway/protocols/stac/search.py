@@ -4,20 +4,20 @@ import re
 from contextlib import ExitStack, nullcontext
 from urllib.parse import urlencode
 
+from hgs_gateway.engine.search import Conduct, Hit
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.slugs import from_slug
 from hgs_gateway.model.conditions import And, Condition, Contains, HasId, Or
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Field
-from hgs_gateway.protocols.http import Reply, Request
-from hgs_gateway.protocols.slugs import from_slug
-from hgs_gateway.protocols.stac.conditions import condition
 from hgs_gateway.protocols.stac.criteria import Criteria, read_criteria
 from hgs_gateway.protocols.stac.items import Items, item_id
-from hgs_gateway.protocols.stac.paging import BUILT_IN, Fields, page
 from hgs_gateway.protocols.stac.properties import fields_by_name, holds_items
+from hgs_gateway.protocols.stac.query_extension import condition
 from hgs_gateway.protocols.stac.replies import GEOJSON, Json, json_reply, link
-from hgs_gateway.searching import Conduct, Hit
-from hgs_gateway.site import Catalogue, Site
+from hgs_gateway.protocols.stac.sortby import BUILT_IN, Fields, page
 
 
 def item(site: Site, request: Request, key: str, segment: str) -> Reply:

@@ -6,15 +6,14 @@ from urllib.parse import urlencode
 
 from lxml import etree
 
-from hgs_gateway import xmltext
+from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols import dublin_core
-from hgs_gateway.protocols.hgs.inquiry import Inquiry
-from hgs_gateway.protocols.http import Reply, Request, decode, whole_reply
-from hgs_gateway.protocols.soap import calls
-from hgs_gateway.protocols.xml_replies import xml_reply
-from hgs_gateway.protocols.xquery.running import run
-from hgs_gateway.site import Site
+from hgs_gateway.formats import dublin_core, xmltext
+from hgs_gateway.http.messages import Reply, Request, decode, whole_reply
+from hgs_gateway.http.xml_replies import xml_reply
+from hgs_gateway.protocols.common import soap
+from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.xquery.sandbox import run
 
 _MAX_DOCUMENT = 64 << 20
 
@@ -35,12 +34,12 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
             _result(site, request, key, pairs).encode(),
         )
     try:
-        _, call = calls.read_call(request, ["XQuery"])
-        pairs = [(name, xmltext.text_of(element)) for name, element in calls.members(call)]
+        _, call = soap.read_call(request, ["XQuery"])
+        pairs = [(name, xmltext.text_of(element)) for name, element in soap.members(call)]
         response = xmltext.add(xmltext.envelope(), "XQueryResponse")
         return xml_reply(xmltext.add(response, "result", _result(site, request, key, pairs)))
     except RequestError as error:
-        return calls.failure(error)
+        return soap.failure(error)
 
 
 def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str, str]]) -> str:

@@ -4,14 +4,14 @@ import operator
 import re
 from typing import Any
 
+from hgs_gateway.http.messages import decode
 from hgs_gateway.model.conditions import Passes
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import as_number
-from hgs_gateway.protocols import clauses
-from hgs_gateway.protocols.clauses import ONE, RUN, Clause
-from hgs_gateway.protocols.hgs.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.http import decode
+from hgs_gateway.protocols.common import clauses
+from hgs_gateway.protocols.common.clauses import ONE, RUN, Clause
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.z3950 import Diagnostic
 from hgs_gateway.protocols.z3950.messages import Fields
 

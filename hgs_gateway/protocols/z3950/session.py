@@ -4,19 +4,19 @@ from contextlib import ExitStack
 from itertools import islice
 from typing import NamedTuple
 
-from hgs_gateway import __version__, xmltext
+from hgs_gateway import __version__
+from hgs_gateway.engine.search import Hit
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError
-from hgs_gateway.protocols import dublin_core
-from hgs_gateway.protocols.asking import Asking, addressed
-from hgs_gateway.protocols.clauses import Clause, query_of
-from hgs_gateway.protocols.failures import for_visitor
-from hgs_gateway.protocols.hgs.rfc822 import write_block
-from hgs_gateway.protocols.http import Addresses, decode
+from hgs_gateway.formats import dublin_core, xmltext
+from hgs_gateway.formats.rfc822 import write_block
+from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.http.messages import Addresses, decode
+from hgs_gateway.protocols.common.clauses import Clause, query_of
+from hgs_gateway.protocols.common.results import Asking, addressed
 from hgs_gateway.protocols.z3950 import Diagnostic
 from hgs_gateway.protocols.z3950.messages import Fields, Message
 from hgs_gateway.protocols.z3950.queries import read_query
-from hgs_gateway.searching import Hit
-from hgs_gateway.site import Catalogue, Site
 
 MAX_SETS = 20
 MAX_RECORDS = 1000

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from itertools import starmap
 from typing import Any
 
-from hgs_gateway.config.typed import build, plain
+from hgs_gateway.config.conversion import build, plain
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.lazy import LazyMapping
 from hgs_gateway.model.plane import Box
@@ -19,8 +21,6 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, Period
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.report import Report
 
 APPLICATION_ID = 0x48475349  # "HGSI"
 FORMAT = 1

@@ -8,7 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError, UnavailableError
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
@@ -16,9 +18,7 @@ from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.time import Period
 from hgs_gateway.sources.base import Change, Records
 from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.search import Searcher
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.origin import Origin
+from hgs_gateway.sources.index.planner import Searcher
 
 log = logging.getLogger(__name__)
 

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from hgs_gateway.errors import SourceError, quoted
+from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.ingest.mapper import SHARED, digest, twin_name
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.extent import Extent, Gauge
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import SEPARATOR, as_number, as_text, fold
 from hgs_gateway.sources.index import schema
 from hgs_gateway.sources.index.tree import fill_tree
-from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.sources.mapping import SHARED, digest, twin_name
-from hgs_gateway.sources.report import Report
 
 _BATCH = 200_000
 _CACHE_KB = 50_000

@@ -8,11 +8,11 @@ from email.utils import parsedate_to_datetime
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urlencode, urljoin, urlsplit, urlunsplit
 
-from hgs_gateway import jsontext
+from hgs_gateway.formats import jsontext
+from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.http.transport import Transport
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.text import as_text
-from hgs_gateway.outcomes import SiteError, Status
-from hgs_gateway.transport import Transport
 
 Json = dict[str, Any]
 Connect = Callable[[Deadline], AbstractContextManager[Transport]]

@@ -5,21 +5,21 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
+from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.ingest import stac
+from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.mapper import digest
+from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
-from hgs_gateway.outcomes import SiteError, Status
-from hgs_gateway.sources import stac
-from hgs_gateway.sources.detect.survey import Survey
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.mapping import digest
-from hgs_gateway.sources.origin import Origin
-from hgs_gateway.sources.progress import Advance
-from hgs_gateway.sources.remote.narrowing import searches
-from hgs_gateway.sources.remote.searching import BUDGET
-from hgs_gateway.sources.remote.surveying import Remote, label, reach, survey
-from hgs_gateway.sources.report import Report
-from hgs_gateway.sources.rows import Row
+from hgs_gateway.sources.remote.merge import BUDGET
+from hgs_gateway.sources.remote.parameters import searches
+from hgs_gateway.sources.remote.survey import Remote, label, reach, survey
 
 _SECONDS_A_PAGE = 120
 _CHECKED = 1000

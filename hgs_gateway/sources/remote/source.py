@@ -5,21 +5,21 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
-from hgs_gateway.outcomes import SiteError, Status
 from hgs_gateway.sources.base import Records
-from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.sources.mapping import Mapper
-from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.remote.api import Api, Call
-from hgs_gateway.sources.remote.searching import OverBudgetError, Searcher
-from hgs_gateway.sources.remote.surveying import Remote, collections_of, label, reach, survey
-from hgs_gateway.sources.report import Report
+from hgs_gateway.sources.remote.merge import OverBudgetError, Searcher
+from hgs_gateway.sources.remote.survey import Remote, collections_of, label, reach, survey
 
 _PING_SECONDS = 5
 _RELIST_SECONDS = 600

@@ -6,15 +6,15 @@ from collections.abc import Iterator
 
 import sqlalchemy as sa
 
+from hgs_gateway.ingest.cells.projection import is_lon_lat
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.space import Area
-from hgs_gateway.sources.cells.projection import is_lon_lat
-from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql import places
-from hgs_gateway.sources.sql.clocks import TextClock
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
+from hgs_gateway.sources.sql.planner import clocks_of
 from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.searching import clocks_of
+from hgs_gateway.sources.sql.time_columns import TextClock
 
 _SNAPSHOT = "`snapshot = true` avoids that."
 

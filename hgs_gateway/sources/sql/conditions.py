@@ -4,9 +4,9 @@ import math
 
 import sqlalchemy as sa
 
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import And, Condition, Contains, Equals, HasId, Or, Range
 from hgs_gateway.model.record import Core, Field
-from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
 from hgs_gateway.sources.sql.patterns import pattern_for
 from hgs_gateway.sources.sql.relation import Relation

@@ -14,7 +14,7 @@ from hgs_gateway.config.credentials import hide_password, scrub
 from hgs_gateway.errors import HgsError, SourceError
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.slots import Slots
-from hgs_gateway.sources.sql.cancelling import Canceller
+from hgs_gateway.sources.sql.canceller import Canceller
 from hgs_gateway.sources.sql.dialects import dialect_for
 
 Statement = sa.Select[Any] | sa.CompoundSelect[Any]

@@ -4,16 +4,16 @@ from collections.abc import Sequence
 from contextlib import closing
 
 from hgs_gateway.config.locations import is_url, literal
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.errors import SourceError, did_you_mean
+from hgs_gateway.ingest.detect.columns import resolve
 from hgs_gateway.model.deadline import Deadline, TooSlowError
-from hgs_gateway.sources.detect.resolve import resolve
-from hgs_gateway.sources.origin import Origin
 from hgs_gateway.sources.sql import pgstac, pycsw
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError, database_at
 from hgs_gateway.sources.sql.dialects.base import Table
 from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.surveying import sample_survey
+from hgs_gateway.sources.sql.survey import sample_survey
 
 DISCOVERY_SECONDS = 60
 _MAX_TRIED = 100

@@ -5,16 +5,16 @@ from contextlib import closing
 from functools import cached_property
 from typing import Any
 
+from hgs_gateway.config.origin import Origin
+from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.mapper import digest
+from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.detect.survey import Survey
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.mapping import digest
-from hgs_gateway.sources.origin import Origin
-from hgs_gateway.sources.progress import Advance
-from hgs_gateway.sources.report import Report
-from hgs_gateway.sources.rows import Row
-from hgs_gateway.sources.sql import advice, surveying
+from hgs_gateway.sources.sql import advice, survey
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relation import Relation
@@ -42,7 +42,7 @@ class SqlFeed:
         return digest(self._origin.settings.source)
 
     def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
-        return surveying.lay_out(self._origin.name, self._relation)
+        return survey.lay_out(self._origin.name, self._relation)
 
     def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
         relation = self._relation

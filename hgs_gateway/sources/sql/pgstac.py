@@ -10,11 +10,11 @@ import shapely
 import sqlalchemy as sa
 
 from hgs_gateway.errors import SourceError, did_you_mean
+from hgs_gateway.ingest import stac
+from hgs_gateway.ingest.cells.places import read_geometry
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
-from hgs_gateway.sources import stac
-from hgs_gateway.sources.cells.places import read_geometry
-from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table
 from hgs_gateway.sources.sql.relation import Reader, Relation

@@ -4,11 +4,11 @@ import numpy
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.ingest.cells.projection import is_geographic, is_lon_lat, transformer
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Area
-from hgs_gateway.sources.cells.projection import is_geographic, is_lon_lat, transformer
-from hgs_gateway.sources.layout import Layout
 from hgs_gateway.sources.sql.conditions import between
 from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql
 from hgs_gateway.sources.sql.relation import Relation

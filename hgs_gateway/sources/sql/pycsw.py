@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from hgs_gateway.config.settings import Fields
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.uris import absolute_uri
-from hgs_gateway.sources.rows import Row
 from hgs_gateway.sources.sql.dialects.base import Column, Kind
 from hgs_gateway.sources.sql.relation import Reader, Relation
 

@@ -11,10 +11,10 @@ import sqlalchemy as sa
 
 from hgs_gateway.config.settings import CatalogueSettings, Fields
 from hgs_gateway.errors import SourceError
+from hgs_gateway.ingest.cells.projection import is_lon_lat
+from hgs_gateway.ingest.rows import Placed, Row
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.cells.projection import is_lon_lat
-from hgs_gateway.sources.rows import Placed, Row
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant, kind_of_values
 from hgs_gateway.sources.sql.regularity import Regularity

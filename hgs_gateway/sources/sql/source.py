@@ -10,8 +10,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
 from hgs_gateway.errors import HgsError, OperatorError, UnavailableError
+from hgs_gateway.ingest.detect.doubts import require_clear
+from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Client, Deadline, working_for
 from hgs_gateway.model.extent import Extent
@@ -19,22 +25,16 @@ from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.slots import Slots
 from hgs_gateway.sources.base import Records
-from hgs_gateway.sources.detect.doubts import require_clear
-from hgs_gateway.sources.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.sources.mapping import Mapper
-from hgs_gateway.sources.origin import Origin
-from hgs_gateway.sources.report import Report
-from hgs_gateway.sources.rows import Row
-from hgs_gateway.sources.sql.clocks import Clock
+from hgs_gateway.sources.sorting import sort
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.fetching import Fetcher, Found
-from hgs_gateway.sources.sql.measuring import Measurer
+from hgs_gateway.sources.sql.extent import Measurer
+from hgs_gateway.sources.sql.keyset import Fetcher, Found
 from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
+from hgs_gateway.sources.sql.planner import clocks_of, matches
 from hgs_gateway.sources.sql.relation import Reader, Relation
-from hgs_gateway.sources.sql.searching import clocks_of, matches
-from hgs_gateway.sources.sql.sorting import sort
-from hgs_gateway.sources.sql.surveying import distinct_values, lay_out
+from hgs_gateway.sources.sql.survey import distinct_values, lay_out
+from hgs_gateway.sources.sql.time_columns import Clock
 from hgs_gateway.sources.sql.twins import never_shared, told_apart
 
 _PING_SECONDS = 5

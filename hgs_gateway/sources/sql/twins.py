@@ -6,12 +6,12 @@ from itertools import groupby, islice
 
 import sqlalchemy as sa
 
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.mapper import digest, twin_name
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.layout import Layout
-from hgs_gateway.sources.mapping import digest, twin_name
-from hgs_gateway.sources.sql.fetching import FIRST_BATCH, MAX_BATCH, Found
+from hgs_gateway.sources.sql.keyset import FIRST_BATCH, MAX_BATCH, Found
 from hgs_gateway.sources.sql.relation import Relation
 
 

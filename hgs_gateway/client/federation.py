@@ -1,0 +1,169 @@
+"""Walk directories and search every site in them, all at once and under one deadline."""
+
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future, wait
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.parsing import JsonError, XmlError
+from hgs_gateway.client.session import (
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    Entry,
+    RegistryError,
+    Session,
+    in_background,
+)
+from hgs_gateway.client.site_search import Asking, IsDirectoryError
+from hgs_gateway.http.outcomes import Outcome, SiteError, Status
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.record import Listed
+
+_GRACE_SECONDS = 0.2  # For searches to say for themselves that they have timed out.
+_SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.
+
+
+def federate(
+    session: Session, entries: Iterable[Entry], wanted: Wanted
+) -> tuple[list[Listed], list[Outcome]]:
+    """The records of all sites, newest first and each address once, and how each site did."""
+    walk = _Walk(session, wanted)
+    walk.visit(list(entries), 0)
+    askings, outcomes = walk.finish()
+    found = [
+        Listed(record, asking.name)
+        for asking in askings
+        for record in list(asking.records.values())
+    ]
+    return collate(found)[: wanted.limit], outcomes
+
+
+def collate(found: Iterable[Listed]) -> list[Listed]:
+    by_uri: dict[str, Listed] = {}
+    for listed in found:
+        by_uri.setdefault(listed.record.uri, listed)
+    # The sort is stable, so records that start together stay in the order their site gave.
+    return sorted(by_uri.values(), key=lambda listed: listed.record.position.sort_key()[:2])
+
+
+class _Walk:
+    def __init__(self, session: Session, wanted: Wanted) -> None:
+        self._session, self._wanted = session, wanted
+        self._lock = threading.Lock()
+        self._claimed: set[str] = set()
+        self._tasks: list[Future[None]] = []
+        # By place in the tree of directories, so that the order does not depend on who was quick.
+        self._sites: dict[tuple[int, ...], Asking | Outcome] = {}
+
+    def visit(self, entries: list[Entry], depth: int, path: tuple[int, ...] = ()) -> None:
+        sets = [entry for entry in entries if entry.searches and entry.directories]
+        if self._wanted.objects:  # Without an Explain page of its own, a set is asked by its parts.
+            entries = [
+                replace(e, searches=()) if e in sets and not e.explains else e for e in entries
+            ]
+            sets = [entry for entry in sets if entry.explains]
+        brief = Deadline(self._session.deadline.remaining() * _SHARE_FOR_PARTS)
+        asked = {
+            entry: in_background(partial(self._parts, entry, depth, brief, set())) for entry in sets
+        }
+        parts = {entry: future.result() - set(entry.searches) for entry, future in asked.items()}
+        for number, entry in enumerate(entries):
+            own, place = parts.get(entry, set()), (*path, number)
+            within = [
+                s
+                for s, urls in parts.items()
+                if urls & set(entry.searches) and not own & set(s.searches)
+            ]
+            if entry.problem:
+                self._sites[place] = Outcome(entry.name, "", Status.ERROR, detail=entry.problem)
+            elif entry.searches and not within and self._claim(entry.searches, own):
+                self._sites[place] = asking = Asking(self._session, entry, self._wanted)
+                self._start(partial(self._search, asking, entry, place), place)
+            elif not entry.searches and self._claim(entry.directories, set()):
+                self._sites[place] = Outcome(
+                    entry.name, self._session.shown(entry.url), Status.TIMED_OUT
+                )
+                self._start(partial(self._descend, entry, depth, place), place)
+
+    def finish(self) -> tuple[list[Asking], list[Outcome]]:
+        while pending := [task for task in list(self._tasks) if not task.done()]:
+            if (left := self._session.deadline.remaining() + _GRACE_SECONDS) <= 0:
+                break
+            wait(pending, left)
+        for task in list(self._tasks):
+            if task.done():
+                task.result()
+        sites = [site for _, site in sorted(self._sites.copy().items(), key=lambda item: item[0])]
+        outcomes = [site.outcome() if isinstance(site, Asking) else site for site in sites]
+        return [site for site in sites if isinstance(site, Asking)], outcomes
+
+    def _claim(self, urls: tuple[str, ...], parts: set[str]) -> bool:
+        with self._lock:
+            is_new = self._claimed.isdisjoint(urls)
+            self._claimed.update(urls, parts)
+            return is_new
+
+    def _start(self, work: Callable[[], None], place: tuple[int, ...]) -> None:
+        if len(self._tasks) < MAX_ENTRIES:
+            self._tasks.append(in_background(work))
+        else:
+            del self._sites[place]
+            self._sites[MAX_ENTRIES,] = Outcome(
+                "Further sites", "", Status.ERROR, detail=f"only {MAX_ENTRIES} are asked"
+            )
+
+    def _search(self, asking: Asking, entry: Entry, place: tuple[int, ...]) -> None:
+        try:
+            self._run(asking, place)
+        except IsDirectoryError as error:
+            directories = error.args or entry.searches
+            self._descend(replace(entry, searches=(), directories=directories), 0, place)
+
+    def _run(self, asking: Asking, place: tuple[int, ...]) -> None:
+        try:
+            asking.run()
+        except RegistryError as error:
+            self.visit(error.entries, MAX_DEPTH, place)
+            del self._sites[place]
+
+    def _descend(self, entry: Entry, depth: int, place: tuple[int, ...]) -> None:
+        try:
+            if depth > MAX_DEPTH:
+                raise SiteError(Status.ERROR, f"directories are followed only {MAX_DEPTH} deep")
+            _, entries = self._session.directory(entry.directories)
+        except (
+            JsonError,
+            XmlError,
+        ):  # It may speak another protocol, which a search will find out.
+            entry = replace(entry, searches=entry.directories[-1:], directories=())
+            self._sites[place] = asking = Asking(self._session, entry, self._wanted)
+            with suppress(IsDirectoryError):
+                self._run(asking, place)
+            return
+        except SiteError as error:
+            self._sites[place] = Outcome(
+                entry.name, self._session.shown(entry.url), error.status, detail=str(error)
+            )
+            return
+        self.visit(entries, depth + 1, place)
+        del self._sites[place]
+
+    def _parts(self, entry: Entry, depth: int, brief: Deadline, seen: set[str]) -> set[str]:
+        """The searches within a set's directory, as far as they can be learnt soon."""
+        found: set[str] = set()
+        if (
+            entry.directories
+            and depth <= MAX_DEPTH
+            and seen.isdisjoint(entry.directories)
+            and len(seen) < MAX_ENTRIES
+        ):
+            seen.update(entry.directories)
+            with suppress(SiteError):
+                for part in self._session.directory(entry.directories, max(0, brief.remaining()))[
+                    1
+                ]:
+                    found.update(part.searches, self._parts(part, depth + 1, brief, seen))
+        return found

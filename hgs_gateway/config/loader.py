@@ -1,0 +1,55 @@
+"""Find and read the configuration, or make one for sources that have none."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from hgs_gateway.config.conversion import build
+from hgs_gateway.config.credentials import hide_password
+from hgs_gateway.config.settings import FORMAT, Config, Settings
+from hgs_gateway.config.validation import problems_in
+from hgs_gateway.errors import ConfigError
+
+DEFAULT_NAME = "hgs.toml"
+MAX_BYTES = 4 << 20
+
+
+def load(path: str | os.PathLike[str] | None = None) -> Config:
+    """Read a configuration file: by default ``$HGS_CONFIG``, or else ``hgs.toml`` here."""
+    named = os.fspath(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME)
+    file = Path(named).absolute()
+    if (shown := hide_password(named)) != named and not os.path.lexists(file):
+        raise ConfigError(f"{shown} is not a configuration file. `hgs init SOURCE` writes one.")
+    problems: list[str] = []
+    try:
+        table = _parse(file)
+        if type(version := table.get("format")) is int and version > FORMAT:
+            raise ConfigError(f"{file} is in format {version}, which needs a newer hgs-gateway")
+        settings = build(Settings, table, "", problems)
+        problems += problems_in(settings)
+    except RecursionError:
+        raise ConfigError(f"{file} is nested too deeply") from None
+    if problems:
+        raise ConfigError(*(f"{file.name}: {problem}" for problem in problems))
+    return Config(settings, file)
+
+
+def _parse(file: Path) -> dict[str, Any]:
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except FileNotFoundError:
+        raise ConfigError(f"{file} does not exist. `hgs init SOURCE` writes one.") from None
+    except OSError as error:
+        raise ConfigError(f"{file} cannot be read: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise ConfigError(f"{file} is larger than {MAX_BYTES >> 20} MB")
+    try:
+        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{file}, line {line}: not UTF-8. Save the file as UTF-8.") from None
+    except ValueError as error:
+        raise ConfigError(f"{file} is not valid TOML: {error}") from None

@@ -1,0 +1,116 @@
+"""One catalogue's configuration, and what follows from it: its source, and where its index is."""
+
+import json
+import os
+from dataclasses import dataclass
+from hashlib import blake2b
+from pathlib import Path
+
+from hgs_gateway.config.conversion import key_path, plain
+from hgs_gateway.config.folders import cache_folder
+from hgs_gateway.config.locations import (
+    expand,
+    is_database_file,
+    is_url,
+    is_web,
+    require_url_or_path,
+)
+from hgs_gateway.config.settings import CatalogueSettings, Config
+from hgs_gateway.errors import ConfigError
+from hgs_gateway.sources.base import Source
+
+# Settings that change what an index holds, and those of them that keep something unpublished.
+_PRIVACY = ("columns", "table", "select", "collection", "where")
+_SHAPING = (
+    *_PRIVACY,
+    "encoding",
+    "fields",
+    "time_formats",
+    "text",
+    "attributes",
+    "open_ends",
+    "bbox_order",
+    "swap_axes",
+)
+
+
+@dataclass(frozen=True)
+class Origin:
+    name: str
+    config: Config
+    known_columns: frozenset[str] | None = None
+    """If given, a table's other columns have come since, and are not published."""
+
+    @property
+    def settings(self) -> CatalogueSettings:
+        return self.config.settings.catalogues[self.name]
+
+    @property
+    def location(self) -> str:
+        """The source, with the environment's values filled in. It may hold a password."""
+        path = f"{key_path('catalogues', self.name)}.source"
+        return require_url_or_path(expand(self.settings.source, path))
+
+    @property
+    def path(self) -> Path:
+        return self.config.folder / os.path.expanduser(self.location)  # noqa: PTH111 (never raises)
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether it is a STAC API."""
+        return is_web(self.location)
+
+    @property
+    def is_database(self) -> bool:
+        """A STAC API counts as one."""
+        settings = self.settings
+        if settings.table or settings.select or settings.where or settings.collection:
+            return True
+        return is_url(self.location) or is_database_file(self.path)
+
+    @property
+    def is_indexed(self) -> bool:
+        """Whether it is searched in an index, and not in place."""
+        try:
+            return self.settings.snapshot or not self.is_database
+        except ConfigError:  # A web server need not have the variable that names a file.
+            if self.index_path.exists():
+                return True
+            raise
+
+    @property
+    def index_path(self) -> Path:
+        if file := self.config.path:
+            return file.with_name(f"{file.stem}-index") / f"{self.name}.sqlite"
+        return cache_folder() / f"{self.name}-{self._digest(('source', *_PRIVACY))}.sqlite"
+
+    @property
+    def privacy_digest(self) -> str:
+        return self._digest(_PRIVACY)
+
+    @property
+    def settings_digest(self) -> str:
+        return self._digest(_SHAPING)
+
+    def _digest(self, names: tuple[str, ...]) -> str:
+        # Settings at their defaults are left out, so that adding a setting outdates no index.
+        given = {name: value for name, value in plain(self.settings).items() if name in names}
+        return blake2b(json.dumps(given, sort_keys=True).encode(), digest_size=8).hexdigest()
+
+    def open(self) -> Source:
+        """The source to search. It does no work until it is asked something."""
+        if not self.is_indexed and self.is_remote:
+            from hgs_gateway.sources.remote.source import RemoteSource
+
+            return RemoteSource(self)
+        if not self.is_indexed:
+            from hgs_gateway.sources.sql.source import SqlSource
+
+            return SqlSource(self)
+        from hgs_gateway.sources.index.source import IndexSource
+
+        return IndexSource(self)
+
+
+def origins(config: Config) -> list[Origin]:
+    return [Origin(name, config) for name in config.settings.catalogues]

@@ -1,0 +1,115 @@
+"""Records as CSV and as GeoJSON, a batch at a time."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Iterable
+from typing import Any, Protocol
+
+from hgs_gateway.formats.rfc822 import one_line
+from hgs_gateway.model.geojson import geometry
+from hgs_gateway.model.record import Listed, Record
+from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.time import iso_instant
+
+
+class Export(Protocol):
+    media_type: str
+
+    def head(self) -> str: ...
+
+    def entries(self, found: Iterable[Listed]) -> str: ...
+
+    def tail(self, error: str = "") -> str:
+        """`error` says why the records stop short."""
+
+
+def _properties(record: Record, origin: str) -> dict[str, str]:
+    start, end = (
+        iso_instant(t) if math.isfinite(t) else "" for t in record.period or [math.inf] * 2
+    )
+    texts = {
+        "uri": record.uri,
+        "name": record.title or record.id,
+        "description": record.description,
+    }
+    return {name: one_line(text) for name, text in (texts | {"origin": origin}).items()} | {
+        "start": start,
+        "end": end,
+    }
+
+
+class Csv:
+    media_type = "text/csv"
+
+    def head(self) -> str:
+        return "uri,name,description,origin,start,end,footprint\n"
+
+    def entries(self, found: Iterable[Listed]) -> str:
+        rows = ([*_properties(*listed).values(), _wkt(listed.record.footprint)] for listed in found)
+        return self._written(rows)
+
+    def tail(self, error: str = "") -> str:
+        return self._written([[f"Error: {error}"]]) if error else ""
+
+    def _written(self, rows: Iterable[list[str]]) -> str:
+        """An apostrophe keeps a spreadsheet from running a cell as a formula.
+
+        All cells are quoted, or one that splits at semicolons would find cells within a cell.
+        """
+        out = io.StringIO()
+        safe = (
+            ["'" * cell.startswith(("=", "+", "-", "@")) + cell for cell in row] for row in rows
+        )
+        csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(safe)
+        return out.getvalue()
+
+
+class GeoJson:
+    media_type = "application/geo+json"
+
+    def __init__(self) -> None:
+        self._comma = ""
+
+    def head(self) -> str:
+        return '{"type": "FeatureCollection", "features": ['
+
+    def entries(self, found: Iterable[Listed]) -> str:
+        text = ""
+        for record, origin in found:
+            properties = {
+                name: value or None for name, value in _properties(record, origin).items()
+            }
+            feature = {
+                "type": "Feature",
+                "id": record.uri,
+                "geometry": geometry(record.footprint),
+                "properties": properties,
+            }
+            text, self._comma = (
+                f"{text}{self._comma}\n{json.dumps(feature, ensure_ascii=False)}",
+                ",",
+            )
+        return text
+
+    def tail(self, error: str = "") -> str:
+        return "\n]" + f', "error": {json.dumps(error)}' * bool(error) + "}\n"
+
+
+EXPORTS: dict[str, type[Export]] = {"csv": Csv, "geojson": GeoJson}
+
+
+def _wkt(footprint: Footprint | None) -> str:
+    def nested(value: Any) -> str:
+        if isinstance(value, tuple):
+            return " ".join(map(repr, value))
+        return f"({', '.join(map(nested, value))})"
+
+    def written(shape: dict[str, Any]) -> str:
+        if "geometries" in shape:
+            return f"GEOMETRYCOLLECTION ({', '.join(map(written, shape['geometries']))})"
+        coordinates = [shape["coordinates"]] if shape["type"] == "Point" else shape["coordinates"]
+        return f"{shape['type'].upper()} {nested(coordinates)}"
+
+    return written(shape) if (shape := geometry(footprint)) else ""

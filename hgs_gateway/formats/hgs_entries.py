@@ -1,0 +1,39 @@
+"""Write records as HGS entries."""
+
+from hgs_gateway.formats.hgs_values import write_coverage, write_period
+from hgs_gateway.formats.rfc822 import one_line
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.time import iso_period
+
+
+def write_entry(record: Record, uri: str, query: Query) -> str:
+    """An entry, after a blank line. `uri` must be free of control codes already."""
+    name, about = record.title or record.id, record.description
+    if not (name + about).isprintable():
+        name, about = one_line(name), one_line(about)
+    text = (
+        f"\nURI: {uri}\nName: {name}\nDescription: {about}\n"
+        if about
+        else f"\nURI: {uri}\nName: {name}\n"
+    )
+    if footprint := record.footprint:
+        if len(footprint.boxes) == 1:
+            text += f"Coverage: {write_coverage(footprint.boxes[0])}\n"
+        else:
+            touched = (
+                query.area.touched_parts(footprint) if query.area else [True] * len(footprint.boxes)
+            )
+            for hits, box in sorted(
+                zip(touched, footprint.boxes, strict=True), key=lambda p: not p[0]
+            ):
+                text += f"{'Coverage' if hits else 'OtherCoverage'}: {write_coverage(box)}\n"
+    if record.periods:
+        for part in sorted(record.periods, key=lambda part: not query.meets(part)):
+            text += f"{'Period' if query.meets(part) else 'OtherPeriod'}: {write_period(part)}\n"
+        text += f"X-Dates: {' '.join(map(iso_period, record.periods))}\n"
+    elif period := record.period:
+        text += f"Period: {write_period(period)}\nX-Dates: {iso_period(period)}\n"
+    if record.link:
+        text += f"X-Link: {record.link}\n"
+    return text

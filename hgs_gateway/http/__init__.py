@@ -1,0 +1,1 @@
+"""Requests and replies as plain values, and fetching from other sites."""

@@ -1,0 +1,20 @@
+"""An XML document as a reply."""
+
+from hgs_gateway.errors import RequestError
+from hgs_gateway.formats import xmltext
+from hgs_gateway.formats.xmltext import Element
+from hgs_gateway.http.messages import Reply, whole_reply
+
+
+def xml_reply(element: Element, records: int = 0) -> Reply:
+    reply = whole_reply(200, {"Content-Type": xmltext.MEDIA_TYPE}, xmltext.serialised(element))
+    reply.records = records
+    return reply
+
+
+def xml_failure(element: Element, error: RequestError, when_bad: int) -> Reply:
+    """A bad request gets the protocol's own status. One about HTTP itself keeps HTTP's."""
+    reply = xml_reply(element)
+    reply.status = when_bad if error.status == 400 else error.status
+    reply.headers |= error.headers
+    return reply

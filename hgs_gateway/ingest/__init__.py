@@ -1,0 +1,1 @@
+"""From files and tables to records: readers, detection of columns, and mapping. No searching."""

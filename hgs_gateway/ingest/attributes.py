@@ -1,0 +1,52 @@
+"""Make a catalogue's Explain objects from its settings and its data."""
+
+import math
+from collections.abc import Callable, Sequence
+from hashlib import blake2b
+
+from hgs_gateway.config.settings import ObjectSettings
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.attributes import AttributeObject
+from hgs_gateway.model.conditions import Condition, Equals, Range
+
+_FIRST_ID, _ID_COUNT = 100_000_000, 900_000_000  # Nine digits, which fit any client's integers.
+
+
+def attributes_of(
+    layout: Layout, values_of: Callable[[str], Sequence[str]]
+) -> tuple[AttributeObject, ...]:
+    """An object's id comes from its name and its ancestors' names, so new data never moves it."""
+    taken = {item.id for item, _ in layout.objects()}
+
+    def new_id(names: tuple[str, ...]) -> int:
+        hashed = blake2b("\0".join(names).encode(), digest_size=8).digest()
+        id = _FIRST_ID + int.from_bytes(hashed) % _ID_COUNT
+        while id in taken:
+            id += 1
+        taken.add(id)
+        return id
+
+    def make(item: ObjectSettings, column: str, above: tuple[str, ...]) -> AttributeObject:
+        column, names = item.column or column, (*above, item.name)
+        id, objects = item.id or new_id(names), item.objects
+        if item.lists_values:
+            values = sorted(values_of(column), key=lambda value: (value.casefold(), value))
+            objects = tuple(ObjectSettings(name=v, values=(v,)) for v in values if v.strip())
+        children = tuple(make(child, column, names) for child in objects)
+        return AttributeObject(
+            id, item.name, item.description, item.uri, object_tests(item, column), children
+        )
+
+    return tuple(make(item, "", ()) for item in layout.attributes)
+
+
+def object_tests(item: ObjectSettings, column: str) -> tuple[Condition, ...]:
+    texts = tuple(value for value in item.values if isinstance(value, str))
+    tests: list[Condition] = [Equals(column, texts)] if texts else []
+    tests += [Range(column, value, value) for value in item.values if not isinstance(value, str)]
+    if item.is_range:
+        high = math.inf if item.max is None else item.max
+        if item.below is not None:
+            high = math.nextafter(item.below, -math.inf)
+        tests.append(Range(column, -math.inf if item.min is None else item.min, high))
+    return tuple(tests)

@@ -1,0 +1,125 @@
+"""Complete a catalogue's settings from its data, and check them against it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from hgs_gateway.config.conversion import key_path
+from hgs_gateway.config.settings import (
+    PLACE_ROLES,
+    TEXT_ROLES,
+    TIME_ROLES,
+    CatalogueSettings,
+    Fields,
+)
+from hgs_gateway.errors import ConfigError, did_you_mean, quoted
+from hgs_gateway.ingest.cells.projection import is_lon_lat, transformer
+from hgs_gateway.ingest.detect import descriptive
+from hgs_gateway.ingest.detect.places import find_box_order, find_place
+from hgs_gateway.ingest.detect.survey import Column, Survey
+from hgs_gateway.ingest.detect.times import find_modified, find_time, format_of
+from hgs_gateway.ingest.layout import Layout
+
+_SEARCHED = ("title", "description", "keywords", "id")
+
+
+def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
+    """The layout for a source. Raises ConfigError if the settings name columns that it lacks."""
+    allowed = set(survey.names) - survey.hidden if settings.columns is None else settings.columns
+    published = [column for column in survey.names if column in allowed or column in survey.always]
+    layout = Layout(
+        columns=tuple(published),
+        fields=settings.fields,
+        text=settings.text or (),
+        attributes=settings.attributes or (),
+        open_ends=settings.open_ends,
+        swap_axes=settings.swap_axes,
+        keeps_documents=settings.columns is None,
+        unique=settings.unique or (),
+    )
+    if problems := list(_mistakes(key_path("catalogues", name), settings, layout, survey)):
+        raise ConfigError(*problems)
+    columns = [survey.column(column) for column in published]
+    layout = replace(layout, fields=_fields(layout, columns, survey, settings.time_formats))
+    timed = filter(None, map(layout.columns_of, (*TIME_ROLES, "modified")))
+    formats = {names[0]: format_of(names, survey) for names in timed}
+    formats = {column: format for column, format in formats.items() if format}
+    layout = replace(layout, time_formats=formats | settings.time_formats)
+    layout = replace(layout, bbox_order=settings.bbox_order or find_box_order(layout, survey))
+    if settings.text is None:
+        layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
+    if settings.attributes is None:
+        roles = ("id", "uri", "description", "keywords", *PLACE_ROLES, *TIME_ROLES, "crs")
+        spare = _without(columns, layout, roles)
+        spare = [
+            c for c in spare if c.name != layout.fields.title or c.key not in ("title", "name")
+        ]
+        layout = replace(layout, attributes=descriptive.find_attributes(spare, survey))
+    return layout
+
+
+def _without(columns: list[Column], layout: Layout, roles: tuple[str, ...]) -> list[Column]:
+    used = {column for role in roles for column in layout.columns_of(role)}
+    return [column for column in columns if column.name not in used]
+
+
+def _fields(
+    layout: Layout, columns: list[Column], survey: Survey, formats: dict[str, str]
+) -> Fields:
+    def unset(*roles: str) -> bool:
+        return all(getattr(layout.fields, role) is None for role in roles)
+
+    def choose(choice: dict[str, Any]) -> None:
+        nonlocal layout
+        choice = {role: value for role, value in choice.items() if unset(role)}
+        layout = replace(layout, fields=replace(layout.fields, **choice))
+
+    known = Layout(columns=tuple(survey.names), fields=survey.known)
+    for roles in PLACE_ROLES, TIME_ROLES, *((role,) for role in (*TEXT_ROLES, "modified")):
+        if unset(*roles):
+            usable = [role for role in roles if set(known.columns_of(role)) <= set(layout.columns)]
+            choose({role: getattr(survey.known, role) for role in usable})
+    if unset(*PLACE_ROLES):
+        crs_known = bool(layout.fields.crs) or any(not is_lon_lat(r.crs) for r in survey.sample)
+        choose(find_place(columns, crs_known=crs_known))
+    spare = _without(columns, layout, PLACE_ROLES)
+    if unset(*TIME_ROLES):
+        choose(find_time(spare, survey, formats))
+    choose({"modified": find_modified(spare)})
+    spare = _without(spare, layout, (*TIME_ROLES, "modified", "crs"))
+    choose({"id": descriptive.find_id(spare, survey.key), "uri": descriptive.find_uri(spare)})
+    choose(
+        {
+            r: descriptive.find_named(r, spare)
+            for r in ("description", "keywords", "creator", "type")
+        }
+    )
+    spare = _without(spare, layout, ("keywords", "creator"))
+    choose({"title": descriptive.find_title(spare, layout.fields.id, layout.fields.description)})
+    return layout.fields
+
+
+def _mistakes(
+    path: str, settings: CatalogueSettings, layout: Layout, survey: Survey
+) -> Iterator[str]:
+    named = [(f"fields.{role}", c) for role in vars(layout.fields) for c in layout.columns_of(role)]
+    named += [("text", field) for field in layout.text_fields if isinstance(field, str)]
+    named += [("attributes", column) for _, column in layout.objects() if column]
+    named += [("time_formats", column) for column in settings.time_formats]
+    named += [("unique", column) for column in settings.unique or ()]
+    named += [("columns", column) for column in settings.columns or ()]
+    for key, column in dict.fromkeys(named):
+        if column not in survey.names:
+            hint = did_you_mean(column, survey.names) or f" (it has {_some(survey.names)})"
+            yield f"{path}.{key}: the source has no column {column!r}{hint}"
+        elif column not in layout.columns and key != "time_formats":
+            yield f"{path}.{key}: the column {column!r} is not among the published `columns`"
+    if (crs := layout.fields.crs) and not layout.columns_of("crs") and not is_lon_lat(crs):
+        try:
+            transformer(crs)
+        except ValueError as error:
+            yield f"{path}.fields.crs: {error}"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(map(quoted, names[:12])) + (" and more" if names[12:] else "")

@@ -1,0 +1,98 @@
+"""What a sample leaves unclear. These are never guessed at: the settings must say."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from hgs_gateway.config.conversion import key_path
+from hgs_gateway.config.draft import toml
+from hgs_gateway.config.settings import TIME_ROLES
+from hgs_gateway.errors import ConfigError, quoted
+from hgs_gateway.ingest.cells.times import AmbiguousError, read_cells
+from hgs_gateway.ingest.detect.survey import Survey, date_order
+from hgs_gateway.ingest.footprints import FAR_FROM_HOME, Locator
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.model.footprints import BEYOND_POLE, NOT_DEGREES
+
+_WHERE = "In hgs.toml (`hgs init` writes one), under"
+
+
+def require_clear(name: str, layout: Layout, survey: Survey) -> None:
+    if problems := unclear(name, layout, survey):
+        raise ConfigError(*problems)
+
+
+def unclear(name: str, layout: Layout, survey: Survey) -> list[str]:
+    table = key_path("catalogues", name)
+    dates = [
+        f"{name}: column {column!r} has dates such as {quoted(example)}, which are ambiguous. "
+        f"{_WHERE} [{table}.time_formats], set "
+        + " or ".join(f'{key_path("", column)} = "{format}"' for format in formats)
+        for column, (example, formats) in ambiguities(layout, survey).items()
+    ]
+    return dates + [f"{name}: {problem}" for problem in _unclear_places(table, layout, survey)]
+
+
+def _unclear_places(table: str, layout: Layout, survey: Survey) -> Iterator[str]:
+    """One odd row is that row's fault. When it is most of them, the others are wrong too."""
+
+    def tried(layout: Layout) -> tuple[Report, int]:
+        report = Report()
+        locate = Locator(layout, report).footprint
+        return report, sum(locate(row) is not None for row in survey.sample)
+
+    report, located = tried(layout)
+    has_stated_crs = bool(layout.fields.crs) and not layout.columns_of("crs")
+    for finding in report.findings.values():
+        column = f"column {finding.column!r}"
+        example = finding.examples[0].partition(": ")[2]
+        set_crs = f'{_WHERE} [{table}.fields], name its system, such as crs = "EPSG:32633"'
+        if finding.message.startswith(NOT_DEGREES) and finding.count > located:
+            yield f"{column} has coordinates such as {example}, which are not degrees. {set_crs}"
+        elif (
+            finding.message.startswith(FAR_FROM_HOME)
+            and finding.count > 0.9 * located
+            and not has_stated_crs
+        ):
+            yield f"{column}: {finding.message} ({example}). {set_crs}"
+        elif finding.message.startswith(BEYOND_POLE) and finding.count > max(2, located / 5):
+            other = replace(layout, swap_axes=not layout.swap_axes)
+            if tried(other)[1] >= located + finding.count:
+                yield (
+                    f"{column} has latitudes beyond ±90, such as {example}, and fits with its axes "
+                    f"swapped. {_WHERE} [{table}], set swap_axes = {toml(other.swap_axes)}"
+                )
+
+
+def ambiguities(layout: Layout, survey: Survey) -> dict[str, tuple[str, list[str]]]:
+    """Time columns that the values cannot settle, each with an example and the likely formats."""
+    found = {}
+    for role in TIME_ROLES:
+        for name in layout.columns_of(role)[:1]:
+            column, unclear = survey.column(name), []
+            for value in column.values:
+                try:
+                    read_cells([value], layout.time_formats.get(name, ""))
+                except AmbiguousError as error:
+                    unclear.append((str(value), "day or month" in str(error)))
+                except ValueError:
+                    continue
+            if len(unclear) > len(column.values) / (
+                10 if unclear and unclear[0][0].isdigit() else 2
+            ):
+                example, is_order = unclear[0]
+                order = next(filter(None, map(date_order, column.values)), "")
+                found[name] = example, _formats(example, is_order, order)
+    return found
+
+
+def _formats(example: str, is_order: bool, order: str) -> list[str]:
+    if is_order:
+        return ["day-first", "month-first"]
+    if example.isdigit():
+        return ["%y%m%d", "%d%m%y"]
+    mark = next((mark for mark in "/-. " if mark in example), "/")
+    clock = ("", " %H:%M", " %H:%M:%S")[min(2, example.count(":"))]
+    orders = {"day-first": ["dmy"], "month-first": ["mdy"]}.get(order, ["dmy", "mdy"])
+    orders = ["dby"] if any(map(str.isalpha, example[:6])) else orders
+    return [mark.join(f"%{letter}" for letter in letters) + clock for letters in orders]

@@ -1,0 +1,56 @@
+"""All the rows of a source, from first to last, for indexing and checking."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+from hgs_gateway.config.origin import Origin
+from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.progress import Advance, progress
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import Row
+
+
+class Feed(Protocol):
+    """Its methods raise SourceError."""
+
+    unit: str
+    """What `size` and `advance` count."""
+
+    collections: dict[str, Any]
+    """The STAC collections in it, by id, once its rows have been read."""
+
+    def size(self) -> int | None: ...
+
+    def stamp(self) -> str:
+        """Something that changes whenever the rows do."""
+
+    def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
+        """The catalogue's layout, and the evidence for it. May raise ConfigError too."""
+
+    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]: ...
+
+    def advice(self, layout: Layout) -> Iterator[str]:
+        """What would make searches faster. It follows a reading of all the rows."""
+
+    def close(self) -> None: ...
+
+
+def feed_of(origin: Origin) -> Feed:
+    """It does no work until it is asked something."""
+    if origin.is_remote:
+        from hgs_gateway.sources.remote.feed import RemoteFeed
+
+        return RemoteFeed(origin)
+    if origin.is_database:
+        from hgs_gateway.sources.sql.feed import SqlFeed
+
+        return SqlFeed(origin)
+    from hgs_gateway.ingest.files import FileFeed
+
+    return FileFeed(origin)
+
+
+def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, Survey]:
+    with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown) as advance:
+        return feed.lay_out(advance)

@@ -1,0 +1,181 @@
+"""Work out a row's footprint from its place columns."""
+
+from contextlib import suppress
+
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.ingest.cells.places import (
+    read_box,
+    read_coordinate,
+    read_geometry,
+    read_quadrilateral,
+    ring_of_corners,
+)
+from hgs_gateway.ingest.cells.projection import home_of, is_geographic, is_lon_lat, to_lon_lat
+from hgs_gateway.ingest.layout import Layout, fill
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import Placed, Row, is_blank
+from hgs_gateway.model.footprints import (
+    from_box,
+    from_geometry,
+    from_plain_quadrilateral,
+    to_geometry,
+)
+from hgs_gateway.model.plane import Box
+from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.text import as_text
+
+FAR_FROM_HOME = "the coordinates lie far from where their reference system is used"
+
+
+class Locator:
+    """Takes the most exact kind of place that a row has: geometry, corners, box or point."""
+
+    def __init__(self, layout: Layout, report: Report) -> None:
+        self._layout, self._report = layout, report
+        self._bounds = [column for role in BOUNDS_ROLES for column in layout.columns_of(role)]
+        kinds = [
+            (layout.columns_of("footprint"), self._geometry),
+            (layout.columns_of("corners"), self._corners),
+            (layout.columns_of("bbox"), self._box),
+            (self._bounds, self._box),
+            (layout.columns_of("longitude") + layout.columns_of("latitude"), self._point),
+        ]
+        self._kinds = [(columns, read) for columns, read in kinds if columns]
+        self._boxes = [columns for columns, read in self._kinds if read == self._box]
+
+    def footprint(self, row: Row) -> Footprint | None:
+        for columns, read in self._kinds:
+            values = [row.cells.get(column) for column in columns]
+            if isinstance(values[0], Footprint):  # Its own table's layout has made it already.
+                return values[0]
+            if all(map(is_blank, values)):
+                continue
+            try:
+                crs = self._crs(row)
+                if footprint := read(values, crs, row):
+                    if crs and (home := home_of(crs)) and not home.touches(footprint):
+                        west, south, _, _ = footprint.boxes[0]
+                        lands = f"{west:.0f}°E {south:.0f}°N from {crs}"
+                        self._report.doubt(FAR_FROM_HOME, ", ".join(columns), row.place, lands)
+                    return footprint
+            except ValueError as error:
+                message = f"{error}; the record is kept without it"
+                self._report.fault(message, ", ".join(columns), row.place, _shown(values))
+        return None
+
+    def _crs(self, row: Row) -> str:
+        """The system that the row's coordinates are in, or '' for longitude and latitude."""
+        crs = self._layout.fields.crs
+        if crs and crs in self._layout.columns:
+            crs = "" if is_blank(cell := row.cells.get(crs)) else as_text(cell)
+        elif crs:
+            crs = fill(crs, lambda column: as_text(row.cells.get(column)))
+        crs = crs or row.crs
+        return crs if crs and not is_lon_lat(crs) else ""
+
+    def _geometry(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        swapped = self._layout.swap_axes
+        if not (crs or swapped) and (
+            plain := from_plain_quadrilateral(read_quadrilateral(values[0]))
+        ):
+            return plain
+        geometry, own = read_geometry(values[0])
+        if swapped:
+            geometry = shapely.transform(geometry, lambda points: points[:, ::-1])
+        crs = crs if self._layout.fields.crs else own or crs
+        if not crs or is_geographic(crs):
+            footprint = from_geometry(geometry, crosses=bool(self._boxes) and self._crosses(row))
+            if not (crs and footprint):
+                return footprint
+            geometry = to_geometry(footprint)  # Degrees on another datum keep the usual rules.
+        return _projected(geometry, crs)
+
+    def _corners(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        xs, ys = self._axes([read_coordinate(value) for value in values])
+        if len(xs) == 2:  # Opposite corners, or the ends of a track.
+            (west, east), (south, north) = sorted(xs), sorted(ys)
+            crosses = east - west > 180 and not crs
+            return _box((east, south, west, north) if crosses else (west, south, east, north), crs)
+        ring = ring_of_corners(list(zip(xs, ys, strict=True)), degrees=not crs)
+        # Corners are a scene's, never a wide bounding box: the short way round is the right one.
+        return _projected(ring, crs) if crs else from_geometry(ring, crosses=True)
+
+    def _box(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        first = values[0]
+        if isinstance(first, list) and first and isinstance(first[0], list):
+            return _together([self._box([box], crs, row) for box in first])
+        bounds = west, south, east, north = self._read_bounds(values)
+        footprint, column = _box(bounds, crs), ", ".join(self._boxes[0])
+        if south > north:
+            self._report.doubt(
+                "south is above north, so they are swapped", column, row.place, _shown(values)
+            )
+        if 0 < west - east < 90:
+            message = "the box goes nearly all round the globe; are west and east swapped?"
+            self._report.doubt(message, column, row.place, _shown(values))
+        return footprint
+
+    def _point(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        fields = self._layout.fields
+        if {
+            fields.longitude,
+            fields.latitude,
+        } - row.cells.keys():  # Degrees, minutes and hemispheres in columns of their own.
+            names = (fields.longitude or "", fields.latitude or "")
+            values = [
+                row.cells.get(n) or fill(n, lambda c: as_text(row.cells.get(c))) for n in names
+            ]
+        (x,), (y,) = self._axes([read_coordinate(value) for value in values])
+        return _projected(shapely.Point(x, y), crs) if crs else from_box(x, y, x, y)
+
+    def _crosses(self, row: Row) -> bool:
+        try:
+            west, _, east, _ = self._read_bounds([row.cells.get(c) for c in self._boxes[0]])
+        except ValueError:
+            return False
+        return west > east
+
+    def _read_bounds(self, values: list[object]) -> Box:
+        numbers = list(read_box(values[0]) if len(values) == 1 else map(read_coordinate, values))
+        if len(values) == 1 and (order := self._layout.bbox_order):
+            numbers = [numbers[order.index(side)] for side in BOUNDS_ROLES]
+        (west, east), (south, north) = self._axes(numbers)
+        return west, south, east, north
+
+    def _axes(self, numbers: list[float]) -> tuple[list[float], list[float]]:
+        """The x and the y of some pairs."""
+        firsts, seconds = numbers[::2], numbers[1::2]
+        return (seconds, firsts) if self._layout.swap_axes else (firsts, seconds)
+
+
+def _projected(geometry: BaseGeometry, crs: str) -> Footprint | None:
+    return from_geometry(to_lon_lat(geometry, crs), crosses=True)
+
+
+def _box(bounds: Box, crs: str) -> Footprint | None:
+    if not crs:
+        return from_box(*bounds)
+    return _projected(
+        to_geometry(from_box(*bounds)) if is_geographic(crs) else shapely.box(*bounds), crs
+    )
+
+
+def _together(footprints: list[Footprint | None]) -> Footprint | None:
+    parts = [footprint for footprint in footprints if footprint]
+    if any(footprint.wkb for footprint in parts):
+        return from_geometry(shapely.GeometryCollection([to_geometry(part) for part in parts]))
+    return (
+        Footprint(list(dict.fromkeys(box for part in parts for box in part.boxes)))
+        if parts
+        else None
+    )
+
+
+def _shown(values: list[object]) -> str:
+    with suppress(ValueError):
+        if isinstance(values[0], bytes | Placed):
+            return read_geometry(values[0])[0].wkt
+    return as_text(values)

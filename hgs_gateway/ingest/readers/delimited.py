@@ -1,0 +1,114 @@
+"""CSV, TSV and their kin."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import TextIO
+
+from hgs_gateway.ingest.readers.grid import LOOK_AHEAD, Line, rows_of
+from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.rows import MAX_COLUMNS, MAX_ROW_BYTES, Row, take
+
+_DELIMITERS = "\t;|,"  # In a tie the comma loses: it may be a decimal mark.
+
+
+def read(reading: Reading) -> Iterator[Row]:
+    csv.field_size_limit(MAX_ROW_BYTES)
+    with reading.text() as stream:
+        lines = _bounded(stream, reading)
+        top = take(lines, 4 * LOOK_AHEAD, len)
+        if any("\0" in line for line in top[:3]):
+            raise reading.error("not a text file, nor in any other format that can be read")
+        if top and (hint := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
+            delimiter, top[0] = hint[1], "\n"
+        else:
+            delimiter = max(_DELIMITERS, key=lambda candidate: _fit(top, candidate))
+        _, width = _fit(top, delimiter)
+        yield from rows_of(_lines(chain(top, lines), delimiter, width, reading), reading)
+
+
+def _bounded(stream: TextIO, reading: Reading) -> Iterator[str]:
+    for number, line in enumerate(iter(partial(stream.readline, MAX_ROW_BYTES + 1), ""), 1):
+        if len(line) > MAX_ROW_BYTES:
+            raise reading.error(f"line {number}: a row is over {MAX_ROW_BYTES >> 20} MB")
+        yield line
+
+
+def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
+    """How evenly a delimiter parts the lines, header included, and into how many cells."""
+    try:
+        rows = [row[: MAX_COLUMNS + 1] for row in csv.reader(top, delimiter=delimiter) if any(row)]
+    except csv.Error:
+        return 0, 0
+    tally = Counter(len(row) for row in rows if len(row) > 1)
+    if not tally:
+        return 0, 0
+    width = max(tally, key=lambda count: tally[count] * count)
+    # Commas inside every geometry also part the rows evenly, but never the header.
+    header = next(row for row in rows if len(row) >= 0.7 * width)
+    wordy = sum(bool(re.match(r'[\s"#_\ufeff]*[^\W\d]', cell)) for cell in header) / len(header)
+    stray = any(other in cell for cell in header for other in "\t;" if other != delimiter)
+    return round((tally.total() + tally[width]) / 2 / len(rows) + wordy - stray / 2, 1), width
+
+
+def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -> Iterator[Line]:
+    held: list[str] = []  # The lines of the row being read.
+    again: list[str] = []  # Lines to read once more, the next one last.
+    source = iter(lines)
+
+    def holding() -> Iterator[str]:
+        size = 0
+        while line := again.pop() if again else next(source, ""):
+            held.append(line)
+            size = len(line) + (size if held[1:2] else 0)
+            if size > MAX_ROW_BYTES:
+                raise reading.error(
+                    f"{place}: a row is over {MAX_ROW_BYTES >> 20} MB, or a quote is never closed"
+                )
+            yield line
+
+    def is_row(line: str) -> bool:
+        # A few commas come by chance in any text. A table's worth of them, or of tabs, does not.
+        return line.count(delimiter) == width - 1 and (width > 4 or delimiter == "\t")
+
+    reader, number, line = None, 0, 1
+    while True:
+        number += 1
+        place = f"row {number}" if number == line else f"row {number} (line {line})"
+        reader = reader or csv.reader(
+            holding(), delimiter=delimiter, strict=True, skipinitialspace=True
+        )
+        held.clear()
+        try:
+            cells = next(reader)
+            if len(held) > 1 and all(map(is_row, held)):
+                raise csv.Error("two stray quotes have joined whole rows")
+        except StopIteration:
+            return
+        except csv.Error as error:
+            # Stray quotes within one line cost nothing. Over several, rows may have run together.
+            if (len(held) > 1 or "end of data" in str(error)) and not (
+                is_row(held[0]) and held[0][-1] in "\r\n"
+            ):
+                message = f"{place}: a quote is never closed, or the file is cut short"
+                raise reading.error(message) from None
+            cells, reader = _with_stray_quotes(held[0], delimiter), None
+            again += reversed(held[1:])
+            del held[1:]
+        line += len(held)
+        yield place, list(map(str.strip, cells))
+
+
+def _with_stray_quotes(line: str, delimiter: str) -> list[str]:
+    """Split a line where quotes were not doubled. Only those around a whole cell are markup."""
+    mark = re.escape(delimiter)
+    cell = re.compile(rf' *"((?:[^"]|""|"(?! *(?:{mark}|$)))*+)" *(?:{mark}|$)|([^{mark}]*){mark}?')
+    line = line.rstrip("\r\n")
+    cells = [
+        found[2] if found[1] is None else found[1].replace('""', '"')
+        for found in cell.finditer(line)
+    ]
+    return cells if line.endswith(delimiter) else cells[:-1]

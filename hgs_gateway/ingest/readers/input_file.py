@@ -1,0 +1,133 @@
+"""Open a file as text, however it was compressed and encoded."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO, cast
+
+from hgs_gateway.errors import SourceError
+from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import MAX_ROW_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_CHUNK = 1 << 17
+
+
+@dataclass(frozen=True)
+class Reading:
+    """One pass over one file."""
+
+    path: Path
+    report: Report
+    encoding: str = ""
+    name: str = ""
+    """The file's path within its source."""
+    collections: dict[str, Any] = field(default_factory=dict)
+    """The STAC collections found so far in the whole source."""
+    part: str = ""
+    """The sheet or layer to read."""
+    advance: Callable[[int], object] = lambda count: None
+    """Told how many more of the file's bytes have been read."""
+
+    def error(self, message: str) -> SourceError:
+        return SourceError(f"{self.path}: {message}")
+
+    def keep_collection(self, collection: object) -> None:
+        if isinstance(collection, dict) and "id" in collection:
+            self.collections[str(collection["id"])] = collection
+
+    @contextmanager
+    def binary(self, *, counted: bool = True) -> Iterator[BinaryIO]:
+        try:
+            with _CountedFile(self.path, self.advance if counted else None) as raw:
+                stream = io.BufferedReader(raw, _CHUNK)
+                packed = stream.peek(2).startswith(b"\x1f\x8b")
+                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream) if packed else stream)
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise self.error(f"the gzip data is damaged or cut short ({error})") from None
+        except OSError as error:
+            raise self.error(error.strerror or str(error)) from None
+
+    @contextmanager
+    def text(self) -> Iterator[TextIO]:
+        encoding = self.encoding or self._unicode_encoding() or self._find_code_page()
+        if codecs.lookup(encoding).name == "utf-8":
+            encoding = "utf-8-sig"
+        try:
+            with self.binary() as stream:
+                yield io.TextIOWrapper(stream, encoding, newline="")
+        except UnicodeError:
+            raise self.error(
+                f"the text is not {encoding}; set the catalogue's `encoding`"
+            ) from None
+
+    def head(self) -> str:
+        """The start of the file, well enough decoded to tell its format."""
+        with self.binary(counted=False) as stream:
+            data = stream.read(4096)
+        return data.decode(_marked_encoding(data) or "latin-1", "replace").lstrip()
+
+    def is_unicode(self) -> bool:
+        return bool(self._unicode_encoding())
+
+    def _unicode_encoding(self) -> str:
+        with self.binary(counted=False) as stream:
+            chunk = stream.read(_CHUNK)
+            if marked := _marked_encoding(chunk):
+                return marked
+            decoder = codecs.getincrementaldecoder("utf-8")()
+            try:
+                while chunk:
+                    decoder.decode(chunk)
+                    chunk = stream.read(_CHUNK)
+                decoder.decode(b"", final=True)
+            except UnicodeDecodeError:
+                return ""
+        return "utf-8"
+
+    def _find_code_page(self) -> str:
+        from hgs_gateway.ingest.readers.codepages import choose_code_page
+
+        with self.binary(counted=False) as stream:
+            try:
+                encoding, example = choose_code_page(
+                    iter(partial(stream.readline, MAX_ROW_BYTES), b"")
+                )
+            except ValueError as error:
+                raise self.error(f"{error}; set the catalogue's `encoding`") from None
+        message = f"not UTF-8, so read as {encoding}; if this looks wrong, set `encoding`"
+        self.report.doubt(message, "", self.path.name, example)
+        return encoding
+
+
+def _marked_encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    start = data[:200]  # UTF-16 without a mark shows by the zero half of each ASCII letter.
+    for encoding, zeros, letters in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if start[zeros::2].count(0) > len(start) / 4 and 0 not in start[letters::2]:
+            return encoding
+    return ""
+
+
+class _CountedFile(io.FileIO):
+    def __init__(self, path: Path, advance: Callable[[int], object] | None) -> None:
+        super().__init__(path)
+        self._advance = advance
+
+    def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
+        count = super().readinto(buffer) or 0
+        if self._advance:
+            self._advance(count)
+        return count

@@ -1,0 +1,113 @@
+"""Turn criteria into a query for each catalogue, keeping account of which were applied."""
+
+from collections.abc import Sequence
+
+from hgs_gateway.engine.search import Search
+from hgs_gateway.engine.site import Catalogue
+from hgs_gateway.errors import RequestError, UnavailableError
+from hgs_gateway.model.attributes import AttributeObject
+from hgs_gateway.model.conditions import And, Condition, Contains, Or
+from hgs_gateway.model.query import Query
+from hgs_gateway.protocols.common.criteria import BOUNDS, DATES, Criteria
+
+Attributes = Sequence[AttributeObject]
+
+
+def ask(
+    search: Search, catalogues: list[Catalogue], criteria: Criteria
+) -> tuple[list[str], list[str]]:
+    """Give the search its queries. Returns the criteria that all apply, and why others are not."""
+    layouts, attributes = {}, {}
+    for catalogue in catalogues:
+        try:
+            layout = catalogue.source.layout()
+            if criteria.objects and layout.attributes:
+                attributes[catalogue] = _attributes(catalogue, criteria)
+            layouts[catalogue] = layout
+        except UnavailableError as error:
+            search.give_up_on(catalogue, error)
+    mothers = _mothers(list(attributes.values()))
+    if attributes and not search.missing:
+        _check_objects(criteria, mothers)
+
+    asked = [
+        (criteria.names(BOUNDS), "footprints", [c for c in layouts if not layouts[c].located]),
+        (criteria.names(DATES), "times", [c for c in layouts if not layouts[c].dated]),
+        (criteria.names(("text",)), "text to search", [c for c in layouts if not layouts[c].text]),
+        (
+            ["object"] * bool(criteria.objects),
+            "attributes",
+            [c for c in layouts if c not in attributes],
+        ),
+    ]
+    applied, comments = [], []
+    for names, what, unable in asked:
+        if not names:
+            continue
+        applied += [] if unable else names
+        comments += [
+            f"{' '.join(names)}: not applied to {c.name}, which has no {what}." for c in unable
+        ]
+
+    for catalogue, layout in layouts.items():
+        where: list[Condition] = []
+        if criteria.texts and layout.text:
+            where.append(Or(tuple(Contains(layout.text_fields, text) for text in criteria.texts)))
+        if catalogue in attributes:
+            where += _object_tests(attributes[catalogue], criteria, mothers)
+        search.queries[catalogue] = Query(
+            area=criteria.area if layout.located else None,
+            keep_unlocated=catalogue.settings.keep_unlocated,
+            after=criteria.after if layout.dated else None,
+            before=criteria.before if layout.dated else None,
+            where=And(tuple(where)),
+        )
+    return applied, comments
+
+
+def _attributes(catalogue: Catalogue, criteria: Criteria) -> Attributes:
+    roots = catalogue.attributes()
+    leaves = {item.id for root in roots for item in root.walk() if not item.children}
+    # An unknown id, or an object with children, may stand for a value that has only just come.
+    return roots if leaves >= criteria.objects.keys() else catalogue.attributes(fresh=True)
+
+
+def _mothers(forests: list[Attributes]) -> dict[int, list[int]]:
+    """Each object's line of descent, from its root down to itself."""
+    lines: dict[int, list[int]] = {}
+    pending: list[tuple[AttributeObject, list[int]]] = [(r, []) for roots in forests for r in roots]
+    while pending:
+        item, above = pending.pop()
+        lines[item.id] = [*above, item.id]
+        pending += [(child, lines[item.id]) for child in item.children]
+    return lines
+
+
+def _check_objects(criteria: Criteria, lines: dict[int, list[int]]) -> None:
+    good = f"The Explain page lists the good values, such as Object={next(iter(lines))}."
+    for id, ancestors in criteria.objects.items():
+        for named in id, *ancestors:
+            if named not in lines:
+                raise RequestError(f"Object {named} does not exist here. {good}")
+        for ancestor in ancestors - set(lines[id]):
+            raise RequestError(
+                f"Object {id} is not under {ancestor}, as {ancestor}={id} says. {good}"
+            )
+
+
+def _object_tests(
+    roots: Attributes, criteria: Criteria, lines: dict[int, list[int]]
+) -> list[Condition]:
+    """Objects under one root are ORed, and roots are ANDed."""
+    tests: list[Condition] = []
+    elsewhere, used = set(criteria.objects), set()
+    for root in roots:
+        if chosen := {item.id for item in root.walk()} & criteria.objects.keys():
+            tests.append(root.select(chosen))
+            elsewhere -= chosen
+            used.add(root.id)
+    # Another catalogue's object is one more alternative under a root that is used here, or else a
+    # condition that no record here meets.
+    if any(lines.get(id, [id])[0] not in used for id in elsewhere):
+        tests.append(Or())
+    return tests

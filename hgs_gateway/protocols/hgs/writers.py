@@ -1,0 +1,65 @@
+"""The forms that a search's reply takes as it streams: HGS text, or an export."""
+
+from hgs_gateway.engine.search import Hit
+from hgs_gateway.errors import RequestError
+from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.rfc822 import Block, write_block
+from hgs_gateway.http.slugs import page_of
+from hgs_gateway.model.query import Query
+from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.hgs.replies import Style
+
+
+class Drawing:
+    status_when_empty = 404
+
+    def __init__(self, inquiry: Inquiry) -> None:
+        self.inquiry, self.style, criteria = inquiry, Style.of(inquiry.request), inquiry.criteria
+        self._query = Query(criteria.area, after=criteria.after, before=criteria.before)
+
+    def headers(self, header: Block) -> dict[str, str]:
+        return self.style.headers()
+
+    def head(self, header: Block) -> str:
+        return write_block(header)
+
+    def entries(self, hits: list[Hit]) -> str:
+        addresses, query = self.inquiry.request.addresses, self._query
+        is_named, parts = len(self.inquiry.catalogues) > 1, []
+        for catalogue, record in hits:
+            parts.append(
+                write_entry(record, record.uri or page_of(record, catalogue.key, addresses), query)
+            )
+            if is_named:
+                parts.append(f"X-Catalogue: {catalogue.key}\n")
+        return "".join(parts)
+
+    def tail(self, error: RequestError | None) -> str:
+        return "\n" + write_block([("Error", str(error))]) if error else ""
+
+
+class ExportDrawing(Drawing):
+    status_when_empty = 200  # Programs that read these take a 404 for a failure.
+
+    def __init__(self, inquiry: Inquiry, format: str) -> None:
+        from hgs_gateway.formats.exports import EXPORTS
+
+        super().__init__(inquiry)
+        self.export, self._format = EXPORTS[format](), format
+        self.style = Style(self.export.media_type)
+
+    def headers(self, header: Block) -> dict[str, str]:
+        following = dict(header).get("X-Next")
+        links = {"Link": f'<{following}>; rel="next"'} if following else {}
+        name = {"Content-Disposition": f"attachment; filename=search.{self._format}"}
+        return self.style.headers() | name | links
+
+    def head(self, header: Block) -> str:
+        return self.export.head()
+
+    def entries(self, hits: list[Hit]) -> str:
+        return self.export.entries(map(self.inquiry.listed, hits))
+
+    def tail(self, error: RequestError | None) -> str:
+        missing = [f"{catalogue.name} is missing." for catalogue in self.inquiry.search.missing]
+        return self.export.tail(" ".join([str(error)] if error else missing))

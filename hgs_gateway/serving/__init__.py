@@ -1,0 +1,1 @@
+"""The table of protocols, and the servers that run it."""

@@ -1,0 +1,100 @@
+"""The WSGI application: Flask as a thin adapter over the protocols' handlers."""
+
+import logging
+import os
+import re
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from flask import Flask, Response, request
+from werkzeug.routing import PathConverter, Rule
+
+from hgs_gateway.config.loader import load
+from hgs_gateway.config.settings import Config
+from hgs_gateway.engine.site import Site
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.protocols.hgs.replies import error_reply
+from hgs_gateway.serving.dispatch import respond
+from hgs_gateway.sources import upkeep
+from hgs_gateway.sources.discovery import for_sources
+
+log = logging.getLogger("hgs_gateway.app")
+
+
+def application(config: str | os.PathLike[str] | None) -> Flask:
+    if config is None and "mod_wsgi" in sys.modules:
+        return _configured_by_apache()
+    is_source = config is not None and Path(config).suffix.lower() != ".toml"
+    return flask_app(
+        _prepared(for_sources([os.fspath(config)]) if config and is_source else load(config))
+    )
+
+
+def _prepared(config: Config) -> Site:
+    site = Site(config)
+    for catalogue in site.catalogues.values():
+        if not catalogue.origin.is_indexed:
+            continue  # Its database may be down just now, and is asked when a request comes.
+        try:
+            upkeep.refresh(catalogue.origin)
+        except OperatorError as error:
+            if not upkeep.existing(catalogue.origin):
+                raise
+            log.warning("%s: serving the index as it was last built: %s", catalogue.key, error)
+    return site
+
+
+def _configured_by_apache() -> Flask:
+    """mod_wsgi gives ``SetEnv``'s variables to each request, and not to the process."""
+    sites: dict[str | None, Site] = {}
+    opening = threading.Lock()
+
+    def site_for(environ: Mapping[str, Any]) -> Site:
+        with opening:
+            if (path := environ.get("HGS_CONFIG")) not in sites:
+                config = load(path)
+                sources = [catalogue.source for catalogue in config.settings.catalogues.values()]
+                text = " ".join([*sources, *config.settings.users.values()])
+                for name in environ.keys() & re.findall(r"\$\{(?!HTTP_)(\w+)\}", text):
+                    os.environ[name] = environ[name]
+                sites[path] = _prepared(config)
+            return sites[path]
+
+    return _adapter(site_for)
+
+
+def flask_app(site: Site) -> Flask:
+    """The site in its ``extensions`` may be replaced while it serves."""
+    app: Flask = _adapter(lambda _: app.extensions["hgs_gateway"])
+    app.extensions["hgs_gateway"] = site
+    return app
+
+
+def _adapter(site_for: Callable[[Mapping[str, Any]], Site]) -> Flask:
+    app = Flask("hgs_gateway", static_folder=None)
+
+    def answer(path: str = "") -> Response:
+        environ = request.environ
+        try:
+            reply = respond(site_for(environ), environ, environ["wsgi.input"].read)
+        except OperatorError as error:
+            reply = error_reply(None, for_visitor(error))
+        response = Response(iter(reply), reply.status, reply.headers)
+        response.call_on_close(reply.close)
+        return response
+
+    # The real routes are shared with CGI, so Flask passes on every path and every method.
+    app.url_map.converters["anything"] = _Anything
+    app.url_map.add(Rule("/", endpoint="gateway", strict_slashes=False))
+    app.url_map.add(Rule("/<anything:path>", endpoint="gateway"))
+    app.view_functions["gateway"] = answer
+    return app
+
+
+class _Anything(PathConverter):
+    regex = "(?s:.+)"
+    part_isolating = False

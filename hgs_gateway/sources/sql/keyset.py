@@ -1,0 +1,226 @@
+"""Read the rows that match a query from part of a relation, in order of start and then id.
+
+Rows come in batches by keyset, and a connection is held only while a batch is read: never while
+records are waiting for a client.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
+from heapq import merge
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import sqlalchemy as sa
+
+from hgs_gateway.ingest.cells.times import read_period
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.rows import Cells, Row
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.time import Instant
+from hgs_gateway.sources.sorting import sort
+from hgs_gateway.sources.sql import conditions, places
+from hgs_gateway.sources.sql.database import Statement
+from hgs_gateway.sources.sql.dialects.base import Sql
+from hgs_gateway.sources.sql.relation import Reader, Relation
+from hgs_gateway.sources.sql.time_columns import Clock
+
+FIRST_BATCH = 200
+MAX_BATCH = 5000
+
+
+class Found(NamedTuple):
+    record: Record
+    cells: Cells
+
+    def place(self) -> tuple[object, ...]:
+        """Its position, but for the twin that it has yet to be given."""
+        return self.record.position.sort_key()[:3]
+
+
+class _Page(NamedTuple):
+    order: Sql
+    key: Sql
+    """The same, to be selected."""
+    descending: bool
+    size: int
+
+
+class Fetcher:
+    def __init__(
+        self,
+        relation: Relation,
+        layout: Layout,
+        reader: Reader,
+        record_of: Callable[[Row], Record],
+        query: Query,
+        deadline: Deadline,
+    ) -> None:
+        self._relation, self._layout, self._reader, self._record_of = (
+            relation,
+            layout,
+            reader,
+            record_of,
+        )
+        self._query, self._deadline, self._database = query, deadline, relation.database
+        self._resume = query.resume.sort_key()[:3] if query.resume else None
+        test = conditions.narrow(query.where, relation, layout)
+        self._tests = [] if test is None else [test]
+        narrows = query.area and not query.keep_unlocated
+        choices = query.area and narrows and places.narrow(query.area, relation, layout, deadline)
+        # Each row passes just one of these, so that their results can simply be put together.
+        self._branches = (
+            [
+                [choice, *(earlier.self_group().is_not(sa.true()) for earlier in choices[:number])]
+                for number, choice in enumerate(choices)
+            ]
+            if choices
+            else [[]]
+        )
+
+    def scan(self, *where: Sql) -> Iterator[Found]:
+        """In no order, and holding a connection until the last."""
+        statement = self._statement(self._reader.selected, where)
+        with closing(self._database.stream(statement, self._deadline)) as rows:
+            yield from self._matching(rows)
+
+    def unordered(self, *where: Sql) -> Iterator[Found]:
+        """For rows that SQL cannot put in order. It reads them all before the first is ready."""
+        return sort(self.scan(*where), Found.place, self._query.limit)
+
+    def by_start(self, clock: Clock, *where: Sql) -> Iterator[Found]:
+        """For rows whose start is a plain value of this clock."""
+        tops = [self._query.before, self._query.resume.start if self._query.resume else None]
+        top = min((instant for instant in tops if instant is not None), default=None)
+        if self._query.resume and self._query.resume.start is None:
+            return iter(())
+        return (self._by_value if clock.is_exact else self._by_window)(
+            clock, top, (*where, clock.plain)
+        )
+
+    def by_id(self, start: Instant | None, *where: Sql) -> Iterator[Found]:
+        """For rows that all have this start."""
+        column = self._relation.column(self._layout.fields.id)
+        if not column or (id := self._relation.dialect.exact(column)) is None:
+            return self.unordered(*where)
+        empty = self._relation.dialect.exact_value("")
+        made_up = self.unordered(*where, sa.or_(column.sql.is_(None), id == empty))
+        return merge(made_up, self._by_id(id, start, (*where, id != empty)), key=Found.place)
+
+    def _by_id(self, id: Sql, start: Instant | None, where: Sequence[Sql]) -> Iterator[Found]:
+        resume, keyset = self._query.resume, []
+        if resume and resume.start == start:
+            keyset = [id >= self._relation.dialect.exact_value(resume.id)]
+        for size in self._batch_sizes():
+            rows = self._batch([*where, *keyset], _Page(id, id, False, size))
+            if len(rows) < size:
+                yield from self._matching(rows)
+                return
+            last = rows[-1][-1]
+            yield from self._matching(row for row in rows if row[-1] != last)
+            keyset = [id >= last]
+            if rows[0][-1] == last:
+                yield from self.unordered(*where, id == last)
+                keyset = [id > last]
+
+    def _by_value(self, clock: Clock, top: Instant | None, where: Sequence[Sql]) -> Iterator[Found]:
+        """SQL sorts by the time alone, as the table's own index does. Ties are sorted here."""
+        key = self._relation.dialect.sort_key(clock.column)
+        for size in self._batch_sizes():
+            keyset = [] if top is None else [clock.starts_by(top)]
+            rows = self._batch([*where, *keyset], _Page(clock.column.sql, key, True, size))
+            ties = [list(tied) for _, tied in groupby(rows, key=lambda row: row[-1])]
+            unfinished = ties.pop() if len(rows) == size else None
+            for tied in ties:
+                found = self._matching(tied)
+                yield from sorted(found, key=Found.place) if len(tied) > 1 else found
+            if not unfinished:
+                return
+            top = self._start(clock, unfinished[0])
+            if not ties:  # So many share this time that SQL had better sort them.
+                yield from self.by_id(top, *where, clock.starts_by(top), clock.ends_from(top))
+                top -= 1
+
+    def _by_window(
+        self, clock: Clock, top: Instant | None, where: Sequence[Sql]
+    ) -> Iterator[Found]:
+        """SQL's order is only roughly right, so each span of time is read with a margin."""
+        column = clock.column.sql
+        for size in self._batch_sizes():
+            above = [] if top is None else [clock.starts_by(top)]
+            inside = [] if top is None else [sa.not_(clock.ends_from(top))]
+            probe = self._statement(
+                [column], [*where, *above, *inside], _Page(column, column, True, size)
+            )
+            values = self._database.rows(probe, self._deadline)
+            format = self._layout.time_formats.get(clock.column.name, "")
+            period = read_period(values[-1][0], format) if len(values) == size else None
+            bottom = period.start if period else None
+            below = [] if bottom is None else [clock.ends_from(bottom)]
+            within = (
+                f for f in self.scan(*where, *above, *below) if _starts_within(f, bottom, top)
+            )
+            yield from sort(within, Found.place, self._query.limit)
+            if bottom is None:
+                return
+            top = bottom - 1
+
+    def _start(self, clock: Clock, row: Sequence[Any]) -> Instant:
+        name = clock.column.name
+        period = read_period(
+            self._reader.row(row).cells[name], self._layout.time_formats.get(name, "")
+        )
+        assert period
+        return period.start
+
+    def _batch_sizes(self) -> Iterator[int]:
+        limit = self._query.limit
+        # More than a page, since an envelope that meets a box may hold a footprint that does not.
+        size = FIRST_BATCH if limit is None else (2 * limit if self._query.area else limit) + 10
+        while True:
+            yield min(size, MAX_BATCH)
+            size *= 4
+
+    def _batch(self, where: Sequence[Sql], page: _Page) -> Sequence[Sequence[Any]]:
+        statement = self._statement(self._reader.selected, where, page)
+        return self._database.rows(statement, self._deadline)
+
+    def _statement(
+        self, selected: list[Sql], where: Sequence[Sql], page: _Page | None = None
+    ) -> Statement:
+        """With a `page`, each row ends in its key."""
+        labelled = [sql.label(f"hgs_{number}") for number, sql in enumerate(selected)]
+        if page is None:
+            parts = [
+                self._relation.select(*labelled).where(*self._tests, *where, *b)
+                for b in self._branches
+            ]
+            return sa.union_all(*parts) if parts[1:] else parts[0]
+        order, key, descending, size = page
+        parts = []
+        for number, branch in enumerate(self._branches):
+            by = self._relation.dialect.in_branch_order(order, number)
+            part = self._relation.select(*labelled, key.label("hgs_key")).where(
+                *self._tests, *where, *branch
+            )
+            parts.append(part.order_by(by.desc() if descending else by).limit(size))
+        if len(parts) == 1:
+            return parts[0]
+        union = sa.union_all(*(sa.select(part.subquery()) for part in parts))
+        merged: Sql = sa.literal_column("hgs_key")
+        return union.order_by(merged.desc() if descending else merged).limit(size)
+
+    def _matching(self, rows: Any) -> Iterator[Found]:
+        query, resume = self._query, self._resume
+        for values in rows:
+            row = self._reader.row(values)
+            found = Found(self._record_of(row), row.cells)
+            if query.matches(found.record) and (resume is None or found.place() >= resume):
+                yield found
+
+
+def _starts_within(found: Found, bottom: Instant | None, top: Instant | None) -> bool:
+    start = found.record.position.start
+    assert start is not None
+    return (bottom is None or start >= bottom) and (top is None or start <= top)

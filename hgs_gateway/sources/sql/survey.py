@@ -1,0 +1,115 @@
+"""Work out a relation's layout, reading as little of it as the settings leave to find."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import sqlalchemy as sa
+
+from hgs_gateway.config.settings import Fields
+from hgs_gateway.ingest.cells.times import NUMERIC_DATE
+from hgs_gateway.ingest.detect.columns import resolve
+from hgs_gateway.ingest.detect.survey import HANDFUL, Survey, date_order
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.rows import Row
+from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.text import as_text
+from hgs_gateway.model.time import Period
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
+from hgs_gateway.sources.sql.relation import PROBE_SECONDS, SAMPLE, Relation
+
+# A column's type says what it is for even while it has no values.
+_STAND_INS = {Kind.GEOMETRY: "POINT (0 0)", Kind.DATE: "1970-01-01", Kind.TIMESTAMP: Period(1, 1)}
+_TELLS_ORDER = "^((1[3-9]|2[0-9]|3[01])[-/.]|[0-9]{1,2}[-/.](1[3-9]|2[0-9]|3[01])[-/.])"
+
+
+def sample_survey(relation: Relation) -> Survey:
+    sample = list(relation.sample)
+    names = list(dict.fromkeys([*relation.columns, *sorted(relation.declared)]))
+    survey = Survey(names, sample, {}, relation.key, relation.known, relation.hidden)
+    for name, column in relation.columns.items():
+        texts = set(map(str.strip, survey.column(name).texts))
+        if len(texts) <= HANDFUL and column.kind is Kind.TEXT:
+            survey.few[name] = texts
+        if not texts and column.kind in _STAND_INS:
+            sample.append(Row({name: _STAND_INS[column.kind]}, ""))
+    return survey
+
+
+def lay_out(name: str, relation: Relation) -> tuple[Layout, Survey]:
+    settings, survey = relation.settings, sample_survey(relation)
+    if len(relation.sample) == SAMPLE and relation.scans_are_cheap:
+        _look_past_the_sample(relation, survey)
+    layout = resolve(name, settings, survey)
+    binary = (Kind.GEOMETRY,) if settings.columns else (Kind.GEOMETRY, Kind.BYTES)
+    unused = {c.name for c in relation.columns.values() if c.kind in binary}
+    columns = tuple(c for c in layout.columns if c not in unused or c == layout.fields.footprint)
+    withheld = () if settings.columns else tuple(c for c in relation.columns if c not in columns)
+    layout = replace(layout, columns=columns, withheld=withheld, reminders=(*relation.reminders(),))
+    layout = replace(layout, has_new_columns=relation.has_new_columns)
+    if settings.unique is None:
+        layout = replace(layout, unique=tuple(_unique_columns(relation, layout, survey)))
+    return layout, survey
+
+
+def distinct_values(relation: Relation, column: Column, most: int, deadline: Deadline) -> list[str]:
+    sql, change = relation.dialect.selected(column)
+    exact = relation.dialect.exact(column)  # Or values that differ only in case might count as one.
+    statement = relation.select(sql, *[] if exact is None else [exact]).distinct()
+    rows = relation.database.rows(
+        statement.where(column.sql.is_not(None)).limit(most + 1), deadline
+    )
+    texts = [as_text(change(row[0]) if change else row[0]) for row in rows]
+    column.is_padded |= any(text != text.strip() for text in texts)
+    return [text for text in dict.fromkeys(map(str.strip, texts)) if text]
+
+
+def _look_past_the_sample(relation: Relation, survey: Survey) -> None:
+    """The first rows of a table are often all alike."""
+    settings, dialect = relation.settings, relation.dialect
+    allowed = settings.columns or relation.columns.keys() - relation.hidden
+    columns = [column for column in relation.columns.values() if column.name in allowed]
+    with suppress(TooSlowError):
+        deadline = Deadline(PROBE_SECONDS)
+        for column in columns:
+            values = survey.column(column.name).values
+            test: Sql | None = None
+            if not values and settings.fields == relation.known == Fields():
+                test = column.sql.is_not(None)
+            elif (
+                values
+                and NUMERIC_DATE.fullmatch(as_text(values[0]))
+                and not any(map(date_order, values))
+            ):
+                test = (
+                    None
+                    if column.name in settings.time_formats
+                    else dialect.fits(column, _TELLS_ORDER)
+                )
+            if test is not None:
+                survey.sample += relation.read([column.name], 20, deadline, test)
+    with suppress(TooSlowError):
+        deadline = Deadline(PROBE_SECONDS)
+        for name in list(survey.few) if settings.attributes is None else ():
+            if name in allowed and (text := relation.column(name)):
+                survey.few[name] = set(distinct_values(relation, text, HANDFUL + 1, deadline))
+                if len(survey.few[name]) > HANDFUL:
+                    del survey.few[name]
+
+
+def _unique_columns(relation: Relation, layout: Layout, survey: Survey) -> list[str]:
+    """Knowing that ids and addresses do not repeat saves each page a look for those that do."""
+    found = []
+    for name in dict.fromkeys(layout.columns_of("id") + layout.columns_of("uri")):
+        column, unique = relation.column(name), name in relation.unique
+        if not unique and survey.column(name).distinct == 1:
+            unique = True
+            # A small table is quick to look through for each page, and may gain a repeat later.
+            if len(relation.sample) < SAMPLE and relation.scans_are_cheap:
+                unique = False
+            elif column and relation.scans_are_cheap:
+                with suppress(TooSlowError):
+                    repeated = relation.select(sa.null()).where(column.sql.is_not(None))
+                    repeated = repeated.group_by(column.sql).having(sa.func.count() > 1).limit(1)
+                    unique = not relation.database.rows(repeated, Deadline(PROBE_SECONDS))
+        found += [name] * unique
+    return found

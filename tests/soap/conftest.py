@@ -1,8 +1,0 @@
-import pytest
-
-from tests.soap.library import CONFIG, ROWS
-
-
-@pytest.fixture
-def site(gateway):
-    return gateway(CONFIG, books=ROWS)
