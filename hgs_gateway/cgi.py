@@ -26,7 +26,7 @@ def main(config: str | os.PathLike[str] | None = None) -> None:
     except OperatorError as error:
         _send(error_reply(None, for_visitor(error)))
         return
-    site.doorkeeper.failures = SharedFailures()
+    site.authenticator.failures = SharedFailures()
     environ = {name: os.fsencode(value).decode("latin-1") for name, value in os.environ.items()}
     _send(respond(site, environ, sys.stdin.buffer.read, cgi=True))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import click
 
 from hgs_gateway.cli.arguments import takes_config
-from hgs_gateway.cli.output import say, tell
+from hgs_gateway.cli.output import print_report, say
 from hgs_gateway.config.origin import origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError, import_extra
@@ -31,7 +31,7 @@ def check(config: Config) -> None:
             say(f"Error: {error}", err=True)
             well = False
             continue
-        tell(origin.name, layout, report)
+        print_report(origin.name, layout, report)
         for remark in remarks:
             say(f"  {remark}")
         well = well and not report.has_faults

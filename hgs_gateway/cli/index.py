@@ -3,7 +3,7 @@
 import click
 
 from hgs_gateway.cli.arguments import takes_config
-from hgs_gateway.cli.output import say, tell
+from hgs_gateway.cli.output import print_report, say
 from hgs_gateway.config.origin import origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
@@ -32,7 +32,7 @@ def build_all(config: Config, *, force: bool = False) -> None:
         except OperatorError as error:
             failures.append(str(error))
             continue
-        tell(origin.name, meta.layout, meta.report, examples=2)
+        print_report(origin.name, meta.layout, meta.report, examples=2)
         say(f"  {'Built' if built else 'Up to date:'} {origin.index_path}")
     if failures:
         raise OperatorError("\n".join(failures))

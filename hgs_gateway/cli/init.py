@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from hgs_gateway.cli.arguments import SAMPLE, takes_config
-from hgs_gateway.cli.output import say, tell_layout
+from hgs_gateway.cli.output import print_layout, say
 from hgs_gateway.config.credentials import replace_secrets
 from hgs_gateway.config.draft import draft
 from hgs_gateway.config.loader import DEFAULT_NAME
@@ -54,7 +54,7 @@ def init(config: Config, output: Path, force: bool) -> None:
             unique=layout.unique if origin.is_database else None,
         )
         say(f"{origin.name}:")
-        tell_layout(layout)
+        print_layout(layout)
         reminders[origin.name] = layout.reminders
         for problem in unclear(origin.name, layout, survey):
             say(f"  {problem}")

@@ -29,7 +29,7 @@ def say(text: str, *, err: bool = False) -> None:
     click.echo(printable(text).encode(encoding, "replace").decode(encoding), err=err)
 
 
-def tell_layout(layout: Layout) -> None:
+def print_layout(layout: Layout) -> None:
     def chosen(roles: tuple[str, ...]) -> str:
         used = [role for role in roles if getattr(layout.fields, role)]
         return ", ".join(f"{role} = {shown(role)}" if used[1:] else shown(role) for role in used)
@@ -57,8 +57,8 @@ def tell_layout(layout: Layout) -> None:
         say(f"  warning: {reminder}")
 
 
-def tell(name: str, layout: Layout, report: Report, examples: int = EXAMPLES) -> None:
+def print_report(name: str, layout: Layout, report: Report, examples: int = EXAMPLES) -> None:
     say(f"{name}: {report.summary()}")
-    tell_layout(layout)
+    print_layout(layout)
     for line in report.lines(examples):
         say(f"  {line}")

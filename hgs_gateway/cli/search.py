@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import click
 
 from hgs_gateway.cli.output import printable, say
-from hgs_gateway.client.api import read_wanted, search_targets
-from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.api import criteria_of, search_targets
+from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import HgsError
 from hgs_gateway.formats.exports import EXPORTS
@@ -64,10 +64,10 @@ def search(
     configuration. Exits with 0 if every site answered, 3 if only some did, and 1 if none did.
     """
     try:
-        wanted = read_wanted(
+        criteria = criteria_of(
             None if bbox is None else _numbers(bbox), after, before, on, text, objects, limit
         )
-        found, outcomes = search_targets(targets, wanted, timeout)
+        found, outcomes = search_targets(targets, criteria, timeout)
     except HgsError as error:
         raise click.UsageError(str(error)) from None
     if format == "table":
@@ -75,10 +75,14 @@ def search(
             say(line)
     else:  # These are files, and so are UTF-8 whatever the terminal's encoding.
         sys.stdout.buffer.writelines(
-            part.encode() for part in _written(found, format, wanted, outcomes)
+            part.encode() for part in _written(found, format, criteria, outcomes)
         )
         sys.stdout.buffer.flush()
-    if wanted.after is not None and wanted.before is not None and wanted.after > wanted.before:
+    if (
+        criteria.after is not None
+        and criteria.before is not None
+        and criteria.after > criteria.before
+    ):
         say("Note: the dates are in reverse, so only records that span them both match.", err=True)
     for line in [str(outcome) for outcome in outcomes] or ["There is nothing to search there."]:
         say(line, err=True)
@@ -93,19 +97,19 @@ def _numbers(text: str) -> list[float]:
 
 
 def _written(
-    found: list[Listed], format: str, wanted: Wanted, outcomes: list[Outcome]
+    found: list[Listed], format: str, criteria: Criteria, outcomes: list[Outcome]
 ) -> Iterator[str]:
     if format in EXPORTS:
         export = EXPORTS[format]()
         yield from (export.head(), *(export.entries([listed]) for listed in found), export.tail())
         return
-    asked = {name for name, _ in next(wanted.parameters())} - {"Version", "UserAgent", "limit"}
-    applied = " ".join([*sorted(asked), *["object"] * bool(wanted.objects)])
+    asked = {name for name, _ in next(criteria.parameters())} - {"Version", "UserAgent", "limit"}
+    applied = " ".join([*sorted(asked), *["object"] * bool(criteria.objects)])
     comments = [("Comment", str(outcome)) for outcome in outcomes if outcome.failed]
     yield write_block(
         [*PREAMBLE, ("Applied", applied), ("EntriesExpected", str(len(found))), *comments]
     )
-    query = wanted.left_over(set())
+    query = criteria.left_over(set())
     for record, origin in found:
         yield f"{write_entry(record, record.uri, query)}X-Origin: {one_line(origin)}\n"
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 import click
 
 from hgs_gateway.cli.arguments import takes_config
-from hgs_gateway.cli.output import say, tell, tell_layout
+from hgs_gateway.cli.output import print_layout, print_report, say
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError, import_extra
@@ -83,7 +83,7 @@ def _prepare_database(catalogue: Catalogue) -> None:
         )
     else:
         say(f"{catalogue.key}: searched in place")
-        tell_layout(layout)
+        print_layout(layout)
 
 
 def _prepare_index(catalogue: Catalogue) -> None:
@@ -94,4 +94,4 @@ def _prepare_index(catalogue: Catalogue) -> None:
             raise
         meta = old
         say(f"Warning: {error}\n{catalogue.key} is served as it was last indexed.", err=True)
-    tell(catalogue.key, meta.layout, meta.report, examples=2)
+    print_report(catalogue.key, meta.layout, meta.report, examples=2)

@@ -12,7 +12,7 @@ from datetime import UTC, date, datetime
 from numbers import Integral, Real
 from typing import TYPE_CHECKING
 
-from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.client.federation import federate
 from hgs_gateway.client.session import Session
 from hgs_gateway.errors import HgsError, quoted
@@ -93,17 +93,17 @@ def search(
     """
     if not all(isinstance(target, str | os.PathLike) for target in targets):
         raise HgsError("Each target is an address or a path. Pass a list of them as *targets.")
-    wanted = read_wanted(bbox, after, before, on, text, objects, limit)
-    return Results(*search_targets([os.fspath(target) for target in targets], wanted, timeout))
+    criteria = criteria_of(bbox, after, before, on, text, objects, limit)
+    return Results(*search_targets([os.fspath(target) for target in targets], criteria, timeout))
 
 
 def search_targets(
-    targets: Sequence[str], wanted: Wanted, timeout: float
+    targets: Sequence[str], criteria: Criteria, timeout: float
 ) -> tuple[list[Listed], list[Outcome]]:
     with closing(Session(checked_timeout(timeout))) as session:
         entries = [session.target(target) for target in targets]
         session.deadline.renew()  # Indexing a local file is not part of the search.
-        return federate(session, entries, wanted)
+        return federate(session, entries, criteria)
 
 
 def checked_timeout(seconds: float) -> float:
@@ -112,7 +112,7 @@ def checked_timeout(seconds: float) -> float:
     return seconds
 
 
-def read_wanted(
+def criteria_of(
     bbox: Sequence[float] | None,
     after: When | None,
     before: When | None,
@@ -120,7 +120,7 @@ def read_wanted(
     text: str | Sequence[str],
     objects: str | Sequence[str],
     limit: int | None,
-) -> Wanted:
+) -> Criteria:
     box = None
     if bbox is not None:
         if (
@@ -140,7 +140,7 @@ def read_wanted(
     lower = [*([first.span.start] if first else []), *([day.on.start] if day else [])]
     upper = [*([last.span.end] if last else []), *([day.on.end] if day else [])]
     texts, names = _texts("text", text), _texts("objects", objects)
-    return Wanted(box, max(lower, default=None), min(upper, default=None), texts, names, limit)
+    return Criteria(box, max(lower, default=None), min(upper, default=None), texts, names, limit)
 
 
 def _texts(name: str, value: object) -> tuple[str, ...]:

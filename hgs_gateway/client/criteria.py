@@ -18,7 +18,7 @@ BOUNDS = ("lonmin", "latmin", "lonmax", "latmax")
 
 
 @dataclass(frozen=True)
-class Wanted:
+class Criteria:
     box: Box | None = None
     """West may exceed east."""
     after: Instant | None = None

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
-from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.client.parsing import JsonError, XmlError
 from hgs_gateway.client.session import (
     MAX_DEPTH,
@@ -17,7 +17,7 @@ from hgs_gateway.client.session import (
     Session,
     in_background,
 )
-from hgs_gateway.client.site_search import Asking, IsDirectoryError
+from hgs_gateway.client.site_search import IsDirectoryError, SiteSearch
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
@@ -27,18 +27,18 @@ _SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set
 
 
 def federate(
-    session: Session, entries: Iterable[Entry], wanted: Wanted
+    session: Session, entries: Iterable[Entry], criteria: Criteria
 ) -> tuple[list[Listed], list[Outcome]]:
     """The records of all sites, newest first and each address once, and how each site did."""
-    walk = _Walk(session, wanted)
+    walk = _Walk(session, criteria)
     walk.visit(list(entries), 0)
-    askings, outcomes = walk.finish()
+    searches, outcomes = walk.finish()
     found = [
-        Listed(record, asking.name)
-        for asking in askings
-        for record in list(asking.records.values())
+        Listed(record, site_search.name)
+        for site_search in searches
+        for record in list(site_search.records.values())
     ]
-    return collate(found)[: wanted.limit], outcomes
+    return collate(found)[: criteria.limit], outcomes
 
 
 def collate(found: Iterable[Listed]) -> list[Listed]:
@@ -50,17 +50,19 @@ def collate(found: Iterable[Listed]) -> list[Listed]:
 
 
 class _Walk:
-    def __init__(self, session: Session, wanted: Wanted) -> None:
-        self._session, self._wanted = session, wanted
+    def __init__(self, session: Session, criteria: Criteria) -> None:
+        self._session, self._criteria = session, criteria
         self._lock = threading.Lock()
         self._claimed: set[str] = set()
         self._tasks: list[Future[None]] = []
         # By place in the tree of directories, so that the order does not depend on who was quick.
-        self._sites: dict[tuple[int, ...], Asking | Outcome] = {}
+        self._sites: dict[tuple[int, ...], SiteSearch | Outcome] = {}
 
     def visit(self, entries: list[Entry], depth: int, path: tuple[int, ...] = ()) -> None:
         sets = [entry for entry in entries if entry.searches and entry.directories]
-        if self._wanted.objects:  # Without an Explain page of its own, a set is asked by its parts.
+        if (
+            self._criteria.objects
+        ):  # Without an Explain page of its own, a set is asked by its parts.
             entries = [
                 replace(e, searches=()) if e in sets and not e.explains else e for e in entries
             ]
@@ -80,15 +82,15 @@ class _Walk:
             if entry.problem:
                 self._sites[place] = Outcome(entry.name, "", Status.ERROR, detail=entry.problem)
             elif entry.searches and not within and self._claim(entry.searches, own):
-                self._sites[place] = asking = Asking(self._session, entry, self._wanted)
-                self._start(partial(self._search, asking, entry, place), place)
+                self._sites[place] = site_search = SiteSearch(self._session, entry, self._criteria)
+                self._start(partial(self._search, site_search, entry, place), place)
             elif not entry.searches and self._claim(entry.directories, set()):
                 self._sites[place] = Outcome(
                     entry.name, self._session.shown(entry.url), Status.TIMED_OUT
                 )
                 self._start(partial(self._descend, entry, depth, place), place)
 
-    def finish(self) -> tuple[list[Asking], list[Outcome]]:
+    def finish(self) -> tuple[list[SiteSearch], list[Outcome]]:
         while pending := [task for task in list(self._tasks) if not task.done()]:
             if (left := self._session.deadline.remaining() + _GRACE_SECONDS) <= 0:
                 break
@@ -97,8 +99,8 @@ class _Walk:
             if task.done():
                 task.result()
         sites = [site for _, site in sorted(self._sites.copy().items(), key=lambda item: item[0])]
-        outcomes = [site.outcome() if isinstance(site, Asking) else site for site in sites]
-        return [site for site in sites if isinstance(site, Asking)], outcomes
+        outcomes = [site.outcome() if isinstance(site, SiteSearch) else site for site in sites]
+        return [site for site in sites if isinstance(site, SiteSearch)], outcomes
 
     def _claim(self, urls: tuple[str, ...], parts: set[str]) -> bool:
         with self._lock:
@@ -115,16 +117,16 @@ class _Walk:
                 "Further sites", "", Status.ERROR, detail=f"only {MAX_ENTRIES} are asked"
             )
 
-    def _search(self, asking: Asking, entry: Entry, place: tuple[int, ...]) -> None:
+    def _search(self, site_search: SiteSearch, entry: Entry, place: tuple[int, ...]) -> None:
         try:
-            self._run(asking, place)
+            self._run(site_search, place)
         except IsDirectoryError as error:
             directories = error.args or entry.searches
             self._descend(replace(entry, searches=(), directories=directories), 0, place)
 
-    def _run(self, asking: Asking, place: tuple[int, ...]) -> None:
+    def _run(self, site_search: SiteSearch, place: tuple[int, ...]) -> None:
         try:
-            asking.run()
+            site_search.run()
         except RegistryError as error:
             self.visit(error.entries, MAX_DEPTH, place)
             del self._sites[place]
@@ -139,9 +141,9 @@ class _Walk:
             XmlError,
         ):  # It may speak another protocol, which a search will find out.
             entry = replace(entry, searches=entry.directories[-1:], directories=())
-            self._sites[place] = asking = Asking(self._session, entry, self._wanted)
+            self._sites[place] = site_search = SiteSearch(self._session, entry, self._criteria)
             with suppress(IsDirectoryError):
-                self._run(asking, place)
+                self._run(site_search, place)
             return
         except SiteError as error:
             self._sites[place] = Outcome(

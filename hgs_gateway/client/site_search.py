@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from urllib.parse import urlencode, urljoin
 
-from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.client.objects import ids_for, objects_in
 from hgs_gateway.client.parsing import NOT_HGS, Fields, JsonError, XmlError, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
@@ -27,11 +27,11 @@ class IsDirectoryError(Exception):
     """What the user named is a directory, or stands for the one in the arguments."""
 
 
-class Asking:
+class SiteSearch:
     """One site's part of a search. What it has found so far can be taken at any time."""
 
-    def __init__(self, session: Session, entry: Entry, wanted: Wanted) -> None:
-        self._session, self._entry, self._wanted = session, entry, wanted
+    def __init__(self, session: Session, entry: Entry, criteria: Criteria) -> None:
+        self._session, self._entry, self._criteria = session, entry, criteria
         self.name = entry.name
         self.records: dict[str, Record] = {}
         self._end: SiteError | None = SiteError(Status.TIMED_OUT)
@@ -58,7 +58,7 @@ class Asking:
 
     def _ask_in_any_protocol(self) -> None:
         try:
-            objects = [("Object", ",".join(self._object_ids()))] if self._wanted.objects else []
+            objects = [("Object", ",".join(self._object_ids()))] if self._criteria.objects else []
             first_mirror(
                 self._entry.searches, lambda url, patience: self._ask(url, objects, patience)
             )
@@ -71,20 +71,20 @@ class Asking:
             self._ask_stac(error)
 
     def _ask_soap(self) -> None:
-        if self._wanted.objects:
-            raise SiteError(Status.LACKS_OBJECT, ", ".join(self._wanted.objects))
+        if self._criteria.objects:
+            raise SiteError(Status.LACKS_OBJECT, ", ".join(self._criteria.objects))
         try:
             import_extra("lxml", "soap", "It may be a SOAP service, which")
         except SourceError as error:
             raise SiteError(Status.ERROR, str(error)) from None
         from hgs_gateway.client.soap import SoapSite
 
-        site = SoapSite(self._session, self._entry.searches[-1], self._wanted)
+        site = SoapSite(self._session, self._entry.searches[-1], self._criteria)
         for record in site.records(is_irpdl=self._entry.is_irpdl):
             self.records.setdefault(record.uri, record)
-            if site.is_newest_first and len(self.records) == self._wanted.limit:
+            if site.is_newest_first and len(self.records) == self._criteria.limit:
                 break
-        if self._wanted.box and not site.applies_box:
+        if self._criteria.box and not site.applies_box:
             self._applied_here["box"] = None
 
     def _ask_stac(self, as_hgs: SiteError) -> None:
@@ -101,9 +101,9 @@ class Asking:
                 else as_hgs
             ) from None
         self.name = site.name if self._entry.is_target and site.name else self.name
-        self._applied_here |= dict.fromkeys(["text"] * bool(self._wanted.texts))
-        query = replace(self._wanted.left_over(set()), limit=self._wanted.limit)
-        for record in site.records(query, self._wanted.objects):
+        self._applied_here |= dict.fromkeys(["text"] * bool(self._criteria.texts))
+        query = replace(self._criteria.left_over(set()), limit=self._criteria.limit)
+        for record in site.records(query, self._criteria.objects):
             self.records.setdefault(record.uri, record)
 
     def _object_ids(self) -> list[str]:
@@ -112,7 +112,7 @@ class Asking:
             raise IsDirectoryError(*entry.directories)  # Its parts have the objects.
         self._is_hgs = bool(explains)
         objects = objects_in(self._session.document(explains)[1]) if explains else []
-        found = {name: ids_for(name, objects) for name in self._wanted.objects}
+        found = {name: ids_for(name, objects) for name in self._criteria.objects}
         if not explains and self._entry.is_target:
             found = {name: [name] * name.isdecimal() for name in found}
         # Objects of one attribute are alternatives, so a site may lack some of them. Which
@@ -125,11 +125,11 @@ class Asking:
         return list(dict.fromkeys(chain(*found.values())))
 
     def _ask(self, url: str, objects: Sequence[tuple[str, str]], patience: float) -> None:
-        for parameters in self._wanted.parameters():
+        for parameters in self._criteria.parameters():
             page: str | None = url + "?&"["?" in url] + urlencode([*parameters, *objects])
             seen: set[str] = set()
             found: set[str] = set()
-            while page and (self._wanted.limit is None or len(found) < self._wanted.limit):
+            while page and (self._criteria.limit is None or len(found) < self._criteria.limit):
                 if page in seen or len(seen) >= MAX_PAGES:
                     raise SiteError(Status.ERROR, "its pages have no end")
                 seen.add(page)
@@ -171,7 +171,7 @@ class Asking:
     def _take_header(self, header: Fields) -> Query:
         if self._entry.is_target and header.first("name"):
             self.name = header.first("name")[:200]
-        left = self._wanted.left_over(
+        left = self._criteria.left_over(
             set(header.first("applied").lower().replace(",", " ").split())
         )
         done = {"box": left.area, "dates": left.timed, "text": left.where != And()}

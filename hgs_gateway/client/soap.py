@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from hgs_gateway.client.criteria import BOUNDS, Wanted
+from hgs_gateway.client.criteria import BOUNDS, Criteria
 from hgs_gateway.client.parsing import Fields, fields_of, record_of
 from hgs_gateway.client.session import MAX_ENTRIES, Entry, RegistryError, Session
 from hgs_gateway.config.locations import is_web
@@ -27,8 +27,8 @@ class UnknownServiceError(SiteError):
 
 
 class SoapSite:
-    def __init__(self, session: Session, url: str, wanted: Wanted) -> None:
-        self._session, self._wanted = session, wanted
+    def __init__(self, session: Session, url: str, criteria: Criteria) -> None:
+        self._session, self._criteria = session, criteria
         self._url = re.sub(r"\?wsdl=?$", "", url, flags=re.IGNORECASE)
         self.applies_box, self.is_newest_first = False, True
 
@@ -62,13 +62,13 @@ class SoapSite:
         raise failures[0]
 
     def _irpdl(self) -> Iterator[Record]:
-        wanted, start, last = self._wanted, 0, None
+        criteria, start, last = self._criteria, 0, None
         self.is_newest_first = True
-        operation = "fullSearch" if wanted.box and self.applies_box else "advancedSearch"
+        operation = "fullSearch" if criteria.box and self.applies_box else "advancedSearch"
         while True:
             call = add(xmltext.envelope(typens=_NAMESPACE), f"{{{_NAMESPACE}}}{operation}")
             query = add(call, "query")
-            for text in wanted.texts:
+            for text in criteria.texts:
                 for name in "title", "abstract", "keywords":
                     field = add(query, "field")
                     for tag, value in (
@@ -86,7 +86,7 @@ class SoapSite:
             }.items():
                 add(call, tag, held)
             for name, side in (
-                zip(BOUNDS, wanted.box or (), strict=False) if self.applies_box else ()
+                zip(BOUNDS, criteria.box or (), strict=False) if self.applies_box else ()
             ):
                 add(call, name, repr(side))
             reply = self._call(call, "resultelements", "searchAction")
@@ -106,7 +106,7 @@ class SoapSite:
 
     def _neuro(self) -> Iterator[Record]:
         self.applies_box = self.is_newest_first = False
-        for text in self._wanted.texts or [""]:
+        for text in self._criteria.texts or [""]:
             call = add(xmltext.envelope(), "NeuroQuery")
             if text:
                 add(call, "FullTextQuery", text)
@@ -117,7 +117,7 @@ class SoapSite:
             )
             found = list(self._read(map(_of_rdf, named(reply, "item"))))
             yield from found
-            has_enough = status == "1" and len(found) >= (self._wanted.limit or math.inf)
+            has_enough = status == "1" and len(found) >= (self._criteria.limit or math.inf)
             if status not in ("", "0") and not has_enough:
                 raise SiteError(Status.ERROR, message or f"its status is {status}")
 
@@ -143,14 +143,14 @@ class SoapSite:
             raise RegistryError(_entries(described))
 
     def _add_days(self, call: Element, *names: str) -> None:
-        for name, instant in zip(names, (self._wanted.after, self._wanted.before), strict=True):
+        for name, instant in zip(names, (self._criteria.after, self._criteria.before), strict=True):
             if instant is not None:
                 add(call, name, _day(instant))
 
     def _read(self, blocks: Iterator[Fields]) -> Iterator[Record]:
         """Services take whole days, so a record that tells its time is tested again."""
         now = time.time_ns() // 1000
-        left = self._wanted.left_over({"text", *(BOUNDS if self.applies_box else ())})
+        left = self._criteria.left_over({"text", *(BOUNDS if self.applies_box else ())})
         for record in filter(None, (record_of(block, now, self._url) for block in blocks)):
             if left.covers(record) and (record.period is None or left.matches_time(record)):
                 yield record

@@ -18,7 +18,7 @@ from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text, share_a_member
 from hgs_gateway.sources.remote.api import Api, Call
-from hgs_gateway.sources.remote.merge import Searcher
+from hgs_gateway.sources.remote.merge import MergedSearch
 
 
 class StacSite:
@@ -56,7 +56,7 @@ class StacSite:
             for name, texts in tests.items()
         ]
         query = replace(query, where=And((query.where, *where)))
-        searcher = Searcher(self._api, Mapper(layout, Report()), query, self._deadline)
+        searcher = MergedSearch(self._api, Mapper(layout, Report()), query, self._deadline)
         with _in_time():
             for record in searcher.records(self._api.collection, {}):
                 within = self._api.collection_url(as_text(record.fields.get("collection")))

@@ -92,7 +92,7 @@ class SharedFailures(Failures):
                 file.truncate(count[0])
 
 
-class Doorkeeper:
+class Authenticator:
     """Checks passwords. That is slow, so passes are remembered and failures limited."""
 
     def __init__(self, hashes: dict[str, str]) -> None:

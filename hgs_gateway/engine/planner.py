@@ -9,7 +9,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from itertools import islice, takewhile
 
-from hgs_gateway.engine.search import Bookmark, Hit, Search
+from hgs_gateway.engine.search import Cursor, Hit, Search
 from hgs_gateway.model.record import Position
 from hgs_gateway.model.time import Instant, calendar_span
 
@@ -59,7 +59,7 @@ class Candidates:
         self, top: Instant | None, bottom: Instant | None = None
     ) -> Generator[Hit, None, None]:
         """A top of None is that of the undated. A bottom leaves them out."""
-        mark = None if top == math.inf else Bookmark(Position(top, ""), "")
+        mark = None if top == math.inf else Cursor(Position(top, ""), "")
         with closing(self._search.hits(mark, None)) as hits:
             for hit in hits:
                 if bottom is not None and ((start := _start(hit)) is None or start < bottom):

@@ -22,7 +22,7 @@ log = logging.getLogger("hgs_gateway.searching")
 Hit = tuple[Catalogue, Record]
 
 
-class Bookmark(NamedTuple):
+class Cursor(NamedTuple):
     """The last record of a page. It is all that the next page needs, so no state is kept."""
 
     position: Position
@@ -32,8 +32,8 @@ class Bookmark(NamedTuple):
         return *self.position.sort_key(), self.catalogue
 
 
-def bookmark(hit: Hit) -> Bookmark:
-    return Bookmark(hit[1].position, hit[0].key)
+def bookmark(hit: Hit) -> Cursor:
+    return Cursor(hit[1].position, hit[0].key)
 
 
 class Search:
@@ -55,7 +55,7 @@ class Search:
         for error in self.missing.values():
             raise error
 
-    def hits(self, after: Bookmark | None, limit: int | None) -> Generator[Hit, None, None]:
+    def hits(self, after: Cursor | None, limit: int | None) -> Generator[Hit, None, None]:
         """The records after a bookmark. Once the first has come, `missing` is complete."""
         with ExitStack() as stack:
             streams: list[Iterator[Hit]] = []
@@ -82,10 +82,10 @@ class Search:
         """The catalogues, with those that can be asked in one go together."""
         families: dict[object, list[Catalogue]] = {}
         for catalogue in sorted(self.queries, key=lambda catalogue: catalogue.key):
-            kin = catalogue.source.kin()
-            families.setdefault((kin, self.queries[catalogue]) if kin else catalogue, []).append(
-                catalogue
-            )
+            batch_key = catalogue.source.batch_key()
+            families.setdefault(
+                (batch_key, self.queries[catalogue]) if batch_key else catalogue, []
+            ).append(catalogue)
         return list(families.values())
 
     def _stream(self, family: list[Catalogue], query: Query, stack: ExitStack) -> Iterator[Hit]:
@@ -94,7 +94,7 @@ class Search:
             return zip(
                 repeat(family[0]), stack.enter_context(closing(source.search(query, self.deadline)))
             )
-        found = cast(Kindred, source).search_with([c.source for c in family], query, self.deadline)
+        found = cast(Kindred, source).search_batch([c.source for c in family], query, self.deadline)
         return ((family[number], record) for number, record in stack.enter_context(closing(found)))
 
     def count(self) -> int | None:

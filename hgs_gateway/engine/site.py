@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from hgs_gateway.config.origin import Origin, origins
 from hgs_gateway.config.settings import Config
-from hgs_gateway.engine.access import Doorkeeper, Visitor, is_restricted, refusal
+from hgs_gateway.engine.access import Authenticator, Visitor, is_restricted, refusal
 from hgs_gateway.engine.fairness import LongSearches, Turn
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.sources.base import Source
@@ -51,7 +51,7 @@ class Site:
         self.other_sites = config.settings.sites
         self.catalogues = {origin.name: Catalogue(origin) for origin in origins(config)}
         self.changed = config.path.stat().st_mtime if config.path else time.time()
-        self.doorkeeper = Doorkeeper(config.settings.users)
+        self.authenticator = Authenticator(config.settings.users)
         self.long_searches = LongSearches(self.settings.long_searches)
         self.turn = Turn(patience=0.03)
         self.has_restrictions = any(is_restricted(c.settings) for c in self.catalogues.values())

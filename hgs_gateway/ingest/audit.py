@@ -17,7 +17,7 @@ from hgs_gateway.ingest.progress import progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import is_blank
 from hgs_gateway.model.conditions import Or
-from hgs_gateway.model.extent import Extent, Gauge
+from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import iso_period
@@ -35,7 +35,7 @@ def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
 
 def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[str]]:
     report = Report()
-    mapper, gauge, objects = Mapper(layout, report), Gauge(), _Objects(layout, report)
+    mapper, covered, objects = Mapper(layout, report), ExtentBuilder(), _Objects(layout, report)
 
     named = origin.settings.vocabulary
     vocabulary = read_vocabulary(origin.config.folder / named) if named else None
@@ -44,7 +44,7 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
         with progress(f"{origin.name}: checking", feed.size(), feed.unit, shown=True) as advance:
             for row in feed.rows(layout, report, advance):
                 record = mapper.record(row)
-                gauge.add(record)
+                covered.add(record)
                 objects.add(record, row.place)
                 for word in record.keywords:
                     if vocabulary is not None and as_term(word) not in vocabulary:
@@ -70,7 +70,7 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
                 else:
                     report.doubt(message, getattr(layout.fields, role) or "", place, value)
     objects.finish()
-    return report, list(_described(gauge.extent()))
+    return report, list(_described(covered.extent()))
 
 
 def _described(extent: Extent) -> Iterator[str]:

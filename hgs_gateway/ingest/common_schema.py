@@ -24,7 +24,7 @@ _NAMES = (*(getattr(COMMON, role) for role in TEXT_ROLES), "modified", "geometry
 _SAMPLE = 50
 
 
-class Translator:
+class CommonSchema:
     """Raises ConfigError if the table leaves something unclear that the settings do not say."""
 
     def __init__(self, name: str, settings: CatalogueSettings, survey: Survey) -> None:
@@ -64,7 +64,7 @@ class Translator:
             )
 
 
-def mixed_survey(translators: list[Translator]) -> Survey:
+def mixed_survey(translators: list[CommonSchema]) -> Survey:
     surveys = [translator.survey for translator in translators]
     names = list(dict.fromkeys([*_NAMES, *(name for survey in surveys for name in survey.names)]))
     few = {}

@@ -11,13 +11,13 @@ from typing import Any
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, SourceError
-from hgs_gateway.ingest.common_schema import Translator, mixed_survey
+from hgs_gateway.ingest.common_schema import CommonSchema, mixed_survey
 from hgs_gateway.ingest.detect.columns import resolve
 from hgs_gateway.ingest.detect.survey import Survey, TooWideError, survey_rows
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.readers.formats import parts_of, read_file
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.members import Members, members_of
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
@@ -33,7 +33,7 @@ class FileFeed:
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self.collections: dict[str, Any] = {}
-        self._kinds: list[tuple[list[Reading], Translator | None]] = []
+        self._kinds: list[tuple[list[InputFile], CommonSchema | None]] = []
         self._broken: list[str] = []
         self._unused: list[str] = []
 
@@ -62,7 +62,7 @@ class FileFeed:
                 return resolve(name, settings, survey), survey
             else:
                 try:
-                    self._kinds.append((tables, Translator(name, settings, survey)))
+                    self._kinds.append((tables, CommonSchema(name, settings, survey)))
                 except OperatorError as error:
                     self._broken += [f"{_label(table)}: {error}" for table in tables]
         # Beside real catalogues, a table with no places and no times is a legend or some notes.
@@ -100,10 +100,10 @@ class FileFeed:
     def close(self) -> None:
         """A file is open only while it is being read."""
 
-    def _sort_into_kinds(self) -> list[list[Reading]]:
-        kinds: dict[object, list[Reading]] = defaultdict(list)
+    def _sort_into_kinds(self) -> list[list[InputFile]]:
+        kinds: dict[object, list[InputFile]] = defaultdict(list)
         for path in self._members.files:
-            file = Reading(
+            file = InputFile(
                 path,
                 Report(),
                 self._origin.settings.encoding,
@@ -119,10 +119,10 @@ class FileFeed:
                 self._give_up(error)
         return list(kinds.values())
 
-    def _survey(self, tables: list[Reading], advance: Advance) -> Survey | None:
+    def _survey(self, tables: list[InputFile], advance: Advance) -> Survey | None:
         """Takes out of `tables` those that turn out to be broken part of the way through."""
 
-        def rows(table: Reading) -> Iterator[Row]:
+        def rows(table: InputFile) -> Iterator[Row]:
             try:
                 yield from read_file(replace(table, advance=advance))
             except SourceError as error:
@@ -152,5 +152,5 @@ class FileFeed:
         return SourceError("\n  ".join(lines))
 
 
-def _label(table: Reading) -> str:
+def _label(table: InputFile) -> str:
     return f"{table.name} ({table.part})" if table.part else table.name

@@ -30,7 +30,7 @@ from hgs_gateway.model.text import as_text
 FAR_FROM_HOME = "the coordinates lie far from where their reference system is used"
 
 
-class Locator:
+class FootprintReader:
     """Takes the most exact kind of place that a row has: geometry, corners, box or point."""
 
     def __init__(self, layout: Layout, report: Report) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES, Fields, ObjectSettings
-from hgs_gateway.model.record import Core, Field
+from hgs_gateway.model.record import Core, FieldName
 
 MAX_LISTED_VALUES = 5000
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
@@ -43,7 +43,7 @@ class Layout:
         return bool(self.fields.time or self.fields.start or self.fields.end)
 
     @property
-    def text_fields(self) -> tuple[Field, ...]:
+    def text_fields(self) -> tuple[FieldName, ...]:
         """What a free-text search looks in."""
         return tuple(_CORE.get(name, name) for name in self.text)
 

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from hgs_gateway.config.settings import TEXT_ROLES
-from hgs_gateway.ingest.footprints import Locator
+from hgs_gateway.ingest.footprints import FootprintReader
 from hgs_gateway.ingest.layout import Layout, fill
-from hgs_gateway.ingest.periods import Timer
+from hgs_gateway.ingest.periods import PeriodReader
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import EMPTY_MARKS, Cells, Row, is_blank
 from hgs_gateway.model.record import Record
@@ -38,8 +38,8 @@ def twin_name(content_digest: str, number: int) -> str:
 class Mapper:
     def __init__(self, layout: Layout, report: Report) -> None:
         self._layout, self._report = layout, report
-        self._footprint = Locator(layout, report).footprint
-        self._timer = Timer(layout, report)
+        self._footprint = FootprintReader(layout, report).footprint
+        self._periods = PeriodReader(layout, report)
         self._texts = [self._text_reader(role) for role in TEXT_ROLES]
         self._others = layout.other_columns()
 
@@ -63,7 +63,7 @@ class Mapper:
         if not (uri := absolute_uri(link)) and not is_blank(link):
             message = "not a full address, so the record gets a page here"
             self._report.doubt(message, self._layout.fields.uri or "", row.place, link)
-        periods = self._timer.periods(row)
+        periods = self._periods.periods(row)
         return Record(
             id,
             "",
@@ -74,7 +74,7 @@ class Mapper:
             tuple(filter(None, _KEYWORD_BREAK.split(keywords))) if keywords else (),
             creator,
             kind,
-            self._timer.modified(row),
+            self._periods.modified(row),
             self._footprint(row),
             Period(periods[0].start, periods[-1].end) if periods[1:] else next(iter(periods), None),
             {c: v for c in self._others if (v := cells.get(c)) is not None and v != "" and v == v},

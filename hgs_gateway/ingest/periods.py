@@ -16,7 +16,7 @@ _BAD = Period(ONGOING, SINCE_EVER)  # A value that was there but could not be re
 _OPEN = Period(SINCE_EVER, ONGOING)  # A value such as "present".
 
 
-class Timer:
+class PeriodReader:
     def __init__(self, layout: Layout, report: Report) -> None:
         self._layout, self._fields, self._report = layout, layout.fields, report
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 
-from hgs_gateway.model.record import Field, Record
+from hgs_gateway.model.record import FieldName, Record
 from hgs_gateway.model.text import as_number, as_text, fold
 
 
@@ -15,7 +15,7 @@ from hgs_gateway.model.text import as_number, as_text, fold
 class Contains:
     """One of the fields holds this literal text, whatever its case."""
 
-    fields: tuple[Field, ...]
+    fields: tuple[FieldName, ...]
     text: str
 
     def matches(self, record: Record) -> bool:
@@ -31,7 +31,7 @@ class Contains:
 class Equals:
     """The field is exactly one of these texts, but for spaces around it."""
 
-    field: Field
+    field: FieldName
     texts: tuple[str, ...]
 
     def matches(self, record: Record) -> bool:
@@ -42,7 +42,7 @@ class Equals:
 class Wildcard:
     """The whole field fits a pattern, whatever its case: ``?`` is one character, ``*`` any run."""
 
-    field: Field
+    field: FieldName
     pattern: str
 
     def matches(self, record: Record) -> bool:
@@ -54,7 +54,7 @@ class Wildcard:
 class Range:
     """The field is a number from `low` to `high`, both included."""
 
-    field: Field
+    field: FieldName
     low: float = -math.inf
     high: float = math.inf
 
@@ -67,7 +67,7 @@ class Range:
 class Compares:
     """The field's text passes a test against this one, such as `str.startswith`. Case counts."""
 
-    field: Field
+    field: FieldName
     test: Callable[[str, str], bool]
     text: str
 

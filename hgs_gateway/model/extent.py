@@ -15,7 +15,7 @@ class Extent(NamedTuple):
     period: Period | None = None
 
 
-class Gauge:
+class ExtentBuilder:
     """Measures an extent, a record at a time."""
 
     def __init__(self) -> None:

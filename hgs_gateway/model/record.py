@@ -23,7 +23,7 @@ class Core(Enum):
     TYPE = "type"
 
 
-Field = Core | str  # A string names one of the source's own columns.
+FieldName = Core | str  # A string names one of the source's own columns.
 
 
 class Position(NamedTuple):
@@ -65,7 +65,7 @@ class Record(NamedTuple):
     def position(self) -> Position:
         return Position(self.period.start if self.period else None, self.id, self.twin)
 
-    def values(self, field: Field) -> tuple[object, ...]:
+    def values(self, field: FieldName) -> tuple[object, ...]:
         """What a field holds: nothing, one value, or each keyword."""
         if field is Core.KEYWORDS:
             return self.keywords

@@ -66,7 +66,7 @@ def respond(
         request = read_request(environ, read, site.settings, cgi)
         with working_for(client := client_of(request.client, environ)):
             client.require_waiting()
-            seen = site.seen_by(site.doorkeeper.identify(request.client, request.credentials()))
+            seen = site.seen_by(site.authenticator.identify(request.client, request.credentials()))
             handler, arguments = _route(request)
             is_public = is_public or seen.is_public(next(iter(arguments), None))
             reply = handler(seen, request, *arguments)

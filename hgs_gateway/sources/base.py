@@ -25,7 +25,7 @@ class Source(Protocol):
     def search(self, query: Query, deadline: Deadline) -> Records:
         """Exactly the records that `query.matches`, in order. Closing it frees all it holds."""
 
-    def kin(self) -> Hashable | None:
+    def batch_key(self) -> Hashable | None:
         """Sources that give the same value here can answer a query in one go, as `Kindred`."""
 
     def count(self, query: Query) -> int | None:
@@ -65,7 +65,7 @@ class Remembering(Protocol):
 
 
 class Kindred(Protocol):
-    def search_with(
+    def search_batch(
         self, sources: Sequence[Any], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
         """The records of all these sources in order, each with its source's place in the list.

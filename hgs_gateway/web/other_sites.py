@@ -3,20 +3,20 @@
 from contextlib import closing, suppress
 from urllib.parse import urlsplit
 
-from hgs_gateway.client.criteria import Wanted
+from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.client.federation import federate
 from hgs_gateway.client.session import Entry, Session
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.outcomes import Outcome
 from hgs_gateway.model.record import Listed
-from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.common.search_request import SearchRequest
 
 MAX_SECONDS = 8
 
 
-def search_elsewhere(inquiry: Inquiry, limit: int) -> tuple[list[Listed], list[Outcome]]:
-    site, criteria = inquiry.site, inquiry.criteria
-    inquiry.become_long()
+def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], list[Outcome]]:
+    site, criteria = asked.site, asked.criteria
+    asked.become_long()
     entries = [
         Entry(other.name or key, other.description, other.directory, other.search, other.explain)
         for key, other in site.other_sites.items()
@@ -27,22 +27,22 @@ def search_elsewhere(inquiry: Inquiry, limit: int) -> tuple[list[Listed], list[O
         for e in entries
         for url in e.directories + e.searches + e.explains
     }
-    wanted = Wanted(
+    wanted = Criteria(
         criteria.box,
         criteria.after,
         criteria.before,
         tuple(criteria.texts),
-        _object_names(inquiry),
+        _object_names(asked),
         limit,
     )
     with closing(Session(min(MAX_SECONDS, site.settings.search_seconds), named)) as session:
         return federate(session, entries, wanted)
 
 
-def _object_names(inquiry: Inquiry) -> tuple[str, ...]:
+def _object_names(asked: SearchRequest) -> tuple[str, ...]:
     """Ids are a site's own, so the others are asked by name."""
-    names = {id: str(id) for id in inquiry.criteria.objects}
-    for catalogue in inquiry.catalogues if names else ():
+    names = {id: str(id) for id in asked.criteria.objects}
+    for catalogue in asked.catalogues if names else ():
         with suppress(UnavailableError):
             for root in catalogue.attributes():
                 for item in root.walk():

@@ -18,9 +18,9 @@ from hgs_gateway.model.attributes import AttributeObject
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.time import Period, iso_period
 from hgs_gateway.protocols.common.criteria import BOUNDS, DATES
-from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import Style
-from hgs_gateway.protocols.hgs.writers import ExportDrawing
+from hgs_gateway.protocols.hgs.writers import ExportWriter
 from hgs_gateway.web.map_data import map_data
 from hgs_gateway.web.rendering import is_web_address, render
 
@@ -51,9 +51,9 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
     found, remarks, links, status, error = Found(), [], {}, 200, ""
     with ExitStack() as stack:
         try:
-            inquiry = Inquiry(site, request, key, stack)
-            found = _everywhere(inquiry, PAGE) if inquiry.criteria.everywhere else _here(inquiry)
-            remarks, links = inquiry.remarks(), _links(inquiry)
+            asked = SearchRequest(site, request, key, stack)
+            found = _everywhere(asked, PAGE) if asked.criteria.everywhere else _here(asked)
+            remarks, links = asked.remarks(), _links(asked)
             status = 200 if found.items or request.path in ("", "/") else 404
         except RequestError as failure:  # The form comes back as it was filled in.
             status, error = failure.status, str(for_visitor(failure))
@@ -74,8 +74,8 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
     return reply
 
 
-def export_of_all(inquiry: Inquiry, drawing: ExportDrawing) -> Reply:
-    found, export = _everywhere(inquiry, MAX_PAGE), drawing.export
+def export_of_all(asked: SearchRequest, writer: ExportWriter) -> Reply:
+    found, export = _everywhere(asked, MAX_PAGE), writer.export
     trouble = [str(outcome) for outcome in found.outcomes if outcome.failed]
     trouble += [f"Only the newest {len(found.items)} records are here."] * (
         len(found.items) == MAX_PAGE
@@ -85,42 +85,42 @@ def export_of_all(inquiry: Inquiry, drawing: ExportDrawing) -> Reply:
         + export.entries(item.listed for item in found.items)
         + export.tail("; ".join(trouble))
     )
-    return whole_reply(200, drawing.headers([]), text.encode())
+    return whole_reply(200, writer.headers([]), text.encode())
 
 
-def _size(inquiry: Inquiry, usual: int) -> int:
-    return min(inquiry.criteria.limit or usual, inquiry.site.settings.capped(MAX_PAGE))
+def _size(asked: SearchRequest, usual: int) -> int:
+    return min(asked.criteria.limit or usual, asked.site.settings.capped(MAX_PAGE))
 
 
-def _own_items(inquiry: Inquiry, count: int) -> tuple[list[Item], list[Any]]:
-    with inquiry.turn():
-        hits = list(islice(inquiry.hits(count), count))
-    addresses = inquiry.request.addresses
-    return [Item(inquiry.listed(hit), page_of(hit[1], hit[0].key, addresses)) for hit in hits], hits
+def _own_items(asked: SearchRequest, count: int) -> tuple[list[Item], list[Any]]:
+    with asked.turn():
+        hits = list(islice(asked.hits(count), count))
+    addresses = asked.request.addresses
+    return [Item(asked.listed(hit), page_of(hit[1], hit[0].key, addresses)) for hit in hits], hits
 
 
-def _here(inquiry: Inquiry) -> Found:
-    size = _size(inquiry, PAGE)
-    items, hits = _own_items(inquiry, size + 1)
-    return Found(items[:size], inquiry.next_address(hits[size - 1]) if hits[size:] else "")
+def _here(asked: SearchRequest) -> Found:
+    size = _size(asked, PAGE)
+    items, hits = _own_items(asked, size + 1)
+    return Found(items[:size], asked.next_address(hits[size - 1]) if hits[size:] else "")
 
 
-def _everywhere(inquiry: Inquiry, usual_size: int) -> Found:
+def _everywhere(asked: SearchRequest, usual_size: int) -> Found:
     """Other sites have no cursor in common, so a later page asks each for more, and skips."""
     from hgs_gateway.client.federation import collate
     from hgs_gateway.http.outcomes import Outcome, Status
     from hgs_gateway.web.other_sites import search_elsewhere
 
-    size, number = _size(inquiry, usual_size), inquiry.criteria.page
+    size, number = _size(asked, usual_size), asked.criteria.page
     if (end := size * number) > MAX_PAGE:
         raise RequestError(f"A search of other sites goes up to {MAX_PAGE} records. Narrow it.")
     own: list[Item] = []
     with suppress(UnavailableError):  # Its remarks will say so.
-        own, _ = _own_items(inquiry, end + 1)
-    theirs, outcomes = search_elsewhere(inquiry, end + 1)
-    if inquiry.catalogues:
-        status = Status.ERROR if inquiry.search.missing else Status.OK
-        outcomes.insert(0, Outcome(inquiry.name, inquiry.address(), status, len(own)))
+        own, _ = _own_items(asked, end + 1)
+    theirs, outcomes = search_elsewhere(asked, end + 1)
+    if asked.catalogues:
+        status = Status.ERROR if asked.search.missing else Status.OK
+        outcomes.insert(0, Outcome(asked.name, asked.address(), status, len(own)))
     links = {item.listed.record.uri: item.link for item in own}
     merged = collate([*(item.listed for item in own), *theirs])
     uris = [listed.record.uri for listed in merged]
@@ -129,19 +129,17 @@ def _everywhere(inquiry: Inquiry, usual_size: int) -> Found:
         for listed, uri in zip(merged, uris, strict=True)
     ]
     has_more = len(items) > end and end + size <= MAX_PAGE
-    return Found(
-        items[end - size : end], inquiry.address(page=str(number + 1)) * has_more, outcomes
-    )
+    return Found(items[end - size : end], asked.address(page=str(number + 1)) * has_more, outcomes)
 
 
-def _links(inquiry: Inquiry) -> dict[str, str]:
+def _links(asked: SearchRequest) -> dict[str, str]:
     whole = {"cursor": "", "page": "", "limit": ""}
-    is_later = inquiry.criteria.bookmark or inquiry.criteria.page > 1
+    is_later = asked.criteria.bookmark or asked.criteria.page > 1
     return {
-        "first": inquiry.address(cursor="", page="") if is_later else "",
-        "curl": f"curl {shlex.quote(inquiry.address(**whole, sites=''))}",
-        "csv": inquiry.address(**whole, format="csv"),
-        "geojson": inquiry.address(**whole, format="geojson"),
+        "first": asked.address(cursor="", page="") if is_later else "",
+        "curl": f"curl {shlex.quote(asked.address(**whole, sites=''))}",
+        "csv": asked.address(**whole, format="csv"),
+        "geojson": asked.address(**whole, format="geojson"),
     }
 
 

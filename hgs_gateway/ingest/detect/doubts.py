@@ -9,7 +9,7 @@ from hgs_gateway.config.settings import TIME_ROLES
 from hgs_gateway.errors import ConfigError, quoted
 from hgs_gateway.ingest.cells.times import AmbiguousError, read_cells
 from hgs_gateway.ingest.detect.survey import Survey, date_order
-from hgs_gateway.ingest.footprints import FAR_FROM_HOME, Locator
+from hgs_gateway.ingest.footprints import FAR_FROM_HOME, FootprintReader
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.footprints import BEYOND_POLE, NOT_DEGREES
@@ -38,7 +38,7 @@ def _unclear_places(table: str, layout: Layout, survey: Survey) -> Iterator[str]
 
     def tried(layout: Layout) -> tuple[Report, int]:
         report = Report()
-        locate = Locator(layout, report).footprint
+        locate = FootprintReader(layout, report).footprint
         return report, sum(locate(row) is not None for row in survey.sample)
 
     report, located = tried(layout)

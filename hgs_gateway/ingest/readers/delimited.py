@@ -1,4 +1,4 @@
-"""CSV, TSV and their kin."""
+"""CSV, TSV and their batch_key."""
 
 import csv
 import re
@@ -9,13 +9,13 @@ from itertools import chain
 from typing import TextIO
 
 from hgs_gateway.ingest.readers.grid import LOOK_AHEAD, Line, rows_of
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import MAX_COLUMNS, MAX_ROW_BYTES, Row, take
 
 _DELIMITERS = "\t;|,"  # In a tie the comma loses: it may be a decimal mark.
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     csv.field_size_limit(MAX_ROW_BYTES)
     with reading.text() as stream:
         lines = _bounded(stream, reading)
@@ -30,7 +30,7 @@ def read(reading: Reading) -> Iterator[Row]:
         yield from rows_of(_lines(chain(top, lines), delimiter, width, reading), reading)
 
 
-def _bounded(stream: TextIO, reading: Reading) -> Iterator[str]:
+def _bounded(stream: TextIO, reading: InputFile) -> Iterator[str]:
     for number, line in enumerate(iter(partial(stream.readline, MAX_ROW_BYTES + 1), ""), 1):
         if len(line) > MAX_ROW_BYTES:
             raise reading.error(f"line {number}: a row is over {MAX_ROW_BYTES >> 20} MB")
@@ -54,7 +54,7 @@ def _fit(top: list[str], delimiter: str) -> tuple[float, int]:
     return round((tally.total() + tally[width]) / 2 / len(rows) + wordy - stray / 2, 1), width
 
 
-def _lines(lines: Iterable[str], delimiter: str, width: int, reading: Reading) -> Iterator[Line]:
+def _lines(lines: Iterable[str], delimiter: str, width: int, reading: InputFile) -> Iterator[Line]:
     held: list[str] = []  # The lines of the row being read.
     again: list[str] = []  # Lines to read once more, the next one last.
     source = iter(lines)

@@ -10,7 +10,7 @@ from collections.abc import Generator
 from importlib import import_module
 from types import ModuleType
 
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import Row
 
 # How a file starts, and its reader.
@@ -27,17 +27,17 @@ _REFUSED = (
 )
 
 
-def parts_of(reading: Reading) -> list[str]:
+def parts_of(reading: InputFile) -> list[str]:
     reader = _reader(reading)
     return list(reader.parts(reading)) if hasattr(reader, "parts") else [""]
 
 
-def read_file(reading: Reading) -> Generator[Row, None, None]:
+def read_file(reading: InputFile) -> Generator[Row, None, None]:
     rows: Generator[Row, None, None] = _reader(reading).read(reading)
     return rows
 
 
-def _reader(reading: Reading) -> ModuleType:
+def _reader(reading: InputFile) -> ModuleType:
     head = reading.head()
     for start, reason in _REFUSED:
         if re.match(start, head):
@@ -46,7 +46,7 @@ def _reader(reading: Reading) -> ModuleType:
     return import_module(f"{__package__}.{_zip_reader(reading) if head.startswith(_ZIP) else name}")
 
 
-def _zip_reader(reading: Reading) -> str:
+def _zip_reader(reading: InputFile) -> str:
     try:
         with zipfile.ZipFile(reading.path) as archive:
             names = archive.namelist()

@@ -8,11 +8,11 @@ from typing import Any
 
 from hgs_gateway.errors import import_extra
 from hgs_gateway.ingest.readers.arrow import BATCH, cells_of
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import Row
 
 
-def parts(reading: Reading) -> list[str]:
+def parts(reading: InputFile) -> list[str]:
     for suffix in (".shx", ".dbf") if reading.path.suffix.lower() == ".shp" else ():
         if not any(reading.path.with_suffix(s).exists() for s in (suffix, suffix.upper())):
             raise reading.error(f"the {suffix} file that belongs beside it is missing")
@@ -25,7 +25,7 @@ def parts(reading: Reading) -> list[str]:
         return [name for name, shape in pyogrio.list_layers(reading.path) if shape]
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     pyarrow = import_extra("pyarrow", "gis", "Reading GIS files")
     with reading.binary(counted=False) as file:
         header = file.read(28)
@@ -56,7 +56,7 @@ def read(reading: Reading) -> Iterator[Row]:
 
 
 @contextmanager
-def _gdal(reading: Reading) -> Iterator[Any]:
+def _gdal(reading: InputFile) -> Iterator[Any]:
     pyogrio = import_extra("pyogrio", "gis", "Reading GIS files")
     warnings.filterwarnings("ignore", module="pyogrio")
     try:

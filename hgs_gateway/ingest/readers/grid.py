@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from operator import length_hint
 
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import MAX_COLUMNS, TOO_WIDE, Row, take
 from hgs_gateway.model.text import as_number, as_text
 
@@ -14,7 +14,7 @@ Line = tuple[str, Sequence[object]]  # Where it is, and its cells.
 LOOK_AHEAD = 60
 
 
-def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
+def rows_of(lines: Iterable[Line], reading: InputFile) -> Iterator[Row]:
     filled = _filled(lines, reading)
     top = take(filled, LOOK_AHEAD, lambda line: sum(map(length_hint, line[1])))
     if not top:
@@ -42,7 +42,7 @@ def rows_of(lines: Iterable[Line], reading: Reading) -> Iterator[Row]:
             yield Row(dict(zip(names, cells, strict=False)), place)
 
 
-def _filled(lines: Iterable[Line], reading: Reading) -> Iterator[Line]:
+def _filled(lines: Iterable[Line], reading: InputFile) -> Iterator[Line]:
     for place, cells in lines:
         if len(cells) > MAX_COLUMNS:
             if any(cells[MAX_COLUMNS:]):

@@ -24,7 +24,7 @@ _CHUNK = 1 << 17
 
 
 @dataclass(frozen=True)
-class Reading:
+class InputFile:
     """One pass over one file."""
 
     path: Path

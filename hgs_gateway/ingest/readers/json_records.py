@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from hgs_gateway.ingest import stac
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.jsonstream import JsonStream
 from hgs_gateway.ingest.rows import Cells, Row
 
@@ -14,7 +14,7 @@ _WHOLE = {"coordinates", "geometries", "xmin", "minx", "west"}
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     with reading.text() as text:
         stream, passed = JsonStream(text), 0
         try:
@@ -31,7 +31,7 @@ def read(reading: Reading) -> Iterator[Row]:
             raise reading.error("nested too deeply") from None
 
 
-def _row(item: Any, number: int, crs: str, reading: Reading) -> Row | None:
+def _row(item: Any, number: int, crs: str, reading: InputFile) -> Row | None:
     place = f"item {number}"
     if not isinstance(item, dict):
         reading.report.fault("not an object, so not a record", "", place)

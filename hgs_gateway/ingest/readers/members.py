@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.jsonstream import JsonStream
 from hgs_gateway.ingest.report import Report
 
@@ -155,7 +155,7 @@ def _follow_links(members: Members) -> None:
 
 def _links(path: Path) -> list[tuple[str, str]]:
     """A file that cannot be read has none. Reading its rows will say why."""
-    reading, held = Reading(path, Report()), {}
+    reading, held = InputFile(path, Report()), {}
     try:
         if not reading.head().startswith("{") or path.stat().st_size > _MAX_CATALOG_BYTES:
             return []

@@ -11,7 +11,7 @@ from hgs_gateway.errors import import_extra
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.readers.arrow import BATCH, cells_of
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import HELD_BYTES, MAX_ROW_BYTES, Cells, Row
 from hgs_gateway.model.text import as_text
 
@@ -28,7 +28,7 @@ _OF_THE_ITEM = (
 )
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     pyarrow = import_extra("pyarrow", "gis", "Reading Parquet")
     parquet = import_extra("pyarrow.parquet", "gis", "Reading Parquet")
     try:
@@ -57,7 +57,7 @@ def read(reading: Reading) -> Iterator[Row]:
         raise reading.error(f"not readable as Parquet ({error})") from None
 
 
-def _batch_size(metadata: Any, reading: Reading) -> int:
+def _batch_size(metadata: Any, reading: InputFile) -> int:
     """The footer tells what rows take on average, before any is unpacked."""
     groups = map(metadata.row_group, range(metadata.num_row_groups))
     size = max((group.total_byte_size // max(1, group.num_rows) for group in groups), default=0)
@@ -66,7 +66,7 @@ def _batch_size(metadata: Any, reading: Reading) -> int:
     return max(1, min(BATCH, HELD_BYTES // (size + 1)))
 
 
-def _crs(geo: dict[str, Any], reading: Reading) -> str:
+def _crs(geo: dict[str, Any], reading: InputFile) -> str:
     column = geo.get("columns", {}).get(geo.get("primary_column"), {})
     if column.get("encoding", "WKB").upper() != "WKB":
         raise reading.error("its geometries are in GeoArrow's encoding: write the file with WKB")

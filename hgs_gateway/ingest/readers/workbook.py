@@ -10,7 +10,7 @@ from typing import Any
 
 from hgs_gateway.errors import HgsError, import_extra
 from hgs_gateway.ingest.readers.grid import Line, rows_of
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import MAX_ROW_BYTES, Row
 
 MAX_TEXT_BYTES = 512 << 20  # A workbook's texts are one table, which is held in memory.
@@ -18,26 +18,26 @@ MAX_ROWS = 1 << 20  # As in Excel.
 _END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")
 
 
-def parts(reading: Reading) -> list[str]:
+def parts(reading: InputFile) -> list[str]:
     with _opened(reading) as book:
         return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     with _opened(reading) as book:
         sheet = book[reading.part]
         sheet.reset_dimensions()  # The size that a sheet states is often wrong.
         yield from rows_of(_lines(sheet, reading), reading)
 
 
-def _lines(sheet: Any, reading: Reading) -> Iterator[Line]:
+def _lines(sheet: Any, reading: InputFile) -> Iterator[Line]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > MAX_ROWS:
             raise reading.error(f"a row's number is over {MAX_ROWS:,}, the most that a sheet has")
         yield f"row {number}", list(map(_value, cells))
 
 
-def _require_bounded(archive: zipfile.ZipFile, reading: Reading) -> None:
+def _require_bounded(archive: zipfile.ZipFile, reading: InputFile) -> None:
     """openpyxl would hold a whole row, a whole text, or a whole part of any other kind."""
     for part in archive.infolist():
         if part.file_size > MAX_TEXT_BYTES and "sheets/" not in part.filename:
@@ -52,7 +52,7 @@ def _require_bounded(archive: zipfile.ZipFile, reading: Reading) -> None:
 
 
 @contextmanager
-def _opened(reading: Reading) -> Iterator[Any]:
+def _opened(reading: InputFile) -> Iterator[Any]:
     openpyxl = import_extra("openpyxl", "excel", "Reading a workbook")
     warnings.filterwarnings("ignore", module="openpyxl")  # Of styles, which do not matter here.
     try:

@@ -7,7 +7,7 @@ from functools import partial
 from typing import TypeVar
 
 from hgs_gateway.engine.cursor import read_cursor
-from hgs_gateway.engine.search import Bookmark
+from hgs_gateway.engine.search import Cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.hgs_values import Time, is_bare_number, read_moment, read_number
 from hgs_gateway.model.plane import Box
@@ -46,7 +46,7 @@ class Criteria:
     objects: dict[int, set[int]] = field(default_factory=dict)
     """Each chosen object, with the ancestors that the request says it has."""
     limit: int | None = None
-    bookmark: Bookmark | None = None
+    bookmark: Cursor | None = None
     format: str | None = None
     everywhere: bool = False
     """Whether to search the other sites too. `page` is then the page's number."""

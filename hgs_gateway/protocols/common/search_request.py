@@ -15,7 +15,7 @@ from hgs_gateway.protocols.common.queries import ask
 from hgs_gateway.protocols.common.results import addressed
 
 
-class Inquiry:
+class SearchRequest:
     """Whatever it opens is left on `stack`, to be closed when the reply is."""
 
     def __init__(self, site: Site, request: Request, key: str | None, stack: ExitStack) -> None:

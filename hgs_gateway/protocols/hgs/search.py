@@ -11,9 +11,9 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request
-from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
-from hgs_gateway.protocols.hgs.writers import Drawing, ExportDrawing
+from hgs_gateway.protocols.hgs.writers import ExportWriter, HgsWriter
 
 BATCH = 128
 STREAM_BATCH = 256
@@ -29,98 +29,96 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
 
         return search_page(site, request, key)
     with ExitStack() as stack:
-        inquiry = Inquiry(site, request, key, stack)
+        asked = SearchRequest(site, request, key, stack)
         format, limit, cap = (
-            inquiry.criteria.format,
-            inquiry.criteria.limit,
+            asked.criteria.format,
+            asked.criteria.limit,
             site.settings.max_records,
         )
-        if inquiry.criteria.everywhere and format:
+        if asked.criteria.everywhere and format:
             from hgs_gateway.web.search_page import export_of_all
 
-            return export_of_all(inquiry, ExportDrawing(inquiry, format))
-        if inquiry.criteria.everywhere:
-            inquiry.comments.append("sites is only for the web page and its exports.")
-        drawing = ExportDrawing(inquiry, format) if format else Drawing(inquiry)
-        with inquiry.turn():
+            return export_of_all(asked, ExportWriter(asked, format))
+        if asked.criteria.everywhere:
+            asked.comments.append("sites is only for the web page and its exports.")
+        writer = ExportWriter(asked, format) if format else HgsWriter(asked)
+        with asked.turn():
             if cap and (limit is None or limit > cap):
-                reply = _page(inquiry, drawing, cap, f"This site sends up to {cap} records a page.")
+                reply = _page(asked, writer, cap, f"This site sends up to {cap} records a page.")
             else:
-                reply = (
-                    _stream(inquiry, drawing) if limit is None else _page(inquiry, drawing, limit)
-                )
+                reply = _stream(asked, writer) if limit is None else _page(asked, writer, limit)
         reply.on_close.append(stack.pop_all().close)
         return reply
 
 
-def _stream(inquiry: Inquiry, drawing: Drawing) -> Reply:
-    hits, encode = inquiry.hits(None), drawing.style.encode
+def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
+    hits, encode = asked.hits(None), writer.style.encode
     first = list(islice(hits, BATCH))
     if len(first) == BATCH:
-        inquiry.become_long()
-        header = _header(inquiry, None if inquiry.criteria.bookmark else inquiry.search.count())
+        asked.become_long()
+        header = _header(asked, None if asked.criteria.bookmark else asked.search.count())
     else:
-        header = _header(inquiry, len(first))
+        header = _header(asked, len(first))
     reply = Reply(
-        200 if first else drawing.status_when_empty, drawing.headers(header), records=len(first)
+        200 if first else writer.status_when_empty, writer.headers(header), records=len(first)
     )
 
     def body() -> Iterator[bytes]:
-        yield encode(drawing.head(header) + drawing.entries(first[:1]))
+        yield encode(writer.head(header) + writer.entries(first[:1]))
         time.sleep(0)  # Let that reach a client or a proxy that shares this processor.
-        yield encode(drawing.entries(first[1:]))
+        yield encode(writer.entries(first[1:]))
         error, more = None, len(first) == BATCH
         while more:
             batch: list[Hit] = []
-            with inquiry.site.long_searches.turn.taken(), inquiry.turn():
-                inquiry.search.deadline.renew()
+            with asked.site.long_searches.turn.taken(), asked.turn():
+                asked.search.deadline.renew()
                 try:
                     batch += islice(hits, STREAM_BATCH)
                 except Exception as failure:
                     error = for_visitor(failure)
-                more, text = len(batch) == STREAM_BATCH, drawing.entries(batch)
+                more, text = len(batch) == STREAM_BATCH, writer.entries(batch)
             reply.records += len(batch)
             yield encode(text)
-        yield encode(drawing.tail(error))
+        yield encode(writer.tail(error))
 
     reply.body = filter(None, body())
     return reply
 
 
-def _page(inquiry: Inquiry, drawing: Drawing, limit: int, *why_cut: str) -> Reply:
+def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) -> Reply:
     """``X-Next`` comes before the records that decide it, so they wait: on disk, if many."""
-    hits, encode, count, last = inquiry.hits(limit + 1), drawing.style.encode, 0, None
+    hits, encode, count, last = asked.hits(limit + 1), writer.style.encode, 0, None
     chunks: list[bytes] = []
     spool: IO[bytes] | None = None
     while batch := list(islice(hits, min(BATCH, limit - count))):
-        chunks.append(encode(drawing.entries(batch)))
+        chunks.append(encode(writer.entries(batch)))
         count, last = count + len(batch), batch[-1]
-        inquiry.search.deadline.renew()
+        asked.search.deadline.renew()
         if sum(map(len, chunks)) > _IN_MEMORY:
             from tempfile import TemporaryFile
 
-            inquiry.become_long()
-            spool = spool or inquiry.stack.enter_context(TemporaryFile())  # noqa: SIM115
+            asked.become_long()
+            spool = spool or asked.stack.enter_context(TemporaryFile())  # noqa: SIM115
             spool.writelines(chunks)
             chunks.clear()
     following = []
     if last and next(hits, None):
-        inquiry.comments += why_cut
-        following = [("X-Next", inquiry.next_address(last))]
-    header = _header(inquiry, count) + following
-    head, rest = encode(drawing.head(header)), b"".join([*chunks, encode(drawing.tail(None))])
+        asked.comments += why_cut
+        following = [("X-Next", asked.next_address(last))]
+    header = _header(asked, count) + following
+    head, rest = encode(writer.head(header)), b"".join([*chunks, encode(writer.tail(None))])
     length = len(head) + len(rest) + (spool.tell() if spool else 0)
-    headers = {**drawing.headers(header), "Content-Length": str(length)}
+    headers = {**writer.headers(header), "Content-Length": str(length)}
     body = chain([head], _read_back(spool), [rest]) if spool else [head + rest]
-    return Reply(200 if count else drawing.status_when_empty, headers, body, count)
+    return Reply(200 if count else writer.status_when_empty, headers, body, count)
 
 
-def _header(inquiry: Inquiry, count: int | None) -> Block:
-    header = [*PREAMBLE, ("Name", inquiry.name), ("Applied", " ".join(inquiry.applied))]
+def _header(asked: SearchRequest, count: int | None) -> Block:
+    header = [*PREAMBLE, ("Name", asked.name), ("Applied", " ".join(asked.applied))]
     if count is not None:
         header.append(("EntriesExpected", str(count)))
-    header += [("Comment", remark) for remark in inquiry.remarks()]
-    return header + [("X-Missing", catalogue.key) for catalogue in inquiry.search.missing]
+    header += [("Comment", remark) for remark in asked.remarks()]
+    return header + [("X-Missing", catalogue.key) for catalogue in asked.search.missing]
 
 
 def _read_back(spool: IO[bytes]) -> Iterator[bytes]:

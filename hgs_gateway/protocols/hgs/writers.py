@@ -6,15 +6,15 @@ from hgs_gateway.formats.hgs_entries import write_entry
 from hgs_gateway.formats.rfc822 import Block, write_block
 from hgs_gateway.http.slugs import page_of
 from hgs_gateway.model.query import Query
-from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import Style
 
 
-class Drawing:
+class HgsWriter:
     status_when_empty = 404
 
-    def __init__(self, inquiry: Inquiry) -> None:
-        self.inquiry, self.style, criteria = inquiry, Style.of(inquiry.request), inquiry.criteria
+    def __init__(self, asked: SearchRequest) -> None:
+        self.asked, self.style, criteria = asked, Style.of(asked.request), asked.criteria
         self._query = Query(criteria.area, after=criteria.after, before=criteria.before)
 
     def headers(self, header: Block) -> dict[str, str]:
@@ -24,8 +24,8 @@ class Drawing:
         return write_block(header)
 
     def entries(self, hits: list[Hit]) -> str:
-        addresses, query = self.inquiry.request.addresses, self._query
-        is_named, parts = len(self.inquiry.catalogues) > 1, []
+        addresses, query = self.asked.request.addresses, self._query
+        is_named, parts = len(self.asked.catalogues) > 1, []
         for catalogue, record in hits:
             parts.append(
                 write_entry(record, record.uri or page_of(record, catalogue.key, addresses), query)
@@ -38,13 +38,13 @@ class Drawing:
         return "\n" + write_block([("Error", str(error))]) if error else ""
 
 
-class ExportDrawing(Drawing):
+class ExportWriter(HgsWriter):
     status_when_empty = 200  # Programs that read these take a 404 for a failure.
 
-    def __init__(self, inquiry: Inquiry, format: str) -> None:
+    def __init__(self, asked: SearchRequest, format: str) -> None:
         from hgs_gateway.formats.exports import EXPORTS
 
-        super().__init__(inquiry)
+        super().__init__(asked)
         self.export, self._format = EXPORTS[format](), format
         self.style = Style(self.export.media_type)
 
@@ -58,8 +58,8 @@ class ExportDrawing(Drawing):
         return self.export.head()
 
     def entries(self, hits: list[Hit]) -> str:
-        return self.export.entries(map(self.inquiry.listed, hits))
+        return self.export.entries(map(self.asked.listed, hits))
 
     def tail(self, error: RequestError | None) -> str:
-        missing = [f"{catalogue.name} is missing." for catalogue in self.inquiry.search.missing]
+        missing = [f"{catalogue.name} is missing." for catalogue in self.asked.search.missing]
         return self.export.tail(" ".join([str(error)] if error else missing))

@@ -9,7 +9,7 @@ from contextlib import closing
 from typing import NamedTuple, cast
 
 from hgs_gateway.engine.cursor import read_cursor, write_cursor
-from hgs_gateway.engine.search import Bookmark
+from hgs_gateway.engine.search import Cursor
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
@@ -27,7 +27,7 @@ class Harvest(NamedTuple):
     since: str = ""
     until: str = ""
     set: str = ""
-    resume: Bookmark | None = None
+    resume: Cursor | None = None
 
     def token(self) -> str:
         assert self.resume

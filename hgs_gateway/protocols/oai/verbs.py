@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 
 from lxml import etree
 
-from hgs_gateway.engine.search import Bookmark, Conduct
+from hgs_gateway.engine.search import Conduct, Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import quoted
 from hgs_gateway.formats import dublin_core, xmltext
@@ -202,7 +202,7 @@ class _Repository:
             add(
                 parent,
                 "resumptionToken",
-                harvest._replace(resume=Bookmark(change.position, catalogue.key)).token(),
+                harvest._replace(resume=Cursor(change.position, catalogue.key)).token(),
             )
         elif harvest.resume:
             add(parent, "resumptionToken")

@@ -9,7 +9,7 @@ from hgs_gateway.formats.xmltext import Element, text_of
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model import patterns
 from hgs_gateway.model.conditions import And, Condition, Contains, Not, Or, Passes
-from hgs_gateway.model.record import Core, Field, Record
+from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.text import as_text, fold
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.common.soap import choice, members
@@ -25,12 +25,12 @@ ADVANCED = {
 _WRAPPERS = ("field", "item")
 _NAMING = ("advancedfield", "fullfield")
 
-Fields = Mapping[str, Field | None]  # None is the record's address.
+Fields = Mapping[str, FieldName | None]  # None is the record's address.
 
 
 def full_fields(layout: Layout) -> Fields:
     """The draft's names, and the catalogue's own."""
-    roles: dict[str, Field | None] = {"uri": None, **{core.value: core for core in Core}}
+    roles: dict[str, FieldName | None] = {"uri": None, **{core.value: core for core in Core}}
     own = {
         name: f
         for role, f in roles.items()
@@ -114,7 +114,7 @@ def _flattened(query: Element | None) -> Iterator[tuple[str, Element]]:
         yield from members(element) if is_wrapper else [(name, element)]
 
 
-def condition(terms: list[Term], fields: Fields, searched: tuple[Field, ...]) -> Condition:
+def condition(terms: list[Term], fields: Fields, searched: tuple[FieldName, ...]) -> Condition:
     """NOT is "and not". Beside the terms go tests on free text, which an index can follow."""
     whole: Condition = And()
     clues: list[list[str]] = []  # A match holds one text of each list.

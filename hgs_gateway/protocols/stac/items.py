@@ -7,7 +7,7 @@ from urllib.parse import urljoin
 
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.http.slugs import slug
-from hgs_gateway.model.extent import Gauge
+from hgs_gateway.model.extent import ExtentBuilder
 from hgs_gateway.model.geojson import geometry
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
@@ -73,9 +73,9 @@ class Items:
 
 
 def _bbox(footprint: Footprint) -> Box | None:
-    gauge = Gauge()
-    gauge.add_boxes(footprint.boxes)
-    return gauge.extent().box
+    covered = ExtentBuilder()
+    covered.add_boxes(footprint.boxes)
+    return covered.extent().box
 
 
 def _properties(record: Record) -> Json:

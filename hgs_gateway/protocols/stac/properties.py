@@ -4,7 +4,7 @@ import re
 
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.stac import ADDRESS
-from hgs_gateway.model.record import Core, Field
+from hgs_gateway.model.record import Core, FieldName
 from hgs_gateway.model.text import as_text
 
 # STAC gives these names a meaning and a form, which a column so named need not have.
@@ -43,7 +43,7 @@ def holds_items(layout: Layout) -> bool:
     return layout.keeps_documents and {"id", "geometry", "datetime", ADDRESS} <= {*layout.columns}
 
 
-def fields_by_name(layout: Layout) -> dict[str, Field]:
+def fields_by_name(layout: Layout) -> dict[str, FieldName]:
     """What can be queried and sorted by. Records that came as items keep their own names."""
     core = {n: f for n, f in _CORE.items() if f is Core.ID or getattr(layout.fields, f.value)}
     are_items = holds_items(layout)

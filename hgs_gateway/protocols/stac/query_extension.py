@@ -7,7 +7,7 @@ from typing import Any
 
 from hgs_gateway.errors import quoted
 from hgs_gateway.model.conditions import And, Compares, Condition, Equals, Not, Or, Range
-from hgs_gateway.model.record import Field
+from hgs_gateway.model.record import FieldName
 from hgs_gateway.model.text import as_text, share_a_member
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH
 from hgs_gateway.protocols.stac.criteria import MAX_NAMES, bad, is_number
@@ -21,7 +21,7 @@ OPERATORS = ("eq", "neq", *_ON_TEXT, "in")
 _MAX_NUMBERS = 200
 
 
-def condition(field: Field, name: str, value: Any, *, may_be_list: bool) -> Condition:
+def condition(field: FieldName, name: str, value: Any, *, may_be_list: bool) -> Condition:
     """Clients often send a number as text, so text that is plainly a number is compared as one."""
     if name not in (*OPERATORS, "ne"):
         raise bad("query", f"has no operator {quoted(name)}, but has {', '.join(OPERATORS)}")

@@ -11,7 +11,7 @@ from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import from_slug
 from hgs_gateway.model.conditions import And, Condition, Contains, HasId, Or
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Field
+from hgs_gateway.model.record import FieldName
 from hgs_gateway.protocols.stac.criteria import Criteria, read_criteria
 from hgs_gateway.protocols.stac.items import Items, item_id
 from hgs_gateway.protocols.stac.properties import fields_by_name, holds_items
@@ -96,7 +96,7 @@ def _check_names(criteria: Criteria, fields: Fields, request: Request) -> None:
             )
 
 
-def _query(catalogue: Catalogue, criteria: Criteria, fields: dict[str, Field]) -> Query:
+def _query(catalogue: Catalogue, criteria: Criteria, fields: dict[str, FieldName]) -> Query:
     has_lists = bool(criteria.tests) and holds_items(catalogue.source.layout())
     where: list[Condition] = [
         condition(fields[name], operator, value, may_be_list=has_lists) if name in fields else Or()

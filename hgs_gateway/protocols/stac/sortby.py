@@ -10,9 +10,9 @@ from itertools import islice
 
 from hgs_gateway.engine.cursor import read_cursor, write_cursor
 from hgs_gateway.engine.planner import Candidates
-from hgs_gateway.engine.search import Bookmark, Hit, Search, bookmark
+from hgs_gateway.engine.search import Cursor, Hit, Search, bookmark
 from hgs_gateway.engine.site import Catalogue
-from hgs_gateway.model.record import Field
+from hgs_gateway.model.record import FieldName
 from hgs_gateway.model.text import as_text
 from hgs_gateway.protocols.stac.criteria import Criteria, bad, is_number
 from hgs_gateway.protocols.stac.properties import value_of
@@ -22,7 +22,7 @@ BUILT_IN = (*BY_START, "end_datetime", "updated", "collection")
 _SORTED_CHARACTERS = 200
 
 Value = float | str | None
-Fields = dict[Catalogue, dict[str, Field]]
+Fields = dict[Catalogue, dict[str, FieldName]]
 
 
 def page(
@@ -35,7 +35,7 @@ def page(
     def values(hit: Hit) -> list[Value]:
         return [_value(hit, name, fields[hit[0]].get(name)) for name, _ in order]
 
-    def key(held: Sequence[Value], mark: Bookmark) -> tuple[object, ...]:
+    def key(held: Sequence[Value], mark: Cursor) -> tuple[object, ...]:
         return *(
             _key(v, descends) for v, (_, descends) in zip(held, order, strict=True)
         ), mark.sort_key()
@@ -71,7 +71,7 @@ def is_usual(order: list[tuple[str, bool]]) -> bool:
     )
 
 
-def _read_token(token: str, count: int) -> tuple[Bookmark, list[Value]]:
+def _read_token(token: str, count: int) -> tuple[Cursor, list[Value]]:
     cursor, _, rest = token.partition(".")
     try:
         held = json.loads(urlsafe_b64decode(rest + "=="))
@@ -86,7 +86,7 @@ def _read_token(token: str, count: int) -> tuple[Bookmark, list[Value]]:
     raise bad("token", "is not one of ours, or is from a search in another order")
 
 
-def _value(hit: Hit, name: str, field: Field | None) -> Value:
+def _value(hit: Hit, name: str, field: FieldName | None) -> Value:
     catalogue, record = hit
     if name in BUILT_IN:
         start, end = record.period or (None, None)

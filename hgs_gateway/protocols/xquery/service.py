@@ -12,7 +12,7 @@ from hgs_gateway.formats import dublin_core, xmltext
 from hgs_gateway.http.messages import Reply, Request, decode, whole_reply
 from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.protocols.common import soap
-from hgs_gateway.protocols.common.search_request import Inquiry
+from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.xquery.sandbox import run
 
 _MAX_DOCUMENT = 64 << 20
@@ -47,20 +47,20 @@ def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str
     most = site.settings.capped(site.settings.xquery_records)
     root = etree.Element("records")
     with ExitStack() as stack:
-        inquiry = Inquiry(site, replace(request, query=criteria, body=b""), key, stack)
+        asked = SearchRequest(site, replace(request, query=criteria, body=b""), key, stack)
         if not (query := dict(pairs).get("query", "").strip()):
             raise RequestError("query is missing. Try query=count(//dc:title)")
-        hits = list(inquiry.hits(min(inquiry.criteria.limit or most + 1, most + 1)))
-        inquiry.search.require_whole()
+        hits = list(asked.hits(min(asked.criteria.limit or most + 1, most + 1)))
+        asked.search.require_whole()
     if len(hits) > most:
         raise RequestError(
             f"More than {most} records are selected. "
             f"Narrow the criteria, or take the newest with limit={most}."
         )
-    for remark in inquiry.remarks():
+    for remark in asked.remarks():
         xmltext.add(root, "comment", remark)
     root.extend(
-        dublin_core.document(inquiry.listed(hit).record, hit[0].settings.about) for hit in hits
+        dublin_core.document(asked.listed(hit).record, hit[0].settings.about) for hit in hits
     )
     if len(document := etree.tostring(root, encoding="unicode")) > _MAX_DOCUMENT:
         raise RequestError("The selected records come to over 64 MB. Narrow the criteria.")

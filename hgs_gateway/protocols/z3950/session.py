@@ -73,7 +73,7 @@ class Session:
             case ("named", {"user": user} as login):
                 credentials = decode(user), decode(login.get("password", b""))
         try:
-            visitor = self._whole_site.doorkeeper.identify(self._client, credentials)
+            visitor = self._whole_site.authenticator.identify(self._client, credentials)
             self._site = self._whole_site.seen_by(visitor)
         except RequestError:
             self._site = None

@@ -14,7 +14,7 @@ from hgs_gateway.model.conditions import (
 )
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Field
+from hgs_gateway.model.record import FieldName
 from hgs_gateway.model.text import fold
 from hgs_gateway.sources.index import schema
 
@@ -62,7 +62,7 @@ class Filters:
 def filters_for(
     db: sqlite3.Connection,
     query: Query,
-    searched: tuple[Field, ...],
+    searched: tuple[FieldName, ...],
     facets: dict[schema.Facet, str],
 ) -> Filters:
     filters = Filters()

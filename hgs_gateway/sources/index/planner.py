@@ -49,7 +49,7 @@ class Lead:
 _SCAN = Lead("keys k NOT INDEXED", "k.rank >= :low AND k.rank < :high", 1, 1)
 
 
-class Searcher:
+class Planner:
     def __init__(self, db: sqlite3.Connection, meta: schema.Meta) -> None:
         self._db = db
         self._total, self._dated = meta.report.records, meta.report.dated

@@ -18,7 +18,7 @@ from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.time import Period
 from hgs_gateway.sources.base import Change, Records
 from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.planner import Searcher
+from hgs_gateway.sources.index.planner import Planner
 
 log = logging.getLogger(__name__)
 
@@ -53,7 +53,7 @@ class OpenIndex:
         except BaseException:
             self.db.close()
             raise
-        self.searcher = Searcher(self.db, self.meta)
+        self.planner = Planner(self.db, self.meta)
 
     def _read_meta(self, path: Path) -> schema.Meta:
         try:
@@ -89,18 +89,18 @@ class IndexSource:
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._open() as index:
-            yield from index.searcher.search(query, deadline)
+            yield from index.planner.search(query, deadline)
 
-    def kin(self) -> None:
+    def batch_key(self) -> None:
         return None
 
     def count(self, query: Query) -> int | None:
         with self._open() as index:
-            return index.searcher.count(query)
+            return index.planner.count(query)
 
     def find(self, id: str, twin: str) -> Record | None:
         with self._open() as index:
-            return index.searcher.find(id, twin)
+            return index.planner.find(id, twin)
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._open() as index:

@@ -12,7 +12,7 @@ from hgs_gateway.errors import SourceError, quoted
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapper import SHARED, digest, twin_name
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.extent import Extent, Gauge
+from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import SEPARATOR, as_number, as_text, fold
@@ -71,10 +71,10 @@ def write_index(
 
 def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) -> Extent:
     facets = [(facet.column, facet.numeric) for facet in schema.facets(layout)]
-    searched, gauge = layout.text_fields, Gauge()
+    searched, covered = layout.text_fields, ExtentBuilder()
 
     def staged(record: Record) -> tuple[Any, ...]:
-        gauge.add(record)
+        covered.add(record)
         texts = dict.fromkeys([value for field in searched for value in record.values(field)])
         # The padding makes every letter the start of a trigram, so short texts can be found.
         text = SEPARATOR.join([*map(fold, map(as_text, texts)), "", ""])
@@ -96,7 +96,7 @@ def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) ->
     db.executemany(
         f"INSERT INTO stage VALUES ({', '.join('?' * len(columns))})", map(staged, records)
     )
-    return gauge.extent()
+    return covered.extent()
 
 
 def _key_columns(layout: Layout) -> list[str]:

@@ -30,7 +30,7 @@ class OverBudgetError(SiteError):
         super().__init__(Status.ERROR, f"{why}: narrow the search by place or time")
 
 
-class Searcher:
+class MergedSearch:
     """One search. Raises SiteError."""
 
     def __init__(self, api: Api, mapper: Mapper, query: Query, deadline: Deadline) -> None:

@@ -18,7 +18,7 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.base import Records
 from hgs_gateway.sources.remote.api import Api, Call
-from hgs_gateway.sources.remote.merge import OverBudgetError, Searcher
+from hgs_gateway.sources.remote.merge import MergedSearch, OverBudgetError
 from hgs_gateway.sources.remote.survey import Remote, collections_of, label, reach, survey
 
 _PING_SECONDS = 5
@@ -59,10 +59,10 @@ class RemoteSource:
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._guarded(deadline) as remote:
-            searcher = Searcher(remote.api, Mapper(remote.layout, Report()), query, deadline)
+            searcher = MergedSearch(remote.api, Mapper(remote.layout, Report()), query, deadline)
             yield from searcher.records(remote.collection, remote.kinds)
 
-    def kin(self) -> None:
+    def batch_key(self) -> None:
         return None
 
     def count(self, query: Query) -> None:

@@ -12,9 +12,9 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.space import Area
 from hgs_gateway.sources.sql import places
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
-from hgs_gateway.sources.sql.planner import clocks_of
+from hgs_gateway.sources.sql.planner import time_columns
 from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.time_columns import TextClock
+from hgs_gateway.sources.sql.time_columns import TextTimeColumn
 
 _SNAPSHOT = "`snapshot = true` avoids that."
 
@@ -37,25 +37,25 @@ class _Adviser:
                 self._indexed = relation.dialect.indexed(connection, relation.table)
 
     def on_time(self) -> Iterator[str]:
-        clocks = clocks_of(self._relation, self._layout)
-        if clocks is None:
+        times = time_columns(self._relation, self._layout)
+        if times is None:
             yield (
                 "cost: SQL cannot sort these times, so for each page the gateway reads every "
                 f"candidate, up to {self._all}. {_SNAPSHOT}"
             )
             return
-        for role, clock in clocks.items():
-            name = clock.column.name
+        for role, timed in times.items():
+            name = timed.column.name
             if not self._relation.times_are_sound:
                 use = "A search by date_after may read" if role == "end" else "Each search sorts"
-                yield from self._index(clock.column, "order", f"{use} {self._all}")
-            if isinstance(clock, TextClock) and role != "end":
+                yield from self._index(timed.column, "order", f"{use} {self._all}")
+            if isinstance(timed, TextTimeColumn) and role != "end":
                 yield (
                     f"cost: {name!r} is text, so each search has the database look through "
                     f"{self._all} for dates that are not plain ISO 8601, and the gateway sorts "
-                    f"those {self._count(clock.odd):,}."
+                    f"those {self._count(timed.odd):,}."
                 )
-                yield from self._partial_index(clock.column, clock.odd)
+                yield from self._partial_index(timed.column, timed.odd)
 
     def on_place(self) -> Iterator[str]:
         relation, layout = self._relation, self._layout

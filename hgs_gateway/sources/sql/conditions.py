@@ -6,14 +6,14 @@ import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import And, Condition, Contains, Equals, HasId, Or, Range
-from hgs_gateway.model.record import Core, Field
+from hgs_gateway.model.record import Core, FieldName
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
 from hgs_gateway.sources.sql.patterns import pattern_for
 from hgs_gateway.sources.sql.relation import Relation
 
 
 def narrow(condition: Condition, relation: Relation, layout: Layout) -> Sql | None:
-    def column_of(field: Field) -> Column | None:
+    def column_of(field: FieldName) -> Column | None:
         return relation.column(
             field if isinstance(field, str) else getattr(layout.fields, field.value)
         )
@@ -66,7 +66,7 @@ def _any(tests: list[Sql | None]) -> Sql | None:
 
 def _gathered(terms: tuple[Condition, ...]) -> list[Condition]:
     """The same alternatives, with those for one column's values as one."""
-    texts: dict[Field, list[str]] = {}
+    texts: dict[FieldName, list[str]] = {}
     for term in terms:
         if isinstance(term, Equals):
             texts.setdefault(term.field, []).extend(term.texts)
@@ -82,7 +82,7 @@ def _contains_any(relation: Relation, column: Column, texts: tuple[str, ...]) ->
     )
 
 
-def _contains(relation: Relation, field: Field, column: Column | None, text: str) -> Sql | None:
+def _contains(relation: Relation, field: FieldName, column: Column | None, text: str) -> Sql | None:
     if column is None or not relation.holds_as_written(column, text):
         return None
     test = relation.dialect.fits(column, pattern_for(text))

@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 
 from hgs_gateway.errors import RequestError
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.extent import Extent, Gauge
+from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.query import Query
 from hgs_gateway.sources.base import Source
 
@@ -16,7 +16,7 @@ _RETRY_SECONDS = 30
 _one_at_a_time = threading.Lock()
 
 
-class Measurer:
+class ExtentCache:
     def __init__(self, source: Source, least_rest: float) -> None:
         self._source, self._least_rest = source, least_rest
         self._extent: Extent | None = None
@@ -38,11 +38,11 @@ class Measurer:
 
     def _measure(self) -> None:
         with _one_at_a_time:
-            started, gauge = time.monotonic(), Gauge()
+            started, covered = time.monotonic(), ExtentBuilder()
             with suppress(RequestError), closing(self._source.search(Query(), Deadline())) as found:
                 while not self._stopped and (record := next(found, None)):
-                    gauge.add(record)
-                self._extent = None if self._stopped else gauge.extent()
+                    covered.add(record)
+                self._extent = None if self._stopped else covered.extent()
             now = time.monotonic()
             rest = max(self._least_rest, _REST * (now - started))
             self._rested = now + (rest if self._extent else min(rest, _RETRY_SECONDS))

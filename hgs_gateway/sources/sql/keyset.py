@@ -24,7 +24,7 @@ from hgs_gateway.sources.sql import conditions, places
 from hgs_gateway.sources.sql.database import Statement
 from hgs_gateway.sources.sql.dialects.base import Sql
 from hgs_gateway.sources.sql.relation import Reader, Relation
-from hgs_gateway.sources.sql.time_columns import Clock
+from hgs_gateway.sources.sql.time_columns import TimeColumn
 
 FIRST_BATCH = 200
 MAX_BATCH = 5000
@@ -47,7 +47,7 @@ class _Page(NamedTuple):
     size: int
 
 
-class Fetcher:
+class KeysetReader:
     def __init__(
         self,
         relation: Relation,
@@ -89,14 +89,14 @@ class Fetcher:
         """For rows that SQL cannot put in order. It reads them all before the first is ready."""
         return sort(self.scan(*where), Found.place, self._query.limit)
 
-    def by_start(self, clock: Clock, *where: Sql) -> Iterator[Found]:
-        """For rows whose start is a plain value of this clock."""
+    def by_start(self, timed: TimeColumn, *where: Sql) -> Iterator[Found]:
+        """For rows whose start is a plain value of this column."""
         tops = [self._query.before, self._query.resume.start if self._query.resume else None]
         top = min((instant for instant in tops if instant is not None), default=None)
         if self._query.resume and self._query.resume.start is None:
             return iter(())
-        return (self._by_value if clock.is_exact else self._by_window)(
-            clock, top, (*where, clock.plain)
+        return (self._by_value if timed.is_exact else self._by_window)(
+            timed, top, (*where, timed.plain)
         )
 
     def by_id(self, start: Instant | None, *where: Sql) -> Iterator[Found]:
@@ -124,12 +124,14 @@ class Fetcher:
                 yield from self.unordered(*where, id == last)
                 keyset = [id > last]
 
-    def _by_value(self, clock: Clock, top: Instant | None, where: Sequence[Sql]) -> Iterator[Found]:
+    def _by_value(
+        self, timed: TimeColumn, top: Instant | None, where: Sequence[Sql]
+    ) -> Iterator[Found]:
         """SQL sorts by the time alone, as the table's own index does. Ties are sorted here."""
-        key = self._relation.dialect.sort_key(clock.column)
+        key = self._relation.dialect.sort_key(timed.column)
         for size in self._batch_sizes():
-            keyset = [] if top is None else [clock.starts_by(top)]
-            rows = self._batch([*where, *keyset], _Page(clock.column.sql, key, True, size))
+            keyset = [] if top is None else [timed.starts_by(top)]
+            rows = self._batch([*where, *keyset], _Page(timed.column.sql, key, True, size))
             ties = [list(tied) for _, tied in groupby(rows, key=lambda row: row[-1])]
             unfinished = ties.pop() if len(rows) == size else None
             for tied in ties:
@@ -137,27 +139,27 @@ class Fetcher:
                 yield from sorted(found, key=Found.place) if len(tied) > 1 else found
             if not unfinished:
                 return
-            top = self._start(clock, unfinished[0])
+            top = self._start(timed, unfinished[0])
             if not ties:  # So many share this time that SQL had better sort them.
-                yield from self.by_id(top, *where, clock.starts_by(top), clock.ends_from(top))
+                yield from self.by_id(top, *where, timed.starts_by(top), timed.ends_from(top))
                 top -= 1
 
     def _by_window(
-        self, clock: Clock, top: Instant | None, where: Sequence[Sql]
+        self, timed: TimeColumn, top: Instant | None, where: Sequence[Sql]
     ) -> Iterator[Found]:
         """SQL's order is only roughly right, so each span of time is read with a margin."""
-        column = clock.column.sql
+        column = timed.column.sql
         for size in self._batch_sizes():
-            above = [] if top is None else [clock.starts_by(top)]
-            inside = [] if top is None else [sa.not_(clock.ends_from(top))]
+            above = [] if top is None else [timed.starts_by(top)]
+            inside = [] if top is None else [sa.not_(timed.ends_from(top))]
             probe = self._statement(
                 [column], [*where, *above, *inside], _Page(column, column, True, size)
             )
             values = self._database.rows(probe, self._deadline)
-            format = self._layout.time_formats.get(clock.column.name, "")
+            format = self._layout.time_formats.get(timed.column.name, "")
             period = read_period(values[-1][0], format) if len(values) == size else None
             bottom = period.start if period else None
-            below = [] if bottom is None else [clock.ends_from(bottom)]
+            below = [] if bottom is None else [timed.ends_from(bottom)]
             within = (
                 f for f in self.scan(*where, *above, *below) if _starts_within(f, bottom, top)
             )
@@ -166,8 +168,8 @@ class Fetcher:
                 return
             top = bottom - 1
 
-    def _start(self, clock: Clock, row: Sequence[Any]) -> Instant:
-        name = clock.column.name
+    def _start(self, timed: TimeColumn, row: Sequence[Any]) -> Instant:
+        name = timed.column.name
         period = read_period(
             self._reader.row(row).cells[name], self._layout.time_formats.get(name, "")
         )

@@ -10,48 +10,48 @@ from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import SINCE_EVER
 from hgs_gateway.sources.sql.dialects.base import Sql
-from hgs_gateway.sources.sql.keyset import Fetcher, Found
+from hgs_gateway.sources.sql.keyset import Found, KeysetReader
 from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.time_columns import Clock, clock_for
+from hgs_gateway.sources.sql.time_columns import TimeColumn, time_column
 
 
-def clocks_of(relation: Relation, layout: Layout) -> dict[str, Clock] | None:
-    """A clock for each time role, in order of precedence, or None if SQL cannot read one."""
+def time_columns(relation: Relation, layout: Layout) -> dict[str, TimeColumn] | None:
+    """The column for each time role, in order of precedence, or None if SQL cannot read one."""
     roles = [role for role in ("start", "end", "time") if getattr(layout.fields, role)]
-    clocks = {role: clock for role in roles if (clock := clock_for(role, relation, layout))}
-    return clocks if len(clocks) == len(roles) else None
+    times = {role: timed for role in roles if (timed := time_column(role, relation, layout))}
+    return times if len(times) == len(roles) else None
 
 
 def matches(
-    fetch: Fetcher,
+    fetch: KeysetReader,
     query: Query,
     relation: Relation,
     layout: Layout,
-    clocks: dict[str, Clock] | None,
+    times: dict[str, TimeColumn] | None,
 ) -> Iterator[Found]:
     """The records that match, by start and then id."""
-    if clocks is None:
+    if times is None:
         return fetch.unordered()
-    since_ever = layout.open_ends and "start" in clocks
+    since_ever = layout.open_ends and "start" in times
     dated: list[Iterator[Found]] = []
     last: list[Iterator[Found]] = []  # Those that have no start, and so need not be asked for yet.
     empty: list[Sql] = []  # The columns before this one have no value.
-    for role, clock in clocks.items():
+    for role, timed in times.items():
         if role == "end" and since_ever:
-            late_enough = [] if query.after is None else [clock.ends_from(query.after)]
-            last.append(fetch.by_id(SINCE_EVER, *empty, clock.plain, *late_enough))
+            late_enough = [] if query.after is None else [timed.ends_from(query.after)]
+            last.append(fetch.by_id(SINCE_EVER, *empty, timed.plain, *late_enough))
         else:
-            end = clocks.get("end") if role == "start" else None
-            dated.append(_ordered(fetch, query, clock, end, empty.copy(), relation, layout))
+            end = times.get("end") if role == "start" else None
+            dated.append(_ordered(fetch, query, timed, end, empty.copy(), relation, layout))
         if not relation.times_are_sound:
             # An odd value, such as infinity, gives no start, unless another column stands in.
-            stands_in = ("time" in clocks and role != "time") or not layout.open_ends
-            (dated if clock.has_other_times or stands_in else last).append(
-                fetch.unordered(*empty, clock.odd)
+            stands_in = ("time" in times and role != "time") or not layout.open_ends
+            (dated if timed.has_other_times or stands_in else last).append(
+                fetch.unordered(*empty, timed.odd)
             )
-        if not clock.column.nullable:
+        if not timed.column.nullable:
             break
-        empty.append(clock.column.sql.is_(None))
+        empty.append(timed.column.sql.is_(None))
     else:
         if not query.timed:
             last.append(fetch.by_id(None, *empty))
@@ -71,10 +71,10 @@ def _merged_lazily(dated: list[Iterator[Found]], last: list[Iterator[Found]]) ->
 
 
 def _ordered(
-    fetch: Fetcher,
+    fetch: KeysetReader,
     query: Query,
-    start: Clock,
-    end: Clock | None,
+    start: TimeColumn,
+    end: TimeColumn | None,
     where: list[Sql],
     relation: Relation,
     layout: Layout,

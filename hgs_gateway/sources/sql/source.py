@@ -28,13 +28,13 @@ from hgs_gateway.sources.base import Records
 from hgs_gateway.sources.sorting import sort
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.extent import Measurer
-from hgs_gateway.sources.sql.keyset import Fetcher, Found
+from hgs_gateway.sources.sql.extent import ExtentCache
+from hgs_gateway.sources.sql.keyset import Found, KeysetReader
 from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
-from hgs_gateway.sources.sql.planner import clocks_of, matches
+from hgs_gateway.sources.sql.planner import matches, time_columns
 from hgs_gateway.sources.sql.relation import Reader, Relation
 from hgs_gateway.sources.sql.survey import distinct_values, lay_out
-from hgs_gateway.sources.sql.time_columns import Clock
+from hgs_gateway.sources.sql.time_columns import TimeColumn
 from hgs_gateway.sources.sql.twins import never_shared, told_apart
 
 _PING_SECONDS = 5
@@ -50,7 +50,7 @@ class _Known:
     layout: Layout
     reader: Reader
     mapper: Mapper
-    clocks: dict[str, Clock] | None
+    times: dict[str, TimeColumn] | None
     changed: float
     values: dict[str, tuple[list[str], float]] = field(default_factory=dict)
 
@@ -63,7 +63,7 @@ class SqlSource:
         self._columns: frozenset[str] | None = None
         self._learning = Slots(1)
         self._failure: tuple[float, HgsError] | None = None
-        self._measurer = Measurer(self, origin.config.settings.site.cache_seconds)
+        self._extent_cache = ExtentCache(self, origin.config.settings.site.cache_seconds)
 
     @cached_property
     def _database(self) -> Database:
@@ -96,15 +96,17 @@ class SqlSource:
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._guarded() as known:
             relation, layout = known.relation, known.layout
-            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, query, deadline)
-            found = matches(fetch, query, relation, layout, known.clocks)
+            fetch = KeysetReader(
+                relation, layout, known.reader, known.mapper.record, query, deadline
+            )
+            found = matches(fetch, query, relation, layout, known.times)
             records = told_apart(found, query.limit, relation, layout, deadline)
             if query.resume:
                 first = query.resume.sort_key()
                 records = (record for record in records if record.position.sort_key() >= first)
             yield from islice(records, query.limit)
 
-    def kin(self) -> Hashable | None:
+    def batch_key(self) -> Hashable | None:
         """Collections of one pgstac, read alike. One statement for all saves each a whole page."""
         known, settings = self._known, self._origin.settings
         if not (known and settings.collection and never_shared(known.relation, known.layout)):
@@ -126,7 +128,7 @@ class SqlSource:
             else None
         )
 
-    def search_with(
+    def search_batch(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
         with ExitStack() as stack:
@@ -140,9 +142,9 @@ class SqlSource:
             def record_of(row: Row) -> Record:
                 return mappers[str(row.cells["collection"])].record(row)
 
-            fetch = Fetcher(relation, first.layout, first.reader, record_of, query, deadline)
+            fetch = KeysetReader(relation, first.layout, first.reader, record_of, query, deadline)
             for _, tied in groupby(
-                matches(fetch, query, relation, first.layout, first.clocks), key=Found.place
+                matches(fetch, query, relation, first.layout, first.times), key=Found.place
             ):
                 numbered = [
                     (numbers[str(found.cells["collection"])], found.record) for found in tied
@@ -156,7 +158,9 @@ class SqlSource:
         with self._guarded() as known:
             relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
             query = Query(where=HasId(frozenset([id])))
-            fetch = Fetcher(relation, layout, known.reader, known.mapper.record, query, deadline)
+            fetch = KeysetReader(
+                relation, layout, known.reader, known.mapper.record, query, deadline
+            )
             same = sort(fetch.scan(), Found.place, None)
             records = told_apart(same, None, relation, layout, deadline)
             # An address given out before the id was shared, or since, still leads to a record.
@@ -171,7 +175,7 @@ class SqlSource:
 
     def extent(self) -> Extent | None:
         self.layout()
-        return self._measurer.latest()
+        return self._extent_cache.latest()
 
     def ping(self) -> None:
         with self._guarded() as known:
@@ -184,7 +188,7 @@ class SqlSource:
             return known.changed
 
     def close(self) -> None:
-        self._measurer.stop()
+        self._extent_cache.stop()
         if "_database" in vars(self):
             self._database.close()
 
@@ -227,7 +231,9 @@ class SqlSource:
         layout, survey = lay_out(name, relation)
         require_clear(name, layout, survey)
         reader, mapper = relation.reader(layout.columns), Mapper(layout, Report())
-        known = _Known(relation, layout, reader, mapper, clocks_of(relation, layout), time.time())
+        known = _Known(
+            relation, layout, reader, mapper, time_columns(relation, layout), time.time()
+        )
         self._columns = self._columns or frozenset(relation.columns)
         if relation.sample:  # An empty table has more to tell once it has rows.
             self._known = known

@@ -18,7 +18,7 @@ _SLACK_DAYS = 1  # A zone moves a written date by less than this.
 
 
 @dataclass(frozen=True)
-class Clock:
+class TimeColumn:
     """A date or timestamp column. Its tests are for `plain` values, and never miss one."""
 
     column: Column
@@ -54,7 +54,7 @@ class Clock:
         return self._compared(self.value(instant), at_most=False)
 
 
-class YearClock(Clock):
+class YearTimeColumn(TimeColumn):
     has_other_times = True
 
     def value(self, instant: Instant) -> Any:
@@ -64,7 +64,7 @@ class YearClock(Clock):
 
 
 @dataclass(frozen=True)
-class EpochClock(Clock):
+class EpochTimeColumn(TimeColumn):
     unit: int
     has_other_times = True
 
@@ -78,7 +78,7 @@ class EpochClock(Clock):
 
 
 @dataclass(frozen=True)
-class FractionClock(Clock):
+class FractionTimeColumn(TimeColumn):
     """Epoch numbers with fractions, which floating point makes a little inexact."""
 
     unit: int
@@ -99,7 +99,7 @@ class FractionClock(Clock):
         )
 
 
-class TextClock(Clock):
+class TextTimeColumn(TimeColumn):
     """ISO text, which sorts by its written day."""
 
     is_exact = False
@@ -117,7 +117,7 @@ class TextClock(Clock):
         return super().ends_from(instant - _SLACK_DAYS * DAY)
 
 
-def clock_for(role: str, relation: Relation, layout: Layout) -> Clock | None:
+def time_column(role: str, relation: Relation, layout: Layout) -> TimeColumn | None:
     names, dialect = layout.columns_of(role), relation.dialect
     if len(names) != 1 or not (column := relation.column(names[0])):
         return None
@@ -128,18 +128,18 @@ def clock_for(role: str, relation: Relation, layout: Layout) -> Clock | None:
     not_filled = column.sql.not_in([constant(str(value)) for value in fills])
     is_number = sa.and_(dialect.is_plain(column), not_filled)
     if column.kind in (Kind.DATE, Kind.TIMESTAMP):
-        return Clock(
+        return TimeColumn(
             column, dialect, sa.true() if relation.times_are_sound else dialect.is_plain(column)
         )
     if column.kind is Kind.INTEGER and format in ("", "year"):
         low, high = map(constant, ("-999999999", "999999999") if format else ("100", "9999"))
-        return YearClock(column, dialect, sa.and_(column.sql.between(low, high), not_filled))
+        return YearTimeColumn(column, dialect, sa.and_(column.sql.between(low, high), not_filled))
     if column.kind is Kind.INTEGER and format in EPOCH_UNITS:
-        return EpochClock(column, dialect, is_number, EPOCH_UNITS[format])
+        return EpochTimeColumn(column, dialect, is_number, EPOCH_UNITS[format])
     if column.kind is Kind.NUMBER and format in EPOCH_UNITS:
-        return FractionClock(column, dialect, is_number, EPOCH_UNITS[format])
+        return FractionTimeColumn(column, dialect, is_number, EPOCH_UNITS[format])
     is_iso = dialect.is_iso(column) if "%" not in format else None
-    return None if is_iso is None else TextClock(column, dialect, is_iso)
+    return None if is_iso is None else TextTimeColumn(column, dialect, is_iso)
 
 
 def _constant(truth: bool) -> Sql:

@@ -10,7 +10,7 @@ from html.entities import html5
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from hgs_gateway.ingest.readers.input_file import Reading
+from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.metadata import dif, dublin_core, fgdc, iso
 from hgs_gateway.ingest.readers.metadata.common import FIELDS
 from hgs_gateway.ingest.rows import Cells, Row
@@ -31,7 +31,7 @@ _EMPTY: Cells = dict.fromkeys(
 )
 
 
-def read(reading: Reading) -> Iterator[Row]:
+def read(reading: InputFile) -> Iterator[Row]:
     finder, number = _Finder(), 0
     with _declared(reading).text() as text:
         chunk = text.read(1 << 16).lstrip()
@@ -57,7 +57,7 @@ def read(reading: Reading) -> Iterator[Row]:
         )
 
 
-def _declared(reading: Reading) -> Reading:
+def _declared(reading: InputFile) -> InputFile:
     """A claim to be Unicode is often wrong, and is left to be found from the bytes."""
     found = re.match(r"""<\?xml[^>]*encoding=["']([\w.-]+)""", reading.head())
     if reading.encoding or not found or found[1].lower().startswith("utf") or reading.is_unicode():
