@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from hgs_gateway.errors import HgsError
+from hgs_gateway.version import __version__
 
 if TYPE_CHECKING:
     from os import PathLike
@@ -15,7 +16,6 @@ if TYPE_CHECKING:
     from flask import Flask
 
 __all__ = ["HgsError", "__version__", "create_app"]
-__version__ = "0.2.0"
 
 
 def create_app(config: str | PathLike[str] | None = None) -> Flask:

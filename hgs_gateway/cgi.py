@@ -5,7 +5,6 @@ import os
 import sys
 from http import HTTPStatus
 
-from hgs_gateway.config.loader import load
 from hgs_gateway.engine.access import SharedFailures
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
@@ -13,6 +12,7 @@ from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.serving.dispatch import respond
+from hgs_gateway.serving.routes import load_site
 
 
 def main(config: str | os.PathLike[str] | None = None) -> None:
@@ -22,7 +22,7 @@ def main(config: str | os.PathLike[str] | None = None) -> None:
     """
     logging.basicConfig(format="hgs-gateway: %(message)s")
     try:
-        site = Site(load(os.environ.get("HGS_CONFIG") or config))
+        site = Site(load_site(os.environ.get("HGS_CONFIG") or config))
     except OperatorError as error:
         _send(error_reply(None, for_visitor(error)))
         return

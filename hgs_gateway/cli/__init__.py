@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from hgs_gateway import __version__
 from hgs_gateway.errors import HgsError, UnavailableError
 from hgs_gateway.sources.signals import exit_on
+from hgs_gateway.version import __version__
 
 VERBS = ("serve", "init", "check", "index", "publish", "password", "search", "browse")
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from hgs_gateway.config.loader import load
 from hgs_gateway.config.settings import Config
+from hgs_gateway.serving.routes import load_site
 from hgs_gateway.sources.discovery import for_sources
 
 SAMPLE = Path(__file__).parent.parent / "demo" / "sample.csv"
@@ -58,7 +58,7 @@ def _config(sources: tuple[str, ...], demo: bool, tables: tuple[str, ...]) -> Co
         settings = for_sources([str(SAMPLE)]).settings
         return Config(replace(settings, site=replace(settings.site, name="Synthetic sample")))
     if not any(map(_is_config, sources)):
-        return for_sources(sources, tables) if sources else load()
+        return for_sources(sources, tables) if sources else load_site()
     if len(sources) > 1:
         raise click.UsageError("Give one configuration file, or sources, not both.")
-    return load(sources[0])
+    return load_site(sources[0])

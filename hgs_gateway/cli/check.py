@@ -9,8 +9,10 @@ from hgs_gateway.cli.arguments import takes_config
 from hgs_gateway.cli.output import print_report, say
 from hgs_gateway.config.origin import origins
 from hgs_gateway.config.settings import Config
-from hgs_gateway.errors import OperatorError, import_extra
+from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest.audit import audit
+from hgs_gateway.serving.routes import PROTOCOLS
+from hgs_gateway.sources.registry import open_feed
 
 
 @click.command()
@@ -26,7 +28,7 @@ def check(config: Config) -> None:
         well = False
     for origin in origins(config):
         try:
-            layout, report, remarks = audit(origin)
+            layout, report, remarks = audit(origin, open_feed(origin))
         except OperatorError as error:
             say(f"Error: {error}", err=True)
             well = False
@@ -43,8 +45,7 @@ def check(config: Config) -> None:
 def _registry_problems(config: Config) -> Iterator[OperatorError]:
     if not (names := config.settings.site.registry):
         return
-    for module in "lxml", "re2":
-        import_extra(module, "soap", "site.registry")
+    PROTOCOLS["sddi"].require("site.registry")
     from hgs_gateway.protocols.soap.registry import entities_in, files_of
 
     for path in files_of(config.folder, names):

@@ -17,7 +17,8 @@ from hgs_gateway.config.origin import Origin, origins
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest.detect.doubts import ambiguities, unclear
-from hgs_gateway.ingest.feed import feed_of, lay_out
+from hgs_gateway.ingest.feed import lay_out
+from hgs_gateway.sources.registry import open_feed
 
 
 @click.command()
@@ -40,7 +41,7 @@ def init(config: Config, output: Path, force: bool) -> None:
     catalogues, undecided, reminders = {}, {}, {}
     variables: dict[str, str] = {}
     for origin in origins(config):
-        with closing(feed_of(origin)) as feed:
+        with closing(open_feed(origin)) as feed:
             layout, survey = lay_out(origin, feed, shown=True)
         undecided[origin.name] = ambiguities(layout, survey)
         catalogues[origin.name] = replace(

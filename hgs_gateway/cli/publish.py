@@ -7,7 +7,6 @@ import click
 
 from hgs_gateway.cli.index import build_all
 from hgs_gateway.cli.output import say
-from hgs_gateway.config.loader import load
 from hgs_gateway.config.validation import is_base_url
 from hgs_gateway.engine.access import Visitor
 from hgs_gateway.engine.site import Site
@@ -15,6 +14,7 @@ from hgs_gateway.errors import OperatorError
 from hgs_gateway.publishing import script
 from hgs_gateway.publishing.apache import apache_lines
 from hgs_gateway.publishing.pages import SCRIPT, pages, write_site
+from hgs_gateway.serving.routes import load_site
 
 
 @click.command()
@@ -28,7 +28,7 @@ from hgs_gateway.publishing.pages import SCRIPT, pages, write_site
 )
 def publish(folder: Path, config_file: str | None, url: str | None, portable: bool) -> None:
     """Make a drop-in site for Apache in DIR, and print the lines that serve it."""
-    config, folder = load(config_file), folder.resolve()
+    config, folder = load_site(config_file), folder.resolve()
     assert config.path
     url = (url or config.settings.site.url).rstrip("/")
     if not is_base_url(url):

@@ -10,9 +10,10 @@ from hgs_gateway.cli.arguments import takes_config
 from hgs_gateway.cli.output import print_layout, print_report, say
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Catalogue, Site
-from hgs_gateway.errors import OperatorError, UnavailableError, import_extra
+from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.serving.reloader import Reloader
+from hgs_gateway.serving.routes import PROTOCOLS
 from hgs_gateway.serving.server import bind, run
 from hgs_gateway.serving.wsgi import flask_app
 from hgs_gateway.sources import upkeep
@@ -38,8 +39,8 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     logging.getLogger("hgs_gateway.access").disabled = quiet
     exit_on("SIGTERM", status=0)  # A build under way removes its draft.
-    for module in ("asn1tools", "lxml", "re2") if z3950 is not None else ():
-        import_extra(module, "z3950", "--z3950")
+    if z3950 is not None:
+        PROTOCOLS["z3950"].require("--z3950")
     with ExitStack() as stack:
         listener = stack.enter_context(closing(bind(host, port)))
         second = (

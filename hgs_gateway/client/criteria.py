@@ -4,15 +4,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 
-from hgs_gateway import __version__
-from hgs_gateway.formats.hgs_values import J_ZERO
-from hgs_gateway.model.conditions import And, Contains, Or
+from hgs_gateway.formats.hgs_values import HGS_VERSION, J_ZERO
+from hgs_gateway.model.conditions import TRUE, any_text
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.space import Area, split_box
 from hgs_gateway.model.time import DAY, Instant
-from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.version import __version__
 
 BOUNDS = ("lonmin", "latmin", "lonmax", "latmax")
 
@@ -29,7 +28,7 @@ class Criteria:
 
     def parameters(self) -> Iterator[list[tuple[str, str]]]:
         """For each request. The draft has no box across the meridian, so that is asked as two."""
-        common = [("Version", VERSION), ("UserAgent", f"hgs-gateway {__version__}")]
+        common = [("Version", HGS_VERSION), ("UserAgent", f"hgs-gateway {__version__}")]
         times = {"date_after": self.after, "date_before": self.before}
         common += [
             (name, _day_number(instant)) for name, instant in times.items() if instant is not None
@@ -44,15 +43,12 @@ class Criteria:
 
     def left_over(self, applied: set[str]) -> Query:
         """What is still to be applied to a site's records."""
-        texts = (
-            Contains((Core.TITLE, Core.DESCRIPTION, Core.KEYWORDS, Core.ID), text)
-            for text in self.texts
-        )
+        texts = any_text((Core.TITLE, Core.DESCRIPTION, Core.KEYWORDS, Core.ID), self.texts)
         return Query(
             area=Area.box(*self.box) if self.box and not applied >= set(BOUNDS) else None,
             after=None if "date_after" in applied else self.after,
             before=None if "date_before" in applied else self.before,
-            where=Or(tuple(texts)) if self.texts and "text" not in applied else And(),
+            where=texts if self.texts and "text" not in applied else TRUE,
         )
 
 

@@ -12,8 +12,15 @@ from hgs_gateway.config.loader import load
 from hgs_gateway.config.locations import is_url
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Site
+from hgs_gateway.errors import HgsError
+from hgs_gateway.http.environ import read_request
+from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.transport import Response
-from hgs_gateway.serving.dispatch import respond
+from hgs_gateway.model.deadline import Client, working_for
+from hgs_gateway.protocols.hgs.advertise import advertise
+from hgs_gateway.protocols.hgs.explain import explain
+from hgs_gateway.protocols.hgs.replies import error_reply
+from hgs_gateway.protocols.hgs.search import search
 
 
 def is_hotlist(path: Path) -> bool:
@@ -62,9 +69,20 @@ class LocalSite:
             "HTTP_HOST": parts.netloc,
             "PATH_INFO": unquote_to_bytes(parts.path).decode("latin-1"),
             "QUERY_STRING": parts.query,
-            "REMOTE_ADDR": parts.path,  # Each catalogue counts as a visitor of its own.
         }
-        with closing(respond(self._site, environ, lambda count: b"")) as reply:
+        request = read_request(environ, lambda count: b"", self._site.settings)
+        kind, _, name = request.path[1:].removesuffix("hgs.txt").partition("/")
+        try:
+            with working_for(Client(parts.path)):  # Each catalogue counts as a visitor of its own.
+                if kind == "search":
+                    reply = search(self._site, request, name or None)
+                elif kind == "explain":
+                    reply = explain(self._site, request, name.removesuffix(".txt"))
+                else:
+                    reply = advertise(self._site, request, name.rstrip("/") or None)
+        except HgsError as error:
+            reply = error_reply(request, for_visitor(error))
+        with closing(reply):
             yield Response(url, reply.status, reply.headers["Content-Type"], iter(reply))
 
     def close(self) -> None:

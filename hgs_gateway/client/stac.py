@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from urllib.parse import quote
 
 from hgs_gateway.client.objects import Named, ids_for
@@ -12,11 +11,12 @@ from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.conditions import And, Compares, Condition, Equals
+from hgs_gateway.model.conditions import In, all_of
 from hgs_gateway.model.deadline import TooSlowError
+from hgs_gateway.model.fields import Field
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_text, share_a_member
+from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.remote.api import Api, Call
 from hgs_gateway.sources.remote.merge import MergedSearch
 
@@ -49,13 +49,8 @@ class StacSite:
             fields=stac.FIELDS,
             keeps_documents=False,
         )
-        where: list[Condition] = [
-            Equals(name, texts)
-            if name == "collection"
-            else Compares(name, share_a_member, as_text(texts))
-            for name, texts in tests.items()
-        ]
-        query = replace(query, where=And((query.where, *where)))
+        where = (In(Field(n, is_list=n != "collection"), frozenset(t)) for n, t in tests.items())
+        query = query.also(all_of(where))
         searcher = MergedSearch(self._api, Mapper(layout, Report()), query, self._deadline)
         with _in_time():
             for record in searcher.records(self._api.collection, {}):

@@ -23,11 +23,12 @@ _IN_SETTINGS = [
     for start, value in (
         (r"(?:;|odbc_connect=|^(?=.*;))\s*",
          r"\s*=\s*(\{(?:[^}]|\}\})*\}(?=;|\Z)|.*?(?=;\s*[\w ]{3,}=|;?\Z))"),
-        (r"(?:^|\s)", r"\s*=\s*('(?:[^'\\]|\\.)*'(?=\s|\Z)|.*?(?=\s+\w{3,}\s*=|\Z))"),
+        (r"(?:^|[\s:,])", r"\s*=\s*('(?:[^'\\]|\\.)*'(?=\s|\Z)|.*?(?=\s+\w{3,}\s*=|\Z))"),
         (r"(?:%3B|odbc_connect=)(?:\+|%20)*", r"%3D(%7B.*?%7D(?=%3B|&|\Z)|.*?(?=%3B|&|\Z))"),
     )
 ]  # fmt: skip
 _ORACLE = re.compile(r"^jdbc:oracle:\w+:[^/@]+/(.+)@", re.IGNORECASE | re.DOTALL)
+_MISTYPED = re.compile(r"[^:/\\]:(?![/\\])(.+)@[\w[]", re.DOTALL)  # No longer quite a URL.
 
 
 class Secret(NamedTuple):
@@ -59,7 +60,7 @@ def secrets_in(text: str) -> list[Secret]:
             yield Secret(colon + 1, end, True)
         for found in _IN_QUERY.finditer(text, end) if start else ():
             yield Secret(*found.span(2), bool(found[1]))
-        for pattern in *_IN_SETTINGS, _ORACLE:
+        for pattern in *_IN_SETTINGS, _ORACLE, *[_MISTYPED] * (not start and "jdbc:" not in text):
             yield from (
                 Secret(*found.span(1), bool(start)) for found in pattern.finditer(text, end)
             )

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,9 @@ DEFAULT_NAME = "hgs.toml"
 MAX_BYTES = 4 << 20
 
 
-def load(path: str | os.PathLike[str] | None = None) -> Config:
+def load(
+    path: str | os.PathLike[str] | None = None, protocols: Sequence[str] | None = None
+) -> Config:
     """Read a configuration file: by default ``$HGS_CONFIG``, or else ``hgs.toml`` here."""
     named = os.fspath(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME)
     file = Path(named).absolute()
@@ -28,6 +31,10 @@ def load(path: str | os.PathLike[str] | None = None) -> Config:
             raise ConfigError(f"{file} is in format {version}, which needs a newer hgs-gateway")
         settings = build(Settings, table, "", problems)
         problems += problems_in(settings)
+        for name in set(settings.site.protocols_off).difference(protocols) if protocols else ():
+            problems.append(
+                f"site.protocols_off: {name!r} is not one of {', '.join(protocols or ())}"
+            )
     except RecursionError:
         raise ConfigError(f"{file} is nested too deeply") from None
     if problems:

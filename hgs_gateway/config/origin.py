@@ -17,7 +17,6 @@ from hgs_gateway.config.locations import (
 )
 from hgs_gateway.config.settings import CatalogueSettings, Config
 from hgs_gateway.errors import ConfigError
-from hgs_gateway.sources.base import Source
 
 # Settings that change what an index holds, and those of them that keep something unpublished.
 _PRIVACY = ("columns", "table", "select", "collection", "where")
@@ -96,20 +95,6 @@ class Origin:
         # Settings at their defaults are left out, so that adding a setting outdates no index.
         given = {name: value for name, value in plain(self.settings).items() if name in names}
         return blake2b(json.dumps(given, sort_keys=True).encode(), digest_size=8).hexdigest()
-
-    def open(self) -> Source:
-        """The source to search. It does no work until it is asked something."""
-        if not self.is_indexed and self.is_remote:
-            from hgs_gateway.sources.remote.source import RemoteSource
-
-            return RemoteSource(self)
-        if not self.is_indexed:
-            from hgs_gateway.sources.sql.source import SqlSource
-
-            return SqlSource(self)
-        from hgs_gateway.sources.index.source import IndexSource
-
-        return IndexSource(self)
 
 
 def origins(config: Config) -> list[Origin]:

@@ -47,11 +47,6 @@ TIME_FORMATS = (
     "day-first", "month-first", "day", "year", "day-of-year", "compact", "excel",
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
-PROTOCOLS = ("stac", "irpdl", "sddi", "interneuro", "oai", "sru")
-DCMI_TYPES = (
-    "Collection", "Dataset", "Event", "Image", "InteractiveResource", "MovingImage",
-    "PhysicalObject", "Service", "Software", "Sound", "StillImage", "Text",
-)  # fmt: skip
 # A time format may end in the zone of the values that name none.
 OFFSET = re.compile(r"(?:^| )([-+])([01]\d):([0-5]\d)$")
 

@@ -8,9 +8,7 @@ from hgs_gateway.config.conversion import key_path
 from hgs_gateway.config.passwords import is_hash
 from hgs_gateway.config.settings import (
     BOUNDS_ROLES,
-    DCMI_TYPES,
     OFFSET,
-    PROTOCOLS,
     TIME_FORMATS,
     CatalogueSettings,
     ObjectSettings,
@@ -18,6 +16,7 @@ from hgs_gateway.config.settings import (
     SiteSettings,
 )
 from hgs_gateway.errors import did_you_mean
+from hgs_gateway.model.fields import DCMI_TYPES
 
 MAX_OBJECT_ID = 2**31 - 1
 _WEB_ADDRESS = re.compile(r"https?://[^\s/?#@]+(?:[/?#]\S*)?", re.IGNORECASE)
@@ -66,8 +65,6 @@ def _site(site: SiteSettings) -> Iterator[str]:
     for name in ("max_records", "search_seconds", "long_searches", "xquery_records"):
         if (value := getattr(site, name)) is not None and value <= 0:
             yield f"site.{name}: must be more than 0"
-    for name in set(site.protocols_off) - set(PROTOCOLS):
-        yield f"site.protocols_off: {name!r} is not one of {', '.join(PROTOCOLS)}"
     if site.admin_email and not re.fullmatch(r"[^\s@]+@[^\s@]+\.\w+", site.admin_email):
         yield "site.admin_email: expected an address such as data@example.org"
     if site.cache_seconds < 0:

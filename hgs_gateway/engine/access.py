@@ -5,13 +5,13 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from hashlib import blake2b
-from ipaddress import ip_address, ip_network
 from typing import NamedTuple
 
 from hgs_gateway.config.conversion import key_path
 from hgs_gateway.config.locations import expand
 from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.errors import BusyError, RequestError
+from hgs_gateway.http.environ import in_networks
 from hgs_gateway.model.deadline import current_client
 from hgs_gateway.model.slots import Slots
 
@@ -23,15 +23,6 @@ _CHALLENGE = 'Basic realm="hgs-gateway", charset="UTF-8"'
 class Visitor(NamedTuple):
     address: str = ""
     user: str | None = None
-
-
-def in_networks(address: str, networks: tuple[str, ...]) -> bool:
-    try:
-        ip = ip_address(address)
-    except ValueError:
-        return False
-    ip = getattr(ip, "ipv4_mapped", None) or ip
-    return any(ip in ip_network(network, strict=False) for network in networks)
 
 
 def is_restricted(settings: CatalogueSettings) -> bool:

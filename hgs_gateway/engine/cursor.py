@@ -1,29 +1,55 @@
-"""A bookmark as text for an address. It holds what the last page showed, and no secret."""
+"""Where a page ended, as text for an address. It holds what that page showed, and no secret."""
 
 import json
 from base64 import b64decode, urlsafe_b64encode
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from hgs_gateway.engine.search import Cursor
+from hgs_gateway.model.order import SortValues
 from hgs_gateway.model.record import Position
 from hgs_gateway.model.time import SINCE_EVER
 
 
-def write_cursor(bookmark: Cursor) -> str:
-    text = json.dumps(
-        [*bookmark.position, bookmark.catalogue], separators=(",", ":"), ensure_ascii=False
-    )
-    return urlsafe_b64encode(text.encode()).decode().rstrip("=")
+class Cursor(NamedTuple):
+    """The last record of a page. It is all that the next page needs, so no state is kept."""
+
+    position: Position
+    catalogue: str
+    values: SortValues = ()
+    """Those that it was sorted by."""
+
+
+def write_cursor(cursor: Cursor) -> str:
+    place = pack([*cursor.position, cursor.catalogue])
+    return f"{place}.{pack(cursor.values)}" if cursor.values else place
 
 
 def read_cursor(text: str) -> Cursor:
     """Raises ValueError for anything that `write_cursor` could not have written."""
+    place, _, rest = text.partition(".")
+    with suppress(ValueError):
+        match unpack(place), unpack(rest) if rest else []:
+            case [None | int() | float() as start, str(id), str(twin), str(catalogue)], [*values]:
+                is_time = start is None or start == SINCE_EVER or abs(start) < 10**25
+                if is_time and all(map(_is_value, (id, twin, *values))):
+                    return Cursor(Position(start, id, twin), catalogue, tuple(values))
+    raise ValueError("is not one of ours")
+
+
+def _is_value(value: object) -> bool:
+    if isinstance(value, str):
+        value.encode()  # JSON can spell half a character.
+    return isinstance(value, int | float | str | None) and value == value
+
+
+def pack(value: object) -> str:
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False)
+    return urlsafe_b64encode(text.encode(errors="replace")).decode().rstrip("=")
+
+
+def unpack(text: str) -> Any:
+    """Raises ValueError."""
     try:
-        held = json.loads(b64decode(text + "=" * (-len(text) % 4), b"-_", validate=True).decode())
-        match held:
-            case [None | int() | float() as start, str(id), str(twin), str(catalogue)]:
-                (id + twin).encode()  # JSON can spell half a character.
-                if start is None or start == SINCE_EVER or abs(start) < 10**25:
-                    return Cursor(Position(start, id, twin), catalogue)
-    except (ValueError, RecursionError):
-        pass
-    raise ValueError("is not a cursor of ours")
+        return json.loads(b64decode(text + "=" * (-len(text) % 4), b"-_", validate=True).decode())
+    except RecursionError:
+        raise ValueError("nested too deeply") from None

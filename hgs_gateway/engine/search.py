@@ -2,127 +2,161 @@
 
 import heapq
 import logging
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import ExitStack, closing, nullcontext
+import math
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from itertools import chain, dropwhile, islice, repeat
 from time import monotonic, thread_time
-from typing import NamedTuple, cast
+from typing import TypeVar
 
-from hgs_gateway.engine import fairness
+from hgs_gateway.engine import fairness, planner
+from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
-from hgs_gateway.errors import UnavailableError
-from hgs_gateway.model.deadline import WATCH_SECONDS, Deadline
+from hgs_gateway.errors import RequestError, UnavailableError
+from hgs_gateway.model.deadline import WATCH_SECONDS, Deadline, TooSlowError
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Position, Record
-from hgs_gateway.sources.base import Kindred
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.summary import Breakdown, Summary, Total
+from hgs_gateway.sources.base import Plan
 
 log = logging.getLogger("hgs_gateway.searching")
 
 Hit = tuple[Catalogue, Record]
-
-
-class Cursor(NamedTuple):
-    """The last record of a page. It is all that the next page needs, so no state is kept."""
-
-    position: Position
-    catalogue: str
-
-    def sort_key(self) -> tuple[object, ...]:
-        return *self.position.sort_key(), self.catalogue
-
-
-def bookmark(hit: Hit) -> Cursor:
-    return Cursor(hit[1].position, hit[0].key)
+T = TypeVar("T")
 
 
 class Search:
-    """Catalogues that cannot answer go into `missing`, unless none can: that raises its error."""
+    """One request's questions, within its deadline and its share of the site.
 
-    def __init__(self, deadline: Deadline) -> None:
-        self.deadline = deadline
+    A catalogue that cannot answer raises its error. With `may_be_partial` it goes into `missing`
+    instead, unless none can. Leaving the ``with`` block frees all that the search holds.
+    """
+
+    def __init__(self, site: Site, *, may_be_partial: bool = False) -> None:
         self.queries: dict[Catalogue, Query] = {}
         self.missing: dict[Catalogue, UnavailableError] = {}
+        self.resources = ExitStack()
+        self.deadline = Deadline(site.settings.search_seconds, self._watch)
+        self._site, self._may_be_partial = site, may_be_partial
+        self._started, self._had_worked = monotonic(), thread_time()
+        self._is_long = self._has_turn = False
+
+    def __enter__(self) -> "Search":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.resources.close()
+
+    def ask(self, catalogues: list[Catalogue], query_for: Callable[[Catalogue], Query]) -> None:
+        """Each catalogue names its own fields, but all orders have the same keys and directions."""
+        self.queries = {catalogue: query_for(catalogue) for catalogue in catalogues}
+
+    def hits(self, limit: int | None = None, after: Cursor | None = None) -> Iterator[Hit]:
+        """When this returns, `missing` is complete."""
+        order = next(iter(self.queries.values()), Query())
+        if after and self.queries and len(after.values) != len(order.order):
+            raise RequestError("The cursor or token is from a search in another order.")
+        streams: list[Iterator[Hit]] = []
+        for batch in self._batches():
+            query = self.queries[batch[0]]
+            if after:  # The cursor's own position may come first, to be dropped below.
+                query = replace(query, resume=after.position, resume_values=after.values)
+            stream = self._stream(batch, replace(query, limit=limit and limit + bool(after)))
+            try:
+                streams.append(chain(list(islice(stream, 1)), stream))
+            except UnavailableError as error:
+                for catalogue in batch:
+                    self.give_up_on(catalogue, error)
+        if self.missing and not streams:
+            raise next(iter(self.missing.values()))
+        hits = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=self._sort_key)
+        if after:
+            passed = (*order.sort_key(after.position, after.values), after.catalogue)
+            hits = dropwhile(lambda hit: self._sort_key(hit) <= passed, hits)
+        return islice(hits, limit)
+
+    def cursor(self, hit: Hit) -> Cursor:
+        return Cursor(hit[1].position, hit[0].key, self.queries[hit[0]].sort_values(hit[1]))
+
+    def page(self, size: int, after: Cursor | None = None) -> tuple[list[Hit], Cursor | None]:
+        """With the cursor for the next, if there is one."""
+        with self.turn():
+            hits = list(self.hits(size + 1, after))
+        return hits[:size], self.cursor(hits[size - 1]) if hits[size:] else None
+
+    def window(self, start: int, size: int, seconds: float = math.inf) -> tuple[list[Hit], int]:
+        """A page by its offset, and the total as far as `count` gets in so long."""
+        with self.turn():
+            hits = list(islice(self.hits(start + size + 1), start, None))
+            if len(hits) <= size and (hits or not start):
+                return hits, start + len(hits)
+            return hits[:size], max(self.count(seconds).matched, (start + len(hits)) * bool(hits))
+
+    def known_count(self) -> int | None:
+        """How many records match in all, if every catalogue can say so at next to no cost."""
+        counts = [c.source.known_count(query) for c, query in self.queries.items()]
+        return None if None in counts else sum(filter(None, counts))
+
+    def count(self, seconds: float = math.inf) -> Total:
+        """With no budget of its own, it is exact, or it fails at the deadline."""
+        totals = self._within(seconds, lambda c, by: planner.count(c.source, self.queries[c], by))
+        total = Total(
+            sum(t.matched for t in totals.values()), all(t.is_exact for t in totals.values())
+        )
+        if not total.is_exact and seconds == math.inf:
+            raise TooSlowError(self.deadline.seconds)
+        return total
+
+    def summarise(
+        self, breakdown_for: Callable[[Catalogue], Breakdown], seconds: float
+    ) -> dict[Catalogue, Summary]:
+        return self._within(
+            seconds,
+            lambda c, by: planner.summarise(c.source, self.queries[c], breakdown_for(c), by),
+        )
+
+    def _within(
+        self, seconds: float, ask: Callable[[Catalogue, Deadline], T]
+    ) -> dict[Catalogue, T]:
+        """Indexes go first, so that a slow source cannot use up their time."""
+        answers, budget = {}, Deadline(min(seconds, self.deadline.remaining()), self._watch)
+        with self.turn():
+            for catalogue in sorted(self.queries, key=lambda catalogue: not catalogue.is_indexed):
+                try:
+                    answers[catalogue] = ask(catalogue, budget)
+                except UnavailableError as error:
+                    self.give_up_on(catalogue, error)
+        if self.missing and not answers:
+            raise next(iter(self.missing.values()))
+        return answers
 
     def give_up_on(self, catalogue: Catalogue, error: UnavailableError) -> None:
         log.warning("%s: %s", catalogue.key, error.detail or error)
         error.detail = ""  # So that it is not logged twice.
+        if not self._may_be_partial:
+            raise error
         self.queries.pop(catalogue, None)
         self.missing[catalogue] = error
 
-    def require_whole(self) -> None:
-        """For a protocol that has no way to say that a reply is partial."""
-        for error in self.missing.values():
-            raise error
-
-    def hits(self, after: Cursor | None, limit: int | None) -> Generator[Hit, None, None]:
-        """The records after a bookmark. Once the first has come, `missing` is complete."""
-        with ExitStack() as stack:
-            streams: list[Iterator[Hit]] = []
-            for family in self._families():
-                # The bookmarked position itself may come first, to be dropped below.
-                most = None if limit is None else limit + bool(after)
-                query = replace(
-                    self.queries[family[0]], resume=after.position if after else None, limit=most
-                )
-                stream = self._stream(family, query, stack)
-                try:
-                    streams.append(chain(list(islice(stream, 1)), stream))
-                except UnavailableError as error:
-                    for catalogue in family:
-                        self.give_up_on(catalogue, error)
-            if self.missing and not streams:
-                raise next(iter(self.missing.values()))
-            hits = _merged(streams)
-            if after:
-                hits = dropwhile(lambda hit: _sort_key(hit) <= after.sort_key(), hits)
-            yield from islice(hits, limit)
-
-    def _families(self) -> list[list[Catalogue]]:
-        """The catalogues, with those that can be asked in one go together."""
-        families: dict[object, list[Catalogue]] = {}
-        for catalogue in sorted(self.queries, key=lambda catalogue: catalogue.key):
-            batch_key = catalogue.source.batch_key()
-            families.setdefault(
-                (batch_key, self.queries[catalogue]) if batch_key else catalogue, []
-            ).append(catalogue)
-        return list(families.values())
-
-    def _stream(self, family: list[Catalogue], query: Query, stack: ExitStack) -> Iterator[Hit]:
-        source = family[0].source
-        if len(family) == 1:
-            return zip(
-                repeat(family[0]), stack.enter_context(closing(source.search(query, self.deadline)))
-            )
-        found = cast(Kindred, source).search_batch([c.source for c in family], query, self.deadline)
-        return ((family[number], record) for number, record in stack.enter_context(closing(found)))
-
-    def count(self) -> int | None:
-        """How many records match in all, if every catalogue can say so cheaply."""
-        total = 0
-        for catalogue, query in self.queries.items():
-            if (count := catalogue.source.count(query)) is None:
-                return None
-            total += count
-        return total
-
-
-class Conduct:
-    """How one request shares the site with others. What it takes is left on `stack`."""
-
-    def __init__(self, site: Site, catalogues: list[Catalogue], stack: ExitStack) -> None:
-        self._site, self._stack, self._is_long = site, stack, False
-        self._started, self._had_worked = monotonic(), thread_time()
-        self.deadline = Deadline(site.settings.search_seconds, self._watch)
-        # A database works while its thread waits, so only searches of indexes take turns.
-        self.turn = site.turn.taken if all(c.is_indexed for c in catalogues) else nullcontext
-
-    def new_search(self) -> Search:
-        return Search(self.deadline)
+    @contextmanager
+    def turn(self) -> Iterator[None]:
+        """A database works while its thread waits, so only searches of indexes take turns."""
+        if self._has_turn or not all(catalogue.is_indexed for catalogue in self.queries):
+            yield
+            return
+        self._has_turn = True
+        try:
+            with self._site.turn.taken():
+                yield
+        finally:
+            self._has_turn = False
 
     def become_long(self) -> None:
         if not self._is_long:
-            self._stack.enter_context(self._site.long_searches.place(self.deadline.client.address))
+            self.resources.enter_context(
+                self._site.long_searches.place(self.deadline.client.address)
+            )
             self._is_long = True
 
     def _watch(self) -> None:
@@ -132,10 +166,24 @@ class Conduct:
         if not client.is_answered and thread_time() > self._had_worked + WATCH_SECONDS:
             self._site.long_searches.pace(client.address)
 
+    def _batches(self) -> list[list[Catalogue]]:
+        """The catalogues, with those that can be asked in one go together."""
+        batches: dict[object, list[Catalogue]] = {}
+        for catalogue, query in sorted(self.queries.items(), key=lambda item: item[0].key):
+            key = catalogue.source.batch_key()
+            is_whole = key and catalogue.source.plan(query) == Plan(query)
+            batches.setdefault((key, query) if is_whole else catalogue, []).append(catalogue)
+        return list(batches.values())
 
-def _sort_key(hit: Hit) -> tuple[object, ...]:
-    return *hit[1].position.sort_key(), hit[0].key
+    def _stream(self, batch: list[Catalogue], query: Query) -> Iterator[Hit]:
+        source, keep = batch[0].source, self.resources.enter_context
+        if len(batch) == 1:
+            yield from zip(
+                repeat(batch[0]), keep(closing(planner.matches(source, query, self.deadline)))
+            )
+        else:
+            found = source.search_batch([c.source for c in batch], query, self.deadline)
+            yield from ((batch[number], record) for number, record in keep(closing(found)))
 
-
-def _merged(streams: Sequence[Iterator[Hit]]) -> Iterator[Hit]:
-    return streams[0] if len(streams) == 1 else iter(heapq.merge(*streams, key=_sort_key))
+    def _sort_key(self, hit: Hit) -> tuple[object, ...]:
+        return *self.queries[hit[0]].key_of(hit[1]), hit[0].key

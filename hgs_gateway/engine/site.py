@@ -14,6 +14,7 @@ from hgs_gateway.engine.access import Authenticator, Visitor, is_restricted, ref
 from hgs_gateway.engine.fairness import LongSearches, Turn
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.sources.base import Source
+from hgs_gateway.sources.registry import open_source
 
 if TYPE_CHECKING:
     from hgs_gateway.model.attributes import AttributeObject
@@ -28,7 +29,7 @@ class Catalogue:
 
     @cached_property
     def source(self) -> Source:
-        return self.origin.open()
+        return open_source(self.origin)
 
     @cached_property
     def is_indexed(self) -> bool:

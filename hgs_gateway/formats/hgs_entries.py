@@ -29,8 +29,10 @@ def write_entry(record: Record, uri: str, query: Query) -> str:
             ):
                 text += f"{'Coverage' if hits else 'OtherCoverage'}: {write_coverage(box)}\n"
     if record.periods:
-        for part in sorted(record.periods, key=lambda part: not query.meets(part)):
-            text += f"{'Period' if query.meets(part) else 'OtherPeriod'}: {write_period(part)}\n"
+        for part in sorted(record.periods, key=lambda part: not query.dates.meets(part)):
+            text += (
+                f"{'Period' if query.dates.meets(part) else 'OtherPeriod'}: {write_period(part)}\n"
+            )
         text += f"X-Dates: {' '.join(map(iso_period, record.periods))}\n"
     elif period := record.period:
         text += f"Period: {write_period(period)}\nX-Dates: {iso_period(period)}\n"

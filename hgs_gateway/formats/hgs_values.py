@@ -9,6 +9,7 @@ from hgs_gateway.model.plane import Box
 from hgs_gateway.model.time import DAY, ONGOING, SINCE_EVER, Period, day_number, days_span
 from hgs_gateway.model.timetext import read_time
 
+HGS_VERSION = "1.00"
 J_ZERO = day_number(1752, 9, 14) * DAY
 ACCURACY = DAY // 20
 MAX_DAYS = 10**13  # Twice the age of the universe.

@@ -2,16 +2,14 @@
 
 import re
 from collections.abc import Callable, Mapping
-from ipaddress import IPv6Address
+from ipaddress import IPv6Address, ip_address, ip_network
 from typing import Any
 from urllib.parse import quote, unquote
 
 from hgs_gateway.config.settings import SiteSettings
-from hgs_gateway.engine.access import in_networks
 from hgs_gateway.errors import RequestError
 from hgs_gateway.http.messages import (
     MAX_BODY_BYTES,
-    MAX_JSON_BYTES,
     MAX_QUERY_BYTES,
     Addresses,
     Request,
@@ -27,6 +25,7 @@ def read_request(
     read: Callable[[int], bytes],
     site: SiteSettings,
     cgi: bool = False,
+    max_body: int = MAX_BODY_BYTES,
 ) -> Request:
     """Values in `environ` are bytes decoded as Latin-1, as WSGI has them."""
     headers = _headers(environ)
@@ -47,7 +46,7 @@ def read_request(
         method,
         decode(environ.get("PATH_INFO", "").encode("latin-1")),
         query,
-        _body(environ, read) if method == "POST" else b"",
+        _body(environ, read, max_body) if method == "POST" else b"",
         headers,
         Addresses(base, base),
         client,
@@ -72,12 +71,11 @@ def public_prefix(environ: Mapping[str, Any], site: SiteSettings) -> str:
     return f"/{unquote(prefix, 'latin-1').strip('/')}".rstrip("/")
 
 
-def _body(environ: Mapping[str, Any], read: Callable[[int], bytes]) -> bytes:
+def _body(environ: Mapping[str, Any], read: Callable[[int], bytes], most: int) -> bytes:
     stated = environ.get("CONTENT_LENGTH") or ""
     if stated and not (stated.isascii() and stated.isdigit() and len(stated) < 20):
         raise RequestError("Content-Length is not a number.")
     chunked = environ.get("wsgi.input_terminated") or "HTTP_TRANSFER_ENCODING" in environ
-    most = MAX_JSON_BYTES if environ.get("PATH_INFO", "").startswith("/stac/") else MAX_BODY_BYTES
     if stated and int(stated) <= most:
         return read(int(stated))
     if not stated and len(body := read(most + 1) if chunked else b"") <= most:
@@ -132,3 +130,12 @@ def through_proxies(
         if (value := headers.get(f"x-forwarded-{name}"))
     }
     return peer, said
+
+
+def in_networks(address: str, networks: tuple[str, ...]) -> bool:
+    try:
+        ip = ip_address(address)
+    except ValueError:
+        return False
+    ip = getattr(ip, "ipv4_mapped", None) or ip
+    return any(ip in ip_network(network, strict=False) for network in networks)

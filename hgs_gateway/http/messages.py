@@ -4,6 +4,7 @@ from binascii import a2b_base64
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import blake2b
+from typing import Any
 from urllib.parse import quote, unquote_to_bytes
 
 from hgs_gateway.config.settings import SiteSettings
@@ -61,6 +62,8 @@ class Request:
     addresses: Addresses
     client: str
     site: SiteSettings
+    as_page: Callable[["Request", Any], str] = lambda request, blocks: ""
+    """Draws a reply's blocks for a browser."""
 
     def parameters(self) -> list[tuple[str, str]]:
         """The names and values in the address and then in a posted form."""
@@ -76,6 +79,10 @@ class Request:
         if len(pairs) > MAX_PARAMETERS:
             raise RequestError(f"A request may have up to {MAX_PARAMETERS} parameters.")
         return pairs
+
+    def names(self) -> set[str]:
+        """Of the parameters that have a value, in lower case."""
+        return {name.strip().lower() for name, value in self.parameters() if value.strip()}
 
     def credentials(self) -> tuple[str, str] | None:
         """The user and password of HTTP Basic, if the request has them."""
@@ -153,8 +160,8 @@ class Reply:
             self.on_close.pop(0)()
 
 
-def whole_reply(status: int, headers: dict[str, str], body: bytes) -> Reply:
-    return Reply(status, {**headers, "Content-Length": str(len(body))}, [body])
+def whole_reply(status: int, headers: dict[str, str], body: bytes, records: int = 0) -> Reply:
+    return Reply(status, {**headers, "Content-Length": str(len(body))}, [body], records)
 
 
 def cacheable(

@@ -26,6 +26,11 @@ def page_of(record: Record, catalogue: str, addresses: Addresses) -> str:
     return addresses.records(catalogue) + slug(record)
 
 
+def addressed(record: Record, catalogue: str, addresses: Addresses) -> Record:
+    """With its page here, if it has no address of its own."""
+    return record if record.uri else record._replace(uri=page_of(record, catalogue, addresses))
+
+
 def from_slug(text: str) -> tuple[str, str]:
     id, _, twin = text.partition("~~")
     return unquote(id.replace("%", "%25").replace("~", "%")), twin

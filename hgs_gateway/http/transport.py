@@ -1,4 +1,4 @@
-"""Fetch from sites that cannot be trusted to be quick, brief or polite."""
+"""Fetch from sites that cannot be trusted to be quick, brief or polite. urllib3 speaks HTTP."""
 
 import http.client
 import socket
@@ -6,20 +6,23 @@ import threading
 from base64 import b64encode
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import partial
 from ipaddress import ip_address
 from typing import Any
-from urllib import request as urllib
-from urllib.error import URLError
 from urllib.parse import unquote, urljoin, urlsplit, urlunsplit
+from urllib.request import getproxies, proxy_bypass
 
-from hgs_gateway import __version__
+import urllib3
+from urllib3.connection import HTTPConnection, HTTPSConnection
+
 from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.version import __version__
 
 MAX_REDIRECTS = 5
 _LONGEST = 86_400  # Seconds. Timers and sockets take no infinity.
@@ -58,6 +61,8 @@ class Transport:
     """If given, only these may be at addresses that are not public, and no proxy is used."""
     local: dict[str, Callable[[str], Any]] = field(default_factory=dict)
     """What answers each ``local://NAME``. Only the user's own files can name these."""
+    pools: dict[str, urllib3.PoolManager] = field(default_factory=dict)
+    """Connections that are kept open, by proxy. Share them only with like `private_hosts`."""
     _passwords: dict[tuple[object, ...], str] = field(default_factory=dict)
 
     def remember_password(self, url: str) -> str:
@@ -83,59 +88,57 @@ class Transport:
             with self.local[urlsplit(url).netloc](url) as response:
                 yield response
             return
-        alarm = _Alarm(self.deadline.remaining() * patience)
+        alarm = _Alarm(self.deadline.remaining() * patience, self.private_hosts)
+        token = _alarm.set(alarm)
         try:
-            with self._follow(url, alarm, body, {**_HEADERS, **(headers or {})}) as reply:
-                kind, chunks = reply.headers.get("Content-Type", ""), _chunks(reply, alarm)
-                yield Response(
-                    reply.url,
-                    reply.status,
-                    kind,
-                    chunks,
-                    lambda: alarm.reset(self.deadline.remaining()),
-                    reply.headers.get("Retry-After", ""),
-                )
-        except (OSError, http.client.HTTPException, ValueError) as error:
-            raise _explained(
-                error.reason if isinstance(error, URLError) else error, alarm
-            ) from None
+            url, reply = self._follow(url, body, {**_HEADERS, **(headers or {})})
+            kind, retry = (reply.headers.get(name, "") for name in ("Content-Type", "Retry-After"))
+            try:
+                more_time = partial(alarm.reset, self.deadline)
+                yield Response(url, reply.status, kind, _chunks(reply, alarm), more_time, retry)
+            finally:
+                alarm.cancel()
+                if not reply.isclosed():
+                    reply.close()
+                reply.release_conn()
+        except (OSError, urllib3.exceptions.HTTPError, ValueError) as error:
+            raise _explained(error, alarm) from None
         finally:
             alarm.cancel()
+            _alarm.reset(token)
 
-    def _follow(
-        self, url: str, alarm: "_Alarm", body: bytes | None, headers: dict[str, str]
-    ) -> Any:
-        opener = urllib.OpenerDirector()
-        if self.private_hosts is None:
-            opener.add_handler(urllib.ProxyHandler())
-        opener.add_handler(_Handler(partial(self._connect, alarm), alarm))
+    def _follow(self, url: str, body: bytes | None, headers: dict[str, str]) -> tuple[str, Any]:
         for _ in range(MAX_REDIRECTS + 1):
             if not is_web(url):
                 raise SiteError(Status.ERROR, "it leads to an address that is not http(s)")
-            request = urllib.Request(absolute_uri(url), body, headers)
-            if password := self._passwords.get(_origin(url)):
-                request.add_header("Authorization", f"Basic {password}")
-            reply = opener.open(request)
-            if reply.status not in (301, 302, 303, 307, 308) or "Location" not in reply.headers:
-                return reply
+            password = self._passwords.get(_origin(url := absolute_uri(url)))
+            reply = self._pool(url).urlopen(
+                "GET" if body is None else "POST", url, redirect=False, body=body,
+                headers=headers | ({"Authorization": f"Basic {password}"} if password else {}),
+                preload_content=False, release_conn=False, retries=_ONCE_MORE,
+            )  # fmt: skip
+            if not (location := reply.get_redirect_location()):
+                return url, reply
             reply.close()
-            url = urljoin(url, reply.headers["Location"])
-            body = None if reply.status == 303 else body
+            url, body = urljoin(url, location), None if reply.status == 303 else body
         raise SiteError(Status.ERROR, "too many redirects")
 
-    def _connect(self, alarm: "_Alarm", address: tuple[str, int], *_: object) -> socket.socket:
-        host, port = address
-        found = [
-            str(info[4][0]) for info in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        ]
-        if self.private_hosts is not None and host.lower() not in self.private_hosts:
-            found = [ip for ip in found if ip_address(ip.partition("%")[0]).is_global]
-            if not found:
-                raise SiteError(Status.REFUSED, "its address is not public")
-        for ip in found[:-1]:
-            with suppress(OSError):
-                return socket.create_connection((ip, port), alarm.remaining() / len(found))
-        return socket.create_connection((found[-1], port), alarm.remaining())
+    def _pool(self, url: str) -> urllib3.PoolManager:
+        proxy = proxy_for(url) if self.private_hosts is None else ""
+        if proxy not in self.pools:
+            pool = urllib3.PoolManager(maxsize=8)
+            if proxy:
+                parts = urllib3.util.parse_url(proxy if "://" in proxy else f"http://{proxy}")
+                login = urllib3.make_headers(proxy_basic_auth=parts.auth and unquote(parts.auth))
+                pool = urllib3.ProxyManager(parts.url, proxy_headers=login, maxsize=8)
+            pool.pool_classes_by_scheme = _POOLS
+            self.pools[proxy] = pool
+        return self.pools[proxy]
+
+
+def proxy_for(url: str) -> str:
+    parts = urlsplit(url)
+    return "" if proxy_bypass(parts.hostname or "") else getproxies().get(parts.scheme, "")
 
 
 def _origin(url: str) -> tuple[object, ...]:
@@ -146,15 +149,15 @@ def _origin(url: str) -> tuple[object, ...]:
 class _Alarm:
     """Shuts a socket when time is up. A socket's own timeout starts again with every byte."""
 
-    def __init__(self, seconds: float) -> None:
-        self.rang = False
+    def __init__(self, seconds: float, private_hosts: set[str] | None) -> None:
+        self.rang, self.private_hosts = False, private_hosts
         self._socket: socket.socket | None = None
         self._timer: threading.Timer | None = None
-        self.reset(seconds)
+        self.reset(Deadline(seconds))
 
-    def reset(self, seconds: float) -> None:
+    def reset(self, deadline: Deadline) -> None:
         self.cancel()
-        seconds = min(seconds, _LONGEST)
+        seconds = min(deadline.remaining(), _LONGEST)
         self._deadline, self._timer = Deadline(seconds), threading.Timer(seconds, self._ring)
         self._timer.daemon = True
         self._timer.start()
@@ -179,44 +182,60 @@ class _Alarm:
                 socket.socket.shutdown(self._socket, socket.SHUT_RDWR)  # Beneath any TLS.
 
 
-class _Handler(urllib.AbstractHTTPHandler):
-    """http and https only, with no redirects of its own."""
+_alarm: ContextVar[_Alarm] = ContextVar("alarm")
 
-    http_request = https_request = urllib.AbstractHTTPHandler.do_request_
 
-    def __init__(self, connect: Callable[..., socket.socket], alarm: _Alarm) -> None:
-        super().__init__()
-        self._connect, self._alarm = connect, alarm
+class _Guarded(HTTPConnection):
+    """Goes only to the addresses that were checked, and is watched by the current alarm."""
 
-    def http_open(self, request: urllib.Request) -> http.client.HTTPResponse:
-        return self.do_open(partial(self._connection, http.client.HTTPConnection), request)
+    def _new_conn(self) -> socket.socket:
+        alarm, host, port = _alarm.get(), self.host.strip("[]"), self.port
+        found = [
+            str(info[4][0]) for info in socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        ]
+        if alarm.private_hosts is not None and host.lower() not in alarm.private_hosts:
+            found = [ip for ip in found if ip_address(ip.partition("%")[0]).is_global]
+            if not found:
+                raise SiteError(Status.REFUSED, "its address is not public")
+        for ip in found[:-1]:
+            with suppress(OSError):
+                return socket.create_connection((ip, port), alarm.remaining() / len(found))
+        return socket.create_connection((found[-1], port), alarm.remaining())
 
-    def https_open(self, request: urllib.Request) -> http.client.HTTPResponse:
-        return self.do_open(partial(self._connection, http.client.HTTPSConnection), request)
+    def getresponse(self) -> Any:
+        self.timeout = None
+        _alarm.get().watch(self.sock)
+        return super().getresponse()
 
-    def _connection(
-        self, kind: type[http.client.HTTPConnection], *args: Any, **options: Any
-    ) -> Any:
-        connection: Any = kind(*args, **options)
-        connection._create_connection, plain_connect = self._connect, connection.connect
+    def request(self, *arguments: Any, **options: Any) -> None:
+        self.timeout = _alarm.get().remaining()
+        super().request(*arguments, **options)
 
-        def connect() -> None:
-            plain_connect()
-            self._alarm.watch(connection.sock)
 
-        connection.connect = connect
-        return connection
+_POOLS: Any = {
+    scheme: type(pool.__name__, (pool,), {"ConnectionCls": type("Connection", bases, {})})
+    for scheme, pool, bases in (
+        ("http", urllib3.HTTPConnectionPool, (_Guarded,)),
+        ("https", urllib3.HTTPSConnectionPool, (HTTPSConnection, _Guarded)),
+    )
+}
+# A server may close a kept connection just as it is used again. Searches are safe to repeat.
+_ONCE_MORE = urllib3.Retry(1, allowed_methods=None, respect_retry_after_header=False)
 
 
 def _chunks(reply: Any, alarm: _Alarm) -> Iterator[bytes]:
     while chunk := reply.read1(1 << 16):
         yield chunk
-    if alarm.rang or reply.length:
-        raise http.client.IncompleteRead(b"")
+    if alarm.rang:
+        raise TimeoutError
 
 
-def _explained(error: object, alarm: _Alarm) -> SiteError:
-    if alarm.rang or isinstance(error, TimeoutError):
+def _explained(error: Any, alarm: _Alarm) -> SiteError:
+    while isinstance(error, urllib3.exceptions.MaxRetryError | urllib3.exceptions.ProtocolError):
+        if not isinstance(inner := getattr(error, "reason", error.args[-1]), Exception):
+            return SiteError(Status.ERROR, "the reply was cut short")
+        error = inner
+    if alarm.rang or isinstance(error, TimeoutError | urllib3.exceptions.TimeoutError):
         return SiteError(Status.TIMED_OUT)
     if isinstance(error, ConnectionRefusedError):
         return SiteError(Status.REFUSED, "no connection")

@@ -7,9 +7,8 @@ from hgs_gateway.http.messages import Reply, whole_reply
 
 
 def xml_reply(element: Element, records: int = 0) -> Reply:
-    reply = whole_reply(200, {"Content-Type": xmltext.MEDIA_TYPE}, xmltext.serialised(element))
-    reply.records = records
-    return reply
+    headers = {"Content-Type": xmltext.MEDIA_TYPE}
+    return whole_reply(200, headers, xmltext.serialised(element), records)
 
 
 def xml_failure(element: Element, error: RequestError, when_bad: int) -> Reply:

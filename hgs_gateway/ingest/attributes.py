@@ -1,13 +1,13 @@
 """Make a catalogue's Explain objects from its settings and its data."""
 
-import math
 from collections.abc import Callable, Sequence
 from hashlib import blake2b
 
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import Condition, Equals, Range
+from hgs_gateway.model.conditions import Condition, Range, compare
+from hgs_gateway.model.fields import Field, FieldType
 
 _FIRST_ID, _ID_COUNT = 100_000_000, 900_000_000  # Nine digits, which fit any client's integers.
 
@@ -41,12 +41,11 @@ def attributes_of(
 
 
 def object_tests(item: ObjectSettings, column: str) -> tuple[Condition, ...]:
-    texts = tuple(value for value in item.values if isinstance(value, str))
-    tests: list[Condition] = [Equals(column, texts)] if texts else []
-    tests += [Range(column, value, value) for value in item.values if not isinstance(value, str)]
+    text, number = Field(column), Field(column, FieldType.NUMBER)
+    tests: list[Condition] = [
+        compare(text if isinstance(value, str) else number, "=", value) for value in item.values
+    ]
     if item.is_range:
-        high = math.inf if item.max is None else item.max
-        if item.below is not None:
-            high = math.nextafter(item.below, -math.inf)
-        tests.append(Range(column, -math.inf if item.min is None else item.min, high))
+        high = item.max if item.below is None else item.below
+        tests.append(Range(number, item.min, high, has_high=item.below is None))
     return tuple(tests)

@@ -9,7 +9,7 @@ from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.errors import quoted
 from hgs_gateway.ingest.attributes import object_tests
 from hgs_gateway.ingest.detect.doubts import unclear
-from hgs_gateway.ingest.feed import Feed, feed_of, lay_out
+from hgs_gateway.ingest.feed import Feed, lay_out
 from hgs_gateway.ingest.keywords import as_term, read_vocabulary
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapper import SHARED, Mapper
@@ -23,9 +23,9 @@ from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.model.time import iso_period
 
 
-def audit(origin: Origin) -> tuple[Layout, Report, list[str]]:
+def audit(origin: Origin, feed: Feed) -> tuple[Layout, Report, list[str]]:
     """The layout, the findings, and remarks on the whole."""
-    with closing(feed_of(origin)) as feed:
+    with closing(feed):
         layout, survey = lay_out(origin, feed, shown=True)
         report, remarks = _read_all(origin, feed, layout)
         for problem in unclear(origin.name, layout, survey):

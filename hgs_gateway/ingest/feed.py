@@ -36,21 +36,6 @@ class Feed(Protocol):
     def close(self) -> None: ...
 
 
-def feed_of(origin: Origin) -> Feed:
-    """It does no work until it is asked something."""
-    if origin.is_remote:
-        from hgs_gateway.sources.remote.feed import RemoteFeed
-
-        return RemoteFeed(origin)
-    if origin.is_database:
-        from hgs_gateway.sources.sql.feed import SqlFeed
-
-        return SqlFeed(origin)
-    from hgs_gateway.ingest.files import FileFeed
-
-    return FileFeed(origin)
-
-
 def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, Survey]:
     with progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown) as advance:
         return feed.lay_out(advance)

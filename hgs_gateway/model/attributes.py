@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from hgs_gateway.model.conditions import Condition, Or
+from hgs_gateway.model.conditions import Condition, Or, any_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,4 +28,4 @@ class AttributeObject:
         wanted = set(ids)
         chosen = (item for item in self.walk() if item.id in wanted)
         tests = (test for item in chosen for member in item.walk() for test in member.tests)
-        return Or(tuple(dict.fromkeys(tests)))
+        return any_of(dict.fromkeys(tests))

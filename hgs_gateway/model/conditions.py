@@ -1,14 +1,21 @@
-"""Tests on a record's fields, and the boolean tree that joins them."""
+"""Tests on a record, and the boolean tree that joins them. All are plain data.
+
+A test on a field holds if any of its values passes, and so fails where there is none. `Not` only
+turns true and false round: a language in which a missing value is unknown also tests for one.
+"""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
+from typing import Any
 
+from hgs_gateway.model import patterns
+from hgs_gateway.model.fields import Field, Value
 from hgs_gateway.model.record import FieldName, Record
-from hgs_gateway.model.text import as_number, as_text, fold
+from hgs_gateway.model.space import Area
+from hgs_gateway.model.text import as_text, fold
+from hgs_gateway.model.time import Instant, Period
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,61 +35,66 @@ class Contains:
 
 
 @dataclass(frozen=True, slots=True)
-class Equals:
-    """The field is exactly one of these texts, but for spaces around it."""
+class FieldTest:
+    """As it stands, that the field has a value."""
 
-    field: FieldName
-    texts: tuple[str, ...]
+    field: Field
+
+    def accepts(self, value: Any) -> bool:
+        return True
 
     def matches(self, record: Record) -> bool:
-        return any(as_text(value).strip() in self.texts for value in record.values(self.field))
+        return any(map(self.accepts, self.field.values(record)))
 
 
 @dataclass(frozen=True, slots=True)
-class Wildcard:
-    """The whole field fits a pattern, whatever its case: ``?`` is one character, ``*`` any run."""
+class In(FieldTest):
+    values: frozenset[Value]
 
-    field: FieldName
+    def accepts(self, value: Value) -> bool:
+        return value in self.values
+
+
+@dataclass(frozen=True, slots=True)
+class Range(FieldTest):
+    """Between two bounds of the field's type. With neither, any value passes."""
+
+    low: Any = None
+    high: Any = None
+    has_low: bool = True
+    """Whether the bound itself is within it."""
+    has_high: bool = True
+
+    def accepts(self, value: Any) -> bool:
+        low, high = self.low, self.high
+        is_above = low is None or (value >= low if self.has_low else value > low)
+        return is_above and (high is None or (value <= high if self.has_high else value < high))
+
+
+@dataclass(frozen=True, slots=True)
+class Like(FieldTest):
+    """The whole text fits a pattern as in SQL: ``%``, ``_``, and a backslash to escape them."""
+
+    pattern: str
+    ignores_case: bool = True
+
+    def accepts(self, value: str) -> bool:
+        return patterns.like(self.pattern, self.ignores_case)(value)
+
+    @property
+    def literal(self) -> str:
+        """The longest text that every match holds."""
+        return patterns.literal_of(self.pattern)
+
+
+@dataclass(frozen=True, slots=True)
+class Regex(FieldTest):
+    """A regular expression is found in the text, in any case."""
+
     pattern: str
 
-    def matches(self, record: Record) -> bool:
-        pattern = fold(self.pattern).replace("[", "[[]")
-        return any(fnmatchcase(fold(as_text(v)), pattern) for v in record.values(self.field))
-
-
-@dataclass(frozen=True, slots=True)
-class Range:
-    """The field is a number from `low` to `high`, both included."""
-
-    field: FieldName
-    low: float = -math.inf
-    high: float = math.inf
-
-    def matches(self, record: Record) -> bool:
-        numbers = map(as_number, record.values(self.field))
-        return any(number is not None and self.low <= number <= self.high for number in numbers)
-
-
-@dataclass(frozen=True, slots=True)
-class Compares:
-    """The field's text passes a test against this one, such as `str.startswith`. Case counts."""
-
-    field: FieldName
-    test: Callable[[str, str], bool]
-    text: str
-
-    def matches(self, record: Record) -> bool:
-        return any(self.test(as_text(value), self.text) for value in record.values(self.field))
-
-
-@dataclass(frozen=True, slots=True)
-class Passes:
-    """A test that no source can narrow by."""
-
-    test: Callable[[Record], bool]
-
-    def matches(self, record: Record) -> bool:
-        return self.test(record)
+    def accepts(self, value: str) -> bool:
+        return patterns.regular(self.pattern)(value)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +103,31 @@ class HasId:
 
     def matches(self, record: Record) -> bool:
         return record.id in self.ids
+
+
+@dataclass(frozen=True, slots=True)
+class Touches:
+    area: Area
+    keep_unlocated: bool = False
+
+    def matches(self, record: Record) -> bool:
+        return self.area.touches(record.footprint) if record.footprint else self.keep_unlocated
+
+
+@dataclass(frozen=True, slots=True)
+class During:
+    """One of the record's periods ends at or after `after`, and starts at or before `before`."""
+
+    after: Instant | None = None
+    before: Instant | None = None
+
+    def meets(self, period: Period) -> bool:
+        return (self.after is None or period.end >= self.after) and (
+            self.before is None or period.start <= self.before
+        )
+
+    def matches(self, record: Record) -> bool:
+        return bool(record.period and any(map(self.meets, record.periods or [record.period])))
 
 
 @dataclass(frozen=True, slots=True)
@@ -121,7 +158,37 @@ class Not:
         return not self.term.matches(record)
 
 
-Condition = Contains | Equals | Wildcard | Range | Compares | Passes | HasId | And | Or | Not
+Condition = Contains | FieldTest | HasId | Touches | During | And | Or | Not
+TRUE = And()
+
+
+def all_of(terms: Iterable[Condition]) -> And:
+    return And(tuple(terms))
+
+
+def any_of(terms: Iterable[Condition]) -> Or:
+    """The same field's values are gathered into one test."""
+    values: dict[Field, set[Value]] = {}
+    others = []
+    for term in terms:
+        if isinstance(term, In):
+            values.setdefault(term.field, set()).update(term.values)
+        else:
+            others.append(term)
+    return Or((*(In(field, frozenset(some)) for field, some in values.items()), *others))
+
+
+def any_text(fields: tuple[FieldName, ...], texts: Iterable[str]) -> Or:
+    return any_of(Contains(fields, text) for text in texts if fields)
+
+
+def compare(field: Field, operator: str, value: Value) -> FieldTest:
+    """By one of ``= < <= > >=``."""
+    if operator == "=":
+        return In(field, frozenset([value]))
+    if operator[0] == "<":
+        return Range(field, high=value, has_high=operator == "<=")
+    return Range(field, low=value, has_low=operator == ">=")
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:
@@ -135,8 +202,22 @@ def conjuncts(condition: Condition) -> Iterator[Condition]:
 
 def alternatives(condition: Condition) -> Iterator[Condition]:
     """The conditions of which one must hold for this one to hold."""
-    if isinstance(condition, Or):
+    if isinstance(condition, Or) or (isinstance(condition, And) and len(condition.terms) == 1):
         for term in condition.terms:
             yield from alternatives(term)
     else:
         yield condition
+
+
+def needles(condition: Condition, fields: tuple[FieldName, ...]) -> list[str] | None:
+    """Texts of which every match has one in these fields, if that follows. An index finds them."""
+    match condition:
+        case Contains(within, text) if text and set(within) <= set(fields):
+            return [text]
+        case Like(field) if condition.literal and field.texts and set(field.texts) <= set(fields):
+            return [condition.literal]
+        case And(terms):
+            return next(filter(None, (needles(term, fields) for term in terms)), None)
+        case Or(terms) if terms and all(found := [needles(term, fields) for term in terms]):
+            return [text for some in found for text in some or ()]
+    return None

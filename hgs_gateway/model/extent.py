@@ -1,7 +1,7 @@
 """The place and time that some records cover in all."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from hgs_gateway.model.plane import Box
@@ -49,3 +49,12 @@ class ExtentBuilder:
         if 360 - (east - west) < self._west_of_eastern - self._east_of_western < 360:
             west, east = self._west_of_eastern, self._east_of_western
         return Extent((west, self._south, east, self._north), period)
+
+
+def box_around(boxes: Sequence[Box]) -> Box:
+    """West exceeds east if the least box crosses the 180th meridian."""
+    if len(boxes) == 1:
+        return boxes[0]
+    covered = ExtentBuilder()
+    covered.add_boxes(boxes)
+    return covered.extent().box or boxes[0]

@@ -1,48 +1,67 @@
-"""Visitors' patterns. They run in RE2 alone, whose time is linear in the text."""
+"""Visitors' patterns. None of them can backtrack without end."""
 
+import re
 import unicodedata
 from collections.abc import Callable
-
-import re2
+from functools import lru_cache
 
 from hgs_gateway.errors import RequestError, quoted
-from hgs_gateway.model.text import as_text, fold
+from hgs_gateway.model.text import fold
 
 Test = Callable[[str], bool]
+
 _MAX_MEMORY = 1 << 20
+_TOKEN = re.compile(r"\\(.)|([%_])|(.)", re.DOTALL)
 
 
+def pattern_of(text: str, one: str = "", run: str = "") -> str:
+    """A LIKE pattern, from a text in which `one` is any character and `run` any number of them."""
+    marks = {"%": "\\%", "_": "\\_", "\\": "\\\\", one: "_", run: "%"}
+    return "".join(marks.get(character, character) for character in text)
+
+
+@lru_cache(maxsize=256)
+def literal_of(pattern: str) -> str:
+    pieces = _TOKEN.sub(lambda found: found[1] or found[3] or "\0", pattern).split("\0")
+    return max(pieces, key=len)
+
+
+@lru_cache(maxsize=256)
+def like(pattern: str, ignores_case: bool) -> Test:
+    def compiled(pattern: str) -> Callable[[str], object]:
+        pieces = [""]
+        for escaped, mark, plain in _TOKEN.findall(pattern):
+            if mark == "%":
+                pieces.append("")
+            else:
+                pieces[-1] += "." if mark else re.escape(escaped or plain)
+        first, *rest = pieces  # Each piece but the last takes its first place, for good.
+        middle = "".join(f"(?>.*?{piece})" for piece in rest[:-1])
+        flags = re.DOTALL | (re.IGNORECASE if ignores_case else 0)
+        return re.compile(first + middle + (f".*{rest[-1]}" if rest else ""), flags).fullmatch
+
+    # Folding finds SS in ß, but makes it two characters. So the text is also tried as written.
+    as_written, folded = compiled(_composed(pattern)), compiled(fold(pattern))
+    return lambda text: bool(as_written(_composed(text)) or (ignores_case and folded(fold(text))))
+
+
+@lru_cache(maxsize=64)
 def regular(pattern: str) -> Test:
-    """Whether it is found anywhere in a text, in any case."""
+    """In RE2, whose time is linear in the text. Raises RequestError."""
+    import re2
+
     options = re2.Options()
     options.case_sensitive, options.log_errors, options.max_mem = False, False, _MAX_MEMORY
     options.never_capture = True
     try:
-        compiled = re2.compile(unicodedata.normalize("NFC", pattern).encode(), options)
+        compiled = re2.compile(_composed(pattern).encode(), options)
     except re2.error as error:
-        why = (
-            error.args[0].decode(errors="replace")
-            if isinstance(error.args[0], bytes)
-            else as_text(error)
-        )
+        why = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else error
         raise RequestError(
-            f"{quoted(pattern)} is not a pattern that RE2 takes: {why[:200]}"
+            f"{quoted(pattern)} is not a pattern that RE2 takes: {why!s:.200}"
         ) from None
-    return lambda text: bool(
-        compiled.search(unicodedata.normalize("NFC", text).encode(errors="replace"))
-    )
+    return lambda text: bool(compiled.search(_composed(text).encode(errors="replace")))
 
 
-def like(pattern: str, one: str = "?", run: str = "%") -> Test:
-    """Whether a whole text fits, where `one` is any character and `run` any number of them."""
-
-    def translated(text: str) -> Test:
-        parts = (
-            {one: ".", run: ".*"}.get(c) or re2.escape(c)
-            for c in unicodedata.normalize("NFC", text)
-        )
-        return regular(f"(?s)^{''.join(parts)}$")
-
-    # Folding finds SS in ß, but makes it two characters.
-    as_written, folded = translated(pattern), translated(fold(pattern))
-    return lambda text: as_written(text) or folded(fold(text))
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text)

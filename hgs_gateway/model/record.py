@@ -65,6 +65,11 @@ class Record(NamedTuple):
     def position(self) -> Position:
         return Position(self.period.start if self.period else None, self.id, self.twin)
 
+    @property
+    def full_id(self) -> str:
+        """One that no other record of its catalogue has."""
+        return f"{self.id}~~{self.twin}" if self.twin else self.id
+
     def values(self, field: FieldName) -> tuple[object, ...]:
         """What a field holds: nothing, one value, or each keyword."""
         if field is Core.KEYWORDS:

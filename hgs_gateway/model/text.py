@@ -52,11 +52,6 @@ def as_text(value: object) -> str:
     return str(value)
 
 
-def share_a_member(one: str, other: str) -> bool:
-    """For two lists, as `as_text` writes them."""
-    return not set(one.split(", ")).isdisjoint(other.split(", "))
-
-
 def as_number(value: object) -> float | None:
     """A cell as a finite number, with a period or a comma as the decimal mark, or else None."""
     if isinstance(value, str):

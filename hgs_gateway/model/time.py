@@ -33,6 +33,9 @@ class Period(NamedTuple):
     end: Instant
 
 
+ALWAYS = Period(SINCE_EVER, ONGOING)
+
+
 def day_number(year: int, month: int = 1, day: int = 1) -> int:
     """Days since 1970-01-01. Raises ValueError for a date that does not exist."""
     cycles, year_in_cycle = divmod(year, 400)

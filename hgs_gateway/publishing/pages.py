@@ -5,14 +5,14 @@ from pathlib import Path
 
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
+from hgs_gateway.formats.hgs_values import HGS_VERSION
 from hgs_gateway.formats.rfc822 import write_blocks
 from hgs_gateway.http.messages import Addresses
-from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.advertise import directory
 from hgs_gateway.protocols.hgs.explain import explanation
 
 SCRIPT = "cgi-bin/hgs.cgi"
-_OURS = f"Version: {VERSION}\nName: ".encode()
+_OURS = f"Version: {HGS_VERSION}\nName: ".encode()
 
 
 def pages(site: Site, url: str) -> Iterator[tuple[str, str]]:

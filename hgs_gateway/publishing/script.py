@@ -59,10 +59,10 @@ def closed_to_others(path: Path) -> Path | None:
 def choose_python() -> Path:
     """This Python, unless it is private and the system's own is of the same version.
 
-    The same version can load this installation's compiled packages.
+    The same version can load this installation's compiled packages, if they are beside this one.
     """
     own, system = Path(sys.executable), Path("/usr/bin/python3")
-    if closed_to_others(own) and system.exists():
+    if closed_to_others(own) and system.exists() and (PACKAGE.parent / "orjson").exists():
         asked = [str(system), "-c", "import sys; print(sys.version_info[:2])"]
         answer = subprocess.run(asked, capture_output=True, text=True, check=False).stdout
         if answer.strip() == str(sys.version_info[:2]):

@@ -6,12 +6,11 @@ import threading
 
 from flask import Flask
 
-from hgs_gateway.config.loader import load
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import HgsError, OperatorError, UnavailableError
-from hgs_gateway.sources import upkeep
-from hgs_gateway.sources.scheduler import Watcher
+from hgs_gateway.serving.routes import load_site
+from hgs_gateway.sources.scheduler import Scheduler, start_build
 
 log = logging.getLogger(__name__)
 
@@ -30,40 +29,38 @@ class Reloader(threading.Thread):
         return current
 
     def run(self) -> None:
-        watchers = _watch(self.site())
+        scheduler = _scheduler(self.site())
         while self._asked.wait():
             self._asked.clear()
             try:
-                new = Site(load(self._config.path) if self._config.path else self._config)
-                while watchers:
-                    watchers.pop().stop()
-                _prepare(new)
+                new = Site(load_site(self._config.path) if self._config.path else self._config)
+                scheduler.stop()
+                _prepare(new, self.site())
             except (HgsError, OSError) as error:
                 log.error("Not reloaded, so the old configuration goes on serving: %s", error)
             else:
                 old, self._extensions["hgs_gateway"] = self.site(), new
                 old.close()
                 log.info("Reloaded the configuration.")
-            watchers = watchers or _watch(self.site())
+            scheduler = scheduler if scheduler.is_alive() else _scheduler(self.site())
 
 
-def _watch(site: Site) -> list[Watcher]:
-    watchers = [Watcher(c.origin, c.source) for c in site.catalogues.values() if c.is_indexed]
-    for watcher in watchers:
-        watcher.start()
-    return watchers
+def _scheduler(site: Site) -> Scheduler:
+    scheduler = Scheduler((c.origin, c.source) for c in site.catalogues.values() if c.is_indexed)
+    scheduler.start()
+    return scheduler
 
 
-def _prepare(site: Site) -> None:
-    """Raises HgsError where a start would fail."""
-    for catalogue in sorted(site.catalogues.values(), key=lambda catalogue: catalogue.is_indexed):
-        if catalogue.is_indexed:
-            is_built = Watcher(catalogue.origin, catalogue.source).rebuild()
-            if not (is_built or upkeep.existing(catalogue.origin)):
-                raise OperatorError(f"{catalogue.key} cannot be indexed")
-            continue
+def _prepare(site: Site, old: Site) -> None:
+    """Raises HgsError unless each catalogue works, or is as it was."""
+    for key, catalogue in sorted(site.catalogues.items(), key=lambda item: item[1].is_indexed):
+        is_changed = key not in old.catalogues or old.catalogues[key].settings != catalogue.settings
         try:
+            if catalogue.is_indexed:
+                (build := start_build(catalogue.origin)).join()
+                if build.exitcode:
+                    raise UnavailableError(f"{key} cannot be indexed")
             catalogue.source.layout()
         except UnavailableError as error:
-            if isinstance(error.__cause__, OperatorError):
-                raise error.__cause__ from None
+            if is_changed:
+                raise OperatorError(error.detail or str(error)) from None

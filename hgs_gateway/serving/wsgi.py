@@ -12,13 +12,13 @@ from typing import Any
 from flask import Flask, Response, request
 from werkzeug.routing import PathConverter, Rule
 
-from hgs_gateway.config.loader import load
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.serving.dispatch import respond
+from hgs_gateway.serving.routes import load_site
 from hgs_gateway.sources import upkeep
 from hgs_gateway.sources.discovery import for_sources
 
@@ -30,7 +30,7 @@ def application(config: str | os.PathLike[str] | None) -> Flask:
         return _configured_by_apache()
     is_source = config is not None and Path(config).suffix.lower() != ".toml"
     return flask_app(
-        _prepared(for_sources([os.fspath(config)]) if config and is_source else load(config))
+        _prepared(for_sources([os.fspath(config)]) if config and is_source else load_site(config))
     )
 
 
@@ -56,7 +56,7 @@ def _configured_by_apache() -> Flask:
     def site_for(environ: Mapping[str, Any]) -> Site:
         with opening:
             if (path := environ.get("HGS_CONFIG")) not in sites:
-                config = load(path)
+                config = load_site(path)
                 sources = [catalogue.source for catalogue in config.settings.catalogues.values()]
                 text = " ".join([*sources, *config.settings.users.values()])
                 for name in environ.keys() & re.findall(r"\$\{(?!HTTP_)(\w+)\}", text):

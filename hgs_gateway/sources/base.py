@@ -1,51 +1,30 @@
-"""What every source provides."""
+"""What every source provides, and what it may leave to the engine."""
 
+import time
+from abc import ABC, abstractmethod
 from collections.abc import Generator, Hashable, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from contextlib import closing
+from dataclasses import replace
+from itertools import repeat
+from typing import Any, NamedTuple
 
 from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.conditions import TRUE, Condition
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
+from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import Instant, Period
 
 Records = Generator[Record, None, None]
 
 
-class Source(Protocol):
-    """Safe to share between threads. Any method may raise `UnavailableError`."""
-
-    def layout(self) -> Layout:
-        """How the source's columns are read, which also tells the criteria it can apply."""
-
-    def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
-        """The distinct values of an attribute's column. `fresh` asks for no remembered answer."""
-
-    def search(self, query: Query, deadline: Deadline) -> Records:
-        """Exactly the records that `query.matches`, in order. Closing it frees all it holds."""
-
-    def batch_key(self) -> Hashable | None:
-        """Sources that give the same value here can answer a query in one go, as `Kindred`."""
-
-    def count(self, query: Query) -> int | None:
-        """How many records match, where that costs next to nothing."""
-
-    def find(self, id: str, twin: str) -> Record | None: ...
-
-    def collection(self, id: str | None) -> Mapping[str, Any] | None:
-        """A STAC collection as the source had it: by id, or else that of all its records."""
-
-    def extent(self) -> Extent | None:
-        """What its records cover, if that is known."""
-
-    def ping(self) -> None:
-        """Return if a search could be answered now."""
-
-    def changed(self) -> float:
-        """When the layout or an attribute's values last may have changed, as a Unix time."""
-
-    def close(self) -> None: ...
+class Plan(NamedTuple):
+    query: Query
+    """The part of a query that a source answers exactly. It keeps the whole order, or none."""
+    rest: Condition = TRUE
+    """What the engine must still test."""
 
 
 class Change(NamedTuple):
@@ -56,19 +35,84 @@ class Change(NamedTuple):
     """None if it has gone."""
 
 
-class Remembering(Protocol):
-    """An index knows when each of its records last changed."""
+class Source(ABC):
+    """Safe to share between threads. Any method may raise `UnavailableError`."""
 
-    def changes(
-        self, span: Period, resume: Position | None, deadline: Deadline
-    ) -> Generator[Change, None, None]: ...
+    @abstractmethod
+    def layout(self) -> Layout:
+        """How the source's columns are read, which also tells the criteria it can apply."""
 
+    @abstractmethod
+    def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
+        """The distinct values of an attribute's column. `fresh` asks for no remembered answer."""
 
-class Kindred(Protocol):
+    @abstractmethod
+    def search(self, query: Query, deadline: Deadline) -> Records:
+        """The matches of a query that `plan` gave, in order. Closing it frees all it holds."""
+
+    @abstractmethod
+    def find(self, id: str, twin: str) -> Record | None: ...
+
+    @abstractmethod
+    def collection(self, id: str | None) -> Mapping[str, Any] | None:
+        """A STAC collection as the source had it: by id, or else that of all its records."""
+
+    @abstractmethod
+    def ping(self) -> None:
+        """Return if a search could be answered now."""
+
+    @abstractmethod
+    def changed(self) -> float:
+        """When the layout or an attribute's values last may have changed, as a Unix time."""
+
+    def plan(self, query: Query) -> Plan:
+        return Plan(replace(query, order=()))
+
+    def known_count(self, query: Query) -> int | None:
+        """How many records match, where that costs next to nothing."""
+        return None
+
+    def count(self, query: Query, deadline: Deadline) -> int | None:
+        """None leaves it to the engine, which reads the matches. So does `summarise`."""
+        return self.known_count(query)
+
+    def summarise(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary | None:
+        return None
+
+    def extent(self) -> Extent | None:
+        """What its records cover, if that is known."""
+        return None
+
+    def batch_key(self) -> Hashable | None:
+        """Sources that give the same value here can answer one query in one go."""
+        return None
+
     def search_batch(
         self, sources: Sequence[Any], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
-        """The records of all these sources in order, each with its source's place in the list.
+        """The matches of all these in order, each with its source's place in the list.
 
         Records in the same position come in the order of the list. The limit is only a hint.
         """
+        with closing(self.search(query, deadline)) as records:
+            yield from zip(repeat(0), records)
+
+    def changes(
+        self, span: Period, resume: Position | None, deadline: Deadline
+    ) -> Generator[Change, None, None]:
+        """The records that last changed within a span."""
+        with closing(self.search(Query(resume=resume), deadline)) as records:
+            yield from (c for c in map(_change, records) if span.start <= c.stamp <= span.end)
+
+    def change_of(self, id: str, twin: str, deadline: Deadline) -> Change | None:
+        return _change(record) if (record := self.find(id, twin)) else None
+
+    def close(self) -> None:  # noqa: B027 (some hold nothing open)
+        pass
+
+
+def _change(record: Record) -> Change:
+    """With no history kept, a record that does not say when it changed may have just done so."""
+    now = time.time_ns() // 1000
+    stamp = now if record.modified is None else min(now, record.modified)
+    return Change(stamp, record.position, record)

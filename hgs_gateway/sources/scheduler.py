@@ -1,4 +1,4 @@
-"""Rebuild indexes in the background as their sources change."""
+"""Rebuild indexes in the background as their sources change: one thread looks, a child builds."""
 
 import logging
 import multiprocessing
@@ -7,77 +7,88 @@ import signal
 import sys
 import threading
 import time
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from itertools import starmap
 from multiprocessing.process import BaseProcess
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources import upkeep
 from hgs_gateway.sources.base import Source
-from hgs_gateway.sources.index.source import IndexSource, file_identity
+from hgs_gateway.sources.index.source import IndexSource
 from hgs_gateway.sources.signals import exit_on
 
 log = logging.getLogger("hgs_gateway.sources.index.watcher")
 
 POLL_SECONDS = 1.0
-_MAX_RETRY_POLLS = 600
+MAX_BUILDS = 2
+_MAX_RETRY_SECONDS = 600
 
 
-class Watcher(threading.Thread):
-    def __init__(self, origin: Origin, source: Source) -> None:
-        super().__init__(name=f"watch {origin.name}", daemon=True)
-        self._origin, self._source = origin, source
-        self._stopping = threading.Event()
-        self._child: BaseProcess | None = None
+@dataclass
+class _Job:
+    origin: Origin
+    source: Source
+    due: float = 0
+    seen: object = None
+    failures: int = 0
+    retry: float = 0
+    build: BaseProcess | None = None
+
+
+class Scheduler(threading.Thread):
+    def __init__(self, indexes: Iterable[tuple[Origin, Source]]) -> None:
+        super().__init__(name="upkeep", daemon=True)
+        self._jobs, self._stopping = list(starmap(_Job, indexes)), threading.Event()
 
     def stop(self) -> None:
-        """Ends any build too."""
+        """Ends its builds too."""
         self._stopping.set()
-        while self.is_alive():
-            if child := self._child:
-                child.terminate()
-            self.join(0.1)
+        if self.is_alive():
+            self.join()
+        for build in filter(None, (job.build for job in self._jobs)):
+            build.terminate()
+            build.join()
 
     def run(self) -> None:
-        seen: object = None
-        wait = failures = 0
-        pause = POLL_SECONDS
-        while not self._stopping.wait(pause):
-            try:
-                started = time.monotonic()
-                wanted = upkeep.made_from(self._origin)
-                pause = max(POLL_SECONDS, 30 * (time.monotonic() - started))  # A large folder.
-            except OperatorError:
-                continue  # The source is away, perhaps being replaced.
-            if wanted != seen:  # Wait for a file that is being written to stand still.
-                seen, wait, failures = wanted, 0, 0
-            elif wait:
-                wait -= 1
-            else:
-                damaged, meta = self._is_damaged(), upkeep.existing(self._origin)
-                if meta and self._origin.is_database:  # Its new columns wait for the operator.
-                    known = frozenset(meta.layout.columns)
-                    self._origin = replace(self._origin, known_columns=known)
-                is_well = meta and not damaged and upkeep.is_current(self._origin, meta)
-                if not (is_well or self.rebuild(damaged)):
-                    failures += 1
-                    wait = min(_MAX_RETRY_POLLS, 15 * 2**failures)
+        while not self._stopping.wait(POLL_SECONDS):
+            for job in self._jobs:
+                if job.build and (status := job.build.exitcode) is not None:
+                    job.build, job.failures = None, job.failures + 1 if status else 0
+                    pause = min(_MAX_RETRY_SECONDS, 15 * 2**job.failures) if status else 0
+                    job.retry = time.monotonic() + pause * POLL_SECONDS
+                try:
+                    self._look_at(job)
+                except OperatorError:
+                    continue  # The source is away, perhaps being replaced.
+                except Exception:
+                    log.exception("%s: its source could not be looked at", job.origin.name)
+                    job.due = time.monotonic() + _MAX_RETRY_SECONDS
 
-    def _is_damaged(self) -> bool:
-        try:
-            identity = file_identity(self._origin.index_path)
-        except OSError:
-            return False
-        return isinstance(self._source, IndexSource) and self._source.damaged == identity
+    def _look_at(self, job: _Job) -> None:
+        if job.build or (started := time.monotonic()) < job.due:
+            return
+        wanted = upkeep.made_from(job.origin)
+        job.due = started + 30 * (time.monotonic() - started)  # A large folder.
+        if wanted != job.seen:  # Wait for a file that is being written to stand still.
+            job.seen, job.failures, job.retry = wanted, 0, 0
+        elif started >= job.retry and sum(bool(j.build) for j in self._jobs) < MAX_BUILDS:
+            meta = upkeep.existing(job.origin)
+            if meta and job.origin.is_database:  # Its new columns wait for the operator.
+                job.origin = replace(job.origin, known_columns=frozenset(meta.layout.columns))
+            damaged = isinstance(job.source, IndexSource) and job.source.is_damaged()
+            if damaged or not (meta and upkeep.is_current(job.origin, meta)):
+                job.build = start_build(job.origin, force=damaged)
 
-    def rebuild(self, force: bool = False) -> bool:
-        """In a process of its own, so that searches keep their speed and memory comes back."""
-        context = multiprocessing.get_context("spawn")
-        child = context.Process(target=_rebuild, args=(self._origin, force), daemon=True)
-        child.start()
-        self._child = child
-        child.join()
-        return child.exitcode == 0
+
+def start_build(origin: Origin, *, force: bool = False) -> BaseProcess:
+    """In a process of its own, so that searches keep their speed and memory comes back."""
+    child = multiprocessing.get_context("spawn").Process(
+        target=_rebuild, args=(origin, force), daemon=True
+    )
+    child.start()
+    return child
 
 
 def _rebuild(origin: Origin, force: bool) -> None:
@@ -97,6 +108,5 @@ def _rebuild(origin: Origin, force: bool) -> None:
         log.error("%s: not rebuilt, so any old index goes on serving: %s", origin.name, error)
         sys.exit(1)
     if built:
-        log.info(
-            "\n  ".join([f"{origin.name}: rebuilt, {meta.report.summary()}", *meta.report.lines(1)])
-        )
+        summary = f"{origin.name}: rebuilt, {meta.report.summary()}"
+        log.info("%s", "\n  ".join([summary, *meta.report.lines(1)]))

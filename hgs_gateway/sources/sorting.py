@@ -1,7 +1,8 @@
-"""Sort what SQL cannot, in bounded memory."""
+"""Sort what a source cannot, in bounded memory."""
 
 import heapq
 import pickle
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from tempfile import TemporaryFile
@@ -18,14 +19,16 @@ def sort(items: Iterable[T], key: Callable[[T], Any], limit: int | None) -> Iter
         held: list[T] = []
         runs: list[Iterator[T]] = []
         spool: IO[bytes] | None = None
+        kept_last = 1
         for item in items:
             held.append(item)
-            if len(held) < RUN:
+            if len(held) < (RUN if limit is None else min(RUN, 4 * limit + kept_last)):
                 continue
             held.sort(key=key)
             if limit is not None and limit < RUN // 2:
                 last = key(held[limit])
-                held = [kept for kept in held if key(kept) <= last]
+                held = held[: bisect_right(held, last, key=key)]
+                kept_last = len(held)
             if len(held) > RUN // 2:
                 spool = spool or stack.enter_context(TemporaryFile())
                 runs.append(_read_run(spool, spool.tell(), len(held)))

@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
-from hgs_gateway import __version__
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.detect.doubts import require_clear
-from hgs_gateway.ingest.feed import feed_of, lay_out
+from hgs_gateway.ingest.feed import lay_out
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.progress import progress
 from hgs_gateway.ingest.report import Report
@@ -21,6 +20,8 @@ from hgs_gateway.sources.index.history import carry_over
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.source import OpenIndex
 from hgs_gateway.sources.index.writer import PASSES, write_index
+from hgs_gateway.sources.registry import open_feed
+from hgs_gateway.version import __version__
 
 _LOCK_WAIT_SECONDS = 24 * 3600
 _QUICK_TO_CHECK = 200 << 20
@@ -39,7 +40,7 @@ def existing(origin: Origin) -> Meta | None:
 def made_from(origin: Origin) -> dict[str, str]:
     """What an index built now would be made from."""
     return {
-        "source": feed_of(origin).stamp(),
+        "source": open_feed(origin).stamp(),
         "settings": origin.settings_digest,
         "privacy": origin.privacy_digest,
         "version": __version__,
@@ -89,7 +90,7 @@ def refresh(
 
 
 def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) -> Meta:
-    with closing(feed_of(origin)) as feed, ExitStack() as bars:
+    with closing(open_feed(origin)) as feed, ExitStack() as bars:
         (layout, survey), report = lay_out(origin, feed, shown=shown), Report()
         require_clear(origin.name, layout, survey)
         advance = None

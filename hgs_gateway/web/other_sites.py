@@ -16,7 +16,7 @@ MAX_SECONDS = 8
 
 def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], list[Outcome]]:
     site, criteria = asked.site, asked.criteria
-    asked.become_long()
+    asked.search.become_long()
     entries = [
         Entry(other.name or key, other.description, other.directory, other.search, other.explain)
         for key, other in site.other_sites.items()

@@ -6,9 +6,9 @@ from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from hgs_gateway import __version__
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.messages import Request
+from hgs_gateway.version import __version__
 
 _LINKS = {"URI", "SearchURI", "ExplainURI", "DirectoryURI", "X-Link"}
 _LABELS = {

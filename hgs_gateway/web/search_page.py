@@ -3,12 +3,12 @@
 import re
 import shlex
 from collections.abc import Iterator
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError
 from hgs_gateway.http.failures import for_visitor
@@ -43,15 +43,17 @@ class Found:
 
 
 def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
+    if request.path.startswith("/search") and "format" in request.names():
+        return _export_of_all(site, request, key)
     name, catalogues, _ = site.searchable(key)
     given: dict[str, list[str]] = {}
     for spelt, value in request.parameters():
         spelt = "object" if spelt.isdecimal() else spelt.lower().replace("ton", "date_on")
         given.setdefault(spelt, []).extend([value] * bool(value.strip()))
     found, remarks, links, status, error = Found(), [], {}, 200, ""
-    with ExitStack() as stack:
+    with Search(site, may_be_partial=True) as search:
         try:
-            asked = SearchRequest(site, request, key, stack)
+            asked = SearchRequest(site, request, key, search)
             found = _everywhere(asked, PAGE) if asked.criteria.everywhere else _here(asked)
             remarks, links = asked.remarks(), _links(asked)
             status = 200 if found.items or request.path in ("", "/") else 404
@@ -69,13 +71,17 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
         map=map_data(request, (item.listed.record.footprint for item in found.items)),
     )  # fmt: skip
     style = Style.of(request)
-    reply = whole_reply(status, style.headers(), style.encode(text))
-    reply.records = len(found.items)
-    return reply
+    return whole_reply(status, style.headers(), style.encode(text), len(found.items))
 
 
-def export_of_all(asked: SearchRequest, writer: ExportWriter) -> Reply:
-    found, export = _everywhere(asked, MAX_PAGE), writer.export
+def _export_of_all(site: Site, request: Request, key: str | None) -> Reply:
+    with Search(site, may_be_partial=True) as search:
+        asked = SearchRequest(site, request, key, search)
+        writer, found = (
+            ExportWriter(asked, asked.criteria.format or ""),
+            _everywhere(asked, MAX_PAGE),
+        )
+    export = writer.export
     trouble = [str(outcome) for outcome in found.outcomes if outcome.failed]
     trouble += [f"Only the newest {len(found.items)} records are here."] * (
         len(found.items) == MAX_PAGE
@@ -93,8 +99,8 @@ def _size(asked: SearchRequest, usual: int) -> int:
 
 
 def _own_items(asked: SearchRequest, count: int) -> tuple[list[Item], list[Any]]:
-    with asked.turn():
-        hits = list(islice(asked.hits(count), count))
+    with asked.search.turn():
+        hits = list(asked.hits(count))
     addresses = asked.request.addresses
     return [Item(asked.listed(hit), page_of(hit[1], hit[0].key, addresses)) for hit in hits], hits
 
@@ -134,7 +140,7 @@ def _everywhere(asked: SearchRequest, usual_size: int) -> Found:
 
 def _links(asked: SearchRequest) -> dict[str, str]:
     whole = {"cursor": "", "page": "", "limit": ""}
-    is_later = asked.criteria.bookmark or asked.criteria.page > 1
+    is_later = asked.criteria.cursor or asked.criteria.page > 1
     return {
         "first": asked.address(cursor="", page="") if is_later else "",
         "curl": f"curl {shlex.quote(asked.address(**whole, sites=''))}",

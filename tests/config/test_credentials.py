@@ -74,6 +74,9 @@ def test_drivers_get_the_right_host_user_and_password(user, password):
         "jdbc:postgresql://127.0.0.1/s?user=me&password=hunter",
         "mssql+pyodbc:///?odbc_connect=Server=127.0.0.1;PWD=hunter",
         "mariadb://me@srv:hunter@127.0.0.1:1/m",
+        "DATABASE_URL='postgresql://me:hunter@127.0.0.1:1/m'",
+        "postgresql:/me:hunter@127.0.0.1:1/m",
+        "PG:password=hunter host=127.0.0.1",
         "http://me@srv:hun/ter@127.0.0.1:1/stac",
     ],
 )

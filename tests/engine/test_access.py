@@ -7,7 +7,7 @@ from click.testing import CliRunner
 from hgs_gateway.cli import main
 from hgs_gateway.engine import access
 from hgs_gateway.errors import ConfigError
-from hgs_gateway.serving.dispatch import ROUTES
+from hgs_gateway.serving.routes import PROTOCOLS
 from tests.support import envelope, write_csv
 
 USERS = "".join(
@@ -71,7 +71,9 @@ def test_the_paths_tried_here_cover_every_route():
             re.fullmatch(pattern, path.partition("?")[0])
             for path in [*OWN, *SHARED, "/static/page.js", "/stac/api", "/stac/conformance"]
         )
-        for pattern, _, _ in ROUTES
+        for pattern in (
+            route.pattern for protocol in PROTOCOLS.values() for route in protocol.routes
+        )
     )
 
 

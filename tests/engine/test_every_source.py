@@ -7,13 +7,14 @@ from dataclasses import replace
 import pytest
 
 from hgs_gateway import create_app
-from hgs_gateway.ingest.feed import feed_of
+from hgs_gateway.engine import planner
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.sources import sorting
 from hgs_gateway.sources.index import tree
+from hgs_gateway.sources.registry import open_feed
 from hgs_gateway.sources.sql import keyset
 from tests.databases import Sqlite
 from tests.sources import synthetic
@@ -63,7 +64,7 @@ def _small_batches(monkeypatch):
     scope="module",
     params=[pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in SOURCES],
 )
-def catalogue(request, tmp_path_factory):
+def site(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     settings = SOURCES[request.param](folder, request)
     (folder / "hgs.toml").write_text(f"[catalogues.c]\n{synthetic.ATTRIBUTES}\n{settings}\n")
@@ -72,7 +73,12 @@ def catalogue(request, tmp_path_factory):
         patch.setattr(tree, "RUN", 300)
         app = create_app(folder / "hgs.toml")
     with closing(app.extensions["hgs_gateway"]) as site:
-        yield site.catalogues["c"]
+        yield site
+
+
+@pytest.fixture(scope="module")
+def catalogue(site):
+    return site.catalogues["c"]
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +92,7 @@ def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
         return record.id, record.uri or record.link, record.title, record.period, parts
 
     mapper = Mapper(catalogue.source.layout(), Report())
-    with closing(feed_of(catalogue.origin)) as feed:
+    with closing(open_feed(catalogue.origin)) as feed:
         feed.lay_out(int)
         read = [mapper.record(row) for row in feed.rows(catalogue.source.layout(), Report(), int)]
     assert sum(bool(r.period) for r in read) > 1000 < sum(bool(r.footprint) for r in read)
@@ -112,15 +118,25 @@ def test_searches_agree_with_brute_force(catalogue, everything, seed):
     for _ in range(60):
         query = synthetic.query(chance, source.layout().text_fields)
         wanted = [record.position for record in everything if query.matches(record)]
-        assert source.count(query) in (None, len(wanted))
         if chance.random() < 0.5:
             resume, limit = chance.choice(everything).position, chance.choice([1, 7, 100, None])
             resume = chance.choice([resume, resume._replace(id=resume.id + "!")])
             query = replace(query, resume=resume, limit=limit)
             wanted = [p for p in wanted if p.sort_key() >= resume.sort_key()][:limit]
-        assert [record.position for record in source.search(query, Deadline())] == wanted, query
+        assert [
+            record.position for record in planner.matches(source, query, Deadline())
+        ] == wanted, query
         sizes.add(min(len(wanted), 2))
     assert sizes == {0, 1, 2}
+
+
+def test_orders_cursors_and_counts_agree_with_brute_force(site, catalogue, everything):
+    chance, sizes = random.Random(3), set()
+    for _ in range(25):
+        query = synthetic.query(chance, catalogue.source.layout().text_fields)
+        query = replace(query, order=synthetic.order(chance))
+        sizes.add(synthetic.assert_pages_and_totals(site, catalogue, everything, query, chance))
+    assert min(sizes) < 10 < 300 < max(sizes)
 
 
 def test_the_extent_is_that_of_all_records(catalogue, everything):

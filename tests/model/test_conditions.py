@@ -1,6 +1,7 @@
 import pytest
 
-from hgs_gateway.model.conditions import And, Contains, Equals, Not, Or, Range, Wildcard
+from hgs_gateway.model.conditions import And, Contains, Like, Not, Or, Range, compare
+from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.record import Core, Record
 
 
@@ -24,25 +25,44 @@ def test_text_ignores_case_and_composition_only(stored, asked, found):
     assert Contains((Core.TITLE,), asked).matches(Record("1", title=stored)) is found
 
 
-RECORD = Record("r[1]", title="Reef", keywords=("coral", "sea"), fields={"cloud": "12,5", "n": 3.0})
+NUMBER = FieldType.NUMBER
+FIELDS = {
+    "cloud": "12,5",
+    "n": 3.0,
+    "bands": [3, 4],
+    "seen": "1970-01-01T01:00+01:00",
+    "long": "a" * 5000,
+}
+RECORD = Record("r[1]", title="Reef", keywords=("coral", "sea"), fields=FIELDS)
 
 
 @pytest.mark.parametrize(
     ("condition", "holds"),
     [
         (Contains((Core.KEYWORDS,), "l, s"), False),
-        (Equals(Core.KEYWORDS, ("sea",)), True),
-        (Equals(Core.TITLE, ("reef",)), False),
-        (Equals("n", ("3",)), True),
-        (Range("cloud", 12.5, 12.5), True),
-        (Range("cloud", high=12), False),
-        (Range(Core.TITLE), False),
-        (Wildcard(Core.TITLE, "r?e*"), True),
-        (Wildcard(Core.TITLE, "r?e"), False),
-        (Wildcard(Core.ID, "r[1]"), True),
-        (Not(Range("absent")), True),
-        (And((Range("n"), Or())), False),
-        (Or((Range("absent"), And())), True),
+        (compare(Field(Core.KEYWORDS), "=", "sea"), True),
+        (compare(Field(Core.TITLE), "=", "reef"), False),
+        (compare(Field("n"), "=", "3"), True),
+        (compare(Field("cloud", NUMBER), "<=", 12.5), True),
+        (compare(Field("cloud", NUMBER), "<", 12.5), False),
+        (compare(Field("cloud"), "<", "2"), True),
+        (compare(Field("seen", FieldType.INSTANT), ">", 0), False),
+        (compare(Field("seen", FieldType.INSTANT), ">=", 0), True),
+        (compare(Field("bands", NUMBER, is_list=True), "=", 4), True),
+        (compare(Field("bands", NUMBER), "=", 4), False),
+        (compare(Field("absent", default=("x",)), "=", "x"), True),
+        (Range(Field(Core.TITLE, NUMBER)), False),
+        (Like(Field(Core.TITLE), "r_e%"), True),
+        (Like(Field(Core.TITLE), "r_e%", ignores_case=False), False),
+        (Like(Field(Core.TITLE), "r_e"), False),
+        (Like(Field(Core.TITLE), r"r\_ef"), False),
+        (Like(Field(Core.TITLE), "%e%e%"), True),
+        (Like(Field(Core.TITLE), "%e%e%e%"), False),
+        (Like(Field(Core.ID), "r[1]"), True),
+        (Like(Field("long"), "%a" * 200 + "%b"), False),
+        (Not(Range(Field("absent"))), True),
+        (And((Range(Field("n")), Or())), False),
+        (Or((Range(Field("absent")), And())), True),
     ],
 )
 def test_conditions(condition, holds):

@@ -236,7 +236,7 @@ def test_work_ends_when_its_client_hangs_up(folder):
 def test_sighup_reloads_and_keeps_a_good_configuration(folder):
     config, log = folder / "hgs.toml", folder / "serve.log"
     with serving(folder) as server:
-        for number, bad in enumerate(["[catalogues.d", '[catalogues.d]\nsource = "none.csv"'], 1):
+        for number, bad in enumerate(["[catalogues.d", '[catalogues.c]\nsource = "none.csv"'], 1):
             config.write_text(bad)
             server.send_signal(signal.SIGHUP)
             eventually(lambda number=number: log.read_text().count("Not reloaded") == number)

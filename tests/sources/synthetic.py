@@ -5,18 +5,25 @@ from datetime import UTC, datetime, timedelta
 
 import shapely
 
+from hgs_gateway.engine.cursor import read_cursor, write_cursor
+from hgs_gateway.engine.search import Search
 from hgs_gateway.model.conditions import (
     And,
-    Compares,
     Contains,
-    Equals,
+    During,
     HasId,
+    In,
+    Like,
     Not,
     Or,
     Range,
-    Wildcard,
+    Touches,
+    compare,
 )
+from hgs_gateway.model.fields import END, START, Derived, Field, FieldType
 from hgs_gateway.model.footprints import from_geometry
+from hgs_gateway.model.order import SortKey, order_of
+from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.region import Region
@@ -29,6 +36,7 @@ NEEDLES = [*WORDS, "e", "é", "É", "ee", "z", "%", "_", "\\", '"', "'", "*", "�
            "kelvin", "field", "οδος", "reef r", "nowhere", "r1", "R12", "\x1f", "\0", "eglise"]  # fmt: skip
 PLATFORMS = ["spot", "Spot", "ers", "spöt", "landsat"]
 FIRST_DAY = datetime(2019, 12, 20, tzinfo=UTC)
+CLOUD = Field("cloud", FieldType.NUMBER)
 ATTRIBUTES = """attributes = [
     { name = "platform", column = "platform" },
     { name = "cloud", column = "cloud", objects = [{ name = "clear", below = 10 }] },
@@ -99,11 +107,12 @@ def _condition(chance, searched):
         return Contains(searched, chance.choice(NEEDLES))
 
     def platform():
-        return Equals("platform", tuple(chance.sample(PLATFORMS, chance.choice([1, 1, 2]))))
+        return In(Field("platform"), frozenset(chance.sample(PLATFORMS, chance.choice([1, 1, 2]))))
 
     def cloud():
         low = chance.randrange(100)
-        return Range("cloud", low, low + chance.choice([0, 5, 60]))
+        high = chance.choice([low, low + 5, low + 60, None])
+        return Range(CLOUD, low, high, chance.random() < 0.5, chance.random() < 0.5)
 
     return chance.choice(
         [
@@ -114,11 +123,36 @@ def _condition(chance, searched):
             lambda: Or((text(), And((platform(), cloud())))),
             lambda: Not(chance.choice([text, platform, cloud])()),
             lambda: Contains((Core.TITLE,), chance.choice(NEEDLES)),
-            lambda: Wildcard(Core.ID, "r?1*"),
+            lambda: Like(Field(Core.ID), "r_1%"),
             lambda: HasId(frozenset(["twin", "\0", *(f"r{n}" for n in range(300))])),
-            lambda: Compares("platform", str.startswith, "sp"),
+            lambda: Like(Field("platform"), "sp%", ignores_case=False),
+            lambda: Like(Field(Derived.NAME), f"%{pattern_of(chance.choice(NEEDLES))}%"),
+            lambda: compare(
+                Field("platform"), chance.choice(["<", ">="]), chance.choice(PLATFORMS)
+            ),
+            lambda: In(CLOUD, frozenset(chance.sample(range(100), 9))),
+            lambda: Not(Range(CLOUD)),
+            lambda: Or(
+                (Touches(Area.box(170, -10, -170, 10)), During(before=from_datetime(FIRST_DAY)))
+            ),
         ]
     )()
+
+
+def order(chance):
+    fields = [
+        CLOUD,
+        CLOUD,
+        START,
+        START,
+        END,
+        Field("platform"),
+        Field(Core.TITLE),
+        Field("cloud", FieldType.ANY),
+    ]
+    return order_of(
+        SortKey(f, chance.random() < 0.5) for f in chance.sample(fields, chance.choice([1, 1, 2]))
+    )
 
 
 def query(chance, searched):
@@ -142,3 +176,33 @@ def query(chance, searched):
         area = Region.of(from_geometry(shapely.from_wkt(outline)))
     where = And(tuple(_condition(chance, searched) for _ in range(chance.choice([0, 0, 1, 1, 2]))))
     return Query(area, chance.random() < 0.15, instant(), instant(), where)
+
+
+def in_order(records, order):
+    """By the plainest means: stable sorts from the last key to the first. They come in the usual order."""
+    for key in reversed(order):
+        valued = [record for record in records if key.field.values(record)]
+        valued.sort(key=lambda record, key=key: key.field.values(record)[0], reverse=key.descends)
+        records = valued + [record for record in records if not key.field.values(record)]
+    return records
+
+
+def assert_pages_and_totals(site, catalogue, everything, query, chance):
+    """Follow a few cursors, through their text, as a client would."""
+    wanted = [
+        r.position for r in in_order([r for r in everything if query.matches(r)], query.order)
+    ]
+    size, cursor, found = chance.choice([1, 7, 100, 700]), None, []
+    with Search(site) as search:
+        search.ask([catalogue], lambda _: query)
+        for _ in range(3):
+            hits, cursor = search.page(size, cursor and read_cursor(write_cursor(cursor)))
+            found += [record.position for _, record in hits]
+            if not cursor:
+                break
+        assert found == wanted[: 3 * size], query
+        assert search.count() == (len(wanted), True), query
+        assert search.known_count() in (None, len(wanted))
+        if len(wanted) < 300:
+            assert [record.position for _, record in search.hits()] == wanted, query
+    return len(wanted)

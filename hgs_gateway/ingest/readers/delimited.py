@@ -10,7 +10,7 @@ from typing import TextIO
 
 from hgs_gateway.ingest.readers.grid import LOOK_AHEAD, Line, rows_of
 from hgs_gateway.ingest.readers.input_file import InputFile
-from hgs_gateway.ingest.rows import MAX_COLUMNS, MAX_ROW_BYTES, Row, take
+from hgs_gateway.ingest.rows import MAX_COLUMNS, MAX_ROW_BYTES, TOO_WIDE, Row, take
 
 _DELIMITERS = "\t;|,"  # In a tie the comma loses: it may be a decimal mark.
 
@@ -34,6 +34,8 @@ def _bounded(stream: TextIO, reading: InputFile) -> Iterator[str]:
     for number, line in enumerate(iter(partial(stream.readline, MAX_ROW_BYTES + 1), ""), 1):
         if len(line) > MAX_ROW_BYTES:
             raise reading.error(f"line {number}: a row is over {MAX_ROW_BYTES >> 20} MB")
+        if len(line) > 1 << 20 and '"' not in line and max(map(line.count, ",\t")) > 1 << 20:
+            raise reading.error(f"line {number}: {TOO_WIDE}")  # Before they are all made cells.
         yield line
 
 

@@ -1,4 +1,7 @@
-"""Walk a JSON text of any size, holding one value at a time."""
+"""Walk a JSON text of any size, holding one value at a time.
+
+ijson would refuse the NaN and the raw tabs that real files have, and cannot limit a value's size.
+"""
 
 import json
 import re

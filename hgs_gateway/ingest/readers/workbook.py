@@ -1,4 +1,7 @@
-"""Excel workbooks. Each visible sheet is a table."""
+"""Excel workbooks. Each visible sheet is a table.
+
+openpyxl streams rows. python-calamine holds a sheet as one grid, which a far-off cell makes vast.
+"""
 
 import re
 import warnings

@@ -2,28 +2,28 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.formats import dublin_core
-from hgs_gateway.model import patterns
-from hgs_gateway.model.conditions import And, Condition, Contains, Not, Or, Passes, conjuncts
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Core
+from hgs_gateway.model.conditions import (
+    And,
+    Condition,
+    During,
+    Like,
+    Not,
+    Or,
+    Touches,
+    any_of,
+    any_text,
+)
+from hgs_gateway.model.fields import Field
+from hgs_gateway.model.patterns import literal_of, pattern_of
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Period, calendar_span
 from hgs_gateway.model.timetext import read_time
 
 Clause = Callable[[Catalogue], Condition]
-
-ONE, RUN = "\1", "\2"  # In a text, these stand for one character and for any run of them.
-_CORE = {"subject": Core.KEYWORDS, "description": Core.DESCRIPTION, "title": Core.TITLE}
-
-
-@dataclass(frozen=True, slots=True)
-class _Within(Passes):
-    query: Query
 
 
 def joined(operator: str, clauses: Sequence[Clause]) -> Clause:
@@ -38,22 +38,17 @@ def joined(operator: str, clauses: Sequence[Clause]) -> Clause:
     return condition
 
 
-def words(element: str, text: str, *, whole: bool = False) -> Clause:
-    """A substring of an element, or all of one. The element '' is the catalogue's free text."""
-    literal = max(re.split(f"[{ONE}{RUN}]", text), key=len)
-    is_plain = text.strip(RUN) == literal and not whole
-    test = patterns.like(text if whole else RUN + text + RUN, ONE, RUN)
+def like(element: str, pattern: str) -> Clause:
+    """One of an element's values fits. The element '' is the catalogue's free text."""
 
     def condition(catalogue: Catalogue) -> Condition:
-        searched, about = catalogue.source.layout().text_fields, catalogue.settings.about
-        clue = Contains(searched, literal) if literal else And()
-        if not element:
-            exact = Passes(lambda r: any(test(str(v)) for f in searched for v in r.values(f)))
-            return Or() if not searched else clue if is_plain else And((clue, exact))
-        exact = Passes(lambda r: any(map(test, dublin_core.values(element, r, about))))
-        # An untitled record's title is its id.
-        has_clue = _CORE.get(element) in searched and (element != "title" or Core.ID in searched)
-        return And((clue, exact)) if has_clue else exact
+        if element:
+            fields = dublin_core.fields_of(catalogue.settings.about)[element]
+            return any_of(Like(field, pattern) for field in fields)
+        searched, literal = catalogue.source.layout().text_fields, literal_of(pattern)
+        if literal and re.sub("^%+|%+$", "%", pattern) == f"%{pattern_of(literal)}%":
+            return any_text(searched, [literal])
+        return any_of(Like(Field(name), pattern) for name in searched)
 
     return condition
 
@@ -69,7 +64,7 @@ def in_box(text: str, order: str) -> Clause:
     if not (-90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360):
         raise ValueError(f"a box is in degrees, in the order {' '.join(order.upper())}")
     area = Area.box(west, south, east, north)
-    return lambda catalogue: _within(Query(area, catalogue.settings.keep_unlocated))
+    return lambda catalogue: Touches(area, catalogue.settings.keep_unlocated)
 
 
 def in_time(relation: str, text: str) -> Clause:
@@ -80,7 +75,7 @@ def in_time(relation: str, text: str) -> Clause:
         raise ValueError("a range is two dates, the earlier first")
     bounds = {"<": (None, start - 1), "<=": (None, end), ">=": (start, None), ">": (end + 1, None)}
     after, before = bounds.get(relation, (start, end))
-    return lambda _: _within(Query(after=after, before=before))
+    return lambda _: During(after, before)
 
 
 def _period(text: str) -> Period:
@@ -90,25 +85,3 @@ def _period(text: str) -> Period:
     if not (period := read_time(text)):
         raise ValueError("a date is written as 2020, 2020-01-31 or 20200131")
     return period
-
-
-def _within(query: Query) -> Condition:
-    return _Within(query.matches, query)
-
-
-def query_of(condition: Condition) -> Query:
-    """A box and dates that must hold become the query's own, where an index can follow them."""
-    query, rest = Query(), []
-    for term in conjuncts(condition):
-        own = term.query if isinstance(term, _Within) else None
-        if own and own.area and not query.area:
-            query = replace(query, area=own.area, keep_unlocated=own.keep_unlocated)
-        elif own and own.timed:
-            afters = [instant for instant in (query.after, own.after) if instant is not None]
-            befores = [instant for instant in (query.before, own.before) if instant is not None]
-            query = replace(
-                query, after=max(afters, default=None), before=min(befores, default=None)
-            )
-        else:
-            rest.append(term)
-    return replace(query, where=And(tuple(rest)))

@@ -6,14 +6,18 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
 
-from hgs_gateway.engine.cursor import read_cursor
-from hgs_gateway.engine.search import Cursor
+from hgs_gateway.engine.cursor import Cursor, read_cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
-from hgs_gateway.formats.hgs_values import Time, is_bare_number, read_moment, read_number
+from hgs_gateway.formats.hgs_values import (
+    HGS_VERSION,
+    Time,
+    is_bare_number,
+    read_moment,
+    read_number,
+)
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Area, wrap
 from hgs_gateway.model.time import DAY, Instant, iso_date
-from hgs_gateway.protocols.hgs import VERSION
 
 T = TypeVar("T")
 
@@ -28,7 +32,7 @@ _GOOD_VALUES = {
     "latmin": "-33.5", "latmax": "41.9", "lonmin": "-170.5", "lonmax": "12.5",
     "date_after": _A_DATE, "date_before": _A_DATE, "date_on": _A_DATE, "text": "wetland",
     "object": "200,201", "limit": "100", "cursor": "the one in the last page's X-Next",
-    "version": VERSION, "upgrade": VERSION, "useragent": "curl 8.0",
+    "version": HGS_VERSION, "upgrade": HGS_VERSION, "useragent": "curl 8.0",
     "format": "csv or geojson", "sites": "all", "page": "2",
 }  # fmt: skip
 _SPELT = {"version": "Version", "upgrade": "Upgrade", "useragent": "UserAgent", "object": "Object"}
@@ -46,7 +50,7 @@ class Criteria:
     objects: dict[int, set[int]] = field(default_factory=dict)
     """Each chosen object, with the ancestors that the request says it has."""
     limit: int | None = None
-    bookmark: Cursor | None = None
+    cursor: Cursor | None = None
     format: str | None = None
     everywhere: bool = False
     """Whether to search the other sites too. `page` is then the page's number."""
@@ -99,7 +103,7 @@ def read_criteria(parameters: list[tuple[str, str]], now: int) -> Criteria:
     criteria.one("useragent", str)
     criteria.one("upgrade", str)
     criteria.limit = criteria.one("limit", _limit)
-    criteria.bookmark = criteria.one("cursor", read_cursor)
+    criteria.cursor = criteria.one("cursor", read_cursor)
     criteria.format = criteria.one("format", partial(_one_of, ("csv", "geojson")))
     criteria.everywhere = bool(criteria.one("sites", partial(_one_of, ("all",))))
     criteria.page = criteria.one("page", _limit) or 1

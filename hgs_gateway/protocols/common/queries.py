@@ -6,7 +6,7 @@ from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError, UnavailableError
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import And, Condition, Contains, Or
+from hgs_gateway.model.conditions import And, Condition, Or, any_text
 from hgs_gateway.model.query import Query
 from hgs_gateway.protocols.common.criteria import BOUNDS, DATES, Criteria
 
@@ -52,7 +52,7 @@ def ask(
     for catalogue, layout in layouts.items():
         where: list[Condition] = []
         if criteria.texts and layout.text:
-            where.append(Or(tuple(Contains(layout.text_fields, text) for text in criteria.texts)))
+            where.append(any_text(layout.text_fields, criteria.texts))
         if catalogue in attributes:
             where += _object_tests(attributes[catalogue], criteria, mothers)
         search.queries[catalogue] = Query(

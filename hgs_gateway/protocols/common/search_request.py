@@ -2,39 +2,33 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
 from urllib.parse import urlencode
 
 from hgs_gateway.engine.cursor import write_cursor
-from hgs_gateway.engine.search import Conduct, Hit, bookmark
+from hgs_gateway.engine.search import Hit, Search
 from hgs_gateway.engine.site import Site
 from hgs_gateway.http.messages import Request
+from hgs_gateway.http.slugs import addressed
 from hgs_gateway.model.record import Listed
 from hgs_gateway.protocols.common.criteria import read_criteria
 from hgs_gateway.protocols.common.queries import ask
-from hgs_gateway.protocols.common.results import addressed
 
 
 class SearchRequest:
-    """Whatever it opens is left on `stack`, to be closed when the reply is."""
-
-    def __init__(self, site: Site, request: Request, key: str | None, stack: ExitStack) -> None:
-        self.site, self.request, self.key, self.stack = site, request, key, stack
+    def __init__(self, site: Site, request: Request, key: str | None, search: Search) -> None:
+        self.site, self.request, self.key, self.search = site, request, key, search
         self.name, self.catalogues, some_are_closed = site.searchable(key)
-        conduct = Conduct(site, self.catalogues, stack)
-        self.turn, self.become_long = conduct.turn, conduct.become_long
         self.criteria = read_criteria(request.parameters(), time.time_ns() // 1000)
-        self.search = conduct.new_search()
         self.applied, comments = ask(self.search, self.catalogues, self.criteria)
         self.comments = self.criteria.comments + comments
         if some_are_closed:
             self.comments.append("Catalogues that are closed to you were not searched.")
 
     def hits(self, limit: int | None) -> Iterator[Hit]:
-        return self.stack.enter_context(closing(self.search.hits(self.criteria.bookmark, limit)))
+        return self.search.hits(limit, self.criteria.cursor)
 
     def listed(self, hit: Hit) -> Listed:
-        return Listed(addressed(hit, self.request.addresses), hit[0].name)
+        return Listed(addressed(hit[1], hit[0].key, self.request.addresses), hit[0].name)
 
     def remarks(self) -> list[str]:
         missing = self.search.missing.items()
@@ -50,4 +44,4 @@ class SearchRequest:
         )
 
     def next_address(self, last: Hit) -> str:
-        return self.address(cursor=write_cursor(bookmark(last)))
+        return self.address(cursor=write_cursor(self.search.cursor(last)))

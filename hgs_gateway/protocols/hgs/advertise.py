@@ -7,19 +7,10 @@ from dataclasses import replace
 from hgs_gateway.config.settings import CollectionSettings, Described
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
+from hgs_gateway.formats.hgs_values import HGS_VERSION
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.messages import Addresses, Reply, Request
-from hgs_gateway.protocols.hgs import VERSION
-from hgs_gateway.protocols.hgs.replies import Style, cacheable_blocks, described
-
-
-def front(site: Site, request: Request) -> Reply:
-    """The root is the search page to a browser, and the directory to anything else."""
-    if Style.of(request).is_html:
-        from hgs_gateway.web.search_page import search_page
-
-        return search_page(site, request)
-    return advertise(site, request)
+from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
 
 
 def advertise(site: Site, request: Request, key: str | None = None) -> Reply:
@@ -87,7 +78,7 @@ def _members(site: Site, key: str | None) -> CollectionSettings:
 
 def _entry(settings: Described, key: str) -> Block:
     return [
-        ("Version", VERSION),
+        ("Version", HGS_VERSION),
         *described(settings.name or key, settings.description, settings.uri),
     ]
 

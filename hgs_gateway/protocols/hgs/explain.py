@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError
+from hgs_gateway.formats.hgs_values import HGS_VERSION
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.messages import Addresses, Reply, Request
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.protocols.hgs import VERSION
 from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
 
 
@@ -24,9 +24,9 @@ def explanation(site: Site, catalogue: Catalogue, addresses: Addresses) -> list[
     if not (roots := catalogue.attributes(fresh=True)):
         return []
     return [
-        [("Version", VERSION), ("Name", site.settings.name)],
+        [("Version", HGS_VERSION), ("Name", site.settings.name)],
         [
-            ("Version", VERSION),
+            ("Version", HGS_VERSION),
             ("SearchURI", addresses.search(catalogue.key)),
             ("Name", catalogue.name),
         ],

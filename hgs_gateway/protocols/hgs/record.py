@@ -1,18 +1,26 @@
 """A page for one record: its address, where its source gives it none."""
 
-from hgs_gateway.engine.site import Site
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.formats.hgs_entries import write_entry
-from hgs_gateway.formats.rfc822 import read_blocks
+from hgs_gateway.formats.rfc822 import Block, read_blocks
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.http.slugs import from_slug, page_of
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
 
 
 def record(site: Site, request: Request, key: str, slug: str) -> Reply:
+    catalogue, _, entry = entry_of(site, request, key, slug)
+    style = Style.of(request)
+    body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
+    return whole_reply(200, style.headers(), body, 1)
+
+
+def entry_of(site: Site, request: Request, key: str, slug: str) -> tuple[Catalogue, Record, Block]:
     catalogue = site.catalogue(key)
     id, twin = from_slug(slug)
     if (found := catalogue.source.find(id, twin)) is None:
@@ -42,16 +50,4 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
             for key in ("title", "license")
             if key in collection
         ]
-    style = Style.of(request)
-    if style.is_html:
-        from hgs_gateway.web import map_data, rendering
-
-        shown = map_data.map_data(request, [found.footprint])
-        body = style.encode(
-            rendering.render("record.html", request, catalogue=catalogue, entry=entry, map=shown)
-        )
-    else:
-        body = style.document(request, [[*PREAMBLE, ("Name", catalogue.name)], entry])
-    reply = whole_reply(200, style.headers(), body)
-    reply.records = 1
-    return reply
+    return catalogue, found, entry

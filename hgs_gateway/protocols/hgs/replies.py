@@ -3,13 +3,13 @@
 import unicodedata
 from dataclasses import dataclass
 
-from hgs_gateway import __version__
 from hgs_gateway.errors import RequestError
+from hgs_gateway.formats.hgs_values import HGS_VERSION
 from hgs_gateway.formats.rfc822 import Block, write_blocks
 from hgs_gateway.http.messages import Reply, Request, cacheable, whole_reply
-from hgs_gateway.protocols.hgs import VERSION
+from hgs_gateway.version import __version__
 
-PREAMBLE: Block = [("Version", VERSION), ("Engine", f"hgs-gateway {__version__}")]
+PREAMBLE: Block = [("Version", HGS_VERSION), ("Engine", f"hgs-gateway {__version__}")]
 _TYPES = ("text/x-hgs", "text/html", "text/plain")
 _CHARSETS = ("utf-8", "iso-8859-1", "latin-1", "latin1")
 
@@ -44,9 +44,7 @@ class Style:
 
     def document(self, request: Request | None, blocks: list[Block]) -> bytes:
         if self.is_html and request:
-            from hgs_gateway.web import rendering
-
-            return self.encode(rendering.document(request, blocks))
+            return self.encode(request.as_page(request, blocks))
         return self.encode(write_blocks(blocks))
 
 

@@ -2,17 +2,16 @@
 
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack
 from itertools import chain, islice
 from typing import IO
 
-from hgs_gateway.engine.search import Hit
+from hgs_gateway.engine.search import Hit, Search
 from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.protocols.common.search_request import SearchRequest
-from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
+from hgs_gateway.protocols.hgs.replies import PREAMBLE
 from hgs_gateway.protocols.hgs.writers import ExportWriter, HgsWriter
 
 BATCH = 128
@@ -22,32 +21,18 @@ _CHUNK = 1 << 16
 
 
 def search(site: Site, request: Request, key: str | None = None) -> Reply:
-    if Style.of(request).is_html and not any(
-        n.lower() == "format" and v for n, v in request.parameters()
-    ):
-        from hgs_gateway.web.search_page import search_page
-
-        return search_page(site, request, key)
-    with ExitStack() as stack:
-        asked = SearchRequest(site, request, key, stack)
-        format, limit, cap = (
-            asked.criteria.format,
-            asked.criteria.limit,
-            site.settings.max_records,
-        )
-        if asked.criteria.everywhere and format:
-            from hgs_gateway.web.search_page import export_of_all
-
-            return export_of_all(asked, ExportWriter(asked, format))
+    with Search(site, may_be_partial=True) as search:
+        asked, cap = SearchRequest(site, request, key, search), site.settings.max_records
+        format, limit = asked.criteria.format, asked.criteria.limit
         if asked.criteria.everywhere:
             asked.comments.append("sites is only for the web page and its exports.")
         writer = ExportWriter(asked, format) if format else HgsWriter(asked)
-        with asked.turn():
+        with asked.search.turn():
             if cap and (limit is None or limit > cap):
                 reply = _page(asked, writer, cap, f"This site sends up to {cap} records a page.")
             else:
                 reply = _stream(asked, writer) if limit is None else _page(asked, writer, limit)
-        reply.on_close.append(stack.pop_all().close)
+        reply.on_close.append(search.resources.pop_all().close)
         return reply
 
 
@@ -55,8 +40,8 @@ def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
     hits, encode = asked.hits(None), writer.style.encode
     first = list(islice(hits, BATCH))
     if len(first) == BATCH:
-        asked.become_long()
-        header = _header(asked, None if asked.criteria.bookmark else asked.search.count())
+        asked.search.become_long()
+        header = _header(asked, None if asked.criteria.cursor else asked.search.known_count())
     else:
         header = _header(asked, len(first))
     reply = Reply(
@@ -70,7 +55,7 @@ def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
         error, more = None, len(first) == BATCH
         while more:
             batch: list[Hit] = []
-            with asked.site.long_searches.turn.taken(), asked.turn():
+            with asked.site.long_searches.turn.taken(), asked.search.turn():
                 asked.search.deadline.renew()
                 try:
                     batch += islice(hits, STREAM_BATCH)
@@ -97,8 +82,8 @@ def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) ->
         if sum(map(len, chunks)) > _IN_MEMORY:
             from tempfile import TemporaryFile
 
-            asked.become_long()
-            spool = spool or asked.stack.enter_context(TemporaryFile())  # noqa: SIM115
+            asked.search.become_long()
+            spool = spool or asked.search.resources.enter_context(TemporaryFile())  # noqa: SIM115
             spool.writelines(chunks)
             chunks.clear()
     following = []

@@ -3,26 +3,26 @@
 import re
 import time
 from collections.abc import Generator
-from contextlib import ExitStack, closing
+from contextlib import closing
 from itertools import islice
 from urllib.parse import urlsplit
 
 from lxml import etree
 
-from hgs_gateway.engine.search import Conduct, Cursor
+from hgs_gateway.engine.cursor import Cursor
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import quoted
 from hgs_gateway.formats import dublin_core, xmltext
 from hgs_gateway.formats.xmltext import Element
 from hgs_gateway.http.messages import Reply, Request
-from hgs_gateway.http.slugs import from_slug, slug
+from hgs_gateway.http.slugs import addressed, from_slug, slug
 from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import SECOND, Instant, Period, iso_instant
+from hgs_gateway.model.time import ALWAYS, SECOND, Instant, Period, iso_instant
 from hgs_gateway.model.timetext import read_time
-from hgs_gateway.protocols.common.results import addressed
-from hgs_gateway.protocols.oai.harvest import ALWAYS, EARLIEST, Harvest, change_of, changes
+from hgs_gateway.protocols.oai.harvest import EARLIEST, Harvest
 from hgs_gateway.sources.base import Change
 
 PAGE = 500
@@ -58,11 +58,8 @@ def service(site: Site, request: Request) -> Reply:
     try:
         given = _arguments(request.parameters())
         echo.attrib.update({name: xmltext.safe(value) for name, value in given.items()})
-        with ExitStack() as stack:
-            conduct = Conduct(site, [], stack)
-            _Repository(site, request, conduct.new_search().deadline).answer(
-                given, add(root, given["verb"])
-            )
+        with Search(site) as search:
+            _Repository(site, request, search.deadline).answer(given, add(root, given["verb"]))
     except OaiError as error:
         del root[2:]
         if error.args[0] == "badArgument":
@@ -178,7 +175,7 @@ class _Repository:
     def _find(self, identifier: str) -> tuple[Catalogue, Change]:
         spec, _, rest = identifier.removeprefix(self._prefix).partition("/")
         for catalogue in self._named(spec) if identifier.startswith(self._prefix) else ():
-            if change := change_of(catalogue, *from_slug(rest), self._deadline):
+            if change := catalogue.source.change_of(*from_slug(rest), self._deadline):
                 return catalogue, change
         raise OaiError("idDoesNotExist", f"There is no record {quoted(identifier, 200)}.")
 
@@ -209,11 +206,11 @@ class _Repository:
 
     def _changes(self, harvest: Harvest) -> Generator[tuple[Catalogue, Change], None, None]:
         span = _span(harvest.since, harvest.until)
-        position, first = harvest.resume or (None, "")
+        position, first, _ = harvest.resume or (None, "", ())
         for catalogue in self._named(harvest.set) if harvest.set else self._catalogues:
             if catalogue.key >= first:
                 resume = position if catalogue.key == first else None
-                with closing(changes(catalogue, span, resume, self._deadline)) as found:
+                with closing(catalogue.source.changes(span, resume, self._deadline)) as found:
                     yield from ((catalogue, change) for change in found)
 
     def _add_header(self, parent: Element, catalogue: Catalogue, change: Change) -> None:
@@ -231,7 +228,7 @@ class _Repository:
         element = add(parent, "record")
         self._add_header(element, catalogue, change)
         if change.record:
-            record = addressed((catalogue, change.record), self._addresses)
+            record = addressed(change.record, catalogue.key, self._addresses)
             dc = dublin_core.document(record, catalogue.settings.about)
             dc.set(_LOCATION, f"{dublin_core.OAI_DC} {_DC_SCHEMA}")
             add(element, "metadata").append(dc)

@@ -1,21 +1,20 @@
 """InterNeuro's portal search."""
 
-from contextlib import ExitStack
-from dataclasses import replace
+from collections.abc import Callable
 
-from hgs_gateway.config.settings import DCMI_TYPES
-from hgs_gateway.engine.search import Hit
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.formats import dublin_core, xmltext
 from hgs_gateway.formats.xmltext import Element, add, plain_name, text_of
 from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.slugs import addressed
 from hgs_gateway.http.xml_replies import xml_reply
-from hgs_gateway.model import patterns
-from hgs_gateway.model.conditions import And, Condition, Contains, Or, Passes
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.conditions import Condition, Regex, all_of, any_of, any_text, compare
+from hgs_gateway.model.fields import DCMI_TYPES, dcmi_type
+from hgs_gateway.model.patterns import regular
+from hgs_gateway.model.query import Query
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.common.results import Asking, addressed
 from hgs_gateway.protocols.common.soap import (
     choice,
     dated,
@@ -37,22 +36,23 @@ _PREFIXES = {
 
 
 def service(site: Site, request: Request, key: str | None) -> Reply:
-    with ExitStack() as stack:
-        asking = Asking(site, site.searchable(key).catalogues, stack)
-        if request.method != "POST":
-            raise RequestError("Post a NeuroQuery here, in a SOAP envelope.", 405, Allow="POST")
-        _, call = read_call(request, ["NeuroQuery"])
-        _ask(asking, parameters(call, _PARAMETERS))
-        most = site.settings.capped(MAX_RESULTS)
-        hits = list(asking.hits(most + 1))
+    catalogues = site.searchable(key).catalogues
+    if request.method != "POST":
+        raise RequestError("Post a NeuroQuery here, in a SOAP envelope.", 405, Allow="POST")
+    _, call = read_call(request, ["NeuroQuery"])
+    with Search(site) as search:
+        search.ask(catalogues, _queries(parameters(call, _PARAMETERS)))
+        hits, is_cut = search.page(most := site.settings.capped(MAX_RESULTS))
     dc = _DRAFTS_DC if _DRAFTS_DC in call.nsmap.values() else dublin_core.NAMESPACE
     response = add(xmltext.envelope(dc=dc, **_PREFIXES), "NeuroQueryResponse")
-    is_cut, hits = len(hits) > most, hits[:most]
-    add(response, "status", int(is_cut), **_qualified(xsi_type="xsd:int"))
+    add(response, "status", int(bool(is_cut)), **_qualified(xsi_type="xsd:int"))
     results = add(response, "results", **_qualified(xsi_type="SOAP-ENC:Array"))
     results.set(f"{{{_PREFIXES['SOAP-ENC']}}}arrayType", f"neuro:res[{len(hits)}]")
-    for hit in hits:
-        _add_item(results, hit, addressed(hit, request.addresses), dc)
+    for catalogue, record in hits:
+        record = addressed(record, catalogue.key, request.addresses)
+        item = add(results, "item", **_qualified(rdf_about=record.uri))
+        add(item, "title", record.title or record.id)
+        dublin_core.add_elements(item, record, catalogue.settings.about, dc)
     if is_cut:
         add(response, "message", f"Only the newest {most} records are here. Narrow the search.")
     return xml_reply(response, len(hits))
@@ -63,36 +63,21 @@ def _qualified(**attributes: str) -> dict[str, str]:
     return {f"{{{_PREFIXES[prefix]}}}{name}": value for prefix, name, value in split}
 
 
-def _ask(asking: Asking, given: dict[str, Element]) -> None:
-    kind, text, tests = (
-        _type(given.get("QueryType")),
-        _short(given.get("FullTextQuery")),
-        _tests(given.get("search")),
-    )
-    joined = (
-        all
-        if choice("searchlogic", given.get("searchlogic"), ("AND", "OR"), "AND") == "AND"
-        else any
-    )
+def _queries(given: dict[str, Element]) -> Callable[[Catalogue], Query]:
+    kind, text = _type(given.get("QueryType")), _short(given.get("FullTextQuery"))
+    tests, query = _tests(given.get("search")), dated(given, "datebeg", "dateend")
+    logic = choice("searchlogic", given.get("searchlogic"), ("AND", "OR"), "AND")
 
-    def where(catalogue: Catalogue) -> Condition:
-        about, searched = catalogue.settings.about, catalogue.source.layout().text_fields
-
-        def holds(name: str, test: patterns.Test, record: Record) -> bool:
-            asking.search.deadline.check()
-            return any(map(test, dublin_core.values(name, record, about)))
-
-        terms: list[Condition] = []
+    def query_for(catalogue: Catalogue) -> Query:
+        fields = dublin_core.fields_of(catalogue.settings.about)
+        terms: list[Condition] = [compare(fields["type"][0], "=", kind)] if kind else []
         if text:
-            terms.append(Contains(searched, text) if searched else Or())
-        if kind:
-            terms.append(Passes(lambda r: dublin_core.values("type", r, about)[0] == kind))
-        if tests:
-            terms.append(Passes(lambda r: joined(holds(name, test, r) for name, test in tests)))
-        return And(tuple(terms))
+            terms.append(any_text(catalogue.source.layout().text_fields, [text]))
+        if found := [any_of(Regex(f, pattern) for f in fields[name]) for name, pattern in tests]:
+            terms.append(all_of(found) if logic == "AND" else any_of(found))
+        return query.also(all_of(terms))
 
-    query = dated(given, "datebeg", "dateend")
-    asking.ask(lambda catalogue: replace(query, where=where(catalogue)))
+    return query_for
 
 
 def _short(element: Element | None) -> str:
@@ -103,7 +88,7 @@ def _short(element: Element | None) -> str:
 
 def _type(element: Element | None) -> str:
     text = text_of(element)
-    kind = "Text" if text == "Type" else dublin_core.dcmi_type(text)  # The draft's slip.
+    kind = "Text" if text == "Type" else dcmi_type(text)  # The draft's slip.
     if text and not kind:
         raise RequestError(
             f"QueryType is {quoted(text)}, and must be one of {', '.join(DCMI_TYPES)}."
@@ -111,7 +96,7 @@ def _type(element: Element | None) -> str:
     return kind
 
 
-def _tests(search: Element | None) -> list[tuple[str, patterns.Test]]:
+def _tests(search: Element | None) -> list[tuple[str, str]]:
     items = [item for _, item in members(search)] if search is not None else []
     if len(items) > MAX_TEXTS:
         raise RequestError(f"search may have up to {MAX_TEXTS} items.")
@@ -126,11 +111,6 @@ def _tests(search: Element | None) -> list[tuple[str, patterns.Test]]:
             raise RequestError(
                 f"pname is {quoted(spelt)}, and must be a Dublin Core element, such as DC:title."
             )
-        tests += [(name, patterns.regular(pattern))] if pattern else []
+        regular(pattern)  # A bad one is refused even if no record is tested.
+        tests += [(name, pattern)] if pattern else []
     return tests
-
-
-def _add_item(results: Element, hit: Hit, record: Record, dc: str) -> None:
-    item = add(results, "item", **_qualified(rdf_about=record.uri))
-    add(item, "title", record.title or record.id)
-    dublin_core.add_elements(item, record, hit[0].settings.about, dc)

@@ -1,19 +1,19 @@
 """explain and searchRetrieve, by GET, by a posted form, or in a SOAP envelope."""
 
 import re
-from contextlib import ExitStack
 from urllib.parse import urlsplit
 
 from lxml import etree
 
-from hgs_gateway.engine.site import Site
+from hgs_gateway.engine.search import Search
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError
 from hgs_gateway.formats import dublin_core, xmltext
 from hgs_gateway.formats.xmltext import Element
 from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.http.slugs import addressed
 from hgs_gateway.http.xml_replies import xml_failure, xml_reply
-from hgs_gateway.protocols.common.clauses import query_of
-from hgs_gateway.protocols.common.results import Asking, addressed
+from hgs_gateway.model.query import Query
 from hgs_gateway.protocols.common.soap import read_call
 from hgs_gateway.protocols.sru import Diagnostic
 from hgs_gateway.protocols.sru.queries import INDEXES, SETS, read_query
@@ -52,8 +52,7 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
         if operation == "explain":
             _add_record(response, _EXPLAIN, _explanation(site, request, key, name), given)
         else:
-            with ExitStack() as stack:
-                _search(Asking(site, catalogues, stack), site, request, given, response)
+            _search(site, catalogues, request, given, response)
     except Diagnostic as diagnostic:
         _add_diagnostic(response, diagnostic)
     if is_soap:
@@ -99,7 +98,11 @@ def _number(given: dict[str, str], name: str, usual: int, least: int) -> int:
 
 
 def _search(
-    asking: Asking, site: Site, request: Request, given: dict[str, str], response: Element
+    site: Site,
+    catalogues: list[Catalogue],
+    request: Request,
+    given: dict[str, str],
+    response: Element,
 ) -> None:
     if "query" not in given:
         raise Diagnostic(7, "query", "query is missing.")
@@ -110,16 +113,16 @@ def _search(
         _number(given, "maximumRecords", USUAL_RECORDS, 0), site.settings.capped(MAX_RECORDS)
     )
     clause = read_query(given["query"])
-    asking.ask(lambda catalogue: query_of(clause(catalogue)))
-    hits, count = asking.page(start, start + size)
+    with Search(site) as search:
+        search.ask(catalogues, lambda catalogue: Query().also(clause(catalogue)))
+        hits, count = search.window(start, size)
     response[1].text = str(count)
     if start and start >= count:
         raise Diagnostic(61, start + 1, f"There are only {count} records.")
     records = add(response, "records") if hits else response
-    for position, hit in enumerate(hits, start + 1):
-        dc = dublin_core.document(
-            addressed(hit, request.addresses), hit[0].settings.about, "srw_dc"
-        )
+    for position, (catalogue, record) in enumerate(hits, start + 1):
+        record = addressed(record, catalogue.key, request.addresses)
+        dc = dublin_core.document(record, catalogue.settings.about, "srw_dc")
         add(_add_record(records, _DC, dc, given), "recordPosition", position)
     if hits and start + size < count:
         add(response, "nextRecordPosition", start + size + 1)

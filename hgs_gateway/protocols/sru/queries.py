@@ -10,8 +10,9 @@ from cql.lexer import CQLLexerError
 from cql.parser import CQLParser12, CQLParserError
 
 from hgs_gateway.formats import dublin_core
+from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.protocols.common import clauses
-from hgs_gateway.protocols.common.clauses import ONE, RUN, Clause
+from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.sru import Diagnostic
 
@@ -47,7 +48,7 @@ def read_query(text: str) -> Clause:
         )
     try:
         with _parsing:
-            root = _parser().parse(re.sub(f"[{ONE}{RUN}]", " ", text)).root
+            root = _parser().parse(text).root
     except (CQLParserError, CQLLexerError, RecursionError) as error:
         raise Diagnostic(10, error.args[0], "The query is not valid CQL.") from None
     return _Reader().clause(root, {name: name for name in SETS})
@@ -113,18 +114,22 @@ class _Reader:
     def _words(self, element: str, relation: str, term: str) -> Clause:
         if re.search(r"(?:^|\s)\^|(?<!\\)\^(?:$|\s)", term):
             raise Diagnostic(31, "^", "Anchors are not supported. Use == with * instead.")
-        text = re.sub(r"\\(.)|[*?]", lambda found: found[1] or {"*": RUN, "?": ONE}[found[0]], term)
-        if relation in ("all", "any"):
-            self._count(len(text.split()) - 1)
-            return clauses.joined(
-                "and" if relation == "all" else "or",
-                [clauses.words(element, word) for word in text.split()],
+
+        def pattern(text: str) -> str:
+            return re.sub(
+                r"\\(.)|(.)",
+                lambda x: pattern_of(x[1] or "") + pattern_of(x[2] or "", "?", "*"),
+                text,
             )
-        clause = clauses.words(element, text, whole=relation in ("==", "exact", "<>"))
-        return (
-            clauses.joined("not", [clauses.words(element, RUN), clause])
-            if relation == "<>"
-            else clause
+
+        if relation in ("all", "any"):
+            self._count(len(term.split()) - 1)
+            words = [clauses.like(element, f"%{pattern(word)}%") for word in term.split()]
+            return clauses.joined("and" if relation == "all" else "or", words)
+        if relation == "<>":
+            return clauses.joined("not", [clauses.like(element, p) for p in ("%", pattern(term))])
+        return clauses.like(
+            element, pattern(term) if relation in ("==", "exact") else f"%{pattern(term)}%"
         )
 
 

@@ -1,13 +1,12 @@
 """The landing page, collections and queryables."""
 
-from contextlib import closing
 from typing import Any
 
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Addresses, Reply, Request
-from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.time import ONGOING
@@ -117,11 +116,11 @@ def _collection(catalogue: Catalogue, addresses: Addresses) -> Json:
 def queryables(site: Site, request: Request, key: str | None) -> Reply:
     """A property's types are those that it has in the newest records."""
     types: dict[str, set[str]] = {}
-    deadline = Deadline(site.settings.search_seconds)
     for catalogue in [site.catalogue(key)] if key else site.catalogues.values():
-        with closing(catalogue.source.search(Query(limit=_SAMPLE), deadline)) as records:
+        with Search(site) as search:
+            search.ask([catalogue], lambda _: Query())
             maker = Items(catalogue.key, request.addresses)
-            sample = [maker.item(record)["properties"] for record in records]
+            sample = [maker.item(record)["properties"] for _, record in search.hits(_SAMPLE)]
         for name, field in fields_by_name(catalogue.source.layout()).items():
             seen = {_TYPES.get(type(properties.get(name)), "") for properties in sample}
             core = {"array" if field is Core.KEYWORDS else "string"}

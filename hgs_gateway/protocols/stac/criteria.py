@@ -7,6 +7,7 @@ from typing import Any
 
 import orjson
 
+from hgs_gateway.engine.cursor import Cursor, read_cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.http.messages import Request
 from hgs_gateway.model.deadline import Deadline
@@ -56,7 +57,7 @@ class Criteria:
     order: list[tuple[str, bool]] = field(default_factory=list)
     """Each is a property, and whether it descends."""
     limit: int = USUAL_LIMIT
-    token: str = ""
+    token: Cursor | None = None
 
 
 def bad(name: str, why: object) -> RequestError:
@@ -94,7 +95,7 @@ def read_criteria(request: Request, deadline: Deadline) -> Criteria:
         read("query", _tests, []),
         read("sortby", _order, []),
         read("limit", _limit, USUAL_LIMIT),
-        read("token", str, ""),
+        read("token", lambda value: read_cursor(str(value)), None),
     )
 
 

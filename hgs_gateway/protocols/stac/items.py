@@ -7,9 +7,8 @@ from urllib.parse import urljoin
 
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.http.slugs import slug
-from hgs_gateway.model.extent import ExtentBuilder
+from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.geojson import geometry
-from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.time import Instant, Period, calendar_span, iso_instant, iso_period
@@ -25,10 +24,6 @@ _STRUCTURE = frozenset((
     "self", "root", "parent", "collection", "child", "item", "items", "next", "prev", "search",
     "aggregate", "aggregations", "queryables", "sortables",
 ))  # fmt: skip
-
-
-def item_id(record: Record) -> str:
-    return f"{record.id}~~{record.twin}" if record.twin else record.id
 
 
 def clamped(instant: Instant) -> str:
@@ -52,7 +47,7 @@ class Items:
         item: Json = {
             "type": "Feature",
             "stac_version": VERSION,
-            "id": item_id(record),
+            "id": record.full_id,
             "collection": self._key,
             "geometry": geometry(footprint),
             "links": [
@@ -61,7 +56,7 @@ class Items:
             ],
         }
         if footprint:
-            item["bbox"] = footprint.boxes[0] if len(footprint.boxes) == 1 else _bbox(footprint)
+            item["bbox"] = box_around(footprint.boxes)
         if record.document:
             return _whole(dict(record.document.items()), item, record)
         item["properties"] = _properties(record)
@@ -70,12 +65,6 @@ class Items:
         else:
             item["assets"] = {"record": {"href": self._pages + segment, "roles": ["metadata"]}}
         return item
-
-
-def _bbox(footprint: Footprint) -> Box | None:
-    covered = ExtentBuilder()
-    covered.add_boxes(footprint.boxes)
-    return covered.extent().box
 
 
 def _properties(record: Record) -> Json:

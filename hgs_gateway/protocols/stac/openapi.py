@@ -2,12 +2,12 @@
 
 import re
 
-from hgs_gateway import __version__
 from hgs_gateway.engine.site import Site
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.protocols.stac.criteria import LISTS, MAX_LIMIT, USUAL_LIMIT
 from hgs_gateway.protocols.stac.query_extension import OPERATORS
 from hgs_gateway.protocols.stac.replies import GEOJSON, JSON, OPENAPI, SCHEMA, Json, json_reply
+from hgs_gateway.version import __version__
 
 _TEXT: Json = {"type": "string"}
 _OBJECT: Json = {"type": "object"}

@@ -1,9 +1,8 @@
 """A record's fields as an item's properties, by the names that a client sees."""
 
-import re
-
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.stac import ADDRESS
+from hgs_gateway.model.fields import END, MODIFIED, NOTHING, START, Field, FieldType, plain_number
 from hgs_gateway.model.record import Core, FieldName
 from hgs_gateway.model.text import as_text
 
@@ -15,7 +14,6 @@ _RESERVED = frozenset((
     "hgs:type",
 ))  # fmt: skip
 _ALWAYS_TEXT = frozenset(("platform", "constellation", "mission", "unit"))
-_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
 _CORE = {
     "id": Core.ID, "title": Core.TITLE, "description": Core.DESCRIPTION, "keywords": Core.KEYWORDS,
     "hgs:creator": Core.CREATOR, "hgs:type": Core.TYPE,
@@ -34,9 +32,7 @@ def value_of(column: str, value: object) -> object:
         if isinstance(value, int | float | list | dict):
             return value
         value = as_text(value)
-    if found := _NUMBER.fullmatch(value):
-        return float(value) if found[1] else int(value)
-    return value
+    return value if (number := plain_number(value)) is None else number
 
 
 def holds_items(layout: Layout) -> bool:
@@ -51,3 +47,16 @@ def fields_by_name(layout: Layout) -> dict[str, FieldName]:
         (c if c != "collection" else "hgs:collection") if are_items else name_of(c): c
         for c in layout.other_columns()
     } | core
+
+
+TIMES = {"datetime": START, "start_datetime": START, "end_datetime": END, "updated": MODIFIED}
+
+
+def sort_field(name: str, key: str, fields: dict[str, FieldName]) -> Field:
+    """What a property sorts by in one collection."""
+    if name == "collection":
+        return NOTHING._replace(default=(key,))
+    if name in TIMES or name not in fields:
+        return TIMES.get(name, NOTHING)
+    is_text = fields[name] in _ALWAYS_TEXT or isinstance(fields[name], Core)
+    return Field(fields[name], FieldType.TEXT if is_text else FieldType.ANY)

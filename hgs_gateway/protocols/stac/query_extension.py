@@ -1,23 +1,20 @@
 """The query extension's operators, as the model's conditions."""
 
-import math
-import operator
-from collections.abc import Callable
 from typing import Any
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.model.conditions import And, Compares, Condition, Equals, Not, Or, Range
+from hgs_gateway.model.conditions import And, Condition, Like, Not, Range, any_of, compare
+from hgs_gateway.model.fields import Field, FieldType
+from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.record import FieldName
-from hgs_gateway.model.text import as_text, share_a_member
+from hgs_gateway.model.text import as_text
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH
 from hgs_gateway.protocols.stac.criteria import MAX_NAMES, bad, is_number
 from hgs_gateway.protocols.stac.properties import value_of
 
-_ON_TEXT: dict[str, Callable[[str, str], bool]] = {
-    "lt": operator.lt, "lte": operator.le, "gt": operator.gt, "gte": operator.ge,
-    "startsWith": str.startswith, "endsWith": str.endswith, "contains": operator.contains,
-}  # fmt: skip
-OPERATORS = ("eq", "neq", *_ON_TEXT, "in")
+_COMPARISONS = {"lt": "<", "lte": "<=", "gt": ">", "gte": ">="}
+_PATTERNS = {"startsWith": "{}%", "endsWith": "%{}", "contains": "%{}%"}
+OPERATORS = ("eq", "neq", *_COMPARISONS, *_PATTERNS, "in")
 _MAX_NUMBERS = 200
 
 
@@ -41,18 +38,15 @@ def condition(field: FieldName, name: str, value: Any, *, may_be_list: bool) -> 
             f"takes up to {_MAX_NUMBERS} numbers, "
             f"or {MAX_NAMES} texts of {MAX_TEXT_LENGTH} characters",
         )
-    if name not in _ON_TEXT:
-        equal = Or((*[Equals(field, texts)] * bool(texts), *(Range(field, n, n) for n in numbers)))
-        if name == "in" and may_be_list and texts:
-            return Or((equal, Compares(field, share_a_member, ", ".join(texts))))
-        has_a_value = Compares(field, str.startswith, "")
-        return equal if name in ("eq", "in") else And((has_a_value, Not(equal)))
-    if numbers and name in ("lt", "lte"):
-        return Range(
-            field, high=numbers[0] if name == "lte" else math.nextafter(numbers[0], -math.inf)
-        )
-    if numbers and name in ("gt", "gte"):
-        return Range(
-            field, low=numbers[0] if name == "gte" else math.nextafter(numbers[0], math.inf)
-        )
-    return Compares(field, _ON_TEXT[name], as_text(value))
+    text, number = Field(field), Field(field, FieldType.NUMBER)
+    if name in _PATTERNS:
+        return Like(text, _PATTERNS[name].format(pattern_of(as_text(value))), ignores_case=False)
+    if name in _COMPARISONS:
+        operator = _COMPARISONS[name]
+        return compare(number, operator, *numbers) if numbers else compare(text, operator, *texts)
+    members = [text._replace(is_list=True)] * (name == "in" and may_be_list)
+    equal = any_of([
+        *(compare(each, "=", one) for each in (text, *members) for one in texts),
+        *(compare(number, "=", one) for one in numbers),
+    ])  # fmt: skip
+    return equal if name in ("eq", "in") else And((Range(text), Not(equal)))

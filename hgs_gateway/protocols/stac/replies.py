@@ -20,9 +20,7 @@ def link(rel: str, href: str, media_type: str = JSON, **more: object) -> Json:
 
 
 def json_reply(document: Json, media_type: str = JSON, records: int = 0) -> Reply:
-    reply = whole_reply(200, {"Content-Type": media_type}, jsontext.dumps(document))
-    reply.records = records
-    return reply
+    return whole_reply(200, {"Content-Type": media_type}, jsontext.dumps(document), records)
 
 
 def failure(error: RequestError) -> Reply:

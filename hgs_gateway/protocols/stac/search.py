@@ -1,23 +1,24 @@
 """Item search, a collection's items, and one item."""
 
 import re
-from contextlib import ExitStack, nullcontext
 from urllib.parse import urlencode
 
-from hgs_gateway.engine.search import Conduct, Hit
+from hgs_gateway.engine.cursor import write_cursor
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import from_slug
-from hgs_gateway.model.conditions import And, Condition, Contains, HasId, Or
+from hgs_gateway.model.conditions import Condition, HasId, In, Or, all_of, any_text
+from hgs_gateway.model.fields import Derived, Field
+from hgs_gateway.model.order import SortKey, order_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import FieldName
 from hgs_gateway.protocols.stac.criteria import Criteria, read_criteria
-from hgs_gateway.protocols.stac.items import Items, item_id
-from hgs_gateway.protocols.stac.properties import fields_by_name, holds_items
+from hgs_gateway.protocols.stac.items import Items
+from hgs_gateway.protocols.stac.properties import TIMES, fields_by_name, holds_items, sort_field
 from hgs_gateway.protocols.stac.query_extension import condition
 from hgs_gateway.protocols.stac.replies import GEOJSON, Json, json_reply, link
-from hgs_gateway.protocols.stac.sortby import BUILT_IN, Fields, page
 
 
 def item(site: Site, request: Request, key: str, segment: str) -> Reply:
@@ -32,41 +33,29 @@ def item(site: Site, request: Request, key: str, segment: str) -> Reply:
 
 
 def search(site: Site, request: Request, key: str | None = None) -> Reply:
-    with ExitStack() as stack:
-        return _search(site, request, key, stack)
-
-
-def _search(site: Site, request: Request, key: str | None, stack: ExitStack) -> Reply:
-    conduct = Conduct(site, [], stack)
-    criteria = read_criteria(request, conduct.deadline)
-    catalogues = _catalogues(site, key, criteria.collections)
-    fields = (
-        {c: fields_by_name(c.source.layout()) for c in catalogues}
-        if criteria.tests or criteria.order
-        else {}
-    )
-    _check_names(criteria, fields, request)
-    ids = set(criteria.ids)
-
-    def wanted(hit: Hit) -> bool:
-        return not ids or hit[1].id in ids or item_id(hit[1]) in ids
-
-    found = conduct.new_search()
-    found.queries = {c: _query(c, criteria, fields.get(c, {})) for c in catalogues}
-    with site.turn.taken() if all(c.is_indexed for c in catalogues) else nullcontext():
-        size = site.settings.capped(criteria.limit)
-        hits, token = page(found, criteria, fields, size, wanted)
-        found.require_whole()
-        makers = {catalogue: Items(catalogue.key, request.addresses) for catalogue in catalogues}
-        reply = {
-            "type": "FeatureCollection",
-            "features": [makers[catalogue].item(record) for catalogue, record in hits],
-            "links": _links(request, key, criteria.given, token),
-            "numberReturned": len(hits),
-        }
-        if (matched := found.count() if token or criteria.token else len(hits)) is not None:
-            reply["numberMatched"] = matched
-        return json_reply(reply, GEOJSON, len(hits))
+    with Search(site) as search:
+        criteria = read_criteria(request, search.deadline)
+        catalogues = _catalogues(site, key, criteria.collections)
+        is_by_field = criteria.tests or criteria.order
+        fields = {c: fields_by_name(c.source.layout()) for c in catalogues if is_by_field}
+        _check_names(criteria, fields, request)
+        search.ask(catalogues, lambda c: _query(c, criteria, fields.get(c, {})))
+        with search.turn():
+            hits, cursor = search.page(site.settings.capped(criteria.limit), criteria.token)
+            makers = {c: Items(c.key, request.addresses) for c in catalogues}
+            reply = {
+                "type": "FeatureCollection",
+                "features": [makers[catalogue].item(record) for catalogue, record in hits],
+                "links": _links(
+                    request, key, criteria.given, write_cursor(cursor) if cursor else ""
+                ),
+                "numberReturned": len(hits),
+            }
+            if (
+                matched := search.known_count() if cursor or criteria.token else len(hits)
+            ) is not None:
+                reply["numberMatched"] = matched
+            return json_reply(reply, GEOJSON, len(hits))
 
 
 def _id_and_twin(text: str) -> tuple[str, str]:
@@ -82,10 +71,12 @@ def _catalogues(site: Site, key: str | None, named: list[str]) -> list[Catalogue
     return [site.catalogue(name) for name in dict.fromkeys(named) if site.has(name)]
 
 
-def _check_names(criteria: Criteria, fields: Fields, request: Request) -> None:
+def _check_names(
+    criteria: Criteria, fields: dict[Catalogue, dict[str, FieldName]], request: Request
+) -> None:
     known = {name for names in fields.values() for name in names}
     used = [("query", name) for name, _, _ in criteria.tests]
-    used += [("sortby", name) for name, _ in criteria.order if name not in BUILT_IN]
+    used += [("sortby", name) for name, _ in criteria.order if name not in (*TIMES, "collection")]
     for parameter, name in used if fields else ():
         if name not in known:
             hint = did_you_mean(name[:100], known)
@@ -103,18 +94,20 @@ def _query(catalogue: Catalogue, criteria: Criteria, fields: dict[str, FieldName
         for name, operator, value in criteria.tests
     ]
     if criteria.texts:
-        searched = catalogue.source.layout().text_fields
-        where.append(Or(tuple(Contains(searched, text) for text in criteria.texts if searched)))
-    if criteria.ids:
-        where.append(
-            HasId(frozenset([*criteria.ids, *(_id_and_twin(id)[0] for id in criteria.ids)]))
-        )
+        where.append(any_text(catalogue.source.layout().text_fields, criteria.texts))
+    if ids := frozenset(criteria.ids):
+        where.append(HasId(ids | {_id_and_twin(id)[0] for id in ids}))
+        where.append(Or((HasId(ids), In(Field(Derived.FULL_ID), ids))))
+    order = (
+        SortKey(sort_field(name, catalogue.key, fields), down) for name, down in criteria.order
+    )
     return Query(
         criteria.area,
         catalogue.settings.keep_unlocated,
         criteria.after,
         criteria.before,
-        And(tuple(where)),
+        all_of(where),
+        order_of(order),
     )
 
 

@@ -1,11 +1,11 @@
 """``/xquery``: a query and HGS criteria, plain or in a SOAP envelope."""
 
-from contextlib import ExitStack
 from dataclasses import replace
 from urllib.parse import urlencode
 
 from lxml import etree
 
+from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError
 from hgs_gateway.formats import dublin_core, xmltext
@@ -46,12 +46,11 @@ def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str
     criteria = urlencode([pair for pair in pairs if pair[0] != "query"]).encode()
     most = site.settings.capped(site.settings.xquery_records)
     root = etree.Element("records")
-    with ExitStack() as stack:
-        asked = SearchRequest(site, replace(request, query=criteria, body=b""), key, stack)
+    with Search(site) as search:
+        asked = SearchRequest(site, replace(request, query=criteria, body=b""), key, search)
         if not (query := dict(pairs).get("query", "").strip()):
             raise RequestError("query is missing. Try query=count(//dc:title)")
         hits = list(asked.hits(min(asked.criteria.limit or most + 1, most + 1)))
-        asked.search.require_whole()
     if len(hits) > most:
         raise RequestError(
             f"More than {most} records are selected. "

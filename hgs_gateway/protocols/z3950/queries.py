@@ -1,16 +1,14 @@
 """Type-1 queries, in the attributes of Bib-1 and the GEO profile, as clauses."""
 
-import operator
-import re
 from typing import Any
 
 from hgs_gateway.http.messages import decode
-from hgs_gateway.model.conditions import Passes
-from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import envelope
+from hgs_gateway.model.conditions import compare
+from hgs_gateway.model.fields import Derived, Field, FieldType
+from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.text import as_number
 from hgs_gateway.protocols.common import clauses
-from hgs_gateway.protocols.common.clauses import ONE, RUN, Clause
+from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.z3950 import Diagnostic
 from hgs_gateway.protocols.z3950.messages import Fields
@@ -22,21 +20,9 @@ _ELEMENTS = {
     12: "identifier", 1018: "publisher", 1016: "", 1017: "", 1035: "",
 }  # fmt: skip
 _DATES, _BOX = (30, 31, 2062), 2060
-_SIDES = {2038: 0, 2041: 1, 2039: 2, 2040: 3}  # West, south, east and north
-_IN_TIME = {
-    1: "<",
-    2: "<=",
-    3: "=",
-    4: ">=",
-    5: ">",
-    7: "=",
-    14: "<",
-    15: "<=",
-    16: "=",
-    17: ">=",
-    18: ">",
-}
-_COMPARISONS = {1: operator.lt, 2: operator.le, 3: operator.eq, 4: operator.ge, 5: operator.gt}
+_SIDES = {2038: Derived.WEST, 2039: Derived.EAST, 2040: Derived.NORTH, 2041: Derived.SOUTH}
+_COMPARISONS = {1: "<", 2: "<=", 3: "=", 4: ">=", 5: ">"}
+_IN_TIME = _COMPARISONS | {7: "=", 14: "<", 15: "<=", 16: "=", 17: ">=", 18: ">"}
 # For each other type of attribute: the values that are understood, and the diagnostic for the rest.
 _ALLOWED = {
     _POSITION: ((1, 3), 119),
@@ -109,7 +95,7 @@ def _text(form: str, value: Any) -> str:
     )
     if len(text) > MAX_TEXT_LENGTH:
         raise Diagnostic(11, MAX_TEXT_LENGTH)
-    if not (text := re.sub(f"[{ONE}{RUN}]", " ", text).strip()):
+    if not (text := text.strip()):
         raise Diagnostic(125, "the term is empty")
     return text
 
@@ -125,23 +111,19 @@ def _term(attributes: dict[int, int], text: str) -> Clause:
     if use in _SIDES and relation in _COMPARISONS:
         if (degrees := as_number(text)) is None:
             raise ValueError("a coordinate is a number")
-
-        def passes(record: Record) -> bool:
-            boxes = record.footprint.boxes if record.footprint else ()
-            return bool(boxes and _COMPARISONS[relation](envelope(boxes)[_SIDES[use]], degrees))
-
-        return lambda _: Passes(passes)
+        side = Field(_SIDES[use], FieldType.NUMBER)
+        return lambda _: compare(side, _COMPARISONS[relation], degrees)
     is_known = use in (*_ELEMENTS, *_DATES, _BOX, *_SIDES)
     raise Diagnostic(117, relation) if is_known else Diagnostic(114, use)
 
 
 def _words(element: str, text: str, attributes: dict[int, int]) -> Clause:
     truncation = attributes.get(_TRUNCATION, 100)
-    text = text.replace("#", RUN) if truncation == 101 else text
+    text = pattern_of(text, run="#" if truncation == 101 else "")
     if attributes.get(_STRUCTURE) == 6:
-        return clauses.joined("and", [clauses.words(element, word) for word in text.split()])
+        return clauses.joined("and", [clauses.like(element, f"%{word}%") for word in text.split()])
     is_complete, is_first = attributes.get(_COMPLETENESS, 1) > 1, attributes.get(_POSITION) == 1
-    if not (is_complete or is_first):
-        return clauses.words(element, text)
-    before, after = truncation in (2, 3), truncation in (1, 3) or not is_complete
-    return clauses.words(element, RUN * before + text + RUN * after, whole=True)
+    before = truncation in (2, 3) or not (is_complete or is_first)
+    return clauses.like(
+        element, "%" * before + text + "%" * (truncation in (1, 3) or not is_complete)
+    )

@@ -1,22 +1,22 @@
 """One association. A result set is its query, which is run again for each Present."""
 
-from contextlib import ExitStack
 from itertools import islice
 from typing import NamedTuple
 
-from hgs_gateway import __version__
-from hgs_gateway.engine.search import Hit
+from hgs_gateway.engine.search import Hit, Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError
 from hgs_gateway.formats import dublin_core, xmltext
 from hgs_gateway.formats.rfc822 import write_block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Addresses, decode
-from hgs_gateway.protocols.common.clauses import Clause, query_of
-from hgs_gateway.protocols.common.results import Asking, addressed
+from hgs_gateway.http.slugs import addressed
+from hgs_gateway.model.query import Query
+from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.z3950 import Diagnostic
 from hgs_gateway.protocols.z3950.messages import Fields, Message
 from hgs_gateway.protocols.z3950.queries import read_query
+from hgs_gateway.version import __version__
 
 MAX_SETS = 20
 MAX_RECORDS = 1000
@@ -98,8 +98,8 @@ class Session:
             c for database in request["databases"] for c in _catalogues(site, decode(database))
         )
         found = ResultSet(list(dict.fromkeys(named)), read_query(request["query"]), 0)
-        with ExitStack() as stack:
-            count = self._asking(site, found, stack).page(0, 0)[1]
+        with _search_of(site, found) as search:
+            count = search.count().matched
         self._sets = dict([*self._sets.items(), (name, found._replace(size=count))][-MAX_SETS:])
         reply: Fields = {"count": count, "succeeded": True, "returned": 0, "next": 1}
         size = (
@@ -134,8 +134,8 @@ class Session:
         end = start + min(wanted, site.settings.capped(MAX_RECORDS))
         records: list[Fields] = []
         room = self._message_size
-        with ExitStack() as stack:
-            for hit in islice(self._asking(site, found, stack).hits(end), start, None):
+        with _search_of(site, found) as search, search.turn():
+            for hit in islice(search.hits(end), start, None):
                 content = self._content(hit, syntax, is_brief=elements.upper() == b"B")
                 if (room := room - len(content[1]) - 200) < 0 and records:
                     break
@@ -149,13 +149,10 @@ class Session:
             "records": ("records", records),
         }
 
-    def _asking(self, site: Site, found: ResultSet, stack: ExitStack) -> Asking:
-        asking = Asking(site, found.catalogues, stack)
-        asking.ask(lambda catalogue: query_of(found.clause(catalogue)))
-        return asking
-
     def _content(self, hit: Hit, syntax: str, *, is_brief: bool) -> tuple[str, bytes]:
-        document = dublin_core.document(addressed(hit, self._addresses), hit[0].settings.about)
+        document = dublin_core.document(
+            addressed(hit[1], hit[0].key, self._addresses), hit[0].settings.about
+        )
         if is_brief:
             document[:] = [e for e in document if xmltext.name_of(e) in ("title", "identifier")]
         if syntax != _SUTRS:
@@ -163,6 +160,12 @@ class Session:
         return "text", write_block(
             [(xmltext.name_of(e).title(), e.text or "") for e in document]
         ).encode()
+
+
+def _search_of(site: Site, found: ResultSet) -> Search:
+    search = Search(site)
+    search.ask(found.catalogues, lambda catalogue: Query().also(found.clause(catalogue)))
+    return search
 
 
 def _catalogues(site: Site, database: str) -> list[Catalogue]:

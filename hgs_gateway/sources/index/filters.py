@@ -2,20 +2,27 @@
 
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import (
     Condition,
     Contains,
-    Equals,
+    HasId,
+    In,
     Range,
+    all_of,
     alternatives,
+    any_text,
     conjuncts,
+    needles,
 )
+from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import FieldName
 from hgs_gateway.model.text import fold
+from hgs_gateway.sources.base import Plan
 from hgs_gateway.sources.index import schema
 
 _RAREST_GRAMS = 5  # More of a text's trigrams cost more to intersect than they weed out.
@@ -55,14 +62,40 @@ class Filters:
     box_test: str = ""
     texts: list[TextLead] = field(default_factory=list)
     facets: list[FacetLead] = field(default_factory=list)
-    left_over: list[Condition] = field(default_factory=list)
-    """What SQL cannot decide, and the model must."""
+
+
+def plan_for(query: Query, layout: Layout) -> Plan:
+    """Text, ids and attributes are tested here. Another test may imply a text, which narrows."""
+    searched, facets = layout.text_fields, schema.facets(layout)
+    own: list[Condition] = []
+    rest = []
+    for condition in conjuncts(query.where):
+        terms = list(alternatives(condition))
+        is_text = all(isinstance(t, Contains) and t.fields == searched and t.text for t in terms)
+        is_few = len(terms) <= _MAX_SQL_TERMS
+        if isinstance(condition, HasId) or (
+            is_few and (is_text or all(_facet(t) in facets for t in terms))
+        ):
+            own.append(condition)
+        else:
+            rest.append(condition)
+            texts = needles(condition, searched) or ()
+            own += [any_text(searched, texts)] * (0 < len(texts) <= _MAX_SQL_TERMS)
+    return Plan(replace(query, where=all_of(own), order=()), all_of(rest))
+
+
+def _facet(test: Condition) -> schema.Facet | None:
+    if isinstance(test, In | Range) and isinstance(name := test.field.name, str):
+        return {
+            Field(name): schema.Facet(name, False),
+            Field(name, FieldType.NUMBER): schema.Facet(name, True),
+        }.get(test.field)
+    return None
 
 
 def filters_for(
     db: sqlite3.Connection,
     query: Query,
-    searched: tuple[FieldName, ...],
     facets: dict[schema.Facet, str],
 ) -> Filters:
     filters = Filters()
@@ -73,14 +106,13 @@ def filters_for(
         filters.tests.append(filters.box_test)
     for condition in conjuncts(query.where):
         terms = list(alternatives(condition))
-        needles = [fold(t.text) for t in terms if isinstance(t, Contains) and t.fields == searched]
         if not terms:
             filters.tests.append("0")
             filters.texts.append(TextLead("", 0))
-        elif len(needles) == len(terms) <= _MAX_SQL_TERMS and all(needles):
-            _add_text(db, needles, filters)
-        elif not _add_facets(terms, facets, filters):
-            filters.left_over.append(condition)
+        elif texts := [fold(term.text) for term in terms if isinstance(term, Contains)]:
+            _add_text(db, texts, filters)
+        else:
+            _add_facets(terms, facets, filters)
     return filters
 
 
@@ -121,34 +153,21 @@ def _joined(operator: str, found: list[tuple[str, int]]) -> str:
     return operator.join('"' + gram.replace('"', '""') + '"' for gram, _ in found)
 
 
-def _add_facets(
-    terms: Sequence[Condition], facets: dict[schema.Facet, str], filters: Filters
-) -> bool:
-    """Say alternatives in SQL, if each is a test on a facet."""
-    texts: dict[str, list[str]] = {}
-    ranges: list[tuple[str, Range]] = []
+def _add_facets(terms: Sequence[Any], facets: dict[Any, str], filters: Filters) -> None:
+    bind, tests = filters.values.bind, []
     for term in terms:
-        if not isinstance(term, Equals | Range) or not isinstance(term.field, str):
-            return False
-        if not (column := facets.get(schema.Facet(term.field, isinstance(term, Range)))):
-            return False
-        if isinstance(term, Range):
-            ranges.append((column, term))
-        else:
-            texts.setdefault(column, []).extend(term.texts)
-    if len(ranges) > _MAX_SQL_TERMS:
-        return False
-    bind = filters.values.bind
-    tests = [f"{column} IN ({', '.join(map(bind, some))})" for column, some in texts.items()]
-    tests += [f"{column} BETWEEN {bind(r.low)} AND {bind(r.high)}" for column, r in ranges]
-    test = f"({' OR '.join(tests)})"
-    filters.tests.append(test)
-    columns = {*texts, *(column for column, _ in ranges)}
-    if len(columns) == 1 and ranges:
-        column = columns.pop()
-        low, high = min(r.low for _, r in ranges), max(r.high for _, r in ranges)
-        span = f"{column} BETWEEN {bind(low)} AND {bind(high)} AND {test}"
-        filters.facets.append(FacetLead(column, span, "range"))
-    elif len(columns) == 1 and (some := texts[column := columns.pop()]):
-        filters.facets.append(FacetLead(column, test, "one" if len(some) == 1 else "some"))
-    return True
+        column = facets[_facet(term)]
+        if isinstance(term, In):
+            tests.append(f"{column} IN ({', '.join(map(bind, term.values))})")
+            continue
+        bounds = (">" + "=" * term.has_low, term.low), ("<" + "=" * term.has_high, term.high)
+        tested = [f"{column} {operator} {bind(v)}" for operator, v in bounds if v is not None]
+        tests.append(" AND ".join([f"{column} IS NOT NULL", *tested]))
+    filters.tests.append(test := f"({' OR '.join(tests)})")
+    if len(set(map(_facet, terms))) > 1:
+        return
+    if all(isinstance(term, In) for term in terms):
+        if count := sum(len(term.values) for term in terms):
+            filters.facets.append(FacetLead(column, test, "one" if count == 1 else "some"))
+    else:
+        filters.facets.append(FacetLead(column, f"{column} IS NOT NULL AND {test}", "range"))

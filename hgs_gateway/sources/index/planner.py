@@ -13,7 +13,7 @@ from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from hgs_gateway.model.conditions import And, HasId, conjuncts
+from hgs_gateway.model.conditions import HasId, conjuncts
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
@@ -53,24 +53,26 @@ class Planner:
     def __init__(self, db: sqlite3.Connection, meta: schema.Meta) -> None:
         self._db = db
         self._total, self._dated = meta.report.records, meta.report.dated
-        self._searched, self._facets = meta.layout.text_fields, schema.facets(meta.layout)
+        self._facets = schema.facets(meta.layout)
 
     def search(self, query: Query, deadline: Deadline) -> Iterator[Record]:
         if named := next((c for c in conjuncts(query.where) if isinstance(c, HasId)), None):
             marks = ", ".join("?" * len(named.ids))
             sql = f"SELECT {schema.SELECTED} FROM records r WHERE id IN ({marks}) ORDER BY +rank"
             with closing(self._db.execute(sql, list(named.ids))) as rows:
-                yield from islice(filter(query.still_wants, map(schema.decode, rows)), query.limit)
+                yield from islice(
+                    (r for r in map(schema.decode, rows) if query.is_ahead(r) and query.matches(r)),
+                    query.limit,
+                )
             return
         with closing(self._batches(query, deadline)) as batches:
             yield from islice(chain.from_iterable(batches), query.limit)
 
     def _batches(self, query: Query, deadline: Deadline) -> Generator[Iterator[Record], None, None]:
-        filters = filters_for(self._db, query, self._searched, self._facets)
+        filters = filters_for(self._db, query, self._facets)
         if any(lead.records == 0 for lead in filters.texts):
             return
         low, middle, high = self._ranks(query)
-        left_over = And(tuple(filters.left_over))
         # Records from `middle` on start before `after`, and match only if they last until then.
         for first, last, lasting in (low, middle, False), (max(low, middle), high, True):
             if first >= last:
@@ -84,7 +86,7 @@ class Planner:
                     records = (r for r in records if not r.periods or query.matches_time(r))
                 if query.area:
                     records = filter(query.covers, records)
-                yield filter(left_over.matches, records) if left_over.terms else records
+                yield records
 
     def count(self, query: Query) -> int | None:
         if query.area or query.after is not None or any(conjuncts(query.where)):

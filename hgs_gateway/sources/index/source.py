@@ -4,7 +4,7 @@ import json
 import logging
 import sqlite3
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +15,10 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
-from hgs_gateway.model.time import Period
-from hgs_gateway.sources.base import Change, Records
+from hgs_gateway.model.time import ALWAYS, Period
+from hgs_gateway.sources.base import Change, Plan, Records, Source
 from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.filters import plan_for
 from hgs_gateway.sources.index.planner import Planner
 
 log = logging.getLogger(__name__)
@@ -72,7 +73,7 @@ class OpenIndex:
             raise SourceError(f"{path} is damaged ({error}): run `hgs index`") from None
 
 
-class IndexSource:
+class IndexSource(Source):
     def __init__(self, origin: Origin) -> None:
         self._origin, self._name, self._path = origin, origin.name, origin.index_path
         self._idle: list[OpenIndex] = []
@@ -87,14 +88,14 @@ class IndexSource:
         with self._open() as index:
             return index.meta.values.get(column, [])
 
+    def plan(self, query: Query) -> Plan:
+        return plan_for(query, self.layout())
+
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._open() as index:
             yield from index.planner.search(query, deadline)
 
-    def batch_key(self) -> None:
-        return None
-
-    def count(self, query: Query) -> int | None:
+    def known_count(self, query: Query) -> int | None:
         with self._open() as index:
             return index.planner.count(query)
 
@@ -118,6 +119,17 @@ class IndexSource:
 
         with self._open() as index:
             yield from history.changes(index.db, index.meta, span, resume, deadline)
+
+    def change_of(self, id: str, twin: str, deadline: Deadline) -> Change | None:
+        with closing(self.changes(ALWAYS, wanted := Position(None, id, twin), deadline)) as found:
+            change = next(found, None)
+        return change if change and change.position == wanted else None
+
+    def is_damaged(self) -> bool:
+        try:
+            return self.damaged == file_identity(self._path)
+        except OSError:
+            return False
 
     def ping(self) -> None:
         with self._open() as index:

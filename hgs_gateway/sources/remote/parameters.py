@@ -6,7 +6,8 @@ Text is never among them: servers match whole words, where the model matches sub
 import math
 from collections.abc import Iterator, Mapping
 
-from hgs_gateway.model.conditions import Condition, Equals, HasId, Range, alternatives, conjuncts
+from hgs_gateway.model.conditions import Condition, HasId, In, Range, alternatives, conjuncts
+from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import SECOND, Instant, calendar_span, iso_instant
 from hgs_gateway.sources.remote.api import Api, Json
@@ -28,8 +29,8 @@ def searches(api: Api, query: Query, collection: str, kinds: Mapping[str, type])
         terms = list(alternatives(condition))
         if isinstance(condition, HasId) and not any("," in id for id in condition.ids):
             parameters["ids"] = sorted(id for id in condition.ids if "\0" not in id)
-        elif all(isinstance(term, Equals) and term.field == "collection" for term in terms):
-            named = {text for term in terms if isinstance(term, Equals) for text in term.texts}
+        elif all(isinstance(term, In) and term.field == Field("collection") for term in terms):
+            named = {str(text) for term in terms if isinstance(term, In) for text in term.values}
             collections = named if collections is None else named & collections
         elif api.can("query"):
             tests |= _test(terms, kinds)
@@ -53,13 +54,18 @@ def searches(api: Api, query: Query, collection: str, kinds: Mapping[str, type])
 
 def _test(terms: list[Condition], kinds: Mapping[str, type]) -> Json:
     match terms:
-        case [Equals(str(name), [text])] if kinds.get(name) is str and text.isprintable():
-            return {name: {"eq": text}}
-        case [Range(str(name), low, high)] if kinds.get(name) is float:
+        case [In(Field(str(name), FieldType.TEXT, False, ()), texts)] if kinds.get(name) is str:
+            text, *others = sorted(map(str, texts or [""]))
+            return {name: {"eq": text}} if text.isprintable() and not others else {}
+        case [Range(Field(str(name), FieldType.NUMBER, False, ()), low, high)] if (
+            kinds.get(name) is float
+        ):
             # Whole numbers, since a server may hold the property as a small integer.
-            bounds = {"gte": math.floor(low)} if abs(low) < 2**30 else {}
-            bounds |= {"lte": math.ceil(high)} if abs(high) < 2**30 else {}
+            bounds = {"gte": math.floor(low)} if low is not None and abs(low) < 2**30 else {}
+            bounds |= {"lte": math.ceil(high)} if high is not None and abs(high) < 2**30 else {}
             return {name: bounds} if bounds else {}
+        case [In(field, numbers)] if numbers and field.type is FieldType.NUMBER:
+            return _test([Range(field, min(numbers), max(numbers))], kinds)
     return {}
 
 

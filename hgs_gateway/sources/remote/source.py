@@ -16,7 +16,7 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.base import Records, Source
 from hgs_gateway.sources.remote.api import Api, Call
 from hgs_gateway.sources.remote.merge import MergedSearch, OverBudgetError
 from hgs_gateway.sources.remote.survey import Remote, collections_of, label, reach, survey
@@ -25,7 +25,7 @@ _PING_SECONDS = 5
 _RELIST_SECONDS = 600
 
 
-class RemoteSource:
+class RemoteSource(Source):
     def __init__(self, origin: Origin) -> None:
         self._origin, self._seconds = origin, origin.config.settings.site.search_seconds
         self._api: Api | None = None
@@ -62,12 +62,6 @@ class RemoteSource:
             searcher = MergedSearch(remote.api, Mapper(remote.layout, Report()), query, deadline)
             yield from searcher.records(remote.collection, remote.kinds)
 
-    def batch_key(self) -> None:
-        return None
-
-    def count(self, query: Query) -> None:
-        return None
-
     def find(self, id: str, twin: str) -> Record | None:
         found = list(self.search(Query(where=HasId(frozenset([id]))), Deadline(self._seconds)))
         return next((record for record in found if record.twin == twin), next(iter(found), None))
@@ -82,9 +76,6 @@ class RemoteSource:
                 else known.get(id or "")
             )
 
-    def extent(self) -> None:
-        return None
-
     def ping(self) -> None:
         deadline = Deadline(_PING_SECONDS)
         with self._guarded(deadline) as remote:
@@ -92,9 +83,6 @@ class RemoteSource:
 
     def changed(self) -> float:
         return self._listed
-
-    def close(self) -> None:
-        """It keeps no connection open."""
 
     def _relist(self, remote: Remote) -> None:
         if time.time() > self._listed + _RELIST_SECONDS:

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 from urllib.parse import urlsplit
-from urllib.request import getproxies, proxy_bypass
 
 from hgs_gateway.config.credentials import escape_password, hide_password
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.errors import SourceError, did_you_mean
-from hgs_gateway.http.transport import Transport
+from hgs_gateway.http.transport import Transport, proxy_for
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.detect.columns import resolve
 from hgs_gateway.ingest.detect.survey import Survey
@@ -50,15 +50,16 @@ def reach(origin: Origin, deadline: Deadline) -> Api:
     except ValueError:
         raise SourceError(f"{label(origin)} is not a valid address") from None
     host = parts.hostname or ""
+    pools: dict[str, Any] = {}
     # Its links may lead anywhere, but not into the network that this server stands in.
-    private_hosts = None if parts.scheme in getproxies() and not proxy_bypass(host) else {host}
+    private_hosts = None if proxy_for(url) else {host}
 
     @contextmanager
     def connect(deadline: Deadline) -> Iterator[Transport]:
         refusal, seconds = TooSlowError(deadline.seconds), deadline.remaining()
         address = deadline.client.address
         with places.taken(address, refusal=refusal, seconds=seconds, check=deadline.check):
-            transport = Transport(deadline, private_hosts)
+            transport = Transport(deadline, private_hosts, pools=pools)
             transport.remember_password(url)
             yield transport
 

@@ -5,7 +5,18 @@ import math
 import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.model.conditions import And, Condition, Contains, Equals, HasId, Or, Range
+from hgs_gateway.model.conditions import (
+    And,
+    Condition,
+    Contains,
+    FieldTest,
+    HasId,
+    In,
+    Like,
+    Or,
+    Range,
+)
+from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.record import Core, FieldName
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql
 from hgs_gateway.sources.sql.patterns import pattern_for
@@ -13,33 +24,42 @@ from hgs_gateway.sources.sql.relation import Relation
 
 
 def narrow(condition: Condition, relation: Relation, layout: Layout) -> Sql | None:
-    def column_of(field: FieldName) -> Column | None:
+    def column_of(name: FieldName) -> Column | None:
         return relation.column(
-            field if isinstance(field, str) else getattr(layout.fields, field.value)
+            name if isinstance(name, str) else getattr(layout.fields, name.value)
         )
+
+    def holds(names: tuple[FieldName, ...], text: str) -> Sql | None:
+        return _any([_contains(relation, name, column_of(name), text) for name in names])
 
     match condition:
         case And(terms):
             tests = [test for term in terms if (test := narrow(term, relation, layout)) is not None]
             return sa.and_(*tests) if tests else None
         case Or(terms):
-            return _any([narrow(term, relation, layout) for term in _gathered(terms)])
-        case Contains(fields, text):
-            return _any([_contains(relation, field, column_of(field), text) for field in fields])
-        case Equals(str(field), texts) if column := column_of(field):
-            return (
-                _contains_any(relation, column, texts)
-                if column.is_padded
-                else relation.dialect.equals(column, texts)
-            )
+            return _any([narrow(term, relation, layout) for term in terms])
+        case Contains(names, text):
+            return holds(names, text)
+        case Like(field) if field.texts and condition.literal:
+            return holds(field.texts, condition.literal)
         case HasId(ids) if column := column_of(Core.ID):
             test = relation.dialect.equals(column, sorted(ids))
             made_up = [column.sql.is_(None)] * column.nullable
             return None if test is None else sa.or_(test, *made_up)
-        case Range(str(field), low, high) if column := column_of(field):
-            return (
-                between(column, low, high) if column.kind in (Kind.INTEGER, Kind.NUMBER) else None
-            )
+        case FieldTest(Field(str(name), kind, False, ())) if column := column_of(name):
+            is_number = kind is FieldType.NUMBER and column.kind in (Kind.INTEGER, Kind.NUMBER)
+            if isinstance(condition, Range) and is_number:
+                low, high = condition.low, condition.high
+                return between(
+                    column, -math.inf if low is None else low, math.inf if high is None else high
+                )
+            if isinstance(condition, In) and is_number:
+                return _any([between(column, float(n), float(n)) for n in condition.values])
+            if isinstance(condition, In) and kind is FieldType.TEXT:
+                texts = tuple(sorted(map(str, condition.values)))
+                if column.is_padded:
+                    return _contains_any(relation, column, texts)
+                return relation.dialect.equals(column, texts)
     return None
 
 
@@ -62,16 +82,6 @@ def between(column: Column, low: float, high: float) -> Sql:
 def _any(tests: list[Sql | None]) -> Sql | None:
     known = [test for test in tests if test is not None]
     return sa.or_(sa.false(), *known) if len(known) == len(tests) else None
-
-
-def _gathered(terms: tuple[Condition, ...]) -> list[Condition]:
-    """The same alternatives, with those for one column's values as one."""
-    texts: dict[FieldName, list[str]] = {}
-    for term in terms:
-        if isinstance(term, Equals):
-            texts.setdefault(term.field, []).extend(term.texts)
-    others = [term for term in terms if not isinstance(term, Equals)]
-    return [*(Equals(field, tuple(some)) for field, some in texts.items()), *others]
 
 
 def _contains_any(relation: Relation, column: Column, texts: tuple[str, ...]) -> Sql | None:

@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Generator, Iterator, Sequence
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from typing import Any
@@ -36,7 +37,7 @@ class Database:
         self.label = hide_password(location)
         self.dialect = dialect_for(location)
         self.lender: Database | None = None
-        self._holder, self._lock_seconds = "", 0
+        self._holder, self._lock_seconds, self._locked_until = "", 0, 0.0
         # Without the first, a database that hangs would take every thread from other catalogues.
         self._queue = Slots(connections + MAX_WAITING, MAX_WAITING)
         self._connections = Slots(connections)
@@ -61,7 +62,14 @@ class Database:
 
     @contextmanager
     def session(self, deadline: Deadline) -> Iterator[sa.Connection]:
-        deadline.check()
+        locked = DatabaseDownError(f"{self.label}: a table is locked")
+
+        def check() -> None:
+            deadline.check()
+            if time.monotonic() < self._locked_until:  # Those behind would only wait in turn.
+                raise locked
+
+        check()
         connected, holders = False, (deadline.client.address, self._holder)
         crowded = DatabaseDownError(f"{self.label}: too many searches are waiting for it")
         busy = DatabaseDownError(f"{self.label}: all of its `connections` are busy")
@@ -69,9 +77,9 @@ class Database:
             with (
                 self._queue.taken(*holders, refusal=crowded),
                 self._connections.taken(
-                    *holders, refusal=busy, seconds=_POOL_WAIT_SECONDS, check=deadline.check
+                    *holders, refusal=busy, seconds=_POOL_WAIT_SECONDS, check=check
                 ),
-                self._begun(deadline) as connection,
+                self._begun(deadline, check) as connection,
                 self._canceller.watching(connection.connection.driver_connection, deadline.client),
             ):
                 connected = True
@@ -81,7 +89,8 @@ class Database:
         except sa.exc.SQLAlchemyError as error:
             cause = getattr(error, "orig", None) or error
             if self.dialect.is_locked(cause):
-                raise DatabaseDownError(f"{self.label}: a table is locked") from None
+                self._locked_until = time.monotonic() + self._lock_seconds / 2
+                raise locked from None
             if self.dialect.is_timeout(cause):
                 raise self._stopped(deadline) from None
             lost = not connected or getattr(error, "connection_invalidated", False)
@@ -103,8 +112,9 @@ class Database:
             return DatabaseDownError(detail)
         return TooSlowError(0, "the database's own time limit", detail)
 
-    def _begun(self, deadline: Deadline) -> sa.Connection:
+    def _begun(self, deadline: Deadline, check: Callable[[], None]) -> sa.Connection:
         """A pooled connection may have outlived its server. Then all are dropped, for a new one."""
+        check()
         for is_last in False, True:
             connection = self._engine.connect()
             try:

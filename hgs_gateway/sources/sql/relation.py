@@ -152,7 +152,7 @@ class Relation:
 
     def describe(self, deadline: Deadline) -> None:
         with self.database.session(deadline) as connection:
-            for sql in filter(None, (self.settings.where, self.settings.select)):
+            for sql in self.settings.where, self.table.name if self.table else self.settings.select:
                 self.dialect.vet(connection, sql)
             declared = self._declared(connection)
             # Naming the columns lets a role with rights on only some of them through.

@@ -24,7 +24,7 @@ from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.slots import Slots
-from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.base import Records, Source
 from hgs_gateway.sources.sorting import sort
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
@@ -55,7 +55,7 @@ class _Known:
     values: dict[str, tuple[list[str], float]] = field(default_factory=dict)
 
 
-class SqlSource:
+class SqlSource(Source):
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self._seconds = origin.config.settings.site.search_seconds
@@ -101,10 +101,7 @@ class SqlSource:
             )
             found = matches(fetch, query, relation, layout, known.times)
             records = told_apart(found, query.limit, relation, layout, deadline)
-            if query.resume:
-                first = query.resume.sort_key()
-                records = (record for record in records if record.position.sort_key() >= first)
-            yield from islice(records, query.limit)
+            yield from islice(filter(query.is_ahead, records), query.limit)
 
     def batch_key(self) -> Hashable | None:
         """Collections of one pgstac, read alike. One statement for all saves each a whole page."""
@@ -150,9 +147,6 @@ class SqlSource:
                     (numbers[str(found.cells["collection"])], found.record) for found in tied
                 ]
                 yield from sorted(numbered, key=lambda pair: pair[0])
-
-    def count(self, query: Query) -> int | None:
-        return None
 
     def find(self, id: str, twin: str) -> Record | None:
         with self._guarded() as known:

@@ -8,8 +8,8 @@ import pytest
 from hgs_gateway.config.loader import load
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
-from hgs_gateway.ingest.feed import feed_of
 from hgs_gateway.ingest.report import Report
+from hgs_gateway.sources.registry import open_feed
 from tests.ingest.readers.test_metadata import iso
 
 
@@ -154,7 +154,7 @@ def test_readers_stream(tmp_path, name):
     write(
         tmp_path, {name: BIG[name]("x" * 5000, 2), "hgs.toml": f'[catalogues.c]\nsource = "{name}"'}
     )
-    feed = feed_of(Origin("c", load(tmp_path / "hgs.toml")))
+    feed = open_feed(Origin("c", load(tmp_path / "hgs.toml")))
     layout, _ = feed.lay_out(int)
     write(tmp_path, {name: BIG[name]("x" * 5000, 4000)})
     tracemalloc.start()

@@ -135,10 +135,10 @@ def test_zoomsh_over_sru(server):
 @pytest.fixture
 def connect(sample):
     with ExitStack() as stack:
-        listener = stack.enter_context(closing(socket.socket()))
-        listener.bind(("127.0.0.1", 0))
-        listener.Listener(lambda: sample.site, listener, Addresses("http://h", "http://h")).start()
-        yield lambda: stack.enter_context(socket.create_connection(listener.getsockname(), 30))
+        listening = stack.enter_context(closing(socket.socket()))
+        listening.bind(("127.0.0.1", 0))
+        listener.Listener(lambda: sample.site, listening, Addresses("http://h", "http://h")).start()
+        yield lambda: stack.enter_context(socket.create_connection(listening.getsockname(), 30))
 
 
 def answer(connection, data=b""):

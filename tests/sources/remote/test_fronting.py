@@ -9,6 +9,7 @@ import pytest
 
 from hgs_gateway import create_app
 from hgs_gateway.client import Status, search
+from hgs_gateway.engine import planner
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.sources.remote import merge
@@ -91,8 +92,23 @@ def assert_agrees(source, truth, searches):
             query = replace(
                 query, resume=chance.choice(truth).position, limit=chance.choice([1, 7, 100])
             )
-        wanted = [record.position for record in truth if query.still_wants(record)][: query.limit]
-        assert [record.position for record in source.search(query, Deadline())] == wanted, query
+        matching = [record for record in truth if query.matches(record)]
+        if not query.resume and chance.random() < 0.4:
+            query = replace(query, order=synthetic.order(chance), limit=chance.choice([1, 7, 100]))
+            matching = synthetic.in_order(matching, query.order)
+            assert planner.count(source, replace(query, limit=None), Deadline()) == (
+                len(matching),
+                True,
+            )
+            if matching:
+                middle = chance.choice(matching)
+                query = replace(
+                    query, resume=middle.position, resume_values=query.sort_values(middle)
+                )
+        wanted = [record.position for record in matching if query.is_ahead(record)][: query.limit]
+        assert [
+            record.position for record in planner.matches(source, query, Deadline())
+        ] == wanted, query
         sizes.add(min(len(wanted), 2))
     assert sizes >= {0, 2}
 

@@ -101,9 +101,36 @@ def test_a_quoted_name_that_is_not_there_publishes_nothing(server, gateway, hgs,
     assert (result.exit_code, "Acess Level" in result.output) == (1, True)
 
 
+def test_nor_does_one_within_a_view_on_sqlite(gateway, tmp_path):
+    server = Sqlite(tmp_path)
+    database = server.create(
+        'CREATE TABLE t (id, "Access Level")', "INSERT INTO t VALUES ('a', 'secret')",
+        """CREATE VIEW "as is" AS SELECT id FROM t WHERE "Acess Level" <> 'secret'""",
+        'CREATE VIEW outer_view (id) AS SELECT * FROM "as is"', 'CREATE VIEW good AS SELECT "id" FROM t',
+    )  # fmt: skip
+    for table, status in ("as is", 503), ("outer_view", 503), ("good", 200):
+        assert (
+            gateway(config(server, database, f'table = "{table}"')).get("/search").status == status
+        )
+
+
+@pytest.mark.parametrize(
+    "where",
+    ["lower({}) <> 'x'", "'x' <> {}", "({}) <> 'x'", "{} NOT REGEXP 'x'", "now() >= {}", "0 = {}", "NOT {}", "id = 'a' AND {} = 0"],
+)  # fmt: skip
+def test_mariadb_refuses_a_name_that_it_would_read_as_text(mariadb, gateway, where):
+    database = mariadb.create(
+        'CREATE TABLE t (id text, "Is Shut" int)', "INSERT INTO t VALUES ('a', 1)"
+    )
+    where = where.format('"Is Shut"')
+    assert (
+        gateway(config(mariadb, database, f"where = '''({where})'''")).get("/search").status == 503
+    )
+
+
 def test_mariadb_still_takes_text_in_double_quotes(mariadb, gateway):
     database = mariadb.create("CREATE TABLE t (id text)", "INSERT INTO t VALUES ('a'), ('b')")
-    where = """where = 'id = "a" OR "c" = id OR id NOT IN ("a", "b")'"""
+    where = """where = 'lower(id) = "a" OR id BETWEEN "x" AND "y" OR "c" = id OR id NOT IN ("a", "b")'"""
     assert gateway(config(mariadb, database, where)).get("/search").ids == ["a"]
 
 

@@ -39,15 +39,16 @@ _SINGLE, _ZONED, _BLOB, _BINARY = 4, 7, -1, 63
 _STRINGS = (15, 16, *range(249, 255))
 _TIMEOUTS = (1969, 3024, 1317)  # MariaDB's, MySQL's, and that of a statement that was killed.
 _LOCKED = 1205
+_GRACE_SECONDS = 5
 _YEAR_9999 = day_number(9999) * DAY
-# Around a quoted word, these show that it was meant as a column.
-_NEGATED = re.compile(r"(?:^|\(|\b(?:and|or|where))\s*not\s*$", re.IGNORECASE)
-_TESTED = re.compile(
-    r"""\s*(?:[<>=!]+\s*(?:[-'"\d]|\w+\s*\(|(?:true|false|current_\w+)\b)
-        | (?:not\s+)?(?:(?:is|between)\b|(?:like|in\s*\()\s*['"\d]))""",
+# What must stand before, or else after, words in double quotes for them to be meant as text.
+_COLUMN = r"(?:\b(?!(?:current_\w+|true|false|null|not)\b)[^\W\d]\w*\b|`)"
+_BEFORE_TEXT = re.compile(
+    rf"""(?: {_COLUMN}[\s)]* (?:[<>=!]+ | \b(?:not\s+)?(?:r?like|regexp|between(?:\s*\S+\s*and)?))
+           | , | \bin\s*\( | \b(?:then|else|as|separator|escape) | \bconcat\w*\s*\( ) \s*$""",
     re.IGNORECASE | re.VERBOSE,
 )
-_GRACE_SECONDS = 5
+_AFTER_TEXT = re.compile(rf"\s*[<>=!]+\s*{_COLUMN}(?!\s*\()", re.IGNORECASE)
 
 
 class MariaDb(Dialect):
@@ -94,11 +95,13 @@ class MariaDb(Dialect):
         if '"' not in sql or "ANSI_QUOTES" in connection.scalar(sa.text("SELECT @@sql_mode")):
             return
         for found in re.finditer(QUOTED, sql, re.DOTALL):
-            is_column = _NEGATED.search(sql[: found.start()]) or _TESTED.match(sql, found.end())
-            if found[1] is not None and is_column:
+            is_text = _BEFORE_TEXT.search(sql[: found.start()]) or _AFTER_TEXT.match(
+                sql, found.end()
+            )
+            if found[1] is not None and not is_text:
                 raise SourceError(
                     f"This server reads {found[0]} as text, and so would test no column. "
-                    f"Write `{found[1]}`."
+                    f"Write `{found[1]}` for a column, or '{found[1]}' for text."
                 )
 
     def type_codes(self, cursor: Any) -> list[Any]:

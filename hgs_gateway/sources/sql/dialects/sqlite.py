@@ -72,6 +72,18 @@ class Sqlite(Dialect):
         is_name = "no such column" in str(error)
         return " (double quotes are for names, and 'single quotes' for text)" * is_name
 
+    def vet(self, connection: sa.Connection, sql: str) -> None:
+        """Compile each view that it leads to as we do our own statements, with strict names."""
+        listed = sa.text("SELECT name, sql FROM sqlite_master WHERE type = 'view'")
+        views, pending = {name: text for name, text in connection.execute(listed)}, [sql]  # noqa: C416
+        for text in pending:
+            for name in [n for n in views if re.search(rf"(?i)(?<!\w){re.escape(n)}(?!\w)", text)]:
+                words = re.finditer(
+                    rf"\[[^]]*\]|{QUOTED}|\bAS\b", view := views.pop(name), re.I | re.S
+                )
+                pending.append(view[next(w.end() for w in words if w[0].upper() == "AS") :])
+                connection.exec_driver_sql(f"EXPLAIN {pending[-1]}").close()
+
     def selected(self, column: Column) -> tuple[Sql, Callable[[Any], object] | None]:
         if column.may_hold_bytes:
             return column.sql, None

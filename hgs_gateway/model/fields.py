@@ -1,0 +1,164 @@
+"""Typed fields: what a test, an order or a summary reads from a record."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from enum import Enum, StrEnum, auto
+from itertools import starmap
+from typing import NamedTuple, cast
+
+from hgs_gateway.model.record import Core, FieldName, Record
+from hgs_gateway.model.space import envelope
+from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.time import Instant, Period
+from hgs_gateway.model.timetext import read_time
+
+Value = float | str  # A boolean is an integer, and an instant is a number of microseconds.
+
+DCMI_TYPES = (
+    "Collection", "Dataset", "Event", "Image", "InteractiveResource", "MovingImage",
+    "PhysicalObject", "Service", "Software", "Sound", "StillImage", "Text",
+)  # fmt: skip
+_DCMI_TYPES = {name.lower(): name for name in DCMI_TYPES}
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
+_DCMI_BOX = "westlimit={!r}; southlimit={!r}; eastlimit={!r}; northlimit={!r}"
+
+
+class FieldType(StrEnum):
+    TEXT = auto()
+    NUMBER = auto()
+    INSTANT = auto()
+    BOOLEAN = auto()
+    ANY = auto()
+    """Not known for the whole column. Each value is a number if it is plainly one, or else text."""
+
+
+class Derived(Enum):
+    """What follows from a record's other parts."""
+
+    START = auto()
+    END = auto()
+    MODIFIED = auto()
+    NAME = auto()
+    """The title, or else the id."""
+    ADDRESS = auto()
+    FULL_ID = auto()
+    DATES = auto()
+    COVERAGE = auto()
+    DCMI_TYPE = auto()
+    WEST = auto()
+    SOUTH = auto()
+    EAST = auto()
+    NORTH = auto()
+    NOTHING = auto()
+
+
+def _side(number: int) -> Callable[[Record], Iterable[object]]:
+    return lambda record: [envelope(record.footprint.boxes)[number]] if record.footprint else ()
+
+
+_DERIVATIONS: dict[Derived, Callable[[Record], Iterable[object]]] = {
+    Derived.START: lambda r: r.period[:1] if r.period else (),
+    Derived.END: lambda r: r.period[1:] if r.period else (),
+    Derived.MODIFIED: lambda r: [r.modified],
+    Derived.NAME: lambda r: [r.title or r.id],
+    Derived.ADDRESS: lambda r: [r.uri or r.link],
+    Derived.FULL_ID: lambda r: [r.full_id],
+    Derived.DATES: lambda r: r.periods or [r.period],
+    Derived.COVERAGE: lambda r: starmap(_DCMI_BOX.format, r.footprint.boxes if r.footprint else ()),
+    Derived.DCMI_TYPE: lambda r: [dcmi_type(r.type)],
+    Derived.WEST: _side(0),
+    Derived.SOUTH: _side(1),
+    Derived.EAST: _side(2),
+    Derived.NORTH: _side(3),
+    Derived.NOTHING: lambda _: (),
+}
+
+
+class Field(NamedTuple):
+    """A part of a record, read as a type. A value that is not of that type counts as missing."""
+
+    name: FieldName | Derived | tuple[str, ...]
+    """Several columns give the values of them all."""
+    type: FieldType = FieldType.TEXT
+    is_list: bool = False
+    """Whether a list gives its members. Otherwise it is one text."""
+    default: tuple[Value, ...] = ()
+    """For a record that has no value."""
+
+    def values(self, record: Record) -> Sequence[Value]:
+        if isinstance(name := self.name, Derived):
+            cells = _DERIVATIONS[name](record)
+        elif isinstance(name, tuple):
+            cells = [cell for column in name for cell in record.values(column)]
+        else:
+            cells = record.values(name)
+        if self.type is FieldType.ANY and record.document is not None:  # Its JSON has types.
+            cells = [Typed(cell) if isinstance(cell, str) else cell for cell in cells]
+        return self.read(cells)
+
+    def read(self, cells: Iterable[object]) -> Sequence[Value]:
+        if self.is_list:
+            cells = [m for cell in cells for m in (cell if isinstance(cell, list) else [cell])]
+        return [v for v in map(READERS[self.type], cells) if v is not None] or self.default
+
+    @property
+    def texts(self) -> tuple[FieldName, ...]:
+        """The stored texts among which each of its values is, or none if that cannot be said."""
+        if self.default or self.type is not FieldType.TEXT:
+            return ()
+        if isinstance(self.name, Derived):
+            return (Core.TITLE, Core.ID) if self.name is Derived.NAME else ()
+        return self.name if isinstance(self.name, tuple) else (self.name,)
+
+
+class Typed(str):
+    """Text that its source says is text, whatever it looks like."""
+
+
+START, END, MODIFIED = (
+    Field(name, FieldType.INSTANT) for name in (Derived.START, Derived.END, Derived.MODIFIED)
+)
+NOTHING = Field(Derived.NOTHING)
+
+
+def dcmi_type(text: str) -> str:
+    """The DCMI type that a word or an address names, or ''."""
+    return _DCMI_TYPES.get(re.sub(r".*[/#:]|[\s_-]", "", text[-100:]).lower(), "")
+
+
+def plain_number(text: str) -> float | None:
+    """The number that a text is, if it is written as JSON would write it."""
+    found = _PLAIN_NUMBER.fullmatch(text)
+    return None if not found else float(text) if found[1] else int(text)
+
+
+def _text(cell: object) -> str | None:
+    return as_text(cell).strip() or None
+
+
+def _instant(cell: object) -> Instant | None:
+    if isinstance(cell, int | float):
+        return cell
+    with suppress(ValueError, OverflowError):
+        period = cell if isinstance(cell, Period) else read_time(as_text(cell).strip()[:100])
+        return period.start if period else None
+    return None
+
+
+def _any(cell: object) -> Value | None:
+    if type(cell) in (int, float):
+        return cast(float, cell)
+    number = None if isinstance(cell, Typed) else plain_number(as_text(cell))
+    return _text(cell) if number is None else number
+
+
+READERS: dict[FieldType, Callable[[object], Value | None]] = {
+    FieldType.TEXT: _text,
+    FieldType.NUMBER: as_number,
+    FieldType.INSTANT: _instant,
+    FieldType.BOOLEAN: lambda cell: {"true": True, "false": False}.get(as_text(cell).lower()),
+    FieldType.ANY: _any,
+}

@@ -1,0 +1,85 @@
+"""Questions about all that matches: how many, and how they fall by field, time and place."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hgs_gateway.model.conditions import Condition
+from hgs_gateway.model.extent import box_around
+from hgs_gateway.model.fields import Field, Value
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.time import DAY, calendar_date, day_number
+
+MAX_STEPS = 200
+WIDE_CELLS = 4  # A record wider or taller than this many cells has no meaningful middle.
+MIN_WIDE = 10  # Degrees. However small the cells are, an ordinary scene is still drawn.
+_STEPS = (1, 3, 12, 60, *(12 * 10**power for power in range(1, 12)))  # In months.
+
+
+class Total(NamedTuple):
+    matched: int
+    is_exact: bool = True
+    """If not, time ran out, and there are at least so many."""
+
+
+class Breakdown(NamedTuple):
+    """What a summary is to count."""
+
+    fields: tuple[Field, ...] = ()
+    """The records with each value of these."""
+    conditions: tuple[Condition, ...] = ()
+    cell: float = 5
+    """The side of the grid's cells in degrees. They start from 180°W and the South Pole."""
+
+
+@dataclass
+class Summary:
+    breakdown: Breakdown
+    matched: int = 0
+    is_exact: bool = True
+    values: Counter[tuple[int, Value]] = field(default_factory=Counter)
+    """By a field's place in the breakdown, and a value."""
+    passed: Counter[int] = field(default_factory=Counter)
+    """By a condition's place."""
+    days: Counter[int] = field(default_factory=Counter)
+    """By the day of the start. Any day may stand for its step among those of `calendar_steps`."""
+    span: tuple[int, ...] = ()
+    """The first and last of the true days."""
+    cells: Counter[tuple[int, int] | None] = field(default_factory=Counter)
+    """By column and row. None is for the records that are too large for a cell."""
+
+    def add(self, record: Record) -> None:
+        fields, conditions, size = self.breakdown
+        self.matched += 1
+        self.values.update({(n, value) for n, f in enumerate(fields) for value in f.values(record)})
+        self.passed.update(n for n, test in enumerate(conditions) if test.matches(record))
+        if record.period and (times := [time for time in record.period if math.isfinite(time)]):
+            self.days[day := int(times[0] // DAY)] += 1  # One with no start counts by its end.
+            self.span = min((day, *self.span)), max((day, *self.span))
+        if record.footprint:
+            x, y, breadth = middle_of(record.footprint)
+            cell = int((x + 180) // size), int(min(y + 90, 180 - size / 2) // size)
+            self.cells[cell if breadth <= max(WIDE_CELLS * size, MIN_WIDE) else None] += 1
+
+
+def middle_of(footprint: Footprint) -> tuple[float, float, float]:
+    """Of the least box around it, which may cross the meridian; and that box's longer side."""
+    west, south, east, north = box_around(footprint.boxes)
+    width = east - west + 360 * (west > east)
+    x = west + width / 2
+    return x - 360 * (x >= 180), (south + north) / 2, max(width, north - south)
+
+
+def calendar_steps(first: int, last: int) -> list[int]:
+    """The first days of the days, months, quarters or years that cover two days, and one more.
+
+    Each size of step is a whole number of the one before.
+    """
+    if last - first < MAX_STEPS:
+        return list(range(first, last + 2))
+    low, high = (12 * year + month - 1 for year, month, _ in map(calendar_date, (first, last)))
+    size = next(n for n in _STEPS if high // n - low // n < MAX_STEPS)
+    months = range(low // size * size, (high // size + 2) * size, size)
+    return [day_number(month // 12, month % 12 + 1) for month in months]
