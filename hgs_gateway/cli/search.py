@@ -1,28 +1,24 @@
 """``hgs search``"""
 
+import json
+import os
 import re
-import shutil
 import sys
-import unicodedata
-from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
 import click
 
-from hgs_gateway.cli.output import printable, say
-from hgs_gateway.client.api import criteria_of, search_targets
-from hgs_gateway.client.criteria import Criteria
-from hgs_gateway.config.locations import is_web
-from hgs_gateway.errors import HgsError
+from hgs_gateway.cli import listing
+from hgs_gateway.cli.output import say
+from hgs_gateway.client.api import criteria_of, search_targets, with_questions
+from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.formats.exports import EXPORTS
-from hgs_gateway.formats.hgs_entries import write_entry
-from hgs_gateway.formats.rfc822 import one_line, write_block
-from hgs_gateway.http.outcomes import Outcome, Status
-from hgs_gateway.model.record import Listed
+from hgs_gateway.http.outcomes import Status
 from hgs_gateway.model.text import as_number
-from hgs_gateway.model.time import iso_period
-from hgs_gateway.protocols.hgs.replies import PREAMBLE
 
 PARTIAL, FAILED = 3, 1
+MAX_AREA_BYTES = 8 << 20
 
 
 @click.command()
@@ -39,7 +35,14 @@ PARTIAL, FAILED = 3, 1
     metavar="[ATTRIBUTE=]NAME",
     help="An Explain object, as `hgs browse` lists them.",
 )
-@click.option("--limit", type=int, help="Only this many, the newest.")
+@click.option("--filter", metavar="CQL2", help="A test on fields, such as 'cloud_cover < 10'.")
+@click.option("--intersects", metavar="AREA", help="WKT or GeoJSON, or a file that holds it.")
+@click.option("--words", multiple=True, help="All of these, in any order, case or accent.")
+@click.option("--sort", multiple=True, metavar="FIELD,-FIELD", help="A minus sign descends.")
+@click.option("--fields", multiple=True, metavar="FIELD,FIELD", help="To show. * is all of them.")
+@click.option("--count", is_flag=True, help="Also say how many match in all.")
+@click.option("--summary", is_flag=True, help="Describe all that match, in JSON, and list none.")
+@click.option("--limit", type=int, help="Only this many: the newest, or the first by --sort.")
 @click.option(
     "--timeout", type=float, default=30, show_default=True, help="Seconds, for all sites together."
 )
@@ -54,6 +57,13 @@ def search(
     on: str | None,
     text: tuple[str, ...],
     objects: tuple[str, ...],
+    filter: str | None,
+    intersects: str | None,
+    words: tuple[str, ...],
+    sort: tuple[str, ...],
+    fields: tuple[str, ...],
+    count: bool,
+    summary: bool,
     limit: int | None,
     timeout: float,
     format: str,
@@ -67,17 +77,25 @@ def search(
         criteria = criteria_of(
             None if bbox is None else _numbers(bbox), after, before, on, text, objects, limit
         )
-        found, outcomes = search_targets(targets, criteria, timeout)
+        criteria = with_questions(criteria, filter, _area(intersects), words, sort, fields)
+        criteria = replace(criteria, count=count, summary=summary)
+        gathered = search_targets(
+            targets, replace(criteria, sort=criteria.sort * (not summary)), timeout
+        )
     except HgsError as error:
         raise click.UsageError(str(error)) from None
-    if format == "table":
-        for line in _table(found):
+    found, outcomes, total, document = gathered
+    if document:
+        say(json.dumps(document))
+    elif format == "table":
+        for line in listing.table(found, criteria):
             say(line)
     else:  # These are files, and so are UTF-8 whatever the terminal's encoding.
-        sys.stdout.buffer.writelines(
-            part.encode() for part in _written(found, format, criteria, outcomes)
-        )
+        parts = listing.written(gathered, format, criteria)
+        sys.stdout.buffer.writelines(part.encode() for part in parts)
         sys.stdout.buffer.flush()
+    if total and not document:
+        say(f"Matched: {'at least ' * (not total.is_exact)}{total.matched}", err=format != "table")
     if (
         criteria.after is not None
         and criteria.before is not None
@@ -96,62 +114,15 @@ def _numbers(text: str) -> list[float]:
     return [] if None in numbers else [number for number in numbers if number is not None]
 
 
-def _written(
-    found: list[Listed], format: str, criteria: Criteria, outcomes: list[Outcome]
-) -> Iterator[str]:
-    if format in EXPORTS:
-        export = EXPORTS[format]()
-        yield from (export.head(), *(export.entries([listed]) for listed in found), export.tail())
-        return
-    asked = {name for name, _ in next(criteria.parameters())} - {"Version", "UserAgent", "limit"}
-    applied = " ".join([*sorted(asked), *["object"] * bool(criteria.objects)])
-    comments = [("Comment", str(outcome)) for outcome in outcomes if outcome.failed]
-    yield write_block(
-        [*PREAMBLE, ("Applied", applied), ("EntriesExpected", str(len(found))), *comments]
-    )
-    query = criteria.left_over(set())
-    for record, origin in found:
-        yield f"{write_entry(record, record.uri, query)}X-Origin: {one_line(origin)}\n"
-
-
-def _table(found: list[Listed]) -> Iterator[str]:
-    """Names give way to a narrow terminal. An address is never cut, as it would be of no use."""
-    rows = [
-        (
-            _days(iso_period(r.period)) if r.period else "",
-            printable(r.title),
-            printable(f"…{origin[-23:]}" if is_web(origin) and origin[24:] else origin),
-            r.uri,
-        )
-        for r, origin in found
-    ]
-    rows = [("DATES", "NAME", "ORIGIN", "URI"), *rows] if rows else []
-    widths = [max((_width(row[n]) for row in rows), default=0) for n in range(4)]
-    widths[1:3] = min(widths[1], 60), min(widths[2], 24)
-    if sys.stdout.isatty():
-        spare = shutil.get_terminal_size().columns - widths[0] - widths[2] - widths[3] - 6
-        widths[1] = min(widths[1], max(30, spare))
-    for *cells, uri in rows:
-        yield "  ".join([*map(_fitted, cells, widths), uri])
-
-
-def _days(period: str) -> str:
-    return "/".join(dict.fromkeys(end.partition("T")[0] for end in period.split("/")))
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    return sum(
-        0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
-    )
-
-
-def _fitted(text: str, width: int) -> str:
-    if _width(text) > width:
-        text = text[:width]
-        while _width(text) >= width:
-            text = text[:-1]
-        text += "…"
-    return text + " " * (width - _width(text))
+def _area(text: str | None) -> str | None:
+    if not text or (re.search("[({]", text) and not os.path.isfile(text)):  # noqa: PTH113
+        return text
+    try:
+        with Path(text).open("rb") as file:
+            data = file.read(MAX_AREA_BYTES + 1)
+    except OSError as error:
+        why = f"is not WKT or GeoJSON, nor a file that can be read ({error.strerror})"
+        raise HgsError(f"intersects is {quoted(text)}, which {why}") from None
+    if data[MAX_AREA_BYTES:]:
+        raise HgsError(f"{text} has over {MAX_AREA_BYTES >> 20} MB, too much for an area")
+    return data.decode(json.detect_encoding(data), "replace").strip() or "nothing"

@@ -7,7 +7,7 @@
 >>> results.complete
 """
 
-from hgs_gateway.client.api import Result, Results, search
+from hgs_gateway.client.api import Result, Results, search, summary
 from hgs_gateway.http.outcomes import Outcome, Status
 
-__all__ = ["Outcome", "Result", "Results", "Status", "search"]
+__all__ = ["Outcome", "Result", "Results", "Status", "search", "summary"]

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import json
 import math
 import os
 import time
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime
 from numbers import Integral, Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hgs_gateway.client.criteria import Criteria
-from hgs_gateway.client.federation import federate
+from hgs_gateway.client.federation import Gathered, federate
 from hgs_gateway.client.session import Session
 from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.formats.hgs_values import Time, read_moment
 from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.model.record import Listed
+from hgs_gateway.model.summary import Total
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
+from hgs_gateway.protocols.common.criteria import read_criteria
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -44,14 +47,22 @@ class Result:
     end: datetime | None
     dates: str
     """Its period in ISO 8601, for any year. Empty if it is undated."""
+    fields: Mapping[str, object] = field(default_factory=dict, hash=False)
+    """Those that were asked for or sorted by, where it has a value."""
 
 
 class Results:
-    """The records, newest first, and how each site did."""
+    """The records in order, and how each site did."""
 
-    def __init__(self, listed: list[Listed], outcomes: list[Outcome]) -> None:
+    def __init__(
+        self, listed: list[Listed], outcomes: list[Outcome], total: Total | None = None
+    ) -> None:
         self._listed = listed
         self.outcomes: Sequence[Outcome] = outcomes
+        self.matched = total.matched if total else None
+        """With ``count=True``, how many match in all."""
+        self.exact = bool(total and total.is_exact)
+        """If not, at least so many match."""
 
     @property
     def complete(self) -> bool:
@@ -66,12 +77,20 @@ class Results:
     def __iter__(self) -> Iterator[Result]:
         from hgs_gateway.model.footprints import to_shape
 
-        for record, origin in self._listed:
+        for record, origin, extras in self._listed:
             start, end = map(_datetime, record.period) if record.period else (None, None)
             shape = to_shape(record.footprint) if record.footprint else None
             dates = iso_period(record.period) if record.period else ""
             yield Result(
-                record.uri, record.title, record.description, origin, shape, start, end, dates
+                record.uri,
+                record.title,
+                record.description,
+                origin,
+                shape,
+                start,
+                end,
+                dates,
+                extras,
             )
 
 
@@ -85,23 +104,53 @@ def search(
     objects: str | Sequence[str] = (),
     limit: int | None = None,
     timeout: float = 30,
+    filter: str | None = None,
+    intersects: object = None,
+    words: str | Sequence[str] = (),
+    sort: str | Sequence[str] = (),
+    fields: str | Sequence[str] = (),
+    count: bool = False,
 ) -> Results:
     """Search directories, search addresses, hotlists and local catalogues, all at once.
 
     `bbox` is west, south, east, north. Times are as in a request, or dates or datetimes. Raises
     `HgsError` for a bad argument. A site that fails raises nothing: see `Results.outcomes`.
     """
+    criteria = criteria_of(bbox, after, before, on, text, objects, limit)
+    criteria = replace(
+        with_questions(criteria, filter, intersects, words, sort, fields), count=count
+    )
+    return Results(*search_targets(targets, criteria, timeout)[:3])
+
+
+def summary(
+    *targets: Target,
+    bbox: Sequence[float] | None = None,
+    after: When | None = None,
+    before: When | None = None,
+    on: When | None = None,
+    text: str | Sequence[str] = (),
+    objects: str | Sequence[str] = (),
+    timeout: float = 30,
+    filter: str | None = None,
+    intersects: object = None,
+    words: str | Sequence[str] = (),
+    fields: str | Sequence[str] = (),
+) -> dict[str, Any]:
+    """Describe all that `search` would find, as ``/summary`` does. ``sites`` says how each did."""
+    criteria = criteria_of(bbox, after, before, on, text, objects, None)
+    criteria = replace(
+        with_questions(criteria, filter, intersects, words, (), fields), summary=True
+    )
+    found = search_targets(targets, criteria, timeout)
+    return (found.summary or {}) | {"sites": [*map(str, found.outcomes)]}
+
+
+def search_targets(targets: Sequence[Target], criteria: Criteria, timeout: float) -> Gathered:
     if not all(isinstance(target, str | os.PathLike) for target in targets):
         raise HgsError("Each target is an address or a path. Pass a list of them as *targets.")
-    criteria = criteria_of(bbox, after, before, on, text, objects, limit)
-    return Results(*search_targets([os.fspath(target) for target in targets], criteria, timeout))
-
-
-def search_targets(
-    targets: Sequence[str], criteria: Criteria, timeout: float
-) -> tuple[list[Listed], list[Outcome]]:
     with closing(Session(checked_timeout(timeout))) as session:
-        entries = [session.target(target) for target in targets]
+        entries = [session.target(os.fspath(target)) for target in targets]
         session.deadline.renew()  # Indexing a local file is not part of the search.
         return federate(session, entries, criteria)
 
@@ -141,6 +190,20 @@ def criteria_of(
     upper = [*([last.span.end] if last else []), *([day.on.end] if day else [])]
     texts, names = _texts("text", text), _texts("objects", objects)
     return Criteria(box, max(lower, default=None), min(upper, default=None), texts, names, limit)
+
+
+def with_questions(
+    criteria: Criteria, filter: object, area: object, words: object, sort: object, fields: object
+) -> Criteria:
+    """They are read just as a site reads them. `area` may also be a mapping or a geometry."""
+    if not (area is None or isinstance(area, str)):
+        try:
+            area = json.dumps(getattr(area, "__geo_interface__", area))
+        except (TypeError, ValueError):
+            raise HgsError("intersects must be WKT, GeoJSON or a geometry") from None
+    given = {"filter": filter, "intersects": area, "words": words, "sort": sort, "fields": fields}
+    pairs = [(name, text) for name, value in given.items() for text in _texts(name, value)]
+    return criteria.asking(read_criteria(pairs, 0))
 
 
 def _texts(name: str, value: object) -> tuple[str, ...]:

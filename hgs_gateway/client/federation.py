@@ -1,13 +1,15 @@
 """Walk directories and search every site in them, all at once and under one deadline."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client.fields import sort_key
 from hgs_gateway.client.parsing import JsonError, XmlError
 from hgs_gateway.client.session import (
     MAX_DEPTH,
@@ -18,35 +20,55 @@ from hgs_gateway.client.session import (
     in_background,
 )
 from hgs_gateway.client.site_search import IsDirectoryError, SiteSearch
+from hgs_gateway.formats import summaries
+from hgs_gateway.formats.summaries import Json
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
+from hgs_gateway.model.summary import Total
 
 _GRACE_SECONDS = 0.2  # For searches to say for themselves that they have timed out.
 _SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.
 
 
-def federate(
-    session: Session, entries: Iterable[Entry], criteria: Criteria
-) -> tuple[list[Listed], list[Outcome]]:
-    """The records of all sites, newest first and each address once, and how each site did."""
+class Gathered(NamedTuple):
+    listed: list[Listed]
+    """The records of all sites, in order and each address once."""
+    outcomes: list[Outcome]
+    total: Total | None
+    summary: Json | None
+
+
+def federate(session: Session, entries: Iterable[Entry], criteria: Criteria) -> Gathered:
     walk = _Walk(session, criteria)
     walk.visit(list(entries), 0)
     searches, outcomes = walk.finish()
-    found = [
-        Listed(record, site_search.name)
-        for site_search in searches
-        for record in list(site_search.records.values())
-    ]
-    return collate(found)[: criteria.limit], outcomes
+    listed = collate((each for site in searches for each in site.found()), criteria.sort)
+    is_whole = not any(
+        o.failed and not (o.status is Status.CANNOT_APPLY and o.records) for o in outcomes
+    )
+    total = summary = None
+    if criteria.count:
+        totals = [site.total() for site in searches]
+        repeats = sum(len(site.records) for site in searches) - len(listed)
+        matched = sum(total.matched for total in totals) - repeats
+        total = Total(matched, is_whole and all(total.is_exact for total in totals))
+    if criteria.summary:
+        parts: dict[str, Json] = {}
+        for site in searches:
+            parts[f"{site.name} {len(parts) + 1}" if site.name in parts else site.name] = (
+                site.summary()
+            )
+        summary = summaries.merged(parts)
+        summary["exact"] = summary["exact"] is True and is_whole
+    return Gathered(listed[: criteria.limit], outcomes, total, summary)
 
 
-def collate(found: Iterable[Listed]) -> list[Listed]:
+def collate(found: Iterable[Listed], sort: Sequence[tuple[str, bool]] = ()) -> list[Listed]:
     by_uri: dict[str, Listed] = {}
     for listed in found:
         by_uri.setdefault(listed.record.uri, listed)
-    # The sort is stable, so records that start together stay in the order their site gave.
-    return sorted(by_uri.values(), key=lambda listed: listed.record.position.sort_key()[:2])
+    return sorted(by_uri.values(), key=lambda listed: sort_key(listed, sort))
 
 
 class _Walk:

@@ -21,6 +21,7 @@ from hgs_gateway.protocols.hgs.advertise import advertise
 from hgs_gateway.protocols.hgs.explain import explain
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.protocols.hgs.search import search
+from hgs_gateway.protocols.hgs.summary import summary
 
 
 def is_hotlist(path: Path) -> bool:
@@ -54,7 +55,9 @@ class LocalSite:
         catalogues = {
             key: replace(c, allow=None, users=None) for key, c in settings.catalogues.items()
         }
-        site = replace(settings.site, url="", max_records=None)
+        site = replace(
+            settings.site, url="", max_records=None, count_seconds=settings.site.search_seconds
+        )
         self._site = Site(Config(replace(settings, site=site, catalogues=catalogues), config.path))
         self.address = hide_password(target) if is_url(target) else Path(target).absolute().as_uri()
         for catalogue in self._site.catalogues.values():
@@ -76,6 +79,8 @@ class LocalSite:
             with working_for(Client(parts.path)):  # Each catalogue counts as a visitor of its own.
                 if kind == "search":
                     reply = search(self._site, request, name or None)
+                elif kind == "summary":
+                    reply = summary(self._site, request, name or None)
                 elif kind == "explain":
                     reply = explain(self._site, request, name.removesuffix(".txt"))
                 else:

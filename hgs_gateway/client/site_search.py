@@ -1,30 +1,42 @@
 """Search one site, page after page, and apply whatever it did not."""
 
+import re
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Set
 from contextlib import closing
 from dataclasses import replace
 from itertools import chain
-from urllib.parse import urlencode, urljoin
+from urllib.parse import urljoin
 
-from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client import totals
+from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria, Parameters
+from hgs_gateway.client.fields import named_lines, values_in
 from hgs_gateway.client.objects import ids_for, objects_in
 from hgs_gateway.client.parsing import NOT_HGS, Fields, JsonError, XmlError, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
 from hgs_gateway.config.locations import is_web
-from hgs_gateway.errors import SourceError, import_extra
+from hgs_gateway.errors import SourceError, import_extra, quoted
+from hgs_gateway.formats.summaries import Json
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
-from hgs_gateway.model.conditions import And
+from hgs_gateway.model.conditions import And, Condition, all_of
+from hgs_gateway.model.fields import Field
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.record import Listed
+from hgs_gateway.model.summary import Total
 from hgs_gateway.model.text import as_number
 
 MAX_SITE_BYTES = 512 << 20
 MAX_PAGES = 10_000
+_LONG_AREA = 1500  # Characters. Past this, a server may refuse the address for its length.
+_LINKS = {"searchuri", "directoryuri"}
 
 
 class IsDirectoryError(Exception):
     """What the user named is a directory, or stands for the one in the arguments."""
+
+
+class _AskAgainError(Exception):
+    """What is asked of the site has just changed."""
 
 
 class SiteSearch:
@@ -33,18 +45,37 @@ class SiteSearch:
     def __init__(self, session: Session, entry: Entry, criteria: Criteria) -> None:
         self._session, self._entry, self._criteria = session, entry, criteria
         self.name = entry.name
-        self.records: dict[str, Record] = {}
+        self.records: dict[str, Listed] = {}
         self._end: SiteError | None = SiteError(Status.TIMED_OUT)
         self._applied_here: dict[str, None] = {}
         self._is_hgs, self._shortfall = False, ""
+        self._total: Total | None = None
+        self._summary: Json | None = None
+        self._unseen: dict[str, str] = {}
+        """Fields to sort by or to show that it did not give, and why if it said."""
+        self._sort = criteria.sort
 
     def outcome(self) -> Outcome:
         url, count = self._session.shown(self._entry.url), len(self.records)
         if self._end:
             return Outcome(self.name, url, self._end.status, count, str(self._end))
-        detail = f"{', '.join(self._applied_here)} applied here" if self._applied_here else ""
-        detail = "; ".join(filter(None, (detail, self._shortfall)))
-        return Outcome(self.name, url, Status.OK, count, detail)
+        notes = [f"{', '.join(self._applied_here)} applied here"] * bool(self._applied_here)
+        notes += [why or f"it does not show {name}" for name, why in self._unseen.items()]
+        is_unsorted = bool(count) and any(name in self._unseen for name, _ in self._sort)
+        notes += ["its records come after those that have a value"] * is_unsorted
+        status = Status.CANNOT_APPLY if is_unsorted else Status.OK
+        count = self._summary["matched"] if self._summary else count
+        detail = "; ".join(filter(None, (*notes, self._shortfall)))
+        return Outcome(self.name, url, status, count, detail)
+
+    def total(self) -> Total:
+        return self._total or Total(len(self.records), not self.outcome().failed or not self._end)
+
+    def summary(self) -> Json:
+        return self._summary or totals.summary_of(self.name, self.found(), self._criteria)
+
+    def found(self) -> list[Listed]:
+        return [listed._replace(origin=self.name) for listed in list(self.records.values())]
 
     def run(self) -> None:
         try:
@@ -55,6 +86,23 @@ class SiteSearch:
             self._end = None
         except SiteError as error:
             self._end = error
+
+    def _take_over(self, applied: Set[str], fields: Mapping[str, Field]) -> Condition:
+        """Note which extensions are left to be done here. Returns the tests among them."""
+        criteria = self._criteria
+        left = criteria.extensions_left(applied, fields)
+        unseen = [n for n in criteria.shown if "fields" not in applied and n not in fields]
+        self._unseen |= {n.replace("*", "its fields"): "" for n in unseen}
+        is_sorted = "sort" in applied or criteria.sort in ((), (("datetime", True),))
+        others = {
+            "sort": not is_sorted and any(name in fields for name, _ in criteria.sort),
+            "count": criteria.count and not self._total,
+            "summary": criteria.summary,
+        }
+        self._applied_here |= dict.fromkeys([*left, *filter(others.get, others)])
+        if any(others.values()):  # Any record may turn out to be needed.
+            self._criteria = replace(criteria, limit=None)
+        return all_of(left.values())
 
     def _ask_in_any_protocol(self) -> None:
         try:
@@ -79,16 +127,17 @@ class SiteSearch:
             raise SiteError(Status.ERROR, str(error)) from None
         from hgs_gateway.client.soap import SoapSite
 
+        wanted = self._take_over(set(), PLAIN_FIELDS)
         site = SoapSite(self._session, self._entry.searches[-1], self._criteria)
-        for record in site.records(is_irpdl=self._entry.is_irpdl):
-            self.records.setdefault(record.uri, record)
+        for record in filter(wanted.matches, site.records(is_irpdl=self._entry.is_irpdl)):
+            self.records.setdefault(record.uri, Listed(record, ""))
             if site.is_newest_first and len(self.records) == self._criteria.limit:
                 break
         if self._criteria.box and not site.applies_box:
             self._applied_here["box"] = None
 
     def _ask_stac(self, as_hgs: SiteError) -> None:
-        from hgs_gateway.client.stac import StacSite
+        from hgs_gateway.client.stac import StacSite, stac_fields
         from hgs_gateway.sources.remote.api import NotStacError
 
         try:
@@ -102,9 +151,10 @@ class SiteSearch:
             ) from None
         self.name = site.name if self._entry.is_target and site.name else self.name
         self._applied_here |= dict.fromkeys(["text"] * bool(self._criteria.texts))
-        query = replace(self._criteria.left_over(set()), limit=self._criteria.limit)
-        for record in site.records(query, self._criteria.objects):
-            self.records.setdefault(record.uri, record)
+        wanted = self._take_over({"fields"}, stac_fields(self._criteria))
+        query = replace(self._criteria.left_over(set()), limit=self._criteria.limit).also(wanted)
+        for listed in site.records(query, self._criteria):
+            self.records.setdefault(listed.record.uri, listed)
 
     def _object_ids(self) -> list[str]:
         entry = self._session.advertised(self._entry) if self._entry.is_target else self._entry
@@ -124,9 +174,40 @@ class SiteSearch:
             raise SiteError(Status.LACKS_OBJECT, ", ".join(missing))
         return list(dict.fromkeys(chain(*found.values())))
 
-    def _ask(self, url: str, objects: Sequence[tuple[str, str]], patience: float) -> None:
+    def _ask(self, url: str, objects: Parameters, patience: float) -> None:
+        while True:
+            asked = self._session.transport, url, self._criteria, objects
+            try:
+                self._total = totals.own_count(*asked) if self._criteria.count else None
+                self._summary = totals.own_summary(*asked) if self._criteria.summary else None
+                return None if self._summary else self._read_pages(url, objects, patience)
+            except _AskAgainError:
+                continue
+            except SiteError as error:
+                self._ask_less(error)
+
+    def _ask_less(self, error: SiteError) -> None:
+        """Leave out what the site refused, if the rest can be answered without it."""
+        criteria = self._criteria
+        if re.match(r"HTTP 4(?:00|13|14|31)", str(error)) and criteria.region_text[_LONG_AREA:]:
+            self._criteria = replace(criteria, region_text="")
+            return
+        refusal = totals.NO_FIELD.match(str(error))
+        if refusal and refusal[1].startswith("filter"):
+            raise SiteError(Status.LACKS_FIELD, refusal[1].rstrip("."))
+        name = next((n for n in criteria.shown if refusal and quoted(n) == refusal[2]), None)
+        if not (refusal and name):
+            raise error
+        self._unseen[name] = refusal[1].rstrip(".")
+        self._criteria = replace(
+            criteria,
+            sort=tuple(key for key in criteria.sort if key[0] != name),
+            fields=tuple(other for other in criteria.fields if other != name),
+        )
+
+    def _read_pages(self, url: str, objects: Parameters, patience: float) -> None:
         for parameters in self._criteria.parameters():
-            page: str | None = url + "?&"["?" in url] + urlencode([*parameters, *objects])
+            page: str | None = totals.with_query(url, parameters + objects)
             seen: set[str] = set()
             found: set[str] = set()
             while page and (self._criteria.limit is None or len(found) < self._criteria.limit):
@@ -146,18 +227,24 @@ class SiteSearch:
             first = next(blocks)
             is_record = "uri" in first and not first.keys() & {"version", "applied"}
             header = Fields() if is_record else first
-            left_over, count = self._take_header(header), 0
+            if self._entry.is_target and "uri" not in first and _LINKS & first.keys():
+                raise IsDirectoryError
+            left_over, count, types = None, 0, named_lines(header, "x-field-type")
             for block in chain([first] * is_record, blocks):
-                if self._entry.is_target and block.keys() & {"searchuri", "directoryuri"}:
+                if self._entry.is_target and block.keys() & _LINKS:
                     raise IsDirectoryError
+                left_over = left_over or self._take_header(header)
                 count += 1
                 if (record := record_of(block, now, response.url)) and left_over.matches(record):
                     uri = session.shown(record.uri) if url.startswith("local:") else record.uri
-                    self.records.setdefault(uri, record._replace(uri=uri, id=uri))
+                    listed = Listed(record._replace(uri=uri, id=uri), "", values_in(block, types))
+                    self.records.setdefault(uri, listed)
                     note(uri)
                 if session.deadline.remaining() <= 0:
                     raise SiteError(Status.TIMED_OUT)
             following = next(iter(header.addresses("x-next")), None)
+        if not left_over:
+            self._take_header(header)
         if not following and count < (as_number(header.first("entriesexpected")) or 0):
             self._shortfall = (
                 f"it announced {header.first('entriesexpected')[:20]} and sent {count}"
@@ -171,12 +258,14 @@ class SiteSearch:
     def _take_header(self, header: Fields) -> Query:
         if self._entry.is_target and header.first("name"):
             self.name = header.first("name")[:200]
-        left = self._criteria.left_over(
-            set(header.first("applied").lower().replace(",", " ").split())
-        )
+        applied = set(header.first("applied").lower().replace(",", " ").split())
+        left, limit = self._criteria.left_over(applied), self._criteria.limit
         done = {"box": left.area, "dates": left.timed, "text": left.where != And()}
         self._applied_here |= dict.fromkeys(name for name, here in done.items() if here)
-        return left
+        wanted = self._take_over(applied, PLAIN_FIELDS)
+        if self._criteria.limit != limit:
+            raise _AskAgainError
+        return left.also(wanted)
 
 
 def _attribute(name: str) -> str:

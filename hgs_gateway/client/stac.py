@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from urllib.parse import quote
 
+from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria
 from hgs_gateway.client.objects import Named, ids_for
 from hgs_gateway.client.session import Session
 from hgs_gateway.http.outcomes import SiteError, Status
@@ -13,9 +14,9 @@ from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import In, all_of
 from hgs_gateway.model.deadline import TooSlowError
-from hgs_gateway.model.fields import Field
+from hgs_gateway.model.fields import MODIFIED, Field, FieldType
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.record import ASSETS, Core, Listed, Record, leaves
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.remote.api import Api, Call
 from hgs_gateway.sources.remote.merge import MergedSearch
@@ -42,12 +43,13 @@ class StacSite:
                 else list(self._api.collections(self._deadline))
             )
 
-    def records(self, query: Query, objects: tuple[str, ...]) -> Iterator[Record]:
-        tests = self._tests(objects)
+    def records(self, query: Query, criteria: Criteria) -> Iterator[Listed]:
+        tests, named = self._tests(criteria.objects), stac_fields(criteria).values()
+        columns = (field.name for field in named if isinstance(field.name, str))
         layout = Layout(
-            columns=tuple(dict.fromkeys([*stac.COLUMNS, *tests])),
+            columns=tuple(dict.fromkeys([*stac.COLUMNS, *tests, *map(_outer, columns)])),
             fields=stac.FIELDS,
-            keeps_documents=False,
+            keeps_documents=bool(criteria.shown),
         )
         where = (In(Field(n, is_list=n != "collection"), frozenset(t)) for n, t in tests.items())
         query = query.also(all_of(where))
@@ -55,9 +57,9 @@ class StacSite:
         with _in_time():
             for record in searcher.records(self._api.collection, {}):
                 within = self._api.collection_url(as_text(record.fields.get("collection")))
-                yield record._replace(
-                    uri=record.uri or f"{within}/items/{quote(record.id, safe='')}", fields={}
-                )
+                uri = record.uri or f"{within}/items/{quote(record.id, safe='')}"
+                bare = record._replace(uri=uri, fields={}, document=None)
+                yield Listed(bare, "", _shown(record, criteria.shown))
 
     def _tests(self, objects: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
         """An object is a collection, or ``property=value``."""
@@ -73,6 +75,29 @@ class StacSite:
         if tests.get("collection") == ():
             raise SiteError(Status.LACKS_OBJECT, ", ".join(objects))
         return tests
+
+
+def stac_fields(criteria: Criteria) -> dict[str, Field]:
+    """An API need not tell its properties' types, so a filter's own values do."""
+    types = criteria.filter.types if criteria.filter else {}
+    names = (*types, *criteria.shown)
+    found = {name: Field(name, types.get(name, FieldType.TEXT), is_list=True) for name in names}
+    core = {name: Field(Core(name)) for name in ("id", "keywords")}
+    return found | PLAIN_FIELDS | core | {"updated": MODIFIED}
+
+
+def _outer(name: str) -> str:
+    return name.partition(".")[0]
+
+
+def _shown(record: Record, names: tuple[str, ...]) -> dict[str, object]:
+    item = record.document if names else None
+    properties = item.get("properties") if item else None
+    if not (item and isinstance(properties, dict)):
+        return {}
+    cells = dict(leaves(properties)) | {name: item.get(name) for name in ("id", "collection")}
+    cells[ASSETS] = stac.asset_addresses(item) or None
+    return {n: v for n, v in cells.items() if v is not None and (n in names or "*" in names)}
 
 
 @contextmanager

@@ -83,4 +83,6 @@ def _pairs(table: dict[str, object]) -> list[str]:
 
 def toml(value: object) -> str:
     """Text, numbers, booleans and lists of them are the same in JSON and TOML, but for one code."""
+    if isinstance(value, list) and any(isinstance(member, dict) for member in value):
+        return "[\n" + "".join(f"    {{ {', '.join(_pairs(table))} }},\n" for table in value) + "]"
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

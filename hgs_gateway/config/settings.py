@@ -151,6 +151,7 @@ class SiteSettings(Described):
     cache_seconds: int = 300
     max_records: int | None = None
     search_seconds: float = 30
+    count_seconds: float = 2
     long_searches: int = 24
     tiles: str = ""
     tiles_credit: str = ""

@@ -62,7 +62,13 @@ def _site(site: SiteSettings) -> Iterator[str]:
     ):
         yield "site.tiles: expected an address such as https://tiles.example.org/{z}/{x}/{y}.png"
     yield from _networks(site.trusted_proxies, "site.trusted_proxies")
-    for name in ("max_records", "search_seconds", "long_searches", "xquery_records"):
+    for name in (
+        "max_records",
+        "search_seconds",
+        "count_seconds",
+        "long_searches",
+        "xquery_records",
+    ):
         if (value := getattr(site, name)) is not None and value <= 0:
             yield f"site.{name}: must be more than 0"
     if site.admin_email and not re.fullmatch(r"[^\s@]+@[^\s@]+\.\w+", site.admin_email):

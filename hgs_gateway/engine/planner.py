@@ -8,7 +8,9 @@ import math
 from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice, takewhile
+from typing import TypeVar
 
 from hgs_gateway.model.conditions import TRUE
 from hgs_gateway.model.deadline import Deadline, TooSlowError
@@ -21,6 +23,9 @@ from hgs_gateway.sources.base import Plan, Records, Source
 
 _LONG_AGO = calendar_span(1900).start
 _SLACK = 3  # A span may hold this many times the records that are needed.
+_SHARE = 0.9
+
+T = TypeVar("T")
 
 
 def matches(source: Source, query: Query, deadline: Deadline) -> Records:
@@ -100,11 +105,18 @@ def _start(record: Record) -> Instant | None:
     return record.period.start if record.period else None
 
 
+def _attempt(ask: Callable[[Deadline], T], deadline: Deadline) -> T | None:
+    """A source that runs out of time has nothing to show. Some is kept back for reading records."""
+    with suppress(TooSlowError):
+        return ask(Deadline(_SHARE * deadline.remaining(), deadline.check))
+    return None
+
+
 def count(source: Source, query: Query, deadline: Deadline) -> Total:
     """What was counted by the deadline is not lost."""
     seen = 0
     with suppress(TooSlowError):
-        if (known := source.count(query, deadline)) is not None:
+        if (known := _attempt(partial(source.count, query), deadline)) is not None:
             return Total(known)
         with closing(matches(source, replace(query, order=()), deadline)) as records:
             for _ in records:
@@ -116,7 +128,7 @@ def count(source: Source, query: Query, deadline: Deadline) -> Total:
 def summarise(source: Source, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary:
     summary = Summary(breakdown)
     try:
-        if known := source.summarise(query, breakdown, deadline):
+        if known := _attempt(partial(source.summarise, query, breakdown), deadline):
             return known
         with closing(matches(source, replace(query, order=()), deadline)) as records:
             for record in records:

@@ -4,8 +4,9 @@ import heapq
 import logging
 import math
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from itertools import chain, dropwhile, islice, repeat
 from time import monotonic, thread_time
 from typing import TypeVar
@@ -100,10 +101,25 @@ class Search:
 
     def count(self, seconds: float = math.inf) -> Total:
         """With no budget of its own, it is exact, or it fails at the deadline."""
-        totals = self._within(seconds, lambda c, by: planner.count(c.source, self.queries[c], by))
-        total = Total(
-            sum(t.matched for t in totals.values()), all(t.is_exact for t in totals.values())
-        )
+        batches = {c: batch for batch in self._batches(ordered=False) for c in batch}
+
+        @cache
+        def together(first: Catalogue, budget: Deadline) -> int | None:
+            if batches[first][1:]:
+                with suppress(TooSlowError):
+                    return first.source.count_batch(
+                        [c.source for c in batches[first]], asked[first], budget
+                    )
+            return None
+
+        def count(catalogue: Catalogue, budget: Deadline) -> Total:
+            if (known := together(first := batches[catalogue][0], budget)) is not None:
+                return Total(known * (catalogue is first))
+            return planner.count(catalogue.source, asked[catalogue], budget)
+
+        asked = dict(self.queries)
+        totals = self._within(seconds, count).values()
+        total = Total(sum(t.matched for t in totals), all(t.is_exact for t in totals))
         if not total.is_exact and seconds == math.inf:
             raise TooSlowError(self.deadline.seconds)
         return total
@@ -166,12 +182,12 @@ class Search:
         if not client.is_answered and thread_time() > self._had_worked + WATCH_SECONDS:
             self._site.long_searches.pace(client.address)
 
-    def _batches(self) -> list[list[Catalogue]]:
+    def _batches(self, *, ordered: bool = True) -> list[list[Catalogue]]:
         """The catalogues, with those that can be asked in one go together."""
         batches: dict[object, list[Catalogue]] = {}
         for catalogue, query in sorted(self.queries.items(), key=lambda item: item[0].key):
             key = catalogue.source.batch_key()
-            is_whole = key and catalogue.source.plan(query) == Plan(query)
+            is_whole = key and (not ordered or catalogue.source.plan(query) == Plan(query))
             batches.setdefault((key, query) if is_whole else catalogue, []).append(catalogue)
         return list(batches.values())
 

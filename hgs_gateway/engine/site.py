@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from copy import copy
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from hgs_gateway.config.origin import Origin, origins
@@ -13,6 +13,8 @@ from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.access import Authenticator, Visitor, is_restricted, refusal
 from hgs_gateway.engine.fairness import LongSearches, Turn
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.fields import Field
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.registry import open_source
 
@@ -26,6 +28,7 @@ class Catalogue:
         self.key = origin.name
         self.settings = origin.settings
         self.name = self.settings.name or self.key
+        self._named: tuple[Layout, dict[str, Field], dict[str, Field]] | None = None
 
     @cached_property
     def source(self) -> Source:
@@ -35,11 +38,23 @@ class Catalogue:
     def is_indexed(self) -> bool:
         return self.origin.is_indexed
 
-    def attributes(self, *, fresh: bool = False) -> tuple[AttributeObject, ...]:
+    def attributes(
+        self, *, fresh: bool = False, unlisted: bool = False
+    ) -> tuple[AttributeObject, ...]:
         from hgs_gateway.ingest.attributes import attributes_of
 
-        source = self.source
-        return attributes_of(source.layout(), lambda column: source.values(column, fresh=fresh))
+        values = partial(self.source.values, fresh=fresh)
+        return attributes_of(self.source.layout(), values, unlisted=unlisted)
+
+    def fields(self, *, own: bool = False) -> dict[str, Field]:
+        """By each name that they answer to, or else by their own alone."""
+        from hgs_gateway.ingest.field_names import all_fields, own_fields
+
+        layout = self.source.layout()
+        if self._named is None or self._named[0] is not layout:
+            types = self.source.types()
+            self._named = layout, own_fields(layout, types), all_fields(layout, types)
+        return self._named[1] if own else self._named[2]
 
 
 class Site:

@@ -4,18 +4,25 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
 from hgs_gateway.formats.rfc822 import one_line
+from hgs_gateway.model.fields import plain_number
 from hgs_gateway.model.geojson import geometry
-from hgs_gateway.model.record import Listed, Record
+from hgs_gateway.model.record import ASSETS, Listed, Record
 from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import iso_instant
+
+_USUAL = ("uri", "name", "description", "origin", "start", "end", "footprint")
 
 
 class Export(Protocol):
     media_type: str
+
+    def __init__(self, extras: Sequence[str] = ()) -> None:
+        """`extras` names the fields that follow the usual ones."""
 
     def head(self) -> str: ...
 
@@ -40,27 +47,53 @@ def _properties(record: Record, origin: str) -> dict[str, str]:
     }
 
 
+def _apart(name: str) -> str:
+    return f"source:{name}" if name in _USUAL else name
+
+
 class Csv:
     media_type = "text/csv"
 
+    def __init__(self, extras: Sequence[str] = ()) -> None:
+        self._extras = extras
+
     def head(self) -> str:
-        return "uri,name,description,origin,start,end,footprint\n"
+        return ",".join(_USUAL) + (
+            "," + self._written([map(_apart, self._extras)]) if self._extras else "\n"
+        )
 
     def entries(self, found: Iterable[Listed]) -> str:
-        rows = ([*_properties(*listed).values(), _wkt(listed.record.footprint)] for listed in found)
-        return self._written(rows)
+        def cell(name: str, value: object) -> str:
+            return (
+                " ".join(value.values())
+                if name == ASSETS and isinstance(value, dict)
+                else one_line(as_text(value))
+            )
+
+        return self._written(
+            [
+                *_properties(record, origin).values(),
+                _wkt(record.footprint),
+                *(cell(n, extras.get(n)) for n in self._extras),
+            ]
+            for record, origin, extras in found
+        )
 
     def tail(self, error: str = "") -> str:
         return self._written([[f"Error: {error}"]]) if error else ""
 
-    def _written(self, rows: Iterable[list[str]]) -> str:
+    def _written(self, rows: Iterable[Iterable[str]]) -> str:
         """An apostrophe keeps a spreadsheet from running a cell as a formula.
 
         All cells are quoted, or one that splits at semicolons would find cells within a cell.
         """
         out = io.StringIO()
         safe = (
-            ["'" * cell.startswith(("=", "+", "-", "@")) + cell for cell in row] for row in rows
+            [
+                "'" * (cell.startswith(("=", "+", "-", "@")) and plain_number(cell) is None) + cell
+                for cell in row
+            ]
+            for row in rows
         )
         csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL).writerows(safe)
         return out.getvalue()
@@ -69,15 +102,15 @@ class Csv:
 class GeoJson:
     media_type = "application/geo+json"
 
-    def __init__(self) -> None:
-        self._comma = ""
+    def __init__(self, extras: Sequence[str] = ()) -> None:
+        self._comma, self._extras = "", extras
 
     def head(self) -> str:
         return '{"type": "FeatureCollection", "features": ['
 
     def entries(self, found: Iterable[Listed]) -> str:
         text = ""
-        for record, origin in found:
+        for record, origin, extras in found:
             properties = {
                 name: value or None for name, value in _properties(record, origin).items()
             }
@@ -85,10 +118,11 @@ class GeoJson:
                 "type": "Feature",
                 "id": record.uri,
                 "geometry": geometry(record.footprint),
-                "properties": properties,
+                "properties": properties
+                | {_apart(name): extras.get(name) for name in self._extras},
             }
             text, self._comma = (
-                f"{text}{self._comma}\n{json.dumps(feature, ensure_ascii=False)}",
+                f"{text}{self._comma}\n{json.dumps(feature, ensure_ascii=False, default=as_text)}",
                 ",",
             )
         return text

@@ -1,9 +1,13 @@
 """Write records as HGS entries."""
 
+from collections.abc import Mapping
+from typing import cast
+
 from hgs_gateway.formats.hgs_values import write_coverage, write_period
-from hgs_gateway.formats.rfc822 import one_line
+from hgs_gateway.formats.rfc822 import Block, one_line
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.record import ASSETS, Record
+from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import iso_period
 
 
@@ -39,3 +43,16 @@ def write_entry(record: Record, uri: str, query: Query) -> str:
     if record.link:
         text += f"X-Link: {record.link}\n"
     return text
+
+
+def field_lines(fields: Mapping[str, object]) -> Block:
+    """A line for each that has a value, and for each asset."""
+    pairs: list[tuple[str, object]] = []
+    for name, value in fields.items():
+        is_assets = name == ASSETS and isinstance(value, dict)
+        pairs += (
+            [(f"asset {n}", v) for n, v in cast(dict[str, str], value).items()]
+            if is_assets
+            else [(name, value)]
+        )
+    return [("X-Field", f"{name}: {as_text(value)}") for name, value in pairs if value is not None]

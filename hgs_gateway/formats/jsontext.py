@@ -12,10 +12,14 @@ def dumps(value: object) -> bytes:
     try:
         return orjson.dumps(value, as_text, orjson.OPT_PASSTHROUGH_DATETIME)
     except TypeError:  # An integer beyond 64 bits, say.
-        return orjson.dumps(loads(json.dumps(value, default=as_text).encode()))
+        return orjson.dumps(loads(json.dumps(value, default=_plain).encode()))
 
 
-def loads(data: bytes) -> Any:
+def _plain(value: object) -> object:
+    return loads(orjson.dumps(value)) if isinstance(value, orjson.Fragment) else as_text(value)
+
+
+def loads(data: bytes | str) -> Any:
     """NaN reads as null, and half a character as ``?``. Raises ValueError."""
     try:
         return orjson.loads(data)

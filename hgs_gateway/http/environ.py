@@ -30,8 +30,9 @@ def read_request(
     """Values in `environ` are bytes decoded as Latin-1, as WSGI has them."""
     headers = _headers(environ)
     query = environ.get("QUERY_STRING", "").encode("latin-1")
-    if len(query) > MAX_QUERY_BYTES:
-        raise RequestError(f"A query string may have up to {MAX_QUERY_BYTES:,} bytes.", 414)
+    # An area that was posted comes back, escaped, in the address of the next page.
+    if len(query) > (most := 3 * MAX_BODY_BYTES if b"intersects=" in query else MAX_QUERY_BYTES):
+        raise RequestError(f"A query string may have up to {most:,} bytes.", 414)
     client, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), headers, site)
     script = quote(environ.get("SCRIPT_NAME", "").encode("latin-1"), _PATH_SAFE).rstrip("/")
     if site.url and not cgi:

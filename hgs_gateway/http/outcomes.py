@@ -10,6 +10,10 @@ class Status(StrEnum):
     OK = "ok"
     LACKS_OBJECT = "lacks the object"
     """The site has no such Explain object, so none of its records can match."""
+    LACKS_FIELD = "lacks the field"
+    """The filter names a field that the site does not have, so none of its records can match."""
+    CANNOT_APPLY = "cannot apply"
+    """The site did not apply a filter or an order, and does not show what that would need."""
     TIMED_OUT = "timed out"
     REFUSED = "refused"
     HTML = "an HTML reply"
@@ -27,15 +31,15 @@ class Outcome:
 
     @property
     def failed(self) -> bool:
-        return self.status not in (Status.OK, Status.LACKS_OBJECT)
+        return self.status not in (Status.OK, Status.LACKS_OBJECT, Status.LACKS_FIELD)
 
     def __str__(self) -> str:
         count = f"{self.records:,} record{'s' * (self.records != 1)}"
-        state = (
-            count
-            if self.status is Status.OK
-            else self.status + f" after {count}" * bool(self.records)
-        )
+        state = self.status + f" after {count}" * bool(self.records)
+        if self.status is Status.OK:
+            state = count
+        elif self.status is Status.CANNOT_APPLY and self.records:
+            state = f"{count}, but cannot sort"
         return f"{self.name}: {state}" + f" ({self.detail})" * bool(self.detail)
 
 

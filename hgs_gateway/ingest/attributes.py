@@ -13,7 +13,7 @@ _FIRST_ID, _ID_COUNT = 100_000_000, 900_000_000  # Nine digits, which fit any cl
 
 
 def attributes_of(
-    layout: Layout, values_of: Callable[[str], Sequence[str]]
+    layout: Layout, values_of: Callable[[str], Sequence[str]], *, unlisted: bool = False
 ) -> tuple[AttributeObject, ...]:
     """An object's id comes from its name and its ancestors' names, so new data never moves it."""
     taken = {item.id for item, _ in layout.objects()}
@@ -34,10 +34,10 @@ def attributes_of(
             objects = tuple(ObjectSettings(name=v, values=(v,)) for v in values if v.strip())
         children = tuple(make(child, column, names) for child in objects)
         return AttributeObject(
-            id, item.name, item.description, item.uri, object_tests(item, column), children
+            id, item.name, item.description, item.uri, object_tests(item, column), children, column
         )
 
-    return tuple(make(item, "", ()) for item in layout.attributes)
+    return tuple(make(item, "", ()) for item in layout.attributes + layout.unlisted * unlisted)
 
 
 def object_tests(item: ObjectSettings, column: str) -> tuple[Condition, ...]:

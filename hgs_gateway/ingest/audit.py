@@ -91,7 +91,8 @@ class _Objects:
             for item, column in objects
             if (tests := object_tests(item, column))
         ]
-        self._numeric = {column for item, column in objects if item.is_range}
+        self._ranges = [(item, column) for item, column in objects if item.is_range]
+        self._numeric = {column for _, column in self._ranges}
         self._listed: dict[str, set[str]] = {c: set() for item, c in objects if item.lists_values}
 
     def add(self, record: Record, place: str) -> None:
@@ -103,9 +104,19 @@ class _Objects:
             if column in record.fields and len(values) <= MAX_LISTED_VALUES:
                 values.add(as_text(record.fields[column]))
 
+    def _is_on_a_scale(
+        self, item: ObjectSettings, column: str, unmet: list[tuple[ObjectSettings, str]]
+    ) -> bool:
+        """Among ranges that abut, some may well be empty."""
+        ranges = [other for other, held in self._ranges if held == column]
+        ends = {other.below for other in ranges} & {other.min for other in ranges} - {None}
+        return bool({item.min, item.below} & ends) and any((r, column) not in unmet for r in ranges)
+
     def finish(self) -> None:
-        for item, column, _ in self._unmet:
-            self._report.doubt("an Explain object matches no record", column, repr(item.name))
+        unmet = [(item, column) for item, column, _ in self._unmet]
+        for item, column in unmet:
+            if not self._is_on_a_scale(item, column, unmet):
+                self._report.doubt("an Explain object matches no record", column, repr(item.name))
         for column, values in self._listed.items():
             if len(values) > MAX_LISTED_VALUES:
                 message = f"over {MAX_LISTED_VALUES:,} values are too many for an attribute to list"

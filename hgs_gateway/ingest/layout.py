@@ -8,6 +8,8 @@ from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES, Fie
 from hgs_gateway.model.record import Core, FieldName
 
 MAX_LISTED_VALUES = 5000
+LIST_OF = "list of "
+_CODE = re.compile(r"(?i)(?:^|[^a-z])(?:doi|acronym|code|tile|short.?name|identifier)$|ShortName$")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _CORE = {core.value: core for core in Core}
 
@@ -27,6 +29,12 @@ class Layout:
     """False if only some columns are published, since a whole STAC item would show the others."""
     unique: tuple[str, ...] = ()
     """Columns of a database in which no value is repeated."""
+    types: dict[str, str] = field(default_factory=dict)
+    """Of the published columns and what is nested in them, such as "number" or "list of text"."""
+    typing: str = "none"
+    """Whether the source's "values" have types, its "columns" declare them, or it has "none"."""
+    unlisted: tuple[ObjectSettings, ...] = ()
+    """Attributes that Explain leaves out. Their ids were given out once, and still work."""
     withheld: tuple[str, ...] = ()
     """Those of a table that are not published, though no setting says so."""
     has_new_columns: bool = False
@@ -46,6 +54,18 @@ class Layout:
     def text_fields(self) -> tuple[FieldName, ...]:
         """What a free-text search looks in."""
         return tuple(_CORE.get(name, name) for name in self.text)
+
+    @property
+    def word_fields(self) -> tuple[FieldName, ...]:
+        """Those, and the attributes' values and codes such as a short name or a DOI."""
+        named = [
+            c for item, c in self.objects() if item.lists_values or str in map(type, item.values)
+        ]
+        return tuple(dict.fromkeys([*self.text_fields, *named, *self.code_columns]))
+
+    @property
+    def code_columns(self) -> list[str]:
+        return [column for column in self.other_columns() if _CODE.search(column)]
 
     def columns_of(self, role: str) -> list[str]:
         """The columns that a role reads."""
@@ -70,7 +90,7 @@ class Layout:
 
     def objects(self) -> Iterator[tuple[ObjectSettings, str]]:
         """Every configured Explain object, with the column that it has or inherits."""
-        pending = [(item, item.column) for item in reversed(self.attributes)]
+        pending = [(item, item.column) for item in reversed(self.attributes + self.unlisted)]
         while pending:
             item, column = pending.pop()
             yield item, column

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urljoin
 
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.ingest.rows import Cells, Row
@@ -67,6 +68,22 @@ def address_of(item: Mapping[str, Any]) -> str:
     held = [a for a in assets.values() if isinstance(a, dict)] if isinstance(assets, dict) else []
     data = [asset for asset in held if "data" in str(asset.get("roles"))] or held
     return _href(data[0]) if len(data) == 1 else ""
+
+
+def asset_addresses(item: Mapping[str, Any] | None) -> dict[str, str]:
+    """By name, for those that have a full address or can be given one."""
+    assets, base = (item or {}).get("assets"), address_of({"links": (item or {}).get("links")})
+    found = {}
+    for name, asset in assets.items() if isinstance(assets, dict) else ():
+        with suppress(ValueError, TypeError, LookupError, AttributeError):
+            found[name] = _href(asset) or absolute_uri(urljoin(base, asset["href"]))
+    return {name: address for name, address in found.items() if address}
+
+
+def needs_resolving(asset: object) -> bool:
+    """Whether its address is relative, or may hold a password."""
+    href = asset.get("href") if isinstance(asset, dict) else None
+    return isinstance(href, str) and ("@" in href or "://" not in href)
 
 
 def _href(link: dict[str, Any]) -> str:

@@ -16,6 +16,7 @@ class AttributeObject:
     uri: str = ""
     tests: tuple[Condition, ...] = ()
     children: tuple[AttributeObject, ...] = ()
+    column: str = ""
 
     def walk(self) -> Iterator[AttributeObject]:
         """This object and all its descendants, each mother before her children."""

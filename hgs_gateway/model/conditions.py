@@ -14,7 +14,7 @@ from hgs_gateway.model import patterns
 from hgs_gateway.model.fields import Field, Value
 from hgs_gateway.model.record import FieldName, Record
 from hgs_gateway.model.space import Area
-from hgs_gateway.model.text import as_text, fold
+from hgs_gateway.model.text import as_text, bare, fold
 from hgs_gateway.model.time import Instant, Period
 
 
@@ -24,11 +24,15 @@ class Contains:
 
     fields: tuple[FieldName, ...]
     text: str
+    ignores_accents: bool = False
+
+    def plain(self, text: str) -> str:
+        return bare(text) if self.ignores_accents else fold(text)
 
     def matches(self, record: Record) -> bool:
-        needle = fold(self.text)
+        needle = self.plain(self.text)
         return any(
-            needle in fold(as_text(value))
+            needle in self.plain(as_text(value))
             for field in self.fields
             for value in record.values(field)
         )
@@ -212,7 +216,7 @@ def alternatives(condition: Condition) -> Iterator[Condition]:
 def needles(condition: Condition, fields: tuple[FieldName, ...]) -> list[str] | None:
     """Texts of which every match has one in these fields, if that follows. An index finds them."""
     match condition:
-        case Contains(within, text) if text and set(within) <= set(fields):
+        case Contains(within, text, False) if text and set(within) <= set(fields):
             return [text]
         case Like(field) if condition.literal and field.texts and set(field.texts) <= set(fields):
             return [condition.literal]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from enum import Enum, StrEnum, auto
 from itertools import starmap
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.space import envelope
@@ -31,8 +31,6 @@ class FieldType(StrEnum):
     NUMBER = auto()
     INSTANT = auto()
     BOOLEAN = auto()
-    ANY = auto()
-    """Not known for the whole column. Each value is a number if it is plainly one, or else text."""
 
 
 class Derived(Enum):
@@ -95,13 +93,11 @@ class Field(NamedTuple):
             cells = [cell for column in name for cell in record.values(column)]
         else:
             cells = record.values(name)
-        if self.type is FieldType.ANY and record.document is not None:  # Its JSON has types.
-            cells = [Typed(cell) if isinstance(cell, str) else cell for cell in cells]
         return self.read(cells)
 
     def read(self, cells: Iterable[object]) -> Sequence[Value]:
         if self.is_list:
-            cells = [m for cell in cells for m in (cell if isinstance(cell, list) else [cell])]
+            cells = [m for cell in cells for m in members(cell)]
         return [v for v in map(READERS[self.type], cells) if v is not None] or self.default
 
     @property
@@ -114,14 +110,14 @@ class Field(NamedTuple):
         return self.name if isinstance(self.name, tuple) else (self.name,)
 
 
-class Typed(str):
-    """Text that its source says is text, whatever it looks like."""
-
-
 START, END, MODIFIED = (
     Field(name, FieldType.INSTANT) for name in (Derived.START, Derived.END, Derived.MODIFIED)
 )
 NOTHING = Field(Derived.NOTHING)
+
+
+def members(cell: Any) -> Sequence[object]:
+    return cell if type(cell) in (list, tuple) else [cell]
 
 
 def dcmi_type(text: str) -> str:
@@ -140,19 +136,12 @@ def _text(cell: object) -> str | None:
 
 
 def _instant(cell: object) -> Instant | None:
-    if isinstance(cell, int | float):
-        return cell
+    if type(cell) in (int, float):
+        return cast(Instant, cell)
     with suppress(ValueError, OverflowError):
         period = cell if isinstance(cell, Period) else read_time(as_text(cell).strip()[:100])
         return period.start if period else None
     return None
-
-
-def _any(cell: object) -> Value | None:
-    if type(cell) in (int, float):
-        return cast(float, cell)
-    number = None if isinstance(cell, Typed) else plain_number(as_text(cell))
-    return _text(cell) if number is None else number
 
 
 READERS: dict[FieldType, Callable[[object], Value | None]] = {
@@ -160,5 +149,4 @@ READERS: dict[FieldType, Callable[[object], Value | None]] = {
     FieldType.NUMBER: as_number,
     FieldType.INSTANT: _instant,
     FieldType.BOOLEAN: lambda cell: {"true": True, "false": False}.get(as_text(cell).lower()),
-    FieldType.ANY: _any,
 }

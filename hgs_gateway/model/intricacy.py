@@ -18,7 +18,7 @@ MAX_CROSSINGS = 20_000  # And one for each vertex.
 MAX_OVERLAPS = 20_000_000  # And 200 for each vertex.
 _OVERLAY_WEIGHT = 5  # Cutting or joining costs this many times what a check does.
 _TRIVIAL = 12  # Vertices.
-_SMALL = 64
+_LITTLE = 2000
 _SAMPLE = 256
 
 
@@ -38,8 +38,9 @@ class Allowance:
         self._check()
         if isinstance(shape, shapely.Polygon):
             vertices = shapely.count_coordinates(shape)
-            small = vertices <= _SMALL
-            self._spend(vertices**2 // 2 if small else _overlaps(_edges([shape])), 0)
+            most = vertices**2 // 2  # Not worth counting while even the most is little.
+            is_little = most < max(_LITTLE, self._overlaps // 50)
+            self._spend(most if is_little else _overlaps(_edges([shape])), 0)
         return shape.is_valid
 
     def before_overlay(self, shapes: Sequence[BaseGeometry]) -> None:

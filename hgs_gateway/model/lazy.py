@@ -28,3 +28,20 @@ class LazyMapping(Mapping[str, object]):
 
     def __len__(self) -> int:
         return len(self._mapping())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self.items()),)
+
+
+class PackedItem(LazyMapping):
+    """A STAC item whose large members can go out as the JSON that they were stored as."""
+
+    __slots__ = ("_packed", "_unpack")
+
+    def __init__(self, unpack: Callable[[Any, bool], dict[str, Any]], packed: object) -> None:
+        self._make, self._held = lambda held: unpack(held, False), packed
+        self._unpack, self._packed = unpack, packed
+
+    def shallow(self) -> dict[str, Any]:
+        """With those members that need no change left as `orjson.Fragment`."""
+        return self._unpack(self._packed, True)

@@ -34,8 +34,11 @@ class SortKey(NamedTuple):
     ignores_case: bool = False
 
     def value(self, record: Record) -> Value | None:
+        return self.first(self.field.values(record))
+
+    def first(self, values: Sequence[Value]) -> Value | None:
         """A list sorts by its first member."""
-        value = next(iter(self.field.values(record)), None)
+        value = values[0] if values else None
         if isinstance(value, str):
             return (fold(value) if self.ignores_case else value)[:SORTED_CHARACTERS]
         return value

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from enum import Enum
 from types import MappingProxyType
 from typing import NamedTuple
@@ -24,6 +24,8 @@ class Core(Enum):
 
 
 FieldName = Core | str  # A string names one of the source's own columns.
+_MAX_NESTING = 4
+ASSETS = "assets"  # Among the fields that are shown, the addresses of an item's assets by name.
 
 
 class Position(NamedTuple):
@@ -75,7 +77,18 @@ class Record(NamedTuple):
         if field is Core.KEYWORDS:
             return self.keywords
         value = self.fields.get(field) if isinstance(field, str) else getattr(self, field.value)
+        if value is None and isinstance(field, str) and "." in field:
+            value = next((cell for name, cell in leaves(self.fields) if name == field), None)
         return () if value is None or value == "" else (value,)
+
+
+def leaves(cells: Mapping[str, object], above: str = "") -> Iterator[tuple[str, object]]:
+    """The values that are not objects. A nested one is named ``outer.inner``."""
+    for name, value in cells.items():
+        if isinstance(value, dict) and above.count(".") < _MAX_NESTING:
+            yield from leaves(value, f"{above}{name}.")
+        else:
+            yield f"{above}{name}", value
 
 
 class Listed(NamedTuple):
@@ -83,3 +96,5 @@ class Listed(NamedTuple):
 
     record: Record
     origin: str
+    extras: Mapping[str, object] = MappingProxyType({})
+    """The fields that were asked for."""

@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any, cast
 
+import numpy
 import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
@@ -38,6 +40,29 @@ class Region(Area):
 
     def touches(self, footprint: Footprint) -> bool:
         return True in self.touched_parts(footprint)
+
+    def touched(self, footprints: list[Footprint]) -> list[bool]:
+        shapes = shapely.from_wkb([footprint.wkb for footprint in footprints])
+        for number in numpy.flatnonzero(shapely.is_missing(shapes)):
+            shapes[number] = to_geometry(footprints[number])
+        parts, owners = shapely.get_parts(shapes, return_index=True)
+        found = owners[self._passing(shapely.intersects, parts)]
+        return cast(list[bool], numpy.isin(numpy.arange(len(shapes)), found).tolist())
+
+    def sift(self, west: Any, south: Any, east: Any, north: Any, margin: float) -> tuple[Any, Any]:
+        """For arrays of envelopes: which hold what surely touches it, and which are in doubt."""
+        boxes = shapely.box(west - margin, south - margin, east + margin, north + margin)
+        is_near = self._passing(shapely.intersects, boxes)
+        is_sure = is_near.copy()
+        is_sure[is_near] = self._passing(shapely.contains_properly, boxes[is_near])
+        return is_sure, is_near & ~is_sure
+
+    def _passing(self, test: Any, shapes: Any) -> Any:
+        """Whether any part so relates to each shape."""
+        theirs, ours = self._tree.query(shapes)
+        passes = numpy.zeros(len(shapes), bool)
+        passes[theirs[test(self._tree.geometries[ours], shapes[theirs])]] = True
+        return passes
 
     def touched_parts(self, footprint: Footprint) -> Iterator[bool]:
         shapes: list[BaseGeometry] = []

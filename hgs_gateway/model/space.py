@@ -75,6 +75,9 @@ class Area:
             return self._touches_part(footprint, 0)
         return True in self.touched_parts(footprint)
 
+    def touched(self, footprints: list[Footprint]) -> list[bool]:
+        return list(map(self.touches, footprints))
+
     def touched_parts(self, footprint: Footprint) -> Iterator[bool]:
         """For each part of a footprint, whether it touches the area. Edges count."""
         shapes: list[Shape] = []

@@ -8,13 +8,13 @@ from typing import NamedTuple
 from hgs_gateway.model.conditions import Condition
 from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.fields import Field, Value
+from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.time import DAY, calendar_date, day_number
+from hgs_gateway.model.time import DAY, ONGOING, Period, calendar_date, day_number
 
 MAX_STEPS = 200
 WIDE_CELLS = 4  # A record wider or taller than this many cells has no meaningful middle.
-MIN_WIDE = 10  # Degrees. However small the cells are, an ordinary scene is still drawn.
+UNITS = 100  # In a degree.
 _STEPS = (1, 3, 12, 60, *(12 * 10**power for power in range(1, 12)))  # In months.
 
 
@@ -30,8 +30,13 @@ class Breakdown(NamedTuple):
     fields: tuple[Field, ...] = ()
     """The records with each value of these."""
     conditions: tuple[Condition, ...] = ()
-    cell: float = 5
-    """The side of the grid's cells in degrees. They start from 180°W and the South Pole."""
+    cell: int = 5 * UNITS
+    """The side of the grid's cells, in `UNITS`. They start from 180°W and the South Pole."""
+
+    @property
+    def widest(self) -> int:
+        """In degrees. However small the cells are, an ordinary scene is still drawn."""
+        return max(10, WIDE_CELLS * self.cell // UNITS)
 
 
 @dataclass
@@ -55,21 +60,25 @@ class Summary:
         self.matched += 1
         self.values.update({(n, value) for n, f in enumerate(fields) for value in f.values(record)})
         self.passed.update(n for n, test in enumerate(conditions) if test.matches(record))
-        if record.period and (times := [time for time in record.period if math.isfinite(time)]):
-            self.days[day := int(times[0] // DAY)] += 1  # One with no start counts by its end.
+        if (day := day_of(record.period)) is not None:
+            self.days[day] += 1
             self.span = min((day, *self.span)), max((day, *self.span))
         if record.footprint:
-            x, y, breadth = middle_of(record.footprint)
-            cell = int((x + 180) // size), int(min(y + 90, 180 - size / 2) // size)
-            self.cells[cell if breadth <= max(WIDE_CELLS * size, MIN_WIDE) else None] += 1
+            x, y, breadth = middle_of(box_around(record.footprint.boxes))
+            self.cells[(x // size, y // size) if breadth <= self.breakdown.widest else None] += 1
 
 
-def middle_of(footprint: Footprint) -> tuple[float, float, float]:
-    """Of the least box around it, which may cross the meridian; and that box's longer side."""
-    west, south, east, north = box_around(footprint.boxes)
+def middle_of(box: Box) -> tuple[int, int, int]:
+    """In `UNITS` from 180°W and the South Pole, and the box's longer side in whole degrees."""
+    west, south, east, north = box
     width = east - west + 360 * (west > east)
-    x = west + width / 2
-    return x - 360 * (x >= 180), (south + north) / 2, max(width, north - south)
+    x, y = int((west + width / 2 + 180) * UNITS), int(((south + north) / 2 + 90) * UNITS)
+    return x % (360 * UNITS), min(y, 180 * UNITS - 1), math.ceil(max(width, north - south))
+
+
+def day_of(period: Period | None) -> int | None:
+    """The day of the start. A period with none counts by its end."""
+    return next((int(time // DAY) for time in period or () if abs(time) != ONGOING), None)
 
 
 def calendar_steps(first: int, last: int) -> list[int]:

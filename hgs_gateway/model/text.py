@@ -12,6 +12,8 @@ from hgs_gateway.model.time import Period, from_datetime, iso_instant, iso_perio
 # Joins folded values so that they can be searched as one. `fold` never returns it.
 SEPARATOR = "\x1f"
 
+STROKED = str.maketrans("øłđħ", "oldh")  # Unicode does not part these from their strokes.
+_ACCENTS = re.compile("[\u0300-\u036f]")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
@@ -24,6 +26,13 @@ def fold(text: str) -> str:
         text = unicodedata.normalize("NFC", text.replace("ı", "i"))
         text = text.replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd")  # As SQLite reads them.
     return text.replace("\0", "\ufffd").replace(SEPARATOR, "\ufffd")
+
+
+def bare(text: str) -> str:
+    """Text without case or accents. Marks that spell, as in kana or Devanagari, stay."""
+    if (text := fold(text)).isascii():
+        return text
+    return _ACCENTS.sub("", unicodedata.normalize("NFD", text)).translate(STROKED)
 
 
 def as_text(value: object) -> str:
@@ -54,6 +63,8 @@ def as_text(value: object) -> str:
 
 def as_number(value: object) -> float | None:
     """A cell as a finite number, with a period or a comma as the decimal mark, or else None."""
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, str):
         value = value.strip().replace("\u2212", "-")
         if not _NUMBER.fullmatch(value):

@@ -21,7 +21,10 @@ from hgs_gateway.serving.routes import PROTOCOLS, Protocol, handler_of, protocol
 
 access_log = logging.getLogger("hgs_gateway.access")
 
-_CORS = {"Access-Control-Allow-Origin": "*", "Access-Control-Expose-Headers": "ETag, Link"}
+_CORS = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Expose-Headers": "ETag, Link, X-Matched, X-Matched-At-Least",
+}
 
 
 def respond(

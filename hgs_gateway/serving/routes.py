@@ -69,6 +69,7 @@ _HGS = (
     Route(r"/?", _READ, "protocols.hgs.advertise:advertise", _PAGE),
     Route(r"(?:/collections/([^/]+))?/hgs\.txt", _READ, "protocols.hgs.advertise:advertise"),
     Route(r"/search(?:/([^/]+))?/?", _READ_OR_POST, "protocols.hgs.search:search", _PAGE),
+    Route(r"/summary(?:/([^/]+))?/?", _READ_OR_POST, "protocols.hgs.summary:summary"),
     Route(r"/explain/([^/]+)\.txt", _READ, "protocols.hgs.explain:explain"),
     Route(r"/record/([^/]+)/([^/]+)", _READ, "protocols.hgs.record:record",
           "web.record_page:record_page"),

@@ -65,12 +65,19 @@ class Source(ABC):
     def changed(self) -> float:
         """When the layout or an attribute's values last may have changed, as a Unix time."""
 
+    def types(self) -> Mapping[str, str]:
+        return self.layout().types
+
     def plan(self, query: Query) -> Plan:
         return Plan(replace(query, order=()))
 
     def known_count(self, query: Query) -> int | None:
         """How many records match, where that costs next to nothing."""
         return None
+
+    def counts_quickly(self, query: Query) -> bool:
+        """Whether `count` costs about as much as a page."""
+        return False
 
     def count(self, query: Query, deadline: Deadline) -> int | None:
         """None leaves it to the engine, which reads the matches. So does `summarise`."""
@@ -96,6 +103,9 @@ class Source(ABC):
         """
         with closing(self.search(query, deadline)) as records:
             yield from zip(repeat(0), records)
+
+    def count_batch(self, sources: Sequence[Any], query: Query, deadline: Deadline) -> int | None:
+        return None
 
     def changes(
         self, span: Period, resume: Position | None, deadline: Deadline

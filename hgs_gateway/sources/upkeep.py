@@ -1,24 +1,29 @@
 """Keep a catalogue's index current. Whatever goes wrong, the old index stays in place."""
 
+import gc
+import json
 import math
 import os
 import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
+from errno import EDQUOT, EFBIG, ENOSPC
+from itertools import islice
 from pathlib import Path
 
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.errors import SourceError
+from hgs_gateway.errors import OperatorError, SourceError
 from hgs_gateway.ingest.detect.doubts import require_clear
 from hgs_gateway.ingest.feed import lay_out
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.progress import progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.sources.base import Records
+from hgs_gateway.sources.index.file import OpenIndex
 from hgs_gateway.sources.index.history import carry_over
-from hgs_gateway.sources.index.schema import Meta
-from hgs_gateway.sources.index.source import OpenIndex
+from hgs_gateway.sources.index.schema import FORMAT, Meta
 from hgs_gateway.sources.index.writer import PASSES, write_index
 from hgs_gateway.sources.registry import open_feed
 from hgs_gateway.version import __version__
@@ -48,7 +53,7 @@ def made_from(origin: Origin) -> dict[str, str]:
 
 
 def is_current(origin: Origin, meta: Meta) -> bool:
-    if meta.layout.has_new_columns and origin.known_columns is None:
+    if meta.format < FORMAT or (meta.layout.has_new_columns and origin.known_columns is None):
         return False
     interval = origin.settings.refresh_seconds or math.inf
     return meta.made_from == made_from(origin) and time.time() < meta.built + interval
@@ -73,16 +78,23 @@ def refresh(
     target = origin.index_path
     draft = target.with_suffix(".draft")
     with _explained(target), _locked(target):
-        old, wanted = existing(origin), made_from(origin)
+        old = existing(origin)
         if not anew and old and is_current(origin, old):  # Another build got there first.
             return old, False
         try:
             draft.unlink(missing_ok=True)
-            meta = build(origin, draft, wanted, shown=shown)
+            try:
+                meta = build(origin, draft, made_from(origin), shown=shown)
+            except OperatorError as error:
+                if not old or old.format == FORMAT:
+                    raise
+                draft.unlink(missing_ok=True)
+                meta = _migrated(target, draft)
+                meta.report.doubt(f"the index was converted as it stood, since {error}", "", "")
             if old and not force:
                 _require_no_loss(origin, old, meta)
             if old:
-                _carry_history(draft, target, old)
+                _carry_history(draft, target)
             _put_in_place(draft, target)
         finally:
             draft.unlink(missing_ok=True)
@@ -90,7 +102,7 @@ def refresh(
 
 
 def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) -> Meta:
-    with closing(open_feed(origin)) as feed, ExitStack() as bars:
+    with closing(open_feed(origin)) as feed, ExitStack() as bars, _seldom_collecting():
         (layout, survey), report = lay_out(origin, feed, shown=shown), Report()
         require_clear(origin.name, layout, survey)
         advance = None
@@ -115,6 +127,35 @@ def build(origin: Origin, path: Path, wanted: dict[str, str], *, shown: bool) ->
                 wanted,
                 lambda n: advance and advance(n),
             )
+
+
+@contextmanager
+def _seldom_collecting() -> Iterator[None]:
+    """Rows make no cycles, but so many objects that the collector would never rest."""
+    usual = gc.get_threshold()
+    gc.set_threshold(500_000)
+    try:
+        yield
+    finally:
+        if usual[0] != 500_000:  # Else another build is to put it back.
+            gc.set_threshold(*usual)
+
+
+def _migrated(target: Path, draft: Path) -> Meta:
+    """An index of format 1 in today's format, from its own records."""
+    from hgs_gateway.ingest.detect.types import has_types
+
+    with closing((old := OpenIndex(target)).db):
+        is_typed = has_types(
+            record.document or record.fields for record in islice(old.records(), 1000)
+        )
+        layout = replace(old.meta.layout, typing="values" if is_typed else "none")
+        stored = old.db.execute("SELECT id, document FROM collections WHERE id != ''")
+        collections = {id: json.loads(document) for id, document in stored}
+        report, made_from = old.meta.report, old.meta.made_from
+        return write_index(
+            draft, layout, old.records(), report, collections, made_from, int, are_told_apart=True
+        )
 
 
 def _is_damaged(path: Path, *, thorough: bool) -> bool:
@@ -142,10 +183,11 @@ def _require_no_loss(origin: Origin, old: Meta, new: Meta) -> None:
             )
 
 
-def _carry_history(draft: Path, target: Path, old: Meta) -> None:
+def _carry_history(draft: Path, target: Path) -> None:
     """That of a damaged index is lost, and the new one starts afresh."""
     if not _is_damaged(target, thorough=True):
-        carry_over(draft, target, old.first_built)
+        with closing((old := OpenIndex(target)).db):
+            carry_over(draft, old, target)
 
 
 def _put_in_place(draft: Path, target: Path) -> None:
@@ -181,10 +223,8 @@ def _locked(target: Path) -> Iterator[None]:
 def _explained(target: Path) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        raise SourceError(f"Cannot write an index in {target.parent}: {error.strerror}") from None
-    except sqlite3.Error as error:
-        hint = ""
-        if "full" in str(error) or "I/O" in str(error):
-            hint = ". It needs room there and in the temporary folder (set by SQLITE_TMPDIR)."
-        raise SourceError(f"Cannot write an index in {target.parent}: {error}{hint}") from None
+    except (OSError, sqlite3.Error) as error:
+        why = getattr(error, "strerror", None) or str(error)
+        if getattr(error, "errno", 0) in (ENOSPC, EDQUOT, EFBIG) or "full" in why or "I/O" in why:
+            why += ". It needs room there and in the temporary folder (set by SQLITE_TMPDIR)."
+        raise SourceError(f"Cannot write an index in {target.parent}: {why}") from None

@@ -34,9 +34,9 @@ def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], li
         tuple(criteria.texts),
         _object_names(asked),
         limit,
-    )
+    ).asking(criteria)
     with closing(Session(min(MAX_SECONDS, site.settings.search_seconds), named)) as session:
-        return federate(session, entries, wanted)
+        return federate(session, entries, wanted)[:2]
 
 
 def _object_names(asked: SearchRequest) -> tuple[str, ...]:

@@ -83,7 +83,7 @@ def _export_of_all(site: Site, request: Request, key: str | None) -> Reply:
         )
     export = writer.export
     trouble = [str(outcome) for outcome in found.outcomes if outcome.failed]
-    trouble += [f"Only the newest {len(found.items)} records are here."] * (
+    trouble += [f"Only the first {len(found.items)} records are here."] * (
         len(found.items) == MAX_PAGE
     )
     text = (
@@ -121,6 +121,7 @@ def _everywhere(asked: SearchRequest, usual_size: int) -> Found:
     if (end := size * number) > MAX_PAGE:
         raise RequestError(f"A search of other sites goes up to {MAX_PAGE} records. Narrow it.")
     own: list[Item] = []
+    asked.shown = [*asked.shown, *(name for name, _ in asked.criteria.sort)]  # To merge by.
     with suppress(UnavailableError):  # Its remarks will say so.
         own, _ = _own_items(asked, end + 1)
     theirs, outcomes = search_elsewhere(asked, end + 1)
@@ -128,7 +129,7 @@ def _everywhere(asked: SearchRequest, usual_size: int) -> Found:
         status = Status.ERROR if asked.search.missing else Status.OK
         outcomes.insert(0, Outcome(asked.name, asked.address(), status, len(own)))
     links = {item.listed.record.uri: item.link for item in own}
-    merged = collate([*(item.listed for item in own), *theirs])
+    merged = collate([*(item.listed for item in own), *theirs], asked.criteria.sort)
     uris = [listed.record.uri for listed in merged]
     items = [
         Item(listed, links.get(uri, uri * is_web_address(uri)))

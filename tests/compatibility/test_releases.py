@@ -3,6 +3,8 @@
 import json
 import re
 import shutil
+import sqlite3
+from contextlib import closing
 from urllib.parse import quote
 
 import pytest
@@ -87,6 +89,21 @@ def test_its_indexes_are_brought_up_to_date_with_their_history(site, replies, ga
     for url, reply in replies.items():
         answer = visitor.get(url.removeprefix(SCRIPT), base_url=SCRIPT)
         assert content(answer) == content(reply), url
+
+
+def test_an_index_is_migrated_when_its_source_has_gone(site, replies, gateway, hgs, tmp_path):
+    copy = shutil.copytree(site, tmp_path / "site")
+    (copy / "scenes.csv").unlink()
+    hgs("index", copy / "hgs.toml")
+    with closing(sqlite3.connect(copy / "hgs-index/scenes.sqlite")) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+    visitor = gateway(copy / "hgs.toml")
+    for url, reply in replies.items():
+        answer = visitor.get(url.removeprefix(SCRIPT), base_url=SCRIPT)
+        assert content(answer) == content(reply), url
+    asked = "/search/scenes?filter=cloud<20&sort=-cloud&count=true&limit=5"
+    new, old = visitor.get(asked, base_url=SCRIPT), TODAY.get(site, asked)
+    assert (new.entries, new.header["X-Matched"]) == (old.entries, old.header["X-Matched"])
 
 
 PROGRAM = """

@@ -32,7 +32,7 @@ TABLES = {
     "open": [{"id": "plain"}],
     "vault": [{"id": f"v{n}", "title": "hush", "kind": f"hush{n % 2}"} for n in range(6)],
 }
-OWN = ["/search/vault", "/explain/vault.txt", "/record/vault/v1"]
+OWN = ["/search/vault", "/summary/vault", "/explain/vault.txt", "/record/vault/v1"]
 OWN += [f"/stac/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/queryables")]
 OWN += ["/ssw/vault", "/neuro/vault"]
 OWN += [
@@ -42,7 +42,16 @@ OWN += [
 ]
 OWN += ["/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:localhost:vault/v1"]
 SHARED = ["/", "/hgs.txt", "/collections/both/hgs.txt", "/search", "/search/both", "/health"]
-SHARED += ["/stac", "/stac/collections", "/stac/search", "/sddi", "/ssw", "/neuro"]
+SHARED += [
+    "/summary",
+    "/search?fields=*&count=true",
+    "/stac",
+    "/stac/collections",
+    "/stac/search",
+    "/sddi",
+    "/ssw",
+    "/neuro",
+]
 SHARED += [
     "/sru?query=cql.allRecords=1",
     "/oai?verb=ListSets",

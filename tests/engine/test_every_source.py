@@ -8,12 +8,16 @@ import pytest
 
 from hgs_gateway import create_app
 from hgs_gateway.engine import planner
+from hgs_gateway.formats import summaries
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.report import Report
+from hgs_gateway.model.conditions import Range
 from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.fields import Field
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.sources import sorting
-from hgs_gateway.sources.index import tree
+from hgs_gateway.sources.index import column_writer, tree
 from hgs_gateway.sources.registry import open_feed
 from hgs_gateway.sources.sql import keyset
 from tests.databases import Sqlite
@@ -71,6 +75,8 @@ def site(request, tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(tree, "WORTH_PACKING", 0)
         patch.setattr(tree, "RUN", 300)
+        for name, size in ("RUN", 400), ("_BATCH", 150), ("CHUNK", 500):
+            patch.setattr(column_writer, name, size)
         app = create_app(folder / "hgs.toml")
     with closing(app.extensions["hgs_gateway"]) as site:
         yield site
@@ -137,6 +143,20 @@ def test_orders_cursors_and_counts_agree_with_brute_force(site, catalogue, every
         query = replace(query, order=synthetic.order(chance))
         sizes.add(synthetic.assert_pages_and_totals(site, catalogue, everything, query, chance))
     assert min(sizes) < 10 < 300 < max(sizes)
+
+
+def test_summaries_agree_with_brute_force(site, catalogue, everything):
+    chance = random.Random(4)
+    tests = Range(synthetic.CLOUD, None, 10, has_high=False), Range(synthetic.CLOUD, 10)
+    for _ in range(15):
+        query = synthetic.query(chance, catalogue.source.layout().text_fields)
+        breakdown = Breakdown((Field("platform"), synthetic.CLOUD), tests, chance.choice([25, 500]))
+        wanted = Summary(breakdown)
+        for record in filter(query.matches, everything):
+            wanted.add(record)
+        found = planner.summarise(catalogue.source, query, breakdown, Deadline())
+        assert summaries.document({"c": found}, {}) == summaries.document({"c": wanted}, {}), query
+        assert (+found.values, +found.passed) == (wanted.values, wanted.passed), query
 
 
 def test_the_extent_is_that_of_all_records(catalogue, everything):

@@ -132,6 +132,7 @@ def _condition(chance, searched):
             ),
             lambda: In(CLOUD, frozenset(chance.sample(range(100), 9))),
             lambda: Not(Range(CLOUD)),
+            lambda: Contains((*searched, "platform"), chance.choice([*NEEDLES, "spot"]), True),
             lambda: Or(
                 (Touches(Area.box(170, -10, -170, 10)), During(before=from_datetime(FIRST_DAY)))
             ),
@@ -148,7 +149,7 @@ def order(chance):
         END,
         Field("platform"),
         Field(Core.TITLE),
-        Field("cloud", FieldType.ANY),
+        Field("cloud"),
     ]
     return order_of(
         SortKey(f, chance.random() < 0.5) for f in chance.sample(fields, chance.choice([1, 1, 2]))

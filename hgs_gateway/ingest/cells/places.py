@@ -85,6 +85,10 @@ def read_quadrilateral(value: object) -> Sequence[float]:
             return list(map(float, found.groups())) if found else ()
     elif isinstance(value, bytes) and value[:-80] in _QUADRILATERAL_HEADS:
         return struct.unpack("<10d", value[-80:])
+    match value:
+        case {"type": "Polygon", "coordinates": [[[_, _], [_, _], [_, _], [_, _], [_, _]] as ring]}:
+            numbers = [number for point in ring for number in point]
+            return numbers if set(map(type, numbers)) == {float} else ()
     return ()
 
 

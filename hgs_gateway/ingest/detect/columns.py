@@ -18,6 +18,7 @@ from hgs_gateway.ingest.detect import descriptive
 from hgs_gateway.ingest.detect.places import find_box_order, find_place
 from hgs_gateway.ingest.detect.survey import Column, Survey
 from hgs_gateway.ingest.detect.times import find_modified, find_time, format_of
+from hgs_gateway.ingest.detect.types import has_types, types_of
 from hgs_gateway.ingest.layout import Layout
 
 _SEARCHED = ("title", "description", "keywords", "id")
@@ -48,13 +49,24 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     layout = replace(layout, bbox_order=settings.bbox_order or find_box_order(layout, survey))
     if settings.text is None:
         layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
+    is_typed = has_types(row.cells for row in survey.sample)
+    kept = {*layout.other_columns(), *(getattr(layout.fields, role) for role in TEXT_ROLES)}
+    cells = ({n: v for n, v in row.cells.items() if n in kept} for row in survey.sample)
+    types = types_of(cells, is_typed=is_typed)
+    layout = replace(layout, types=types, typing="values" if is_typed else "none")
     if settings.attributes is None:
         roles = ("id", "uri", "description", "keywords", *PLACE_ROLES, *TIME_ROLES, "crs")
         spare = _without(columns, layout, roles)
         spare = [
             c for c in spare if c.name != layout.fields.title or c.key not in ("title", "name")
         ]
-        layout = replace(layout, attributes=descriptive.find_attributes(spare, survey))
+        found = descriptive.find_attributes(spare, survey)
+        useful = [item for item in found if descriptive.is_useful(survey.column(item.column))]
+        layout = replace(
+            layout,
+            attributes=(*useful, *descriptive.find_ranges(spare, types)),
+            unlisted=tuple(item for item in found if item not in useful),
+        )
     return layout
 
 

@@ -1,7 +1,7 @@
 """Find the columns that name and describe a record, and those that make good attributes."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.ingest.cells.times import read_period
@@ -30,6 +30,18 @@ _NOT_THE_RECORD = ("thumb", "browse", "preview", "quicklook", "licen", "terms", 
 _NOT_A_TITLE = ("file", "short", "provider", "platform", "sensor", "instrument", "satellite",
                 "creator", "author", "user", "contact", "type", "state", "country", "collection",
                 "mission", "publisher", "organization", "organisation", "owner", "job")  # fmt: skip
+_NOT_CHOSEN_BY = ("crs", "srs", "epsg", "srid", "doi", "citation", "checksum", "schema")
+_CODED = re.compile(r"10\.\d{4,}/|EPSG:|urn:")
+_CLOUD = (
+    r"(?:eo|scene|landsat)?cloud(?:s|iness|y)?(?:cover(?:age)?|fraction)?(?:percent(?:age)?|pct)?"
+)
+# A column's name, the values that fit it, and where each range starts.
+_RANGES: tuple[tuple[str, tuple[float, float], Sequence[float | None]], ...] = (
+    (_CLOUD, (-1, 100), (0, 10, 30, 50, 70, 90)),
+    (r"mag(?:nitude)?", (-3, 11), (None, 3, 4, 5, 6, 7)),
+    (r"(?:eo)?gsd|(?:spatial|ground)?resolution(?:m|met(?:er|re)s)?",
+     (0, 1e6), (0, 0.5, 1, 5, 15, 50, 250)),
+)  # fmt: skip
 _BY_NAME = {
     "description": ("description", "abstract", "summary", "desc", "descr", "notes", "comment",
                     "comments", "remarks", "purpose"),
@@ -165,3 +177,36 @@ def find_attributes(columns: list[Column], survey: Survey) -> tuple[ObjectSettin
         and _is_words(column)
     ]
     return tuple(ObjectSettings(name=c.name, column=c.name) for c in found[:MAX_ATTRIBUTES])
+
+
+def is_useful(attribute: Column) -> bool:
+    """People choose by what a record is of, not by its notation or by a code for one thing."""
+    return (
+        not attribute.has(_NOT_CHOSEN_BY) and attribute.share(lambda v: _CODED.match(str(v))) < 0.5
+    )
+
+
+def find_ranges(columns: list[Column], types: dict[str, str]) -> Iterator[ObjectSettings]:
+    """Attributes for the numbers that people choose by. The steps are fixed, so that ids stay."""
+    numbers = [c for c in columns if types.get(c.name) == "number" and len(set(c.texts)) > 1]
+    for pattern, (least, most), steps in _RANGES:
+        for column in (c for c in numbers if re.fullmatch(pattern, c.key)):
+            values = [n for value in column.values if (n := as_number(value)) is not None]
+            if sum(least <= n <= most for n in values) < 0.9 * len(values):
+                continue
+            is_share = pattern is _CLOUD and max(values) <= 1 and any(n % 1 for n in values)
+            bounds = [step / 100 if is_share and step else step for step in steps]
+            objects = tuple(map(_range, bounds, [*bounds[1:], None]))
+            yield ObjectSettings(name=column.name, column=column.name, objects=objects)
+            break
+
+
+def _range(low: float | None, below: float | None) -> ObjectSettings:
+    name = (
+        f"Below {below:g}"
+        if low is None
+        else f"{low:g} and above"
+        if below is None
+        else f"{low:g} to {below:g}"
+    )
+    return ObjectSettings(name=name, min=low, below=below)

@@ -88,7 +88,8 @@ class InputFile:
             decoder = codecs.getincrementaldecoder("utf-8")()
             try:
                 while chunk:
-                    decoder.decode(chunk)
+                    if not chunk.isascii() or decoder.getstate()[0]:
+                        decoder.decode(chunk)
                     chunk = stream.read(_CHUNK)
                 decoder.decode(b"", final=True)
             except UnicodeDecodeError:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import orjson
+
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.jsonstream import JsonStream
@@ -11,6 +13,7 @@ from hgs_gateway.ingest.rows import Cells, Row
 
 _OF_A_GEOMETRY = {"type", "coordinates", "geometries", "bbox", "crs"}
 _WHOLE = {"coordinates", "geometries", "xmin", "minx", "west"}
+_PADDED = re.compile(r'"(?:\s|\\[nrtfu]|(?<=\s")|(?<=\\[nrtf]")|(?<=\\u....\"))')
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -37,7 +40,7 @@ def _row(item: Any, number: int, crs: str, reading: InputFile) -> Row | None:
         reading.report.fault("not an object, so not a record", "", place)
     elif "geometry" in item and ("properties" in item or item.get("type") == "Feature"):
         if stac.is_item(item):
-            return stac.item_row(_cells(item), place)
+            return stac.item_row(item if _is_clean(item) else _cells(item), place)
         return Row(_feature(item), f"feature {number}", _crs(item) or crs)
     elif (
         isinstance(item.get("type"), str)
@@ -57,6 +60,9 @@ def _objects(stream: JsonStream) -> Iterator[tuple[Any, str]]:
     while start := stream.peek():
         if start == "[":
             yield from ((item, "") for item in stream.items())
+            continue
+        if start == "{" and not is_first and (line := stream.whole_line()):
+            yield line, ""
             continue
         members: dict[str, Any] = {}
         is_collection = False
@@ -131,6 +137,17 @@ def _feature(feature: dict[str, Any]) -> Cells:
                 cells[f"properties.{name}"] = cells[name]
             cells[name] = feature[name]
     return cells
+
+
+def _is_clean(item: dict[str, Any]) -> bool:
+    """Whether `_cells` would change nothing. This is quicker than walking a large item."""
+    try:
+        text = orjson.dumps(item)
+    except TypeError:  # Half a character, among other things.
+        return False
+    if text.isascii() and b"\\" not in text:
+        return b" " not in text or (b'" ' not in text and b' "' not in text)
+    return not _PADDED.search(text.decode())
 
 
 def _cells(members: dict[str, Any]) -> Cells:

@@ -6,12 +6,16 @@ ijson would refuse the NaN and the raw tabs that real files have, and cannot lim
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, TextIO
+
+import orjson
 
 MAX_VALUE = 256 << 20
 _CHUNK = 1 << 18
 _SPACE = re.compile(r"[ \t\r\n\x1e\ufeff]*")  # With the marks that JSON sequences and Windows add.
 _DECODER = json.JSONDecoder(strict=False)
+_DIGITS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
 class JsonStream:
@@ -50,6 +54,22 @@ class JsonStream:
             if end < len(self._buffer) - 20 or not self._read_more():  # A number may go on.
                 self._at = end
                 return value
+
+    def whole_line(self) -> dict[str, Any] | None:
+        """The object that fills the rest of this line, if there is one. This is the quick way."""
+        while (end := self._buffer.find("\n", self._at)) < 0:
+            if len(self._buffer) - self._at > _CHUNK or not self._read_more():
+                return None
+        if self._buffer[end - 1] not in "}\r":
+            return None
+        line = self._buffer[self._at : end].encode(errors="surrogatepass")
+        with suppress(ValueError):
+            if b"0" * 19 not in line.translate(_DIGITS):  # orjson would round so long an integer.
+                found: dict[str, Any] = orjson.loads(line)
+                if "features" not in found:
+                    self._at = end
+                    return found
+        return None
 
     def items(self) -> Iterator[Any]:
         """The values of the array that starts here."""

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from hgs_gateway.engine.cursor import Cursor, read_cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
@@ -15,9 +15,14 @@ from hgs_gateway.formats.hgs_values import (
     read_moment,
     read_number,
 )
+from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Area, wrap
 from hgs_gateway.model.time import DAY, Instant, iso_date
+from hgs_gateway.protocols.common.questions import read_names, read_sort, read_words
+
+if TYPE_CHECKING:
+    from hgs_gateway.protocols.common.cql2 import Filter
 
 T = TypeVar("T")
 
@@ -34,6 +39,9 @@ _GOOD_VALUES = {
     "object": "200,201", "limit": "100", "cursor": "the one in the last page's X-Next",
     "version": HGS_VERSION, "upgrade": HGS_VERSION, "useragent": "curl 8.0",
     "format": "csv or geojson", "sites": "all", "page": "2",
+    "filter": "cloud_cover < 10 AND NOT platform = 'landsat-5'", "words": 'reef "north coast"',
+    "intersects": "POLYGON ((10 40, 12 40, 11 42, 10 40))", "sort": "cloud_cover,-datetime",
+    "count": "true", "fields": "cloud_cover,platform",
 }  # fmt: skip
 _SPELT = {"version": "Version", "upgrade": "Upgrade", "useragent": "UserAgent", "object": "Object"}
 _MAX_NAMED = 10
@@ -49,6 +57,12 @@ class Criteria:
     before: Instant | None = None
     objects: dict[int, set[int]] = field(default_factory=dict)
     """Each chosen object, with the ancestors that the request says it has."""
+    region: Area | None = None
+    filter: "Filter | None" = None
+    words: tuple[str, ...] = ()
+    sort: tuple[tuple[str, bool], ...] = ()
+    fields: tuple[str, ...] = ()
+    count: bool = False
     limit: int | None = None
     cursor: Cursor | None = None
     format: str | None = None
@@ -84,7 +98,9 @@ def _read(name: str, text: str, read: Callable[[str], T]) -> T:
         raise bad(name, f"is {quoted(text)}, which {error}") from None
 
 
-def read_criteria(parameters: list[tuple[str, str]], now: int) -> Criteria:
+def read_criteria(
+    parameters: list[tuple[str, str]], now: int, deadline: Deadline | None = None
+) -> Criteria:
     criteria = Criteria()
     unknown: dict[str, None] = {}
     for spelt, value in parameters:
@@ -112,11 +128,29 @@ def read_criteria(parameters: list[tuple[str, str]], now: int) -> Criteria:
     _read_area(criteria)
     _read_dates(criteria, now)
     _read_objects(criteria)
+    _read_questions(criteria, deadline or Deadline())
     if len(criteria.texts) > MAX_TEXTS:
         raise bad("text", f"may be given up to {MAX_TEXTS} times")
     if any(len(text) > MAX_TEXT_LENGTH for text in criteria.texts):
         raise bad("text", f"may have up to {MAX_TEXT_LENGTH} characters")
     return criteria
+
+
+def _read_questions(criteria: Criteria, deadline: Deadline) -> None:
+    def listed(name: str, mark: str, read: Callable[[str], tuple[T, ...]]) -> tuple[T, ...]:
+        return _read(name, mark.join(criteria.given[name]), read) if name in criteria.given else ()
+
+    criteria.words, criteria.sort = listed("words", " ", read_words), listed("sort", ",", read_sort)
+    criteria.fields = listed("fields", ",", read_names)
+    criteria.count = criteria.one("count", partial(_one_of, ("true", "false"))) == "true"
+    if text := criteria.one("filter", str):
+        from hgs_gateway.protocols.common.cql2 import Filter
+
+        criteria.filter = _read("filter", text, Filter)
+    if text := criteria.one("intersects", str):
+        from hgs_gateway.protocols.common.areas import read_region
+
+        criteria.region = _read("intersects", text, lambda text: read_region(text, deadline))
 
 
 def _is_id(text: str) -> bool:

@@ -6,9 +6,11 @@ from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError, UnavailableError
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import And, Condition, Or, any_text
+from hgs_gateway.model.conditions import Condition, Or, Touches, all_of, any_text
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import ASSETS
 from hgs_gateway.protocols.common.criteria import BOUNDS, DATES, Criteria
+from hgs_gateway.protocols.common.questions import filters_in, order_in, require_known, words_test
 
 Attributes = Sequence[AttributeObject]
 
@@ -17,12 +19,14 @@ def ask(
     search: Search, catalogues: list[Catalogue], criteria: Criteria
 ) -> tuple[list[str], list[str]]:
     """Give the search its queries. Returns the criteria that all apply, and why others are not."""
-    layouts, attributes = {}, {}
+    layouts, attributes, fields = {}, {}, {}
     for catalogue in catalogues:
         try:
             layout = catalogue.source.layout()
-            if criteria.objects and layout.attributes:
+            if criteria.objects and (layout.attributes or layout.unlisted):
                 attributes[catalogue] = _attributes(catalogue, criteria)
+            if criteria.filter or criteria.sort or criteria.fields:
+                fields[catalogue] = catalogue.fields()
             layouts[catalogue] = layout
         except UnavailableError as error:
             search.give_up_on(catalogue, error)
@@ -31,7 +35,11 @@ def ask(
         _check_objects(criteria, mothers)
 
     asked = [
-        (criteria.names(BOUNDS), "footprints", [c for c in layouts if not layouts[c].located]),
+        (
+            criteria.names((*BOUNDS, "intersects")),
+            "footprints",
+            [c for c in layouts if not layouts[c].located],
+        ),
         (criteria.names(DATES), "times", [c for c in layouts if not layouts[c].dated]),
         (criteria.names(("text",)), "text to search", [c for c in layouts if not layouts[c].text]),
         (
@@ -39,7 +47,17 @@ def ask(
             "attributes",
             [c for c in layouts if c not in attributes],
         ),
+        (
+            criteria.names(("words",)),
+            "words to search",
+            [c for c in layouts if criteria.words and not layouts[c].word_fields],
+        ),
+        (criteria.names(("filter", "sort", "fields")) + ["count"] * criteria.count, "", []),
     ]
+    filters = filters_in(criteria.filter, fields) if criteria.filter and fields else {}
+    if fields:
+        require_known("sort", (name for name, _ in criteria.sort), fields.values())
+        require_known("fields", set(criteria.fields) - {"*", ASSETS}, fields.values())
     applied, comments = [], []
     for names, what, unable in asked:
         if not names:
@@ -55,21 +73,32 @@ def ask(
             where.append(any_text(layout.text_fields, criteria.texts))
         if catalogue in attributes:
             where += _object_tests(attributes[catalogue], criteria, mothers)
+        if criteria.words and layout.word_fields:
+            where.append(words_test(criteria.words, layout.word_fields))
+        if catalogue in filters:
+            where.append(filters[catalogue])
+        if criteria.area and criteria.region and layout.located:
+            where.append(Touches(criteria.area, catalogue.settings.keep_unlocated))
         search.queries[catalogue] = Query(
-            area=criteria.area if layout.located else None,
+            area=(criteria.region or criteria.area) if layout.located else None,
             keep_unlocated=catalogue.settings.keep_unlocated,
             after=criteria.after if layout.dated else None,
             before=criteria.before if layout.dated else None,
-            where=And(tuple(where)),
+            where=all_of(where),
+            order=order_in(criteria.sort, fields.get(catalogue, {})),
         )
     return applied, comments
 
 
 def _attributes(catalogue: Catalogue, criteria: Criteria) -> Attributes:
-    roots = catalogue.attributes()
+    roots = catalogue.attributes(unlisted=True)
     leaves = {item.id for root in roots for item in root.walk() if not item.children}
     # An unknown id, or an object with children, may stand for a value that has only just come.
-    return roots if leaves >= criteria.objects.keys() else catalogue.attributes(fresh=True)
+    return (
+        roots
+        if leaves >= criteria.objects.keys()
+        else catalogue.attributes(fresh=True, unlisted=True)
+    )
 
 
 def _mothers(forests: list[Attributes]) -> dict[int, list[int]]:

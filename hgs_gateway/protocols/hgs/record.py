@@ -2,14 +2,14 @@
 
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
-from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import Block, read_blocks
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.http.slugs import from_slug, page_of
+from hgs_gateway.ingest.stac import asset_addresses
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Record
+from hgs_gateway.model.record import ASSETS, Record
 from hgs_gateway.model.text import as_text
-from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
 
 
@@ -34,14 +34,11 @@ def entry_of(site: Site, request: Request, key: str, slug: str) -> tuple[Catalog
         "Type": found.type,
     }
     entry += [(f"X-{name}", as_text(value)) for name, value in core.items() if value]
-    entry += [("X-Field", f"{name}: {as_text(value)}") for name, value in found.fields.items()]
-    if found.document and isinstance(assets := found.document.get("assets"), dict):
-        links = {
-            n: absolute_uri(as_text(a.get("href")))
-            for n, a in assets.items()
-            if isinstance(a, dict)
-        }
-        entry += [("X-Field", f"asset {name}: {link}") for name, link in links.items() if link]
+    entry += field_lines(
+        {**found.fields, ASSETS: asset_addresses(found.document)}
+        if found.document
+        else found.fields
+    )
     if found.document and (
         collection := catalogue.source.collection(as_text(found.fields.get("collection")))
     ):

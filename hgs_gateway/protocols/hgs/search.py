@@ -10,6 +10,7 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.model.summary import Total
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
 from hgs_gateway.protocols.hgs.writers import ExportWriter, HgsWriter
@@ -41,9 +42,11 @@ def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
     first = list(islice(hits, BATCH))
     if len(first) == BATCH:
         asked.search.become_long()
-        header = _header(asked, None if asked.criteria.cursor else asked.search.known_count())
+        header = _header(
+            asked, None if asked.criteria.cursor else asked.search.known_count(), BATCH
+        )
     else:
-        header = _header(asked, len(first))
+        header = _header(asked, len(first), len(first), is_all=True)
     reply = Reply(
         200 if first else writer.status_when_empty, writer.headers(header), records=len(first)
     )
@@ -90,7 +93,7 @@ def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) ->
     if last and next(hits, None):
         asked.comments += why_cut
         following = [("X-Next", asked.next_address(last))]
-    header = _header(asked, count) + following
+    header = _header(asked, count, count + bool(following), is_all=not following) + following
     head, rest = encode(writer.head(header)), b"".join([*chunks, encode(writer.tail(None))])
     length = len(head) + len(rest) + (spool.tell() if spool else 0)
     headers = {**writer.headers(header), "Content-Length": str(length)}
@@ -98,10 +101,17 @@ def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) ->
     return Reply(200 if count else writer.status_when_empty, headers, body, count)
 
 
-def _header(asked: SearchRequest, count: int | None) -> Block:
+def _header(asked: SearchRequest, count: int | None, seen: int, *, is_all: bool = False) -> Block:
     header = [*PREAMBLE, ("Name", asked.name), ("Applied", " ".join(asked.applied))]
     if count is not None:
         header.append(("EntriesExpected", str(count)))
+    if asked.criteria.count:
+        is_known = is_all and not asked.criteria.cursor
+        total = Total(seen) if is_known else asked.search.count(asked.site.settings.count_seconds)
+        is_exact = total.is_exact and not asked.search.missing
+        matched = total.matched if total.is_exact else max(total.matched, seen)
+        header.append(("X-Matched" if is_exact else "X-Matched-At-Least", str(matched)))
+    header += [("X-Field-Type", f"{name}: {kind}") for name, kind in asked.types().items()]
     header += [("Comment", remark) for remark in asked.remarks()]
     return header + [("X-Missing", catalogue.key) for catalogue in asked.search.missing]
 

@@ -2,7 +2,7 @@
 
 from hgs_gateway.engine.search import Hit
 from hgs_gateway.errors import RequestError
-from hgs_gateway.formats.hgs_entries import write_entry
+from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import Block, write_block
 from hgs_gateway.http.slugs import page_of
 from hgs_gateway.model.query import Query
@@ -15,7 +15,9 @@ class HgsWriter:
 
     def __init__(self, asked: SearchRequest) -> None:
         self.asked, self.style, criteria = asked, Style.of(asked.request), asked.criteria
-        self._query = Query(criteria.area, after=criteria.after, before=criteria.before)
+        self._query = Query(
+            criteria.region or criteria.area, after=criteria.after, before=criteria.before
+        )
 
     def headers(self, header: Block) -> dict[str, str]:
         return self.style.headers()
@@ -30,6 +32,8 @@ class HgsWriter:
             parts.append(
                 write_entry(record, record.uri or page_of(record, catalogue.key, addresses), query)
             )
+            if self.asked.shown:
+                parts.append(write_block(field_lines(self.asked.extras((catalogue, record)))))
             if is_named:
                 parts.append(f"X-Catalogue: {catalogue.key}\n")
         return "".join(parts)
@@ -45,14 +49,19 @@ class ExportWriter(HgsWriter):
         from hgs_gateway.formats.exports import EXPORTS
 
         super().__init__(asked)
-        self.export, self._format = EXPORTS[format](), format
+        self.export, self._format = EXPORTS[format](asked.shown), format
         self.style = Style(self.export.media_type)
 
     def headers(self, header: Block) -> dict[str, str]:
         following = dict(header).get("X-Next")
         links = {"Link": f'<{following}>; rel="next"'} if following else {}
         name = {"Content-Disposition": f"attachment; filename=search.{self._format}"}
-        return self.style.headers() | name | links
+        return (
+            self.style.headers()
+            | name
+            | links
+            | {n: v for n, v in header if n.startswith("X-Matched")}
+        )
 
     def head(self, header: Block) -> str:
         return self.export.head()

@@ -7,12 +7,12 @@ from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Addresses, Reply, Request
+from hgs_gateway.ingest.field_names import stac_fields
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.time import ONGOING
 from hgs_gateway.protocols.stac import VERSION
 from hgs_gateway.protocols.stac.items import Items, assets_of, clamped, links_of
-from hgs_gateway.protocols.stac.properties import fields_by_name
 from hgs_gateway.protocols.stac.replies import GEOJSON, OPENAPI, SCHEMA, Json, json_reply, link
 
 _STAC = "https://api.stacspec.org/v1.0.0"
@@ -121,7 +121,7 @@ def queryables(site: Site, request: Request, key: str | None) -> Reply:
             search.ask([catalogue], lambda _: Query())
             maker = Items(catalogue.key, request.addresses)
             sample = [maker.item(record)["properties"] for _, record in search.hits(_SAMPLE)]
-        for name, field in fields_by_name(catalogue.source.layout()).items():
+        for name, field in stac_fields(catalogue.source.layout()).items():
             seen = {_TYPES.get(type(properties.get(name)), "") for properties in sample}
             core = {"array" if field is Core.KEYWORDS else "string"}
             types.setdefault(name, set()).update(seen - {""} if isinstance(field, str) else core)

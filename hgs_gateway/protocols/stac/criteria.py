@@ -158,23 +158,11 @@ def _box(value: Any) -> Area:
 
 
 def _region(value: Any, deadline: Deadline) -> Area:
-    import shapely
+    from hgs_gateway.protocols.common.areas import read_region
 
-    from hgs_gateway.model.footprints import from_geometry
-    from hgs_gateway.model.region import Region
-
-    try:
-        if not isinstance(value, dict):
-            raise ValueError("it is not an object, or is nested too deeply")
-        shape = shapely.force_2d(shapely.from_geojson(orjson.dumps(value)))
-        outline = from_geometry(shape, check=deadline.check)
-    except (ValueError, shapely.errors.ShapelyError) as error:
-        raise ValueError(
-            f"is not a usable GeoJSON geometry in degrees ({str(error)[:200]})"
-        ) from None
-    if outline is None:
-        raise ValueError("is empty")
-    return Region.of(outline)
+    if not (isinstance(value, dict) and value.keys() & {"coordinates", "geometries"}):
+        raise ValueError("is not a GeoJSON geometry, or is nested too deeply")
+    return read_region(value, deadline)
 
 
 def _interval(value: Any) -> tuple[Instant | None, Instant | None]:

@@ -5,16 +5,21 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urljoin
 
+from orjson import Fragment
+
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.http.slugs import slug
+from hgs_gateway.ingest.field_names import stac_name
+from hgs_gateway.ingest.stac import needs_resolving
 from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.geojson import geometry
+from hgs_gateway.model.lazy import PackedItem
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
 from hgs_gateway.model.time import Instant, Period, calendar_span, iso_instant, iso_period
 from hgs_gateway.model.uris import absolute_uri
 from hgs_gateway.protocols.stac import VERSION
-from hgs_gateway.protocols.stac.properties import name_of, value_of
+from hgs_gateway.protocols.stac.properties import value_of
 from hgs_gateway.protocols.stac.replies import GEOJSON, Json, link
 
 EXPRESSIBLE = Period(calendar_span(1).start, calendar_span(9999).end)
@@ -57,8 +62,10 @@ class Items:
         }
         if footprint:
             item["bbox"] = box_around(footprint.boxes)
-        if record.document:
-            return _whole(dict(record.document.items()), item, record)
+        if isinstance(document := record.document, PackedItem) and record.period:
+            return _whole(document.shallow(), item, record)
+        if document:
+            return _whole(dict(document.items()), item, record)
         item["properties"] = _properties(record)
         if uri := record.uri or record.link:
             item["assets"] = {"data": {"href": uri, "roles": _DATA}}
@@ -82,7 +89,7 @@ def _properties(record: Record) -> Json:
     if record.modified is not None:
         properties["updated"] = clamped(record.modified)
     for column, value in record.fields.items():
-        properties[name_of(column)] = value_of(column, value)
+        properties[stac_name(column)] = value_of(column, value)
     return properties
 
 
@@ -114,11 +121,13 @@ def _whole(stored: Json, made: Json, record: Record) -> Json:
         item["hgs:collection"] = stored["collection"]
     if not record.footprint:
         item.pop("bbox", None)
-    properties = _object(stored.get("properties"))
-    item["properties"] = (
-        {"datetime": None} | properties if record.period else properties | _times(record)
-    )
-    item["assets"] = assets_of(stored)
+    if not isinstance(stored.get("properties"), Fragment):
+        properties = _object(stored.get("properties"))
+        item["properties"] = (
+            {"datetime": None} | properties if record.period else properties | _times(record)
+        )
+    if not isinstance(stored.get("assets"), Fragment):
+        item["assets"] = assets_of(stored)
     item["links"] = [*made["links"], *links_of(stored)]
     return item
 
@@ -162,9 +171,8 @@ def assets_of(document: Mapping[str, Any]) -> Json:
     """With addresses made absolute where that can be done, and no password in them."""
     base, assets = _base(document), dict(_object(document.get("assets")))
     for name, asset in assets.items():
-        href = _object(asset).get("href")
-        if isinstance(href, str) and ("@" in href or "://" not in href):
-            assets[name] = asset | {"href": _resolved(href, base) or href}
+        if needs_resolving(asset):
+            assets[name] = asset | {"href": _resolved(asset["href"], base) or asset["href"]}
     return assets
 
 

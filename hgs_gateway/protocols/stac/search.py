@@ -9,6 +9,7 @@ from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import from_slug
+from hgs_gateway.ingest.field_names import TIMES, holds_items, stac_fields
 from hgs_gateway.model.conditions import Condition, HasId, In, Or, all_of, any_text
 from hgs_gateway.model.fields import Derived, Field
 from hgs_gateway.model.order import SortKey, order_of
@@ -16,7 +17,7 @@ from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import FieldName
 from hgs_gateway.protocols.stac.criteria import Criteria, read_criteria
 from hgs_gateway.protocols.stac.items import Items
-from hgs_gateway.protocols.stac.properties import TIMES, fields_by_name, holds_items, sort_field
+from hgs_gateway.protocols.stac.properties import sort_field
 from hgs_gateway.protocols.stac.query_extension import condition
 from hgs_gateway.protocols.stac.replies import GEOJSON, Json, json_reply, link
 
@@ -37,7 +38,7 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
         criteria = read_criteria(request, search.deadline)
         catalogues = _catalogues(site, key, criteria.collections)
         is_by_field = criteria.tests or criteria.order
-        fields = {c: fields_by_name(c.source.layout()) for c in catalogues if is_by_field}
+        fields = {c: stac_fields(c.source.layout()) for c in catalogues if is_by_field}
         _check_names(criteria, fields, request)
         search.ask(catalogues, lambda c: _query(c, criteria, fields.get(c, {})))
         with search.turn():
@@ -51,11 +52,20 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
                 ),
                 "numberReturned": len(hits),
             }
-            if (
-                matched := search.known_count() if cursor or criteria.token else len(hits)
-            ) is not None:
+            is_whole = not (cursor or criteria.token)
+            if (matched := len(hits) if is_whole else _total(site, search, criteria)) is not None:
                 reply["numberMatched"] = matched
             return json_reply(reply, GEOJSON, len(hits))
+
+
+def _total(site: Site, search: Search, criteria: Criteria) -> int | None:
+    """A first page has it if that is quick. A page of one is how clients ask for it."""
+    known = search.known_count()
+    is_quick = all(c.source.counts_quickly(query) for c, query in search.queries.items())
+    if known is not None or criteria.token or not (is_quick or criteria.limit == 1):
+        return known
+    total = search.count(site.settings.count_seconds)
+    return total.matched if total.is_exact else None
 
 
 def _id_and_twin(text: str) -> tuple[str, str]:
@@ -98,9 +108,7 @@ def _query(catalogue: Catalogue, criteria: Criteria, fields: dict[str, FieldName
     if ids := frozenset(criteria.ids):
         where.append(HasId(ids | {_id_and_twin(id)[0] for id in ids}))
         where.append(Or((HasId(ids), In(Field(Derived.FULL_ID), ids))))
-    order = (
-        SortKey(sort_field(name, catalogue.key, fields), down) for name, down in criteria.order
-    )
+    order = (SortKey(sort_field(name, catalogue), down) for name, down in criteria.order)
     return Query(
         criteria.area,
         catalogue.settings.keep_unlocated,

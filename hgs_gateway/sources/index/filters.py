@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 from hgs_gateway.ingest.layout import Layout
@@ -12,7 +12,6 @@ from hgs_gateway.model.conditions import (
     HasId,
     In,
     Range,
-    all_of,
     alternatives,
     any_text,
     conjuncts,
@@ -21,8 +20,7 @@ from hgs_gateway.model.conditions import (
 from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.text import fold
-from hgs_gateway.sources.base import Plan
+from hgs_gateway.model.text import bare, fold
 from hgs_gateway.sources.index import schema
 
 _RAREST_GRAMS = 5  # More of a text's trigrams cost more to intersect than they weed out.
@@ -42,9 +40,12 @@ class Values(dict[str, object]):
 @dataclass
 class TextLead:
     match: str
-    """For FTS5. It finds every record with the text, and maybe more."""
+    """For FTS5. With the `phrases`, it finds every record with the text, and maybe more."""
     records: int
     """How many it finds, at most."""
+    phrases: str = ""
+    """A test on the column ``phrase``."""
+    phrase_records: int = 0
 
 
 @dataclass
@@ -64,24 +65,24 @@ class Filters:
     facets: list[FacetLead] = field(default_factory=list)
 
 
-def plan_for(query: Query, layout: Layout) -> Plan:
-    """Text, ids and attributes are tested here. Another test may imply a text, which narrows."""
-    searched, facets = layout.text_fields, schema.facets(layout)
-    own: list[Condition] = []
-    rest = []
-    for condition in conjuncts(query.where):
-        terms = list(alternatives(condition))
-        is_text = all(isinstance(t, Contains) and t.fields == searched and t.text for t in terms)
-        is_few = len(terms) <= _MAX_SQL_TERMS
-        if isinstance(condition, HasId) or (
-            is_few and (is_text or all(_facet(t) in facets for t in terms))
-        ):
-            own.append(condition)
-        else:
-            rest.append(condition)
-            texts = needles(condition, searched) or ()
-            own += [any_text(searched, texts)] * (0 < len(texts) <= _MAX_SQL_TERMS)
-    return Plan(replace(query, where=all_of(own), order=()), all_of(rest))
+def is_key_test(condition: Condition, layout: Layout) -> bool:
+    """Whether the table ``keys`` can decide it."""
+    terms = list(alternatives(condition))
+    if isinstance(condition, HasId) or len(terms) > _MAX_SQL_TERMS:
+        return isinstance(condition, HasId)
+    if all(
+        isinstance(t, Contains) and t.text and t == Contains(layout.text_fields, t.text)
+        for t in terms
+    ):
+        return True
+    facets = schema.facets(layout)
+    return all(_facet(term) in facets for term in terms)
+
+
+def clue(condition: Condition, layout: Layout) -> list[Condition]:
+    """A test on the searched text that follows from another, and narrows it."""
+    texts = needles(condition, layout.text_fields) or ()
+    return [any_text(layout.text_fields, texts)] * (0 < len(texts) <= _MAX_SQL_TERMS)
 
 
 def _facet(test: Condition) -> schema.Facet | None:
@@ -97,6 +98,7 @@ def filters_for(
     db: sqlite3.Connection,
     query: Query,
     facets: dict[schema.Facet, str],
+    format: int,
 ) -> Filters:
     filters = Filters()
     if query.area:
@@ -110,7 +112,7 @@ def filters_for(
             filters.tests.append("0")
             filters.texts.append(TextLead("", 0))
         elif texts := [fold(term.text) for term in terms if isinstance(term, Contains)]:
-            _add_text(db, texts, filters)
+            _add_text(db, texts, filters, format)
         else:
             _add_facets(terms, facets, filters)
     return filters
@@ -121,16 +123,26 @@ def overlap(box: Box, values: Values) -> str:
     return f"south <= {north} AND north >= {south} AND west <= {east} AND east >= {west}"
 
 
-def _add_text(db: sqlite3.Connection, needles: list[str], filters: Filters) -> None:
-    tests = (f"instr(k.text, {filters.values.bind(needle)})" for needle in needles)
-    filters.tests.append(f"({' OR '.join(tests)})")
-    leads = [lead for needle in needles if (lead := _text_lead(db, needle))]
-    if len(leads) == len(needles):
+def _add_text(db: sqlite3.Connection, needles: list[str], filters: Filters, format: int) -> None:
+    def holds(column: str) -> str:
+        return " OR ".join(f"instr({column}, {filters.values.bind(n)})" for n in needles)
+
+    sql = f"SELECT phrase, records FROM phrases WHERE {holds('text')}"
+    found = dict(db.execute(sql, filters.values).fetchall()) if format > 1 else {}
+    phrases = f"phrase IN ({', '.join(map(str, found))})" if found else ""
+    # Format 2 has the trigrams of the text without its accents.
+    leads = [lead for n in needles if (lead := text_lead(db, bare(n) if format > 1 else n))]
+    is_known, records = len(leads) == len(needles), sum(lead.records for lead in leads)
+    tests = [f"k.{phrases}"] * bool(phrases) + [holds("k.text")] * bool(records or not is_known)
+    filters.tests.append(f"({' OR '.join(tests) or 0})")
+    if is_known:
         match = " OR ".join(f"({lead.match})" for lead in leads if lead.records)
-        filters.texts.append(TextLead(match, sum(lead.records for lead in leads)))
+        filters.texts.append(TextLead(match, records, phrases, sum(found.values())))
 
 
-def _text_lead(db: sqlite3.Connection, needle: str) -> TextLead | None:
+def text_lead(db: sqlite3.Connection, needle: str) -> TextLead | None:
+    if not needle:
+        return None
     if len(needle) < 3:
         found = db.execute(
             "SELECT gram, records FROM grams WHERE gram BETWEEN ? AND ? LIMIT ?",

@@ -18,7 +18,8 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.filters import Filters, filters_for, overlap
+from hgs_gateway.sources.index.filters import Filters, TextLead, filters_for, overlap
+from hgs_gateway.sources.index.records import SELECTED, Codec, storable
 
 _EVERYWHERE = (-180.0, -90.0, 180.0, schema.NOWHERE[3])
 _FIRST_PAGE = 128  # What a search with no limit aims for at first, to start its reply quickly.
@@ -50,18 +51,18 @@ _SCAN = Lead("keys k NOT INDEXED", "k.rank >= :low AND k.rank < :high", 1, 1)
 
 
 class Planner:
-    def __init__(self, db: sqlite3.Connection, meta: schema.Meta) -> None:
-        self._db = db
+    def __init__(self, db: sqlite3.Connection, meta: schema.Meta, codec: Codec) -> None:
+        self._db, self._decode, self._format = db, codec.decode, meta.format
         self._total, self._dated = meta.report.records, meta.report.dated
         self._facets = schema.facets(meta.layout)
 
     def search(self, query: Query, deadline: Deadline) -> Iterator[Record]:
         if named := next((c for c in conjuncts(query.where) if isinstance(c, HasId)), None):
             marks = ", ".join("?" * len(named.ids))
-            sql = f"SELECT {schema.SELECTED} FROM records r WHERE id IN ({marks}) ORDER BY +rank"
+            sql = f"SELECT {SELECTED} FROM records r WHERE id IN ({marks}) ORDER BY +rank"
             with closing(self._db.execute(sql, list(named.ids))) as rows:
                 yield from islice(
-                    (r for r in map(schema.decode, rows) if query.is_ahead(r) and query.matches(r)),
+                    (r for r in map(self._decode, rows) if query.is_ahead(r) and query.matches(r)),
                     query.limit,
                 )
             return
@@ -69,19 +70,19 @@ class Planner:
             yield from islice(chain.from_iterable(batches), query.limit)
 
     def _batches(self, query: Query, deadline: Deadline) -> Generator[Iterator[Record], None, None]:
-        filters = filters_for(self._db, query, self._facets)
-        if any(lead.records == 0 for lead in filters.texts):
+        filters = filters_for(self._db, query, self._facets, self._format)
+        if any(lead.records + lead.phrase_records == 0 for lead in filters.texts):
             return
-        low, middle, high = self._ranks(query)
+        low, middle, high = self.ranks(query)
         # Records from `middle` on start before `after`, and match only if they last until then.
         for first, last, lasting in (low, middle, False), (max(low, middle), high, True):
             if first >= last:
                 continue
             walk = _Walk(self._db, filters, self._total, first, last)
             if lasting:
-                walk.require_end(schema.storable(query.after), middle)
+                walk.require_end(storable(query.after), middle)
             for rows in walk.batches(query.limit, deadline):
-                records: Iterator[Record] = map(schema.decode, rows)
+                records: Iterator[Record] = map(self._decode, rows)
                 if query.after is not None and query.before is not None:
                     records = (r for r in records if not r.periods or query.matches_time(r))
                 if query.area:
@@ -94,23 +95,29 @@ class Planner:
         return self._dated - self._first_rank("<=", query.before) if query.timed else self._total
 
     def find(self, id: str, twin: str) -> Record | None:
-        sql = f"SELECT {schema.SELECTED} FROM records r WHERE id = ? AND twin = ?"
+        sql = f"SELECT {SELECTED} FROM records r WHERE id = ? AND twin = ?"
         row = self._db.execute(sql, (id, twin)).fetchone()
-        return schema.decode(row) if row else None
+        return self._decode(row) if row else None
 
-    def _ranks(self, query: Query) -> tuple[int, int, int]:
+    def ranks(self, query: Query) -> tuple[int, int, int]:
         low = 0 if query.before is None else self._first_rank("<=", query.before)
-        if query.resume:
-            target = query.resume.sort_key()
-            low = max(low, bisect_left(range(self._total), target, key=self._sort_key))
+        if query.resume and not query.order:
+            low = max(low, self.rank_of(query.resume))
         high = self._dated if query.timed else self._total
         return low, high if query.after is None else self._first_rank("<", query.after), high
+
+    def rank_of(self, position: Position) -> int:
+        return bisect_left(range(self._total), position.sort_key(), key=self._sort_key)
+
+    def records(self, ranks: list[int]) -> Iterator[Record]:
+        sql = f"SELECT {SELECTED} FROM json_each(?) j CROSS JOIN records r ON r.rank = j.value"
+        return map(self._decode, self._db.execute(sql, [str(ranks)]).fetchall())
 
     def _first_rank(self, comparison: str, instant: float | None) -> int:
         row = self._db.execute(
             f"SELECT rank FROM records WHERE start {comparison} ?"
             " ORDER BY start DESC, rank LIMIT 1",
-            [schema.storable(instant)],
+            [storable(instant)],
         ).fetchone()
         return int(row[0]) if row else self._dated
 
@@ -166,9 +173,9 @@ class _Walk:
     def _statement(self, lead: Lead) -> str:
         if lead.in_tree and self._tests == [self._filters.box_test]:
             where = lead.where.replace("k.rank", "r.rank")  # `keys` has nothing to add.
-            return f"SELECT {schema.SELECTED} FROM records r WHERE {where} ORDER BY r.rank"
+            return f"SELECT {SELECTED} FROM records r WHERE {where} ORDER BY r.rank"
         return (
-            f"SELECT {schema.SELECTED} FROM {lead.tables} CROSS JOIN records r ON r.rank = k.rank"
+            f"SELECT {SELECTED} FROM {lead.tables} CROSS JOIN records r ON r.rank = k.rank"
             f" WHERE {' AND '.join([lead.where, *self._tests])} ORDER BY {lead.order}"
         )
 
@@ -189,6 +196,9 @@ class _Walk:
             where = f"k.rank IN (SELECT rank FROM {keys} WHERE {where})"
             leads.append(Lead(_SCAN.tables, where, share, min(0.99, share * _LOOKUP), whole))
         for text in filters.texts:
+            if text.phrases:
+                leads.append(self._phrase_lead(text))
+                continue
             share = min(1, text.records / self._total)
             where = f"words MATCH {filters.values.bind(text.match)}"
             where += " AND words.rowid >= :low AND words.rowid < :high"
@@ -198,6 +208,18 @@ class _Walk:
             cost = min(0.99, cost) if terms < 10 else cost
             leads.append(Lead(tables, where, share, cost, 100.0 * terms, "words.rowid"))
         return leads
+
+    def _phrase_lead(self, text: TextLead) -> Lead:
+        found = (
+            f"SELECT rank FROM keys k INDEXED BY by_phrase WHERE {text.phrases} AND {_SCAN.where}"
+        )
+        if text.records:
+            match = self._filters.values.bind(text.match)
+            found += f" UNION ALL SELECT rowid FROM words WHERE words MATCH {match}"
+            found += " AND rowid >= :low AND rowid < :high"
+        share = min(1, (text.records + text.phrase_records) / self._total)
+        descents = 20.0 * text.phrases.count(",") + 100.0 * (text.match.count(" OR ") + 1)
+        return Lead(_SCAN.tables, f"k.rank IN ({found})", share, share * (_LOOKUP + 3), descents)
 
     def _tree_lead(self, share: float) -> Lead:
         along = f"place >= :low / {schema.RANKS_PER_DEGREE}.0{self._reach}"

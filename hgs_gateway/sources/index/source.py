@@ -1,76 +1,32 @@
 """An index file as a source. A search keeps to one file even if another is swapped in meanwhile."""
 
+from __future__ import annotations
+
 import json
 import logging
-import sqlite3
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError, UnavailableError
 from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.conditions import Condition, Range, all_of, conjuncts
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
+from hgs_gateway.model.fields import Field
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
+from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ALWAYS, Period
 from hgs_gateway.sources.base import Change, Plan, Records, Source
-from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.filters import plan_for
-from hgs_gateway.sources.index.planner import Planner
+from hgs_gateway.sources.index.file import DAMAGE, OpenIndex, file_identity
+from hgs_gateway.sources.index.filters import clue, is_key_test
 
 log = logging.getLogger(__name__)
 
 _MAX_IDLE = 16
-_DAMAGE = (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError)
-
-
-def file_identity(path: Path) -> tuple[int, ...]:
-    status = path.stat()
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-class OpenIndex:
-    """One connection. Raises SourceError if the file is not an index that can be read."""
-
-    def __init__(self, path: Path) -> None:
-        try:
-            self.identity = file_identity(path)
-            path.open("rb").close()  # SQLite would not say why it cannot.
-        except FileNotFoundError:
-            raise SourceError(f"{path} does not exist: run `hgs index`") from None
-        except OSError as error:
-            raise SourceError(f"{path} cannot be read: {error.strerror}") from None
-        try:
-            # "immutable" needs no locks and no write access, and holds as files are only replaced.
-            uri = f"{path.absolute().as_uri()}?mode=ro&immutable=1"
-            self.db = sqlite3.connect(uri, uri=True, check_same_thread=False)
-        except sqlite3.Error as error:
-            raise SourceError(f"{path} cannot be opened: {error}") from None
-        try:
-            self.meta = self._read_meta(path)
-        except BaseException:
-            self.db.close()
-            raise
-        self.planner = Planner(self.db, self.meta)
-
-    def _read_meta(self, path: Path) -> schema.Meta:
-        try:
-            marks = "SELECT * FROM pragma_application_id, pragma_user_version"
-            application, version = self.db.execute(marks).fetchone()
-            if application != schema.APPLICATION_ID:
-                raise ValueError("it is not an index")
-            if version != schema.FORMAT:
-                raise SourceError(
-                    f"{path} is in format {version}, and this hgs-gateway reads format "
-                    f"{schema.FORMAT}: upgrade it, or run `hgs index`"
-                )
-            self.db.executescript("PRAGMA temp_store = MEMORY; PRAGMA cache_size = -4000")
-            return schema.Meta.from_rows(self.db.execute("SELECT * FROM meta").fetchall())
-        except _DAMAGE as error:
-            raise SourceError(f"{path} is damaged ({error}): run `hgs index`") from None
 
 
 class IndexSource(Source):
@@ -88,12 +44,60 @@ class IndexSource(Source):
         with self._open() as index:
             return index.meta.values.get(column, [])
 
+    def types(self) -> Mapping[str, str]:
+        with self._open() as index:
+            if index.meta.format > 1:
+                return index.meta.layout.types
+            from hgs_gateway.ingest.detect.types import has_types, types_of
+
+            ranks = [rank for (rank,) in index.db.execute("SELECT rank FROM sample")]
+            rows = [record.fields for record in index.planner.records(ranks)]
+            return types_of(rows, is_typed=has_types(rows))
+
     def plan(self, query: Query) -> Plan:
-        return plan_for(query, self.layout())
+        with self._open() as index:
+            if index.is_walked(query):
+                return Plan(query)
+            own: list[Condition] = []
+            rest = []
+            for condition in conjuncts(query.where):
+                if is_key_test(condition, index.meta.layout) or index.can_scan(condition):
+                    own.append(condition)
+                else:
+                    own += clue(condition, index.meta.layout)
+                    rest.append(condition)
+            fields = [key.field for key in query.order]
+            is_sorted = all(isinstance(field, Field) for field in fields) and index.can_scan(
+                *own, *(Range(field) for field in fields if isinstance(field, Field))
+            )
+            return Plan(
+                replace(query, where=all_of(own), order=query.order * is_sorted), all_of(rest)
+            )
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._open() as index:
-            yield from index.planner.search(query, deadline)
+            if index.is_walked(query):
+                yield from index.planner.search(query, deadline)
+            else:
+                yield from index.scan(query, deadline).records(query)
+
+    def counts_quickly(self, query: Query) -> bool:
+        with self._open() as index:
+            return index.can_scan(query.where)
+
+    def count(self, query: Query, deadline: Deadline) -> int | None:
+        with self._open() as index:
+            if (known := index.planner.count(query)) is not None:
+                return known
+            return index.scan(query, deadline).count() if index.can_scan(query.where) else None
+
+    def summarise(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary | None:
+        with self._open() as index:
+            if not index.can_scan(
+                query.where, *breakdown.conditions, *map(Range, breakdown.fields)
+            ):
+                return None
+            return index.scan(query, deadline).summary(breakdown)
 
     def known_count(self, query: Query) -> int | None:
         with self._open() as index:
@@ -118,7 +122,7 @@ class IndexSource(Source):
         from hgs_gateway.sources.index import history
 
         with self._open() as index:
-            yield from history.changes(index.db, index.meta, span, resume, deadline)
+            yield from history.changes(index.db, index.meta, index.codec, span, resume, deadline)
 
     def change_of(self, id: str, twin: str, deadline: Deadline) -> Change | None:
         with closing(self.changes(ALWAYS, wanted := Position(None, id, twin), deadline)) as found:
@@ -155,7 +159,7 @@ class IndexSource(Source):
         index = self._checked_out()
         try:
             yield index
-        except _DAMAGE as error:
+        except DAMAGE as error:
             self.damaged = index.identity
             detail = f"{self._path} is damaged ({error!r}): run `hgs index --force`"
             raise self._unavailable("is damaged", detail) from error
@@ -172,6 +176,8 @@ class IndexSource(Source):
                     return index
             except OSError:
                 return index  # The file is gone, but this connection still has all of it.
+            if "store" in vars(index):
+                index.store.forget()
             index.db.close()
             self.close()
         try:

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from hgs_gateway.model.space import envelope
 from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.records import BOX_BYTES, pack_boxes, unpack_boxes
 
 WORTH_PACKING = 5000
 RUN = 40_000
@@ -68,8 +69,8 @@ def _entries(
         # A record's reach is a rank no later than the first that starts within its period.
         later = numpy.searchsorted(milestones, -numpy.array(finishes, float))
         reaches = numpy.minimum(ranks, numpy.maximum(0, later - 1) * _MILESTONE)
-        packed = tuple(boxes if len(boxes) == schema.BOX_BYTES else _few(boxes) for boxes in packed)
-        counts = numpy.fromiter(map(len, packed), int) // schema.BOX_BYTES
+        packed = tuple(boxes if len(boxes) == BOX_BYTES else _few(boxes) for boxes in packed)
+        counts = numpy.fromiter(map(len, packed), int) // BOX_BYTES
         west, south, east, north = numpy.frombuffer(b"".join(packed), "<f8").reshape(-1, 4).T
         owners = numpy.repeat(numpy.arange(len(packed)), counts)
         numbers = numpy.arange(len(owners)) - (counts.cumsum() - counts)[owners]
@@ -83,11 +84,11 @@ def _entries(
 
 def _few(packed: bytes) -> bytes:
     """Many parts are joined by quarter of the globe, so that no entry spans the meridian's gap."""
-    boxes = schema.unpack_boxes(packed) or [schema.NOWHERE]
+    boxes = unpack_boxes(packed) or [schema.NOWHERE]
     if len(boxes) > 1 << schema.PART_BITS:
         quarters = groupby(sorted(boxes), key=lambda box: min(box[0], 179) // 90)
         boxes = [envelope(group) for _, group in quarters]
-    return schema.pack_boxes(boxes)
+    return pack_boxes(boxes)
 
 
 def _outwards(bounds: NDArray[numpy.float64]) -> NDArray[numpy.float32]:

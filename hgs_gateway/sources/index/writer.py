@@ -3,25 +3,40 @@
 import json
 import sqlite3
 import time
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
+from dataclasses import replace
+from itertools import chain, groupby, islice, starmap
+from operator import length_hint
 from pathlib import Path
 from typing import Any
 
+import numpy
+import zstandard
+
 from hgs_gateway.errors import SourceError, quoted
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.ingest.mapper import SHARED, digest, twin_name
+from hgs_gateway.ingest.mapper import SHARED, twin_name
 from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.rows import take
 from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import envelope
-from hgs_gateway.model.text import SEPARATOR, as_number, as_text, fold
+from hgs_gateway.model.text import as_number, as_text
 from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.column_writer import ColumnWriter, write_places
+from hgs_gateway.sources.index.phrases import Phrases
+from hgs_gateway.sources.index.records import RECORD_COLUMNS, SELECTED, Codec
 from hgs_gateway.sources.index.tree import fill_tree
 
+_STORED = (*RECORD_COLUMNS, "digest")
+_DOCUMENT = RECORD_COLUMNS.index("document")
+_ORDER = "start DESC, id, twin"
 _BATCH = 200_000
 _CACHE_KB = 50_000
-PASSES = 4
+_FIRST_RECORDS = 1000
+_DICTIONARY_BYTES = 100_000
+PASSES = 5
 
 
 def write_index(
@@ -32,6 +47,8 @@ def write_index(
     collections: dict[str, Any],
     made_from: dict[str, str],
     advance: Callable[[int], object],
+    *,
+    are_told_apart: bool = False,
 ) -> schema.Meta:
     """Write a new file. Once all records are read, `advance` is told of each in `PASSES` passes."""
     with closing(sqlite3.connect(path, isolation_level=None)) as db:
@@ -53,15 +70,22 @@ def write_index(
                 f"The index needs SQLite 3.34 or later with R*Tree and FTS5. This Python has "
                 f"{sqlite3.sqlite_version}, which says: {error}"
             ) from None
-        extent = _stage(db, layout, records)
-        _tell_apart(db, layout, report)
-        for table, columns in ("records", schema.RECORD_COLUMNS), ("keys", _key_columns(layout)):
+        fields = ColumnWriter(layout)
+        codec, extent = _stage(db, layout, iter(records), fields)
+        if not are_told_apart:
+            _tell_apart(db, layout, report, codec)
+        for table, columns in ("records", _STORED), ("keys", _key_columns(layout)):
             _copy_in_order(db, table, columns)
             advance(report.records)
+        staged = db.execute(f"SELECT rowid - 1 FROM stage ORDER BY {_ORDER}")
+        types = fields.write(db, numpy.fromiter(chain.from_iterable(staged), numpy.uint32))
+        layout = replace(layout, types=layout.types | types)
+        write_places(db, report.records)
+        advance(report.records)
         fill_tree(db, report.records, advance)
         _fill_words(db, report.records, advance)
         _finish(db, layout, report)
-        _keep_collections(db, collections if layout.keeps_documents else {})
+        _keep_collections(db, collections if layout.keeps_documents else {}, codec)
         now = time.time()
         meta = schema.Meta(layout, report, _values(db, layout), made_from, now, extent, now)
         db.executemany("INSERT INTO meta VALUES (?, ?)", meta.to_rows())
@@ -69,41 +93,63 @@ def write_index(
     return meta
 
 
-def _stage(db: sqlite3.Connection, layout: Layout, records: Iterable[Record]) -> Extent:
-    facets = [(facet.column, facet.numeric) for facet in schema.facets(layout)]
-    searched, covered = layout.text_fields, ExtentBuilder()
+def _stage(
+    db: sqlite3.Connection, layout: Layout, records: Iterator[Record], fields: ColumnWriter
+) -> tuple[Codec, Extent]:
+    facets, covered = [(f.column, f.numeric) for f in schema.facets(layout)], ExtentBuilder()
+    codec = Codec(layout, lambda: dictionary)
+    encoded = ((record, codec.encode(record)) for record in records)
+    first = take(encoded, _FIRST_RECORDS, lambda pair: _size(pair[1]))
+    phrases = Phrases(layout.text_fields, [record for record, _ in first])
+    dictionary = _trained([row[_DOCUMENT] for _, row in first if row[_DOCUMENT]])
+    db.execute("INSERT INTO blobs VALUES ('dictionary', 0, ?)", [dictionary])
+    trained = zstandard.ZstdCompressionDict(dictionary)
+    compress = zstandard.ZstdCompressor(
+        3, trained, write_checksum=True, write_dict_id=False
+    ).compress
 
-    def staged(record: Record) -> tuple[Any, ...]:
+    def staged(record: Record, row: list[Any]) -> list[Any]:
         covered.add(record)
-        texts = dict.fromkeys([value for field in searched for value in record.values(field)])
-        # The padding makes every letter the start of a trigram, so short texts can be found.
-        text = SEPARATOR.join([*map(fold, map(as_text, texts)), "", ""])
-        boxes = record.footprint.boxes if record.footprint else (schema.NOWHERE,)
-        cell = record.fields.get
-        tested = [
+        fields.add(record, _size(row))
+        if row[_DOCUMENT]:
+            row[_DOCUMENT] = compress(row[_DOCUMENT])
+        boxes, cell = (
+            record.footprint.boxes if record.footprint else (schema.NOWHERE,),
+            record.fields.get,
+        )
+        row += envelope(boxes) if boxes[1:] else boxes[0]
+        row += phrases.keys_of(record)
+        row += [
             as_number(cell(c)) if numeric else as_text(cell(c)).strip() or None
             for c, numeric in facets
         ]
-        return (
-            *schema.encode(record),
-            *(envelope(boxes) if boxes[1:] else boxes[0]),
-            text,
-            *tested,
-        )
+        return row
 
-    columns = [*schema.RECORD_COLUMNS, *_key_columns(layout)[1:]]
+    columns = [*_STORED, *_key_columns(layout)[1:]]
     db.execute(f"CREATE TEMP TABLE stage ({', '.join(columns)})")
-    db.executemany(
-        f"INSERT INTO stage VALUES ({', '.join('?' * len(columns))})", map(staged, records)
-    )
-    return covered.extent()
+    rows = starmap(staged, chain((first.pop(0) for _ in range(len(first))), encoded))
+    db.executemany(f"INSERT INTO stage VALUES ({', '.join('?' * len(columns))})", rows)
+    db.executemany("INSERT INTO phrases VALUES (?, ?, ?, ?)", phrases.rows())
+    return codec, covered.extent()
+
+
+def _size(row: list[Any]) -> int:
+    return sum(map(length_hint, row))
+
+
+def _trained(items: list[bytes]) -> bytes:
+    """A few items are too few to train on, and one of them then does as well."""
+    with suppress(zstandard.ZstdError):
+        if sum(map(len, items)) > 10 * _DICTIONARY_BYTES:
+            return zstandard.train_dictionary(_DICTIONARY_BYTES, [*items], k=1000, d=8).as_bytes()
+    return items[0][:_DICTIONARY_BYTES] if items else b""
 
 
 def _key_columns(layout: Layout) -> list[str]:
     return [*schema.KEY_COLUMNS, *schema.facets(layout).values()]
 
 
-def _tell_apart(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
+def _tell_apart(db: sqlite3.Connection, layout: Layout, report: Report, codec: Codec) -> None:
     """Give each staged row an id and twin, and an address, of its own."""
 
     def sharing(column: str) -> str:
@@ -111,12 +157,12 @@ def _tell_apart(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
         db.execute(f"CREATE TEMP TABLE shared_{column} AS {shared}")
         return f"EXISTS (SELECT 1 FROM shared_{column}) AND {column} IN shared_{column}"
 
-    db.create_function("digest", -1, digest, deterministic=True)
+    db.create_function("twin_digest", -1, codec.twin_digest, deterministic=True)
     db.create_function("twin_name", 2, twin_name, deterministic=True)
     db.execute(f"""
         UPDATE stage SET twin = twin_name(name, number - 1) FROM (
             SELECT at, name, row_number() OVER (PARTITION BY id, name) AS number FROM (
-                SELECT rowid AS at, id, digest({", ".join(schema.RECORD_COLUMNS)}) AS name
+                SELECT rowid AS at, id, twin_digest({", ".join(RECORD_COLUMNS)}) AS name
                 FROM stage WHERE {sharing("id")}))
         WHERE stage.rowid = at""")
     db.execute(f"UPDATE stage SET link = uri, uri = '' WHERE {sharing('uri')}")
@@ -128,9 +174,7 @@ def _tell_apart(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
 def _copy_in_order(db: sqlite3.Connection, table: str, columns: Sequence[str]) -> None:
     names = ", ".join(columns)
     db.execute(f"INSERT INTO {table} (rank) VALUES (-1)")  # So that ranks count from 0.
-    db.execute(
-        f"INSERT INTO {table} ({names}) SELECT {names} FROM stage ORDER BY start DESC, id, twin"
-    )
+    db.execute(f"INSERT INTO {table} ({names}) SELECT {names} FROM stage ORDER BY {_ORDER}")
     db.execute(f"DELETE FROM {table} WHERE rank = -1")
 
 
@@ -138,31 +182,33 @@ def _fill_words(db: sqlite3.Connection, total: int, advance: Callable[[int], obj
     db.execute("INSERT INTO words (words, rank) VALUES ('hashsize', 32000000)")
     db.execute("INSERT INTO words (words, rank) VALUES ('automerge', 0)")
     for first in range(0, total, _BATCH):
-        sql = (
-            "INSERT INTO words (rowid, text) SELECT rank, text FROM keys WHERE rank BETWEEN ? AND ?"
-        )
+        sql = """INSERT INTO words (rowid, text)
+            SELECT rank, ifnull(bare, text) FROM keys WHERE rank BETWEEN ? AND ?"""
         advance(db.execute(sql, (first, first + _BATCH - 1)).rowcount)
 
 
 def _finish(db: sqlite3.Connection, layout: Layout, report: Report) -> None:
     db.execute("CREATE INDEX by_id ON records (id)")
     db.execute("CREATE INDEX by_start ON records (start DESC)")
-    for column in schema.facets(layout).values():
+    for column in "phrase", *schema.facets(layout).values():
         db.execute(f"CREATE INDEX by_{column} ON keys ({column}) WHERE {column} IS NOT NULL")
     db.execute("INSERT INTO words (words) VALUES ('optimize')")
     db.execute("CREATE VIRTUAL TABLE temp.vocabulary USING fts5vocab(main, words, row)")
     db.execute("INSERT INTO grams SELECT term, doc FROM vocabulary")
     ranks = {n * report.records // schema.SAMPLE_SIZE for n in range(schema.SAMPLE_SIZE)}
-    columns = ", ".join(["rank", *schema.KEY_COLUMNS[:-1], "''", *schema.facets(layout).values()])
+    columns = ", ".join(
+        ["rank", *schema.KEY_COLUMNS[:-2], "'', ''", *schema.facets(layout).values()]
+    )
     db.executemany(
         f"INSERT INTO sample SELECT {columns} FROM keys WHERE rank = ?", zip(sorted(ranks))
     )
 
 
-def _keep_collections(db: sqlite3.Connection, collections: dict[str, Any]) -> None:
+def _keep_collections(db: sqlite3.Connection, collections: dict[str, Any], codec: Codec) -> None:
     """Under the empty id goes the one that every record belongs to, if there is one."""
-    held = db.execute("SELECT fields FROM records") if collections else ()
-    named = list({as_text(json.loads(fields).get("collection")) for (fields,) in held})
+    held = db.execute(f"SELECT {SELECTED} FROM records r") if collections else ()
+    names = (as_text(codec.decode(row).fields.get("collection")) for row in held)
+    named = [name for name, _ in islice(groupby(names), 2)]
     named = list(collections) if named == [""] else named
     if len(named) == 1 and named[0] in collections:
         collections = collections | {"": collections[named[0]]}

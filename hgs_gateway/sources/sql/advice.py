@@ -21,7 +21,13 @@ _SNAPSHOT = "`snapshot = true` avoids that."
 
 def advise(relation: Relation, layout: Layout, rows: int) -> Iterator[str]:
     adviser = _Adviser(relation, layout, rows)
-    for lines in adviser.on_time(), adviser.on_place(), adviser.on_text(), adviser.on_keys():
+    for lines in (
+        adviser.on_time(),
+        adviser.on_place(),
+        adviser.on_text(),
+        adviser.on_keys(),
+        adviser.on_fields(),
+    ):
         yield from lines
 
 
@@ -114,6 +120,21 @@ class _Adviser:
                     )
                 elif role == "id":
                     yield from self._index(column, "equality", f"A record's page reads {self._all}")
+
+    def on_fields(self) -> Iterator[str]:
+        """Of those that people choose by: numbers with ranges, and codes such as a tile."""
+        layout = self._layout
+        names = [column for item, column in layout.objects() if item.is_range]
+        names += [
+            c for c in layout.code_columns if c not in (column for _, column in layout.objects())
+        ]
+        for column in filter(None, map(self._relation.column, dict.fromkeys(names))):
+            cost = f"A filter or sort on {column.name!r} may read {self._all}"
+            statement = self._relation.index_advice(column, layout.types.get(column.name, ""))
+            if statement is None:
+                yield from self._index(column, "order", cost)
+            elif statement:
+                yield from (f"cost: {cost}. This would help:", f"  {statement}")
 
     def _count(self, test: Sql) -> int:
         statement = self._relation.select(sa.func.count()).where(test)

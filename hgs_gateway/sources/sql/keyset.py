@@ -15,12 +15,15 @@ import sqlalchemy as sa
 from hgs_gateway.ingest.cells.times import read_period
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.rows import Cells, Row
+from hgs_gateway.model.conditions import Touches
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import Area
 from hgs_gateway.model.time import Instant
 from hgs_gateway.sources.sorting import sort
-from hgs_gateway.sources.sql import conditions, places
+from hgs_gateway.sources.sql import places
+from hgs_gateway.sources.sql.conditions import Translator, is_not
 from hgs_gateway.sources.sql.database import Statement
 from hgs_gateway.sources.sql.dialects.base import Sql
 from hgs_gateway.sources.sql.relation import Reader, Relation
@@ -52,6 +55,7 @@ class KeysetReader:
         self,
         relation: Relation,
         layout: Layout,
+        translator: Translator,
         reader: Reader,
         record_of: Callable[[Row], Record],
         query: Query,
@@ -63,37 +67,60 @@ class KeysetReader:
             reader,
             record_of,
         )
-        self._query, self._deadline, self._database = query, deadline, relation.database
-        self._resume = query.resume.sort_key()[:3] if query.resume else None
-        test = conditions.narrow(query.where, relation, layout)
-        self._tests = [] if test is None else [test]
+        self.query, self._deadline, self._database = query, deadline, relation.database
+        self._resume = (
+            query.sort_key(query.resume, query.resume_values)[:-1] if query.resume else None
+        )
+        self._tests = [translator.verdict(query.where).maybe]
+        if query.area and type(query.area) is not Area:  # Its boxes alone would let many through.
+            self._tests.append(translator.verdict(Touches(query.area)).maybe)
         narrows = query.area and not query.keep_unlocated
         choices = query.area and narrows and places.narrow(query.area, relation, layout, deadline)
         # Each row passes just one of these, so that their results can simply be put together.
         self._branches = (
-            [
-                [choice, *(earlier.self_group().is_not(sa.true()) for earlier in choices[:number])]
-                for number, choice in enumerate(choices)
-            ]
+            [[choice, *map(is_not, choices[:number])] for number, choice in enumerate(choices)]
             if choices
             else [[]]
         )
+
+    def key(self, found: Found) -> tuple[object, ...]:
+        """Its place in the query's order, but for the twin that it has yet to be given."""
+        return self.query.key_of(found.record)[:-1]
+
+    def narrowed(self, *selected: Sql) -> list[sa.Select[Any]]:
+        """Statements that between them give each candidate once."""
+        return [self._relation.select(*selected).where(*self._tests, *b) for b in self._branches]
+
+    def sorted_rows(
+        self, where: list[Sql], order: list[tuple[Sql, bool]], size: int
+    ) -> Sequence[Sequence[Any]]:
+        anywhere = (
+            sa.or_(*(branch[0] for branch in self._branches)) if self._branches[0] else sa.true()
+        )
+        labelled = [sql.label(f"hgs_{number}") for number, sql in enumerate(self._reader.selected)]
+        statement = self._relation.select(*labelled).where(*self._tests, anywhere, *where)
+        keys = [sql.desc() if descends else sql for sql, descends in order]
+        return self._database.rows(statement.order_by(*keys).limit(size), self._deadline)
+
+    def found(self, values: Sequence[Any]) -> Found:
+        row = self._reader.row(values)
+        return Found(self._record_of(row), row.cells)
 
     def scan(self, *where: Sql) -> Iterator[Found]:
         """In no order, and holding a connection until the last."""
         statement = self._statement(self._reader.selected, where)
         with closing(self._database.stream(statement, self._deadline)) as rows:
-            yield from self._matching(rows)
+            yield from self.matching(rows)
 
     def unordered(self, *where: Sql) -> Iterator[Found]:
         """For rows that SQL cannot put in order. It reads them all before the first is ready."""
-        return sort(self.scan(*where), Found.place, self._query.limit)
+        return sort(self.scan(*where), self.key, self.query.limit)
 
     def by_start(self, timed: TimeColumn, *where: Sql) -> Iterator[Found]:
         """For rows whose start is a plain value of this column."""
-        tops = [self._query.before, self._query.resume.start if self._query.resume else None]
+        tops = [self.query.before, self.query.resume.start if self.query.resume else None]
         top = min((instant for instant in tops if instant is not None), default=None)
-        if self._query.resume and self._query.resume.start is None:
+        if self.query.resume and self.query.resume.start is None:
             return iter(())
         return (self._by_value if timed.is_exact else self._by_window)(
             timed, top, (*where, timed.plain)
@@ -109,16 +136,16 @@ class KeysetReader:
         return merge(made_up, self._by_id(id, start, (*where, id != empty)), key=Found.place)
 
     def _by_id(self, id: Sql, start: Instant | None, where: Sequence[Sql]) -> Iterator[Found]:
-        resume, keyset = self._query.resume, []
+        resume, keyset = self.query.resume, []
         if resume and resume.start == start:
             keyset = [id >= self._relation.dialect.exact_value(resume.id)]
-        for size in self._batch_sizes():
+        for size in self.batch_sizes():
             rows = self._batch([*where, *keyset], _Page(id, id, False, size))
             if len(rows) < size:
-                yield from self._matching(rows)
+                yield from self.matching(rows)
                 return
             last = rows[-1][-1]
-            yield from self._matching(row for row in rows if row[-1] != last)
+            yield from self.matching(row for row in rows if row[-1] != last)
             keyset = [id >= last]
             if rows[0][-1] == last:
                 yield from self.unordered(*where, id == last)
@@ -129,13 +156,13 @@ class KeysetReader:
     ) -> Iterator[Found]:
         """SQL sorts by the time alone, as the table's own index does. Ties are sorted here."""
         key = self._relation.dialect.sort_key(timed.column)
-        for size in self._batch_sizes():
+        for size in self.batch_sizes():
             keyset = [] if top is None else [timed.starts_by(top)]
             rows = self._batch([*where, *keyset], _Page(timed.column.sql, key, True, size))
             ties = [list(tied) for _, tied in groupby(rows, key=lambda row: row[-1])]
             unfinished = ties.pop() if len(rows) == size else None
             for tied in ties:
-                found = self._matching(tied)
+                found = self.matching(tied)
                 yield from sorted(found, key=Found.place) if len(tied) > 1 else found
             if not unfinished:
                 return
@@ -149,7 +176,7 @@ class KeysetReader:
     ) -> Iterator[Found]:
         """SQL's order is only roughly right, so each span of time is read with a margin."""
         column = timed.column.sql
-        for size in self._batch_sizes():
+        for size in self.batch_sizes():
             above = [] if top is None else [timed.starts_by(top)]
             inside = [] if top is None else [sa.not_(timed.ends_from(top))]
             probe = self._statement(
@@ -163,7 +190,7 @@ class KeysetReader:
             within = (
                 f for f in self.scan(*where, *above, *below) if _starts_within(f, bottom, top)
             )
-            yield from sort(within, Found.place, self._query.limit)
+            yield from sort(within, Found.place, self.query.limit)
             if bottom is None:
                 return
             top = bottom - 1
@@ -176,10 +203,10 @@ class KeysetReader:
         assert period
         return period.start
 
-    def _batch_sizes(self) -> Iterator[int]:
-        limit = self._query.limit
+    def batch_sizes(self) -> Iterator[int]:
+        limit = self.query.limit
         # More than a page, since an envelope that meets a box may hold a footprint that does not.
-        size = FIRST_BATCH if limit is None else (2 * limit if self._query.area else limit) + 10
+        size = FIRST_BATCH if limit is None else (4 * limit // 3 if self.query.area else limit) + 10
         while True:
             yield min(size, MAX_BATCH)
             size *= 4
@@ -194,10 +221,7 @@ class KeysetReader:
         """With a `page`, each row ends in its key."""
         labelled = [sql.label(f"hgs_{number}") for number, sql in enumerate(selected)]
         if page is None:
-            parts = [
-                self._relation.select(*labelled).where(*self._tests, *where, *b)
-                for b in self._branches
-            ]
+            parts = [part.where(*where) for part in self.narrowed(*labelled)]
             return sa.union_all(*parts) if parts[1:] else parts[0]
         order, key, descending, size = page
         parts = []
@@ -213,12 +237,10 @@ class KeysetReader:
         merged: Sql = sa.literal_column("hgs_key")
         return union.order_by(merged.desc() if descending else merged).limit(size)
 
-    def _matching(self, rows: Any) -> Iterator[Found]:
-        query, resume = self._query, self._resume
-        for values in rows:
-            row = self._reader.row(values)
-            found = Found(self._record_of(row), row.cells)
-            if query.matches(found.record) and (resume is None or found.place() >= resume):
+    def matching(self, rows: Any) -> Iterator[Found]:
+        query, resume = self.query, self._resume
+        for found in map(self.found, rows):
+            if query.matches(found.record) and (resume is None or self.key(found) >= resume):
                 yield found
 
 

@@ -4,11 +4,12 @@ Engines fold case by locale, if at all, and none composes accents. So the patter
 character that folds to each of the text's own. It may find more; the model has the last word.
 """
 
+import re
 import unicodedata
 from collections import defaultdict
 from functools import cache, lru_cache
 
-from hgs_gateway.model.text import fold
+from hgs_gateway.model.text import bare, fold
 
 MAX_LENGTH = 40  # The start of a long text narrows as well as all of it.
 _RANGES = ((0x41, 0x3100), (0xA640, 0xAC00), (0xF900, 0x11A00), (0x16E40, 0x16E80),
@@ -33,8 +34,26 @@ def _tables() -> tuple[dict[str, str], set[str], str]:
     return spellings, pairs, f"[\u0300-\u036f\u1160-\u11ff{others}]"
 
 
+@cache
+def _accented() -> dict[str, str]:
+    """The characters that are each one once their case and accents are gone."""
+    found: dict[str, str] = defaultdict(str)
+    for character in (chr(code) for code in (*range(0x41, 0x530), *range(0x1E00, 0x2200))):
+        for part in set(bare(character)) - {character}:
+            found[part] += character
+    return found
+
+
 @lru_cache(maxsize=256)
-def pattern_for(text: str) -> str:
+def pattern_for(text: str, ignores_accents: bool = False) -> str:
+    if ignores_accents:  # Only its plain letters narrow, each with any accents.
+        needle = max(re.findall("[a-z0-9а-я]*", bare(text)[:MAX_LENGTH]), key=len)
+        joined = _tables()[1]
+        return "[\u0300-\u036f]*".join(
+            f"[{c}{_accented().get(c, '')}{_tables()[0].get(c, '')}]"
+            + "?" * (at > 0 and needle[at - 1 : at + 1] in joined)
+            for at, c in enumerate(needle)
+        )
     spellings, pairs, mark = _tables()
     needle, parts = fold(text)[:MAX_LENGTH], []
     for at, character in enumerate(needle):

@@ -1,7 +1,9 @@
 """pgstac's ``items`` table. Its ``private`` column is never selected."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -10,13 +12,14 @@ import shapely
 import sqlalchemy as sa
 
 from hgs_gateway.errors import SourceError, did_you_mean
+from hgs_gateway.formats import jsontext
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
 from hgs_gateway.sources.sql.database import Database
-from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table
+from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant
 from hgs_gateway.sources.sql.relation import Reader, Relation
 
 ITEMS = Table("pgstac", "items")
@@ -28,6 +31,9 @@ _STORED = {
     "end_datetime": (Kind.TIMESTAMP, "timestamptz"),
 }
 _SAMPLE = 100
+_QUERYABLES = """SELECT name, min(coalesce(property_wrapper, (pgstac.queryable(name)).wrapper))
+    FROM pgstac.queryables WHERE property_path IS NULL GROUP BY name
+    HAVING bool_and(property_index_type IS NOT NULL AND collection_ids IS NULL) ORDER BY name"""
 _WITHOUT = "𒍟※"  # How pgstac marks what an item lacks but its collection's template has.
 _COLLECTIONS = sa.table(
     "collections", *map(sa.column, ("id", "content", "base_item")), schema="pgstac"
@@ -73,10 +79,39 @@ class Pgstac(Relation):
         named = [*(self.settings.columns or ()), *(self.settings.text or ())]
         named += [item.column for item in self.settings.attributes or () if item.column]
         seen = {name: value for row in self.sample for name, value in row.cells.items()}
-        for name in dict.fromkeys(
-            [stac.ADDRESS, "bbox", "title", "description", "keywords", "updated", *seen, *named]
-        ):
-            self.columns.setdefault(name, _property(name, seen.get(name)))
+        self.wrappers = self._indexed_properties(deadline)
+        usual = (stac.ADDRESS, "bbox", "title", "description", "keywords", "updated")
+        for name in dict.fromkeys([*usual, *seen, *named]):
+            column = _property(name, seen.get(name), dict(self.wrappers).get(name, ""))
+            self.columns.setdefault(name, column)
+
+    def _indexed_properties(self, deadline: Deadline) -> tuple[tuple[str, str], ...]:
+        """Each with the function that its index is on, where all collections agree."""
+        with suppress(SourceError), self.database.session(deadline) as connection:
+            return tuple(map(tuple, connection.execute(sa.text(_QUERYABLES))))
+        return ()
+
+    def quickly(self, columns: list[Column], text: str, test: Sql) -> Sql:
+        """LIKE is many times quicker than a regular expression, and on ASCII finds the same."""
+        whole = sa.func.concat_ws(
+            constant("' '"), *(column.sql for column in columns), type_=sa.Text
+        )
+        return (
+            sa.func.lower(sa.collate(whole, "C")).regexp_match(
+                f"{re.escape(text.lower())}|[^\x01-\x7f]"
+            )
+            & test
+        )
+
+    def index_advice(self, column: Column, kind: str) -> str | None:
+        wrapper = {"number": "to_float", "text": "to_text"}.get(kind)
+        if column.name in (*_STORED, *dict(self.wrappers)) or not wrapper:
+            return ""
+        name = self.database.literal_sql(sa.literal(column.name))
+        return (
+            f"DELETE FROM pgstac.queryables WHERE name = {name}; INSERT INTO pgstac.queryables "
+            f"(name, property_wrapper, property_index_type) VALUES ({name}, '{wrapper}', 'BTREE');"
+        )
 
     def for_collections(self, ids: list[str]) -> "Pgstac":
         """The same relation, over these collections in place of its own."""
@@ -89,7 +124,7 @@ class Pgstac(Relation):
 
         def row(values: Sequence[Any]) -> Row:
             """The content stays text until here, so only the rows that are used get parsed."""
-            cells, content = stored_row(values).cells, json.loads(values[len(_STORED)])
+            cells, content = stored_row(values).cells, jsontext.loads(values[len(_STORED)])
             item = LazyMapping(_whole, (content, self._templates.get(cells["collection"]), cells))
             # Only an asset's roles can be in the template, and they matter only among several.
             address = stac.address_of(content)
@@ -100,7 +135,8 @@ class Pgstac(Relation):
             own = {stac.ADDRESS: address, "bbox": content.get("bbox")}
             return Row((content.get("properties") or {}) | own | cells, "", "", item)
 
-        return Reader([*selected, sa.cast(sa.column("content"), sa.Text)], row)
+        # This function is declared costly, so it is put off until the rows of the page are known.
+        return Reader([*selected, sa.func.pgstac.to_text(sa.column("content"))], row)
 
     def column(self, name: str | None) -> Column | None:
         return None if name in (stac.ADDRESS, "bbox") else super().column(name)
@@ -110,18 +146,20 @@ class Pgstac(Relation):
         return column.name != "keywords" or json.dumps(text, ensure_ascii=False)[1:-1] == text
 
 
-def _property(name: str, example: object) -> Column:
-    value: Sql = sa.func.jsonb_extract_path_text(
-        sa.column("content"), "properties", name, type_=sa.Text
-    )
+def _property(name: str, example: object, wrapper: str) -> Column:
+    """In the form that pgstac's own index on it has, if there is one."""
+    key = sa.literal(name, sa.Text, literal_execute=True)
+    properties = sa.column("content").op("->")(constant("'properties'"))
+    value: Sql = properties.op("->>", return_type=sa.Text)(key)
+    indexed = getattr(sa.func.pgstac, wrapper or "to_text")(properties.op("->")(key))
     if isinstance(example, int | float) and not isinstance(example, bool):
-        is_number = value.regexp_match("^-?[0-9]+([.][0-9]+)?$")
-        return Column(
-            name,
-            sa.case((is_number, sa.cast(value, sa.Numeric(asdecimal=False)))),
-            Kind.NUMBER,
-            "numeric",
-        )
+        if wrapper == "to_float":
+            return Column(name, indexed, Kind.NUMBER, "float8", is_finite=True)
+        is_number = value.regexp_match("^-?[0-9]{1,99}([.][0-9]{1,99})?$")
+        number = sa.case((is_number, sa.cast(value, sa.Double)))
+        floor = indexed if wrapper == "to_int" else None
+        return Column(name, number, Kind.NUMBER, "float8", is_finite=True, floor=floor)
+    value = indexed if wrapper == "to_text" else value
     is_text = isinstance(example, str) or name in ("title", "description", "keywords")
     return Column(name, value, Kind.TEXT if is_text else Kind.OTHER, "text")
 

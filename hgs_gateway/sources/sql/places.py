@@ -1,5 +1,9 @@
 """Say in SQL which rows may touch an area, however their coordinates were written."""
 
+import math
+from itertools import islice
+from typing import cast
+
 import numpy
 import sqlalchemy as sa
 
@@ -7,10 +11,11 @@ from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.ingest.cells.projection import is_geographic, is_lon_lat, transformer
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.footprints import parts_of, to_geometry
 from hgs_gateway.model.plane import Box
-from hgs_gateway.model.space import Area
-from hgs_gateway.sources.sql.conditions import between
-from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql
+from hgs_gateway.model.region import Region
+from hgs_gateway.model.space import Area, Footprint
+from hgs_gateway.sources.sql.dialects.base import Column, Dialect, Kind, Sql, constant
 from hgs_gateway.sources.sql.relation import Relation
 
 _TURNS = (0, 360, -360)
@@ -23,6 +28,7 @@ _DATUM_SHIFT = 0.1  # Degrees. No datum on Greenwich is further than this from W
 _SPANS = ((-45, 0), (90, 135), (225, 270), (-180, -135))
 _BEYOND: list[list[Box]] = [[(180 + _EDGE, -91, 540, 91)], [(-540, -91, -180 - _EDGE, 91)]]
 _GRID = 17
+_MAX_PARTS = 8  # Of an area, for the database to test.
 
 
 def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -> list[Sql] | None:
@@ -45,14 +51,88 @@ def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -
         if tests and column.nullable and (fields.bbox or fields.west or fields.longitude):
             return [*tests, column.sql.is_(None)]  # Such a row has its place in other columns.
         return tests
-    if fields.bbox or (fields.west and fields.longitude):
-        return None
-    roles = BOUNDS_ROLES if fields.west else ("longitude", "latitude") * 2
-    columns = [c for role in roles if (c := relation.column(getattr(fields, role)))]
-    if [c.kind in (Kind.INTEGER, Kind.NUMBER) for c in columns] != [True] * 4:
+    if not (columns := _bounds_columns(relation, layout)):
         return None
     choices = _choices(area, fields.crs or "")
     return [_bounds_meet(columns, [c[0] for c in choices if len(c) == 1])] if choices else None
+
+
+def envelope_of(relation: Relation, layout: Layout) -> tuple[list[Sql], Sql] | None:
+    """A row's west, south, east and north, and a test that they are those of its footprint."""
+    fields, dialect = layout.fields, relation.dialect
+    if fields.corners or layout.swap_axes or not is_lon_lat(fields.crs or ""):
+        return None
+    if fields.footprint:
+        column = relation.column(fields.footprint)
+        is_degrees = (
+            column
+            and column.kind is Kind.GEOMETRY
+            and column.crs is not None
+            and is_lon_lat(column.crs)
+        )
+        if not (column and is_degrees and (sides := dialect.envelope(column))):
+            return None
+        tests = [dialect.is_readable(column), sides[2] - sides[0] < constant("180")]
+    elif (columns := _bounds_columns(relation, layout)) and not any(c.is_single for c in columns):
+        sides = [column.sql for column in columns]
+        tests = [sides[0] <= sides[2], sides[1] <= sides[3]]
+    else:
+        return None
+    return sides, sa.and_(*tests, _within(sides, (-180, -90, 180, 90)))
+
+
+def _within(sides: list[Sql], box: Box) -> Sql:
+    return sa.and_(sides[0] >= box[0], sides[1] >= box[1], sides[2] <= box[2], sides[3] <= box[3])
+
+
+def verdict(area: Area, relation: Relation, layout: Layout) -> tuple[Sql, Sql]:
+    """Tests that are true at least where a row touches the area, and only where it does."""
+    if not (found := envelope_of(relation, layout)):
+        return sa.true(), sa.false()
+    sides, is_plain = found
+    is_box = type(area) is Area
+    shapes = (
+        cast(Region, area).parts if not is_box else parts_of(to_geometry(Footprint(area.boxes)))
+    )
+    touches: Sql = sa.null()
+    if column := relation.column(layout.fields.footprint):
+        each = [
+            relation.dialect.intersects(column, shape.wkb)
+            for shape in islice(shapes, _MAX_PARTS + 1)
+        ]
+        touches = touches if each[_MAX_PARTS:] else sa.or_(*each)
+    is_near = sa.or_(*(_within([*sides[2:], *sides[:2]], box) for box in area.boxes))
+    is_inside = sa.or_(*(_within(sides, box) for box in area.boxes)) if column else is_near
+    decided = sa.case(
+        (is_plain.is_not(sa.true()), sa.null()),
+        (sa.and_(is_inside, sa.true() if is_box else sa.false()), sa.true()),
+        (sa.not_(is_near), sa.false()),
+        else_=touches,
+    )
+    return decided.is_not(sa.false()), decided.is_(sa.true())
+
+
+def between(column: Column, low: float | None, high: float | None) -> Sql:
+    """A little wider than asked, since a single-precision column is not quite what it shows."""
+    tests, sql = [], column.sql if column.floor is None else column.floor
+    for bound, way in (low, -1), (high, 1):
+        if bound is not None and abs(bound) < 1e18:
+            wider = bound + way * 1e-6 * abs(bound)
+            # Compared with a fraction, an integer column would lose the use of its index.
+            is_whole = column.kind is Kind.INTEGER or column.floor is not None
+            value = sa.literal(math.floor(wider), sa.BigInteger) if is_whole else wider
+            tests.append(sql >= value if way < 0 else sql <= value)
+    return sa.and_(*tests) if tests else column.sql.is_not(None)
+
+
+def _bounds_columns(relation: Relation, layout: Layout) -> list[Column]:
+    """West, south, east and north, if the place is four numbers or a point."""
+    fields = layout.fields
+    if fields.bbox or (fields.west and fields.longitude):
+        return []
+    roles = BOUNDS_ROLES if fields.west else ("longitude", "latitude") * 2
+    columns = [c for role in roles if (c := relation.column(getattr(fields, role)))]
+    return columns * ([c.kind in (Kind.INTEGER, Kind.NUMBER) for c in columns] == [True] * 4)
 
 
 def irregular(column: Column, dialect: Dialect) -> list[Sql] | None:

@@ -247,6 +247,14 @@ class Relation:
         """Whether a cell that contains this text has it letter for letter in the column."""
         return True
 
+    def quickly(self, columns: list[Column], text: str, test: Sql) -> Sql:
+        """A test for an ASCII text in some columns, or one as good that is quicker here."""
+        return test
+
+    def index_advice(self, column: Column, kind: str) -> str | None:
+        """The statement that would index a field; '' if it has one; None for the usual advice."""
+        return None
+
     def spatial_column(self, name: str | None) -> Column | None:
         """The geometry to narrow by, when the footprint is this cell."""
         column = self.column(name)

@@ -1,12 +1,12 @@
 """A database as a source, searched in place."""
 
 import time
-from collections.abc import Generator, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import groupby, islice
-from typing import Any
+from typing import Any, cast
 
 import sqlalchemy as sa
 
@@ -24,12 +24,16 @@ from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.slots import Slots
-from hgs_gateway.sources.base import Records, Source
+from hgs_gateway.model.summary import Breakdown, Summary
+from hgs_gateway.sources.base import Plan, Records, Source
 from hgs_gateway.sources.sorting import sort
+from hgs_gateway.sources.sql.conditions import Translator
+from hgs_gateway.sources.sql.counting import Counting
 from hgs_gateway.sources.sql.database import Database, DatabaseDownError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.extent import ExtentCache
 from hgs_gateway.sources.sql.keyset import Found, KeysetReader
+from hgs_gateway.sources.sql.ordering import in_order, sql_keys
 from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.planner import matches, time_columns
 from hgs_gateway.sources.sql.relation import Reader, Relation
@@ -49,10 +53,39 @@ class _Known:
     relation: Relation
     layout: Layout
     reader: Reader
-    mapper: Mapper
+    record_of: Callable[[Row], Record]
     times: dict[str, TimeColumn] | None
     changed: float
     values: dict[str, tuple[list[str], float]] = field(default_factory=dict)
+
+    @cached_property
+    def translator(self) -> Translator:
+        return Translator(self.relation, self.layout, self.times)
+
+    def keyset(self, query: Query, deadline: Deadline) -> KeysetReader:
+        return KeysetReader(
+            self.relation,
+            self.layout,
+            self.translator,
+            self.reader,
+            self.record_of,
+            query,
+            deadline,
+        )
+
+    def matches(self, reader: KeysetReader) -> Iterator[Found]:
+        query, translator = reader.query, self.translator
+        if not query.order:
+            return matches(reader, query, self.relation, self.layout, self.times)
+        if not (keys := sql_keys(query.order, translator, self.relation)):  # The table has changed.
+            return reader.unordered()
+        return in_order(
+            reader, keys, translator.start, [translator.verdict(query.dates).maybe] * query.timed
+        )
+
+    def counting(self, query: Query, deadline: Deadline) -> Counting:
+        reader = self.keyset(replace(query, order=(), resume=None, limit=None), deadline)
+        return Counting(reader, self.translator, self.relation, self.layout, deadline)
 
 
 class SqlSource(Source):
@@ -93,15 +126,31 @@ class SqlSource(Source):
                 known.values[column] = values, started + taken * _REST * (taken > 0.1)
             return values
 
+    def plan(self, query: Query) -> Plan:
+        if query.order:
+            with self._guarded() as known:
+                start = known.translator.start
+                has_ties = start.is_exact if start else not known.layout.dated
+                if has_ties and sql_keys(query.order, known.translator, known.relation):
+                    return Plan(query)
+        return super().plan(query)
+
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._guarded() as known:
-            relation, layout = known.relation, known.layout
-            fetch = KeysetReader(
-                relation, layout, known.reader, known.mapper.record, query, deadline
+            reader = known.keyset(query, deadline)
+            found = known.matches(reader)
+            records = told_apart(
+                found, reader.key, query.limit, known.relation, known.layout, deadline
             )
-            found = matches(fetch, query, relation, layout, known.times)
-            records = told_apart(found, query.limit, relation, layout, deadline)
             yield from islice(filter(query.is_ahead, records), query.limit)
+
+    def count(self, query: Query, deadline: Deadline) -> int | None:
+        with self._guarded() as known:
+            return known.counting(query, deadline).count()
+
+    def summarise(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary | None:
+        with self._guarded() as known:
+            return known.counting(query, deadline).summary(breakdown)
 
     def batch_key(self) -> Hashable | None:
         """Collections of one pgstac, read alike. One statement for all saves each a whole page."""
@@ -118,6 +167,7 @@ class SqlSource(Source):
             layout.text,
             layout.open_ends,
             layout.swap_axes,
+            cast(Pgstac, known.relation).wrappers,
         ]
         return (
             (self._database.lender, settings.where, *alike)
@@ -128,35 +178,38 @@ class SqlSource(Source):
     def search_batch(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
-        with ExitStack() as stack:
-            knowns = [stack.enter_context(source._guarded()) for source in sources]
-            members = [(known.relation.settings.collection, known.mapper) for known in knowns]
-            first, mappers = knowns[0], dict(members)
-            numbers = {collection: number for number, (collection, _) in enumerate(members)}
-            assert isinstance(first.relation, Pgstac)
-            relation = first.relation.for_collections(list(mappers))
-
-            def record_of(row: Row) -> Record:
-                return mappers[str(row.cells["collection"])].record(row)
-
-            fetch = KeysetReader(relation, first.layout, first.reader, record_of, query, deadline)
-            for _, tied in groupby(
-                matches(fetch, query, relation, first.layout, first.times), key=Found.place
-            ):
+        with self._together(sources) as known:
+            numbers = {source._origin.settings.collection: n for n, source in enumerate(sources)}
+            reader = known.keyset(query, deadline)
+            for _, tied in groupby(known.matches(reader), key=reader.key):
                 numbered = [
                     (numbers[str(found.cells["collection"])], found.record) for found in tied
                 ]
                 yield from sorted(numbered, key=lambda pair: pair[0])
 
+    def count_batch(
+        self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
+    ) -> int | None:
+        with self._together(sources) as known:
+            return known.counting(query, deadline).count()
+
+    @contextmanager
+    def _together(self, sources: Sequence["SqlSource"]) -> Iterator[_Known]:
+        with ExitStack() as stack:
+            knowns = [stack.enter_context(source._guarded()) for source in sources]
+            first, makers = knowns[0], {k.relation.settings.collection: k.record_of for k in knowns}
+            yield replace(
+                first,
+                relation=cast(Pgstac, first.relation).for_collections(list(makers)),
+                record_of=lambda row: makers[str(row.cells["collection"])](row),
+            )
+
     def find(self, id: str, twin: str) -> Record | None:
         with self._guarded() as known:
             relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
             query = Query(where=HasId(frozenset([id])))
-            fetch = KeysetReader(
-                relation, layout, known.reader, known.mapper.record, query, deadline
-            )
-            same = sort(fetch.scan(), Found.place, None)
-            records = told_apart(same, None, relation, layout, deadline)
+            same = sort(known.keyset(query, deadline).scan(), Found.place, None)
+            records = told_apart(same, Found.place, None, relation, layout, deadline)
             # An address given out before the id was shared, or since, still leads to a record.
             found = list(records)
             return next((r for r in found if r.twin == twin), found[0] if len(found) == 1 else None)
@@ -224,7 +277,7 @@ class SqlSource(Source):
         relation = open_relation(self._database, settings, Deadline(self._seconds), self._columns)
         layout, survey = lay_out(name, relation)
         require_clear(name, layout, survey)
-        reader, mapper = relation.reader(layout.columns), Mapper(layout, Report())
+        reader, mapper = relation.reader(layout.columns), Mapper(layout, Report()).record
         known = _Known(
             relation, layout, reader, mapper, time_columns(relation, layout), time.time()
         )

@@ -20,6 +20,12 @@ from hgs_gateway.sources.sql.relation import PROBE_SECONDS, SAMPLE, Relation
 # A column's type says what it is for even while it has no values.
 _STAND_INS = {Kind.GEOMETRY: "POINT (0 0)", Kind.DATE: "1970-01-01", Kind.TIMESTAMP: Period(1, 1)}
 _TELLS_ORDER = "^((1[3-9]|2[0-9]|3[01])[-/.]|[0-9]{1,2}[-/.](1[3-9]|2[0-9]|3[01])[-/.])"
+_TYPES: dict[object, str] = {
+    Kind.TEXT: "text", Kind.INTEGER: "number", Kind.NUMBER: "number", Kind.DATE: "instant",
+    Kind.TIMESTAMP: "instant", "bool": "boolean",
+    "_text": "list of text", "_varchar": "list of text",
+    **dict.fromkeys(("_int4", "_int8", "_float4", "_float8", "_numeric"), "list of number"),
+}  # fmt: skip
 
 
 def sample_survey(relation: Relation) -> Survey:
@@ -46,6 +52,23 @@ def lay_out(name: str, relation: Relation) -> tuple[Layout, Survey]:
     withheld = () if settings.columns else tuple(c for c in relation.columns if c not in columns)
     layout = replace(layout, columns=columns, withheld=withheld, reminders=(*relation.reminders(),))
     layout = replace(layout, has_new_columns=relation.has_new_columns)
+    if relation.scans_are_cheap:  # Its columns have types, where pgstac's JSON has only values.
+        declared = {
+            name: kind
+            for name, c in relation.columns.items()
+            if (kind := _TYPES.get(c.kind) or _TYPES.get(c.type_name))
+        }
+        is_loose = {
+            name
+            for name, kind in declared.items()
+            if kind == "text"
+            and relation.dialect.lacks_times
+            and layout.types.get(name) == "instant"
+        }
+        types = layout.types | {
+            name: declared[name] for name in columns if name in declared.keys() - is_loose
+        }
+        layout = replace(layout, types=types, typing="columns")
     if settings.unique is None:
         layout = replace(layout, unique=tuple(_unique_columns(relation, layout, survey)))
     return layout, survey

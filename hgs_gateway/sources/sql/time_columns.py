@@ -40,6 +40,14 @@ class TimeColumn:
         held = self.dialect.instants.start <= instant < self.dialect.instants.stop
         return int(instant) if held else math.copysign(math.inf, instant)
 
+    def day(self) -> Sql | None:
+        """The day number of a plain value."""
+        return (
+            self.dialect.day(self.column)
+            if self.column.kind in (Kind.DATE, Kind.TIMESTAMP)
+            else None
+        )
+
     def _compared(self, value: Any, *, at_most: bool) -> Sql:
         if isinstance(value, float) and math.isinf(value):
             return _constant((value > 0) == at_most)

@@ -1,7 +1,7 @@
 """Give each record an id and twin, and an address, that no other row has."""
 
 from collections import Counter
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from itertools import groupby, islice
 
 import sqlalchemy as sa
@@ -17,13 +17,14 @@ from hgs_gateway.sources.sql.relation import Relation
 
 def told_apart(
     found: Iterator[Found],
+    key: Callable[[Found], object],
     limit: int | None,
     relation: Relation,
     layout: Layout,
     deadline: Deadline,
 ) -> Iterator[Record]:
-    """`found` is in order of start and id. The records come in their full order."""
-    groups = (list(group) for _, group in groupby(found, key=Found.place))
+    """`found` is in order but for twins. The records come in their full order."""
+    groups = (list(group) for _, group in groupby(found, key=key))
     if never_shared(relation, layout):  # Nothing to look up, so no record is made before its time.
         for group in groups:
             yield from _told_apart(group, (), ()) if group[1:] else [group[0].record]

@@ -1,6 +1,7 @@
 """pycsw and pgstac, recognised unaided."""
 
 import json
+import re
 import sqlite3
 from contextlib import closing
 
@@ -9,6 +10,7 @@ import pytest
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
 from hgs_gateway.sources.sql.pycsw import best_link
+from tests.sources.sql.test_plans import plans_of
 from tests.support import shared
 
 
@@ -155,3 +157,42 @@ def test_pgstac_gives_the_files_answers_and_whole_items(gateway, pgstac):
     )
     for record in in_place.site.catalogues["items"].source.search(Query(limit=20), Deadline()):
         assert dict(record.document) == items[record.id]
+
+
+@pytest.mark.xdist_group("pgstac")
+def test_pgstac_answers_questions_as_the_file_does_and_by_the_index_that_is_advised(
+    gateway, hgs, postgres, pgstac, tmp_path
+):
+    config = f'[catalogues.items]\nsource = "{pgstac}"\ncollection = "naip"'
+    on_file = gateway(shared("data/stac-naip-ndjson/items.ndjson"))
+
+    def compare():
+        in_place = gateway(config)
+        for query in (
+            "filter=gsd<0.6&sort=-naip:year,id",
+            "sort=gsd&words=_ne_ al",
+            "filter=NOT gsd=0.6&sort=datetime",
+        ):
+            first, second = (
+                v.get(f"/search?{query}&count=true&limit=40") for v in (in_place, on_file)
+            )
+            assert (first.names, first.header["X-Matched"]) == (
+                second.names,
+                second.header["X-Matched"],
+            )
+            first, second = (v.get(f"/summary?{query}").json for v in (in_place, on_file))
+            assert all(first[part] == second[part] for part in ("matched", "exact", "time", "grid"))
+        return in_place
+
+    compare()
+    (statement,) = re.findall(
+        r"DELETE FROM pgstac.queryables WHERE name = 'gsd'.*", hgs("check").output
+    )
+    postgres.run(
+        pgstac.rpartition("/")[2], "SET search_path = pgstac, public", statement, "ANALYZE"
+    )
+    visitor = compare()
+    assert "'gsd'" not in hgs("check").output
+    with plans_of("EXPLAIN") as plans:
+        assert visitor.get("/search?filter=gsd>5&limit=1000").status == 404
+    assert re.search(r"Index Cond: .*to_float.*gsd", plans[0]), plans[0]

@@ -16,6 +16,7 @@ from hgs_gateway.model.time import DAY, day_number, to_datetime
 
 Sql = sa.ColumnElement[Any]
 CONNECT_SECONDS = 5
+SPACES = "".join(c for c in map(chr, range(0x3001)) if c.isspace())
 # What is not read as words in SQL: strings, comments and quoted names. Double quotes are group 1.
 QUOTED = r"'(?:[^']|'')*+'|--[^\n]*|/\*.*?\*/|`[^`]*`|" + r'"((?:[^"]|"")*+)"'
 
@@ -51,17 +52,28 @@ class Column:
     """Whether some of its texts are known to have spaces around them."""
     may_hold_bytes: bool = True
     """False once it is known not to be binary. A stray value that is, is then not published."""
+    is_finite: bool = False
+    """Whether it is known never to hold NaN or an infinity."""
+    floor: Sql | None = None
+    """Its whole part, where that is what an index holds."""
     srid: int = 0
     crs: str | None = None
     """A geometry's system: '' if it declares none, None if it has several."""
     irregular: list[Sql] | None = None
     """Tests for a geometry that is off the map or very wide, kept once they are made."""
 
+    @property
+    def is_single(self) -> bool:
+        """Whether it has single precision, and so is not quite what it shows."""
+        return self.type_name in ("float4", "FLOAT")
+
 
 class Dialect:
     instants = range(day_number(1) * DAY, day_number(10_000) * DAY)
     """The times that a column can hold."""
     has_partial_indexes = False
+    lacks_times = False
+    """Whether times can only be stored as text or numbers."""
     change_marker: Sql | None = None
     """A value that stays the same only while no table is written, or is NULL if it cannot tell."""
 
@@ -125,6 +137,30 @@ class Dialect:
     def exact(self, column: Column) -> Sql | None:
         """The column as text that compares and sorts by code point, whatever its collation."""
         return None
+
+    def trimmed(self, column: Column, most: int | None = None) -> Sql | None:
+        """As `exact`, but without the spaces around it, cut to a length, and NULL if empty."""
+        return None
+
+    def day(self, column: Column) -> Sql | None:
+        """The day number, in UTC, of a date or timestamp."""
+        return None
+
+    def envelope(self, column: Column) -> list[Sql] | None:
+        """A geometry's west, south, east and north."""
+        return None
+
+    def is_readable(self, column: Column) -> Sql:
+        """True of a geometry that has only straight edges."""
+        return sa.true()
+
+    def intersects(self, column: Column, wkb: bytes) -> Sql:
+        """On the plane. NULL where the engine cannot be trusted to say."""
+        return sa.null()
+
+    def surely_fits(self, column: Column, pattern: str) -> Sql | None:
+        """As `fits`, but true nowhere else."""
+        return self.fits(column, pattern)
 
     def in_branch_order(self, order: Sql, branch: int) -> Sql:
         """What to sort one of the `overlaps` tests by. All but the first find few rows."""

@@ -18,6 +18,7 @@ from hgs_gateway.model.time import DAY, SECOND, Period, day_number, to_datetime
 from hgs_gateway.sources.sql.dialects.base import (
     CONNECT_SECONDS,
     QUOTED,
+    SPACES,
     Column,
     Dialect,
     Kind,
@@ -151,6 +152,24 @@ class MariaDb(Dialect):
     def exact(self, column: Column) -> Sql | None:
         is_text = column.kind in (Kind.TEXT, Kind.INTEGER)
         return sa.cast(self._text(column), sa.LargeBinary) if is_text else None
+
+    def trimmed(self, column: Column, most: int | None = None) -> Sql | None:
+        text = sa.func.regexp_replace(self._text(column), f"^[{SPACES}]+|[{SPACES}]+$", "")
+        return sa.func.nullif(
+            sa.cast(sa.func.left(text, most) if most else text, sa.LargeBinary), b""
+        )
+
+    def day(self, column: Column) -> Sql | None:
+        if column.type_name == "TIMESTAMP":
+            return sa.func.floor(sa.func.unix_timestamp(column.sql)).op("DIV")(constant("86400"))
+        return sa.func.datediff(column.sql, constant("'1970-01-01'"))
+
+    def envelope(self, column: Column) -> list[Sql] | None:
+        if not self._is_mariadb:
+            return None
+        ring = sa.func.ST_ExteriorRing(sa.func.ST_Envelope(column.sql))
+        corners = (sa.func.ST_PointN(ring, constant(n)) for n in "13")
+        return [axis(corner) for corner in corners for axis in (sa.func.ST_X, sa.func.ST_Y)]
 
     def exact_value(self, text: str) -> object:
         return text.encode()

@@ -18,6 +18,7 @@ from hgs_gateway.model.time import DAY, Period, calendar_date, day_number, days_
 from hgs_gateway.model.timetext import read_time
 from hgs_gateway.sources.sql.dialects.base import (
     CONNECT_SECONDS,
+    SPACES,
     Column,
     Dialect,
     Kind,
@@ -211,6 +212,38 @@ class Postgres(Dialect):
             sa.collate(text, "C")
             if self._utf8
             else sa.func.convert_to(text, sa.literal_column("'UTF8'"))
+        )
+
+    def trimmed(self, column: Column, most: int | None = None) -> Sql | None:
+        if not self._utf8:
+            return None
+        text = sa.func.btrim(sa.cast(column.sql, sa.Text), SPACES)
+        return sa.collate(
+            sa.func.nullif(sa.func.left(text, most) if most else text, "", type_=sa.Text), "C"
+        )
+
+    def day(self, column: Column) -> Sql | None:
+        return sa.func.floor(sa.extract("epoch", column.sql).op("/")(constant("86400")))
+
+    def envelope(self, column: Column) -> list[Sql] | None:
+        return [
+            getattr(sa.func, f"ST_{side}")(self._geometry(column))
+            for side in ("XMin", "YMin", "XMax", "YMax")
+        ]
+
+    def is_readable(self, column: Column) -> Sql:
+        kinds = (
+            f"'ST_{multi}{kind}'"
+            for multi in ("", "Multi")
+            for kind in ("Polygon", "Point", "LineString")
+        )
+        return sa.func.ST_GeometryType(self._geometry(column)).in_(map(constant, kinds))
+
+    def intersects(self, column: Column, wkb: bytes) -> Sql:
+        shape = sa.func.ST_SetSRID(self._geometry(column), constant("0"))
+        area = sa.func.ST_GeomFromWKB(sa.literal(wkb, sa.LargeBinary))
+        return sa.case(
+            (sa.func.ST_IsValid(shape, constant("0")), sa.func.ST_Intersects(area, shape))
         )
 
     def sort_key(self, column: Column) -> Sql:

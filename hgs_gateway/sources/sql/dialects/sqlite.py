@@ -14,6 +14,7 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.sources.sql.dialects.base import (
     QUOTED,
+    SPACES,
     Column,
     Dialect,
     Kind,
@@ -29,7 +30,7 @@ _STEPS_BETWEEN_CHECKS = 20_000
 
 
 class Sqlite(Dialect):
-    has_partial_indexes = True
+    has_partial_indexes = lacks_times = True
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
         path = Path(
@@ -127,6 +128,19 @@ class Sqlite(Dialect):
             sa.func.hgs_fits(pattern, sa.cast(column.sql, sa.LargeBinary)) == 1
             if column.kind in (Kind.TEXT, Kind.INTEGER)
             else None
+        )
+
+    def surely_fits(self, column: Column, pattern: str) -> Sql | None:
+        stored = sa.cast(column.sql, sa.LargeBinary)
+        is_text = sa.func.typeof(column.sql) == constant("'text'")
+        return sa.and_(
+            is_text, sa.func.instr(stored, b"\0") == 0, sa.func.hgs_fits(pattern, stored) == 1
+        )
+
+    def trimmed(self, column: Column, most: int | None = None) -> Sql | None:
+        text = sa.func.trim(sa.cast(self.selected(column)[0], sa.Text), SPACES)
+        return sa.collate(
+            sa.func.nullif(sa.func.substr(text, 1, most) if most else text, ""), "BINARY"
         )
 
     def is_iso(self, column: Column) -> Sql | None:

@@ -1,0 +1,223 @@
+"""Read an index's columns. Their arrays are kept in memory, up to one limit for all indexes."""
+
+import json
+import sqlite3
+import threading
+import zlib
+from bisect import bisect_left, bisect_right
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from operator import length_hint
+from typing import Any, NamedTuple, cast
+
+import numpy
+import zstandard
+from numpy.typing import NDArray
+
+from hgs_gateway.model.conditions import FieldTest, In, Range
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.fields import READERS, Derived, Field, FieldType, Value
+from hgs_gateway.model.order import SortKey
+from hgs_gateway.model.record import Core, FieldName
+from hgs_gateway.sources.index import schema
+
+MAX_CACHED_BYTES = 600 << 20
+Array = NDArray[Any]
+
+
+class _Cache:
+    def __init__(self) -> None:
+        self._held: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+        self._size, self._lock = 0, threading.Lock()
+
+    def get(self, key: Hashable, make: Callable[[], Any], size_of: Callable[[Any], int]) -> Any:
+        with self._lock:
+            if key in self._held:
+                self._held.move_to_end(key)
+                return self._held[key][0]
+        made = make()
+        with self._lock:
+            if key not in self._held:
+                self._held[key] = made, size_of(made) + 500
+                self._size += self._held[key][1]
+            while self._size > MAX_CACHED_BYTES:
+                self._size -= self._held.popitem(last=False)[1][1]
+        return made
+
+    def forget(self, file: Hashable) -> None:
+        with self._lock:
+            for key in [key for key in self._held if cast(tuple[object], key)[0] == file]:
+                self._size -= self._held.pop(key)[1]
+
+
+CACHE = _Cache()
+
+
+class Store:
+    """One connection's way to them. `file` tells the index from every other."""
+
+    def __init__(self, db: sqlite3.Connection, file: Hashable, total: int) -> None:
+        self.db, self.total, self._file = db, total, file
+        self._facts = {name: facts for name, *facts in db.execute("SELECT * FROM columns")}
+
+    def kept(self, name: Hashable, make: Callable[[], Array]) -> Array:
+        return cast(Array, CACHE.get((self._file, name), make, lambda array: array.nbytes))
+
+    def forget(self) -> None:
+        CACHE.forget(self._file)
+
+    def array(self, name: str) -> Array:
+        def read() -> Array:
+            sql = "SELECT data FROM blobs WHERE name = ? ORDER BY number"
+            try:
+                return numpy.concatenate([
+                    numpy.frombuffer(zstandard.decompress(data[3:]), data[:3].decode())
+                    for (data,) in self.db.execute(sql, [name])
+                ])  # fmt: skip
+            except zstandard.ZstdError as error:
+                raise ValueError(str(error)) from None
+
+        return self.kept(name, read)
+
+    def block(self, key: str, number: int) -> list[Any]:
+        def read() -> list[Any]:
+            sql = "SELECT data FROM blobs WHERE name = ? AND number = ?"
+            (data,) = self.db.execute(sql, (f"terms of {key}", number)).fetchone()
+            try:
+                return cast(list[Any], json.loads(zlib.decompress(data)))
+            except zlib.error as error:
+                raise ValueError(str(error)) from None
+
+        def size_of(block: list[Any]) -> int:
+            return 60 * len(block) + sum(map(length_hint, block))
+
+        return cast(list[Any], CACHE.get((self._file, key, number), read, size_of))
+
+    def column(self, name: object) -> "Column | None":
+        """None if only the records can tell."""
+        if name is None:  # That of `day_of`.
+            key = "day"
+        elif isinstance(name, str | Core) or name in _STORED:
+            key = schema.column_key(cast(FieldName, name))
+        else:
+            return None
+        if key not in self._facts:  # No record has it.
+            is_unknown = isinstance(name, str) and "." in name
+            return None if is_unknown else Column(self, key, FieldType.TEXT, 0, False, False)
+        kind, size, is_ordered, has_lists = self._facts[key]
+        return kind and Column(self, key, FieldType(kind), size, is_ordered, has_lists)
+
+
+_STORED = (Derived.ADDRESS, Derived.START, Derived.END, Derived.MODIFIED, Derived.NOTHING)
+
+
+class Column(NamedTuple):
+    """Each record's cell is a code: 0 for none, or else its place among the terms, from 1."""
+
+    store: Store
+    key: str
+    type: FieldType
+    size: int
+    is_ordered: bool
+    """Whether each term is one value of the type, and above the one before."""
+    has_lists: bool
+
+    @property
+    def codes(self) -> Array:
+        return (
+            self.store.array(self.key)
+            if self.size
+            else numpy.broadcast_to(numpy.uint8(0), self.store.total)
+        )
+
+    def cells(self, code: int) -> list[Any]:
+        if not code:
+            return []
+        cell = self.store.block(self.key, (code - 1) // schema.BLOCK)[(code - 1) % schema.BLOCK]
+        return cast(list[Any], cell) if self.key == Core.KEYWORDS.name else [cell]
+
+    def table(self, read: Callable[[list[Any]], object], deadline: Deadline) -> list[Any]:
+        """Something of the cells of each code."""
+        found, is_spread = [read([])], self.key == Core.KEYWORDS.name
+        for number in range(-(-self.size // schema.BLOCK)):
+            deadline.check()
+            found += [read(c if is_spread else [c]) for c in self.store.block(self.key, number)]
+        return found
+
+    def follows(self, field: Field) -> bool:
+        """Whether codes compare as the field's values do."""
+        return bool(self.is_ordered) and field.type is self.type and not field.default
+
+    def span(self, low: Any, high: Any, has_low: bool = True, has_high: bool = True) -> range:
+        """The codes of the values between two."""
+        first = 1 if low is None else self._find(low, bisect_left if has_low else bisect_right)
+        if high is None:
+            return range(first, self.size + 1)
+        return range(first, self._find(high, bisect_right if has_high else bisect_left))
+
+    def _find(self, value: Any, bisect: Callable[..., int]) -> int:
+        read = READERS[self.type]
+        return 1 + bisect(
+            range(1, self.size + 1), value, key=lambda code: read(self.cells(code)[0])
+        )
+
+    def passing(self, test: FieldTest, deadline: Deadline) -> range | Array:
+        """The codes that pass: a range of them, or whether each does."""
+        if self.follows(test.field) and isinstance(test, Range):
+            return self.span(test.low, test.high, test.has_low, test.has_high)
+        if (
+            self.follows(test.field)
+            and isinstance(test, In)
+            and 20 * len(test.values) < self.size + 20
+        ):
+            spans = [self.span(value, value) for value in test.values]
+            if len(spans) == 1:
+                return spans[0]
+            passes = numpy.zeros(self.size + 1, bool)
+            passes[[code for span in spans for code in span]] = True
+            return passes
+        return numpy.array(
+            self.table(lambda cells: any(map(test.accepts, test.field.read(cells))), deadline)
+        )
+
+    def ranking(self, key: SortKey, deadline: Deadline) -> "Ranking":
+        field = cast(Field, key.field)
+        if self.follows(field) and not key.ignores_case:
+
+            def places(value: Value | None) -> range:
+                if value is None or isinstance(value, str) != (self.type is FieldType.TEXT):
+                    is_first = value is not None and not isinstance(
+                        value, str
+                    )  # Of another catalogue.
+                    return range(0) if is_first else range(self.size, self.size + (value is None))
+                codes = self.span(value, value)
+                if key.descends:
+                    return range(self.size + 1 - codes.stop, self.size + 1 - codes.start)
+                return range(codes.start - 1, codes.stop - 1)
+
+            size = self.codes.dtype.type(self.size)
+            return Ranking(
+                (lambda codes: size - codes)
+                if key.descends
+                else (lambda codes: numpy.minimum(codes - 1, size)),
+                places,
+            )
+        ranks = self.table(lambda cells: key.rank(key.first(field.read(cells))), deadline)
+        distinct = sorted(set(ranks))
+        numbers = {rank: number for number, rank in enumerate(distinct)}
+        lookup = numpy.array([numbers[rank] for rank in ranks], numpy.uint32)
+
+        def found(value: Value | None) -> range:
+            return range(
+                bisect_left(distinct, key.rank(value)), bisect_right(distinct, key.rank(value))
+            )
+
+        return Ranking(lookup.take, found)
+
+
+class Ranking(NamedTuple):
+    """Whole numbers that ascend as a sort key does."""
+
+    of_codes: Callable[[Array], Array]
+    of_value: Callable[[Value | None], range]
+    """The number that a value has, or the empty range where it would stand."""

@@ -1,0 +1,347 @@
+"""Answer a query from an index's columns: as a mask over a range of ranks, with no record read.
+
+Only a footprint whose envelope leaves it in doubt is read, and a record with several periods.
+"""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import chain
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy
+
+from hgs_gateway.config.settings import BOUNDS_ROLES
+from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.conditions import (
+    And,
+    Condition,
+    Contains,
+    During,
+    FieldTest,
+    HasId,
+    Not,
+    Or,
+    Range,
+    Touches,
+    all_of,
+    conjuncts,
+)
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.fields import END, START, Field
+from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Record
+from hgs_gateway.model.space import Area, Footprint
+from hgs_gateway.model.summary import UNITS, Breakdown, Summary, calendar_steps
+from hgs_gateway.model.text import as_text, bare
+from hgs_gateway.model.time import Instant
+from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.columns import Array, Column, Store
+from hgs_gateway.sources.index.filters import text_lead
+from hgs_gateway.sources.index.planner import Planner
+from hgs_gateway.sources.index.records import unpack_boxes
+
+if TYPE_CHECKING:
+    from hgs_gateway.model.region import Region
+
+MAX_VALUES = 5001  # Of one field, in a summary.
+_ROUNDING = 1e-4  # Degrees. An envelope in single precision is nearer the true one than this.
+_FETCH = 256
+
+
+def can_scan(store: Store, condition: Condition) -> bool:
+    match condition:
+        case And(terms) | Or(terms):
+            return all(can_scan(store, term) for term in terms)
+        case Not(term):
+            return can_scan(store, term)
+        case Contains(names):
+            return all(map(store.column, names))
+        case FieldTest(field):
+            return bool(store.column(field.name))
+    return True
+
+
+class Scan:
+    def __init__(
+        self, store: Store, planner: Planner, layout: Layout, query: Query, deadline: Deadline
+    ) -> None:
+        self._store, self._planner, self._searched, self.deadline = (
+            store,
+            planner,
+            layout.text_fields,
+            deadline,
+        )
+        low, _, high = planner.ranks(replace(query, resume=None))
+        self._ranks = slice(low, max(low, high))
+        self._own_dates = query.dates  # The range of ranks has seen to their `before`.
+        tests = [*conjuncts(query.where), *[self._own_dates] * query.timed]
+        tests += [Touches(query.area, query.keep_unlocated)] if query.area else []
+        self.mask = self._test(all_of(tests), numpy.ones(self._ranks.stop - low, bool))
+
+    def count(self) -> int:
+        return int(numpy.count_nonzero(self.mask))
+
+    def records(self, query: Query) -> Iterator[Record]:
+        ranks = self._in_order(query)
+        for first in range(0, len(ranks), _FETCH):
+            self.deadline.check()
+            yield from self._planner.records(ranks[first : first + _FETCH].tolist())
+
+    def _in_order(self, query: Query) -> Array:
+        ranks = numpy.flatnonzero(self.mask) + self._ranks.start
+        columns = [self._column(cast(Field, key.field).name) for key in query.order]
+        rankings = [
+            c.ranking(key, self.deadline) for c, key in zip(columns, query.order, strict=True)
+        ]
+        keys = [r.of_codes(c.codes.take(ranks)) for r, c in zip(rankings, columns, strict=True)]
+        if query.resume:
+            ahead = ranks >= self._planner.rank_of(query.resume)
+            for key, ranking, value in reversed(
+                [*zip(keys, rankings, query.resume_values, strict=True)]
+            ):
+                same = ranking.of_value(value)
+                ahead = (key >= same.stop) | ((key >= same.start) & ahead)
+            ranks, keys = ranks[ahead], [key[ahead] for key in keys]
+        if keys and query.limit and query.limit < len(ranks):
+            near = numpy.flatnonzero(keys[0] <= numpy.partition(keys[0], query.limit)[query.limit])
+            ranks, keys = ranks[near], [key[near] for key in keys]
+        return (ranks[numpy.lexsort(keys[::-1])] if keys else ranks)[: query.limit]
+
+    def _column(self, name: object) -> Column:
+        return cast(Column, self._store.column(name))
+
+    def _test(self, condition: Condition, among: Array) -> Array:
+        """Those of some records that pass."""
+        self.deadline.check()
+        match condition:
+            case And(terms):
+                for term in terms:
+                    among = self._test(term, among)
+                return among
+            case Or(terms):
+                passed = numpy.zeros_like(among)
+                for term in terms:
+                    passed |= self._test(term, among)
+                return passed
+            case Not(term):
+                return among & ~self._test(term, among)
+            case FieldTest(field):
+                column = self._column(field.name)
+                return among & self._has(column.codes, column.passing(condition, self.deadline))
+            case HasId(ids):
+                sql = "SELECT rank FROM records WHERE id IN (SELECT value FROM json_each(?))"
+                return among & self._listed(sql, [json.dumps([id for id in ids if "\0" not in id])])
+            case Contains():
+                return among & self._contains(condition)
+            case During(after, before):
+                return self._during(condition, after, before, among)
+        return self._touches(condition, among)
+
+    def _has(self, codes: Array, passing: range | Array) -> Array:
+        codes = codes[self._ranks]
+        if not isinstance(passing, range):
+            found = numpy.flatnonzero(passing)
+            if len(found) and found[-1] - found[0] >= len(found):
+                return passing.take(codes)
+            passing = range(found[0], found[-1] + 1) if len(found) else range(0)
+        # Unsigned codes below the range wrap round to above it.
+        return cast(Array, codes - codes.dtype.type(passing.start) < len(passing))
+
+    def _listed(self, sql: str, values: Sequence[object]) -> Array:
+        ranks = numpy.fromiter(chain.from_iterable(self._store.db.execute(sql, values)), numpy.intp)
+        mask = numpy.zeros(self._store.total, bool)
+        mask[ranks] = True
+        return mask[self._ranks]
+
+    def _during(
+        self, dates: During, after: Instant | None, before: Instant | None, among: Array
+    ) -> Array:
+        for test in Range(END, low=after), Range(START, high=before):
+            if after is not None if test.field is END else dates is not self._own_dates:
+                among = self._test(test, among)
+        if after is not None and before is not None:
+            ranks = self._store.array("intermittent").astype(numpy.intp) - self._ranks.start
+            ranks = ranks[(ranks >= 0) & (ranks < len(among))]
+            self._decide(dates.matches, ranks[among[ranks]], among)
+        return among
+
+    def _decide(self, test: Callable[[Record], bool], places: Array, mask: Array) -> None:
+        for first in range(0, len(places), _FETCH):
+            self.deadline.check()
+            some = places[first : first + _FETCH]
+            mask[some] = list(map(test, self._planner.records((some + self._ranks.start).tolist())))
+
+    def _contains(self, test: Contains) -> Array:
+        needle, names, db = test.plain(test.text), set(test.fields), self._store.db
+        found = numpy.zeros(self._ranks.stop - self._ranks.start, bool)
+        if needle and self._searched and names >= set(self._searched):
+            names -= set(self._searched)
+            holds = f"instr({'ifnull(bare, k.text)' if test.ignores_accents else 'k.text'}, ?1)"
+            said = db.execute(f"SELECT {holds} > 0 FROM phrases k ORDER BY phrase", [needle])
+            found |= self._has(self._store.array("phrase"), numpy.array([0, *chain(*said)], bool))
+            if (lead := text_lead(db, bare(needle))) is None:
+                sql = f"SELECT rank FROM keys k WHERE rank >= ?2 AND rank < ?3 AND {holds}"
+                found |= self._listed(sql, (needle, self._ranks.start, self._ranks.stop))
+            elif lead.records:
+                sql = f"""SELECT k.rank FROM words CROSS JOIN keys k ON k.rank = words.rowid
+                    WHERE words MATCH ?4 AND words.rowid >= ?2 AND words.rowid < ?3 AND {holds}"""
+                found |= self._listed(
+                    sql, (needle, self._ranks.start, self._ranks.stop, lead.match)
+                )
+        for column in map(self._column, names):
+            table = column.table(
+                lambda cells: any(needle in test.plain(as_text(c)) for c in cells), self.deadline
+            )
+            found |= self._has(column.codes, numpy.array(table))
+        return found
+
+    def _touches(self, test: Touches, among: Array) -> Array:
+        store, low = self._store, self._ranks.start
+        bounds = lefts, bottoms, rights, tops = [store.array(side) for side in BOUNDS_ROLES]
+        owners = store.array("owners")
+        first, last = numpy.searchsorted(owners, [low, self._ranks.stop])
+        more = slice(store.total + int(first), store.total + int(last))
+        passed, doubtful = numpy.zeros_like(among), []
+        for west, south, east, north in test.area.boxes:
+            found = []
+            for span, wanted in (self._ranks, among), (more, among[owners[first:last] - low]):
+                near = (
+                    (lefts[span] <= east + _ROUNDING) & (rights[span] >= west - _ROUNDING) & wanted
+                )
+                parts = numpy.flatnonzero(near) + span.start
+                found.append(
+                    parts[
+                        (bottoms[parts] <= north + _ROUNDING) & (tops[parts] >= south - _ROUNDING)
+                    ]
+                )
+            places = numpy.concatenate([found[0], owners[found[1] - store.total]]) - low
+            left, bottom, right, top = (side.take(numpy.concatenate(found)) for side in bounds)
+            if type(test.area) is Area:
+                west, south, east, north = (
+                    _inside(west, -180),
+                    _inside(south, -90),
+                    _inside(east, 180),
+                    _inside(north, 90),
+                )
+                # A part is connected, so it passes every latitude and longitude of its envelope.
+                is_sure = (left >= west) & (right <= east) & (top >= south) & (bottom <= north)
+                is_sure |= (bottom >= south) & (top <= north) & (right >= west) & (left <= east)
+                is_doubtful = ~is_sure
+            else:
+                is_sure, is_doubtful = cast("Region", test.area).sift(
+                    left, bottom, right, top, _ROUNDING
+                )
+            passed[places[is_sure]] = True
+            doubtful.append(places[is_doubtful])
+        places = numpy.unique(numpy.concatenate(doubtful))
+        places = places[~passed[places]]
+        sql = "SELECT boxes, wkb FROM json_each(?) j CROSS JOIN records ON rank = j.value"
+        for at in range(0, len(places), _FETCH):
+            self.deadline.check()
+            some = places[at : at + _FETCH]
+            rows = store.db.execute(sql, [str((some + low).tolist())]).fetchall()
+            passed[some] = test.area.touched(
+                [Footprint(unpack_boxes(boxes), wkb) for boxes, wkb in rows]
+            )
+        if test.keep_unlocated:
+            passed |= among & (store.array("breadth")[self._ranks] == schema.UNLOCATED)
+        return passed
+
+    def summary(self, breakdown: Breakdown) -> Summary:
+        summary, store = Summary(breakdown, self.count()), self._store
+        is_dense = (
+            summary.matched > len(self.mask) // 2
+        )  # Then it is quicker to take away the rest.
+        ranks = numpy.flatnonzero(~self.mask if is_dense else self.mask)
+
+        def tally(codes: Array, size: int) -> Array:
+            self.deadline.check()
+            counts = numpy.bincount(codes[self._ranks].take(ranks), minlength=size)
+            return _tally(codes[self._ranks], size) - counts if is_dense else counts
+
+        @cache
+        def tally_of(name: object) -> Array:
+            return tally(self._column(name).codes, self._column(name).size + 1)
+
+        for number, field in enumerate(breakdown.fields):
+            column, counts = self._column(field.name), tally_of(field.name)
+            codes = numpy.flatnonzero(counts)
+            if len(codes) > MAX_VALUES:
+                codes, summary.is_exact = (
+                    numpy.sort(codes[numpy.argsort(counts[codes])[-MAX_VALUES:]]),
+                    False,
+                )
+            for code, count in zip(codes.tolist(), counts[codes].tolist(), strict=True):
+                summary.values.update({(number, v): count for v in field.read(column.cells(code))})
+        for number, condition in enumerate(breakdown.conditions):
+            test, *others = [*conjuncts(condition)] or [condition]
+            if isinstance(test, FieldTest) and not others:
+                passing = self._column(test.field.name).passing(test, self.deadline)
+                chosen = (
+                    slice(passing.start, passing.stop) if isinstance(passing, range) else passing
+                )
+                summary.passed[number] = int(tally_of(test.field.name)[chosen].sum())
+            else:
+                summary.passed[number] = int(numpy.count_nonzero(self._test(condition, self.mask)))
+        self._add_days(summary, tally_of(None)[1:])
+        rows = -(-180 * UNITS // breakdown.cell)
+        if (size := rows * -(-360 * UNITS // breakdown.cell) + 2) < 1 << 16:
+            made = store.kept(
+                ("cells", breakdown.cell),
+                lambda: self._cells(breakdown, rows, slice(None)).astype("u2"),
+            )
+            counts = tally(made, size)
+            cells, counts = numpy.flatnonzero(counts), counts[counts > 0]
+        else:
+            chosen = numpy.flatnonzero(self.mask) + self._ranks.start
+            cells, counts = numpy.unique(self._cells(breakdown, rows, chosen), return_counts=True)
+        found = zip(cells.tolist(), counts.tolist(), strict=True)
+        summary.cells = Counter(
+            {divmod(cell - 2, rows) if cell > 1 else None: n for cell, n in found if cell}
+        )
+        return summary
+
+    def _add_days(self, summary: Summary, counts: Array) -> None:
+        if len(used := numpy.flatnonzero(counts)):
+            column = self._column(None)
+            days = self._store.kept(
+                "days",
+                lambda: numpy.array(column.table(lambda c: c[0] if c else 0, self.deadline)[1:]),
+            )
+            summary.span = int(days[used[0]]), int(days[used[-1]])
+            steps = calendar_steps(*summary.span)
+            totals = numpy.diff(
+                numpy.concatenate([[0], counts.cumsum()])[numpy.searchsorted(days, steps)]
+            )
+            summary.days = Counter(dict(zip(steps, totals.tolist(), strict=False)))
+
+    def _cells(self, breakdown: Breakdown, rows: int, ranks: Any) -> Array:
+        """0 for a record with no place, 1 for one that is too large, and then by column and row."""
+        x, y, breadth = (self._store.array(name)[ranks] for name in ("x", "y", "breadth"))
+        cells = (x // breakdown.cell).astype(numpy.uint32) * rows + y // breakdown.cell + 2
+        return cast(
+            Array, numpy.where(breadth <= breakdown.widest, cells, breadth != schema.UNLOCATED)
+        )
+
+
+def _tally(codes: Array, size: int) -> Array:
+    """In pieces, since bincount first copies its input to eight bytes a code."""
+    pieces = (
+        numpy.bincount(codes[at : at + 65_536], minlength=size)
+        for at in range(0, len(codes), 65_536)
+    )
+    return cast(
+        Array,
+        sum(pieces, numpy.zeros(size, numpy.intp))
+        if size < 1 << 16
+        else numpy.bincount(codes, minlength=size),
+    )
+
+
+def _inside(degrees: float, edge: int) -> float:
+    """A box's side, moved inwards by what rounding may hide. The map's edge hides nothing."""
+    return degrees if degrees == edge else degrees - math.copysign(_ROUNDING, edge)

@@ -1,0 +1,164 @@
+"""An analyst's questions, put to sites that understand them and to sites that do not."""
+
+import json
+
+import pytest
+import shapely
+
+from hgs_gateway import HgsError
+from hgs_gateway.client import Status, search, summary
+from tests.client.sites import mock_site
+from tests.protocols.hgs.test_questions import ROWS
+from tests.sources.remote.apis import items, serve_items
+from tests.support import Answer, write_csv
+
+PLAIN = """Version: 1.00
+Name: Plain
+Applied:
+
+URI: urn:test:new
+Name: Nouveau récif
+Coverage: 40.1 10.1 40.3 10.3
+Period: 2022-01-01
+
+URI: urn:test:old
+Name: Old reef
+Coverage: 41.7 11.7 41.9 11.9
+Period: 1999-01-01
+"""
+
+
+@pytest.fixture
+def files(tmp_path):
+    other = [{"id": "z", "time": "2030-01-01", "bbox": "179,-18,-179,-16", "cloud_cover": 20}]
+    return write_csv(tmp_path / "c.csv", ROWS), write_csv(tmp_path / "other.csv", other)
+
+
+@pytest.fixture
+def plain():
+    with mock_site() as site:
+        site.pages["/search"] = PLAIN
+        yield f"{site.url}/search"
+
+
+def ids(results):
+    return [result.uri.replace("/", ":").rpartition(":")[2] for result in results]
+
+
+def test_orders_are_merged_by_value_and_totals_added(files):
+    found = search(*files, sort="-cloud_cover", fields=["night"], limit=3, count=True)
+    assert [result.fields for result in found] == [
+        {"cloud_cover": 100, "night": False}, {"cloud_cover": 50, "night": False}, {"cloud_cover": 20}
+    ]  # fmt: skip
+    assert (found.matched, found.exact, found.complete) == (6, True, True)
+    assert "'night', which is not a field" in found.outcomes[1].detail
+
+
+def test_what_lies_across_the_meridian_is_counted_once(files):
+    for place in {"bbox": (179, -20, -179, -10)}, {"intersects": shapely.box(179, -20, 181, -10)}:
+        found = search(*files, **place, limit=1, count=True)
+        assert (ids(found), found.matched) == (["z"], 3)
+        assert summary(*files, **place)["catalogues"] == {"c": 2, "other": 1}
+
+
+def test_a_site_that_lacks_a_field(files):
+    found = search(*files, filter="platform = 'ers'")
+    assert (ids(found), found.complete) == (["b", "e"], True)
+    assert found.outcomes[1].status is Status.LACKS_FIELD
+    found = search(*files, sort="platform")
+    assert ("".join(ids(found)), found.complete) == ("becazd", False)
+    assert "1 record, but cannot sort" in str(found.outcomes[1])
+
+
+@pytest.mark.parametrize(
+    ("asked", "wanted", "name"),
+    [
+        ({"words": "RECIF nouveau"}, ["new"], "words"),
+        ({"intersects": "POLYGON ((10 40, 12 40, 10 42, 10 40))"}, ["new"], "intersects"),
+        ({"filter": "datetime < '2000-01-01' AND title LIKE 'Old%'"}, ["old"], "filter"),
+        ({"sort": "datetime", "limit": 1}, ["old"], "sort"),
+        ({"count": True, "limit": 1}, ["new"], "count"),
+    ],
+)
+def test_what_a_plain_site_ignores_is_applied_here(plain, asked, wanted, name):
+    found = search(plain, **asked)
+    assert (ids(found), found.complete) == (wanted, True)
+    assert found.outcomes[0].detail.endswith(f"{name} applied here")
+    assert found.matched == (2 if name == "count" else None)
+
+
+def test_what_cannot_be_applied_is_said(plain, files):
+    found = search(plain, files[0], filter="cloud_cover < 6", count=True)
+    assert (ids(found), found.complete, found.matched, found.exact) == (["a"], False, 1, False)
+    assert "neither tests nor shows cloud_cover" in str(found.outcomes[0])
+    found = search(plain, files[0], sort="cloud_cover")
+    assert ids(found) == ["a", "d", "b", "e", "new", "c", "old"]
+    assert found.outcomes[0].status is Status.CANNOT_APPLY
+
+
+def test_a_summary_is_made_for_a_site_that_has_none(plain, files):
+    found = summary(plain, files[0], words="reef")
+    assert (found["matched"], found["exact"], found["catalogues"]) == (
+        3,
+        True,
+        {"Plain": 1, "c": 2},
+    )
+    assert sum(step["count"] for step in found["time"]) == 3
+    assert {"bbox": [10, 40, 15, 45], "count": 2} in found["grid"]
+
+
+def test_an_area_too_long_for_a_server_is_applied_here():
+    def page(handler):
+        handler.send_response(414 if len(handler.path) > 8000 else 200)
+        handler.end_headers()
+        handler.wfile.write(PLAIN.encode())
+
+    with mock_site() as site:
+        site.pages["/search"] = page
+        found = search(f"{site.url}/search", intersects=shapely.Point(10, 40).buffer(1, 200))
+    assert (ids(found), found.complete) == (["new"], True)
+
+
+def test_a_stac_api():
+    held = list(items(150))
+    wanted = [
+        i["properties"]
+        for i in held
+        if i["properties"]["cloud"] < 30 and "hrv" in i["properties"]["instruments"]
+    ]
+    with mock_site() as site:
+        found = search(
+            serve_items(site, held), filter="cloud < 30 AND instruments = 'hrv'", sort="-cloud", limit=5, count=True
+        )  # fmt: skip
+    assert [r.fields["cloud"] for r in found] == sorted((p["cloud"] for p in wanted), reverse=True)[
+        :5
+    ]
+    assert (found.matched, found.complete) == (len(wanted), True)
+
+
+@pytest.mark.parametrize(
+    "bad", [{"filter": "a <"}, {"intersects": "nowhere"}, {"intersects": {1}}, {"sort": 3}]
+)
+def test_bad_arguments(files, bad):
+    with pytest.raises(HgsError, match=next(iter(bad))):
+        search(*files, **bad)
+
+
+def test_the_command(hgs, files, tmp_path):
+    (tmp_path / "area.json").write_text(shapely.to_geojson(shapely.box(10, 40, 12, 42)), "utf-16")
+    asked = "search", files[0], "--intersects", "area.json", "--filter", "cloud_cover > 1"
+    head, row, total = hgs(
+        *asked, "--sort", "-cloud_cover", "--limit", 1, "--count"
+    ).stdout.splitlines()
+    assert (head.split()[3], row.split()[2], total) == ("cloud_cover", "100", "Matched: 2")
+    answer = Answer(
+        200, {}, hgs(*asked, "--fields", "*", "--count", "--format", "hgs").stdout_bytes
+    )
+    assert answer.header["X-Matched"] == "2"
+    assert "code: 100" in answer.entries[0].all("X-Field")
+    assert (
+        hgs(*asked, "--fields", "code", "--format", "csv").stdout.splitlines()[1].endswith(',"100"')
+    )
+    assert json.loads(hgs(*asked, "--summary").stdout)["matched"] == 2
+    typo = hgs("search", files[0], "--filter", "clod < 1")
+    assert (typo.exit_code, "cloud_cover" in typo.stderr) == (1, True)
