@@ -6,45 +6,36 @@ import os
 import platform
 import signal
 import sqlite3
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from statistics import geometric_mean
 from typing import Any
 
-from benchmarks import comparing, gateway, pycsw, stac_fastapi, straining
-from benchmarks.comparing import Medians
+import duckdb
+
+from benchmarks import comparing, gateway, pycsw, release, stac_fastapi, straining
+from benchmarks.analysts import MEAN, Analysts
 from benchmarks.postgres import Postgres, postgres_in
 from benchmarks.processes import note, version
 from benchmarks.searches import Server, rate, read_searches
+from benchmarks.stac_fastapi import HEAVY_LAYOUTS, LAYOUTS
+from benchmarks.tables import Seeds, best, ratios, table, times
+
+PARTS = ("questions", "pages", "cgi", "release", "strain", "soak")
 
 
-def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return f"{value:,.0f}" if value >= 100 else f"{value:.1f}"
-        return f"{value:,}" if isinstance(value, int) else str(value)
-
-    names = list(header)
-    lines = [names, ["---"] + ["--:"] * (len(names) - 1), *rows]
-    print(
-        f"\n### {title}\n",
-        *("| " + " | ".join(map(cell, line)) + " |" for line in lines),
-        sep="\n",
-        flush=True,
-    )
-
-
-def ratios(label: str, slower: Medians, faster: Medians) -> list[object]:
-    each = [slower[name] / faster[name] for name in faster]
-    return [f"**{label}**", *(f"{ratio:.1f}x" for ratio in (*each, geometric_mean(each)))]
+def _of_csv(server: Server) -> Server:
+    return replace(server, cloud_cover="cloud_cover")
 
 
 class Run:
     def __init__(self, options: argparse.Namespace, postgres: Postgres) -> None:
         self.options, self.postgres, self.work = options, postgres, options.work
-        self.classes = read_searches(options.queries)
+        self.seeds = [*map(read_searches, options.queries)]
+        self.classes = self.seeds[0]
+        self.analysts = Analysts(self.work, postgres, options.questions, options.each)
         self.mixed = [
             search for group in zip(*self.classes.values(), strict=False) for search in group
         ]
@@ -58,26 +49,40 @@ class Run:
         return json.loads(done.read_text())
 
     def load(self) -> None:
-        work, postgres, scenes = self.work, self.postgres, self.options.scenes
-        rows = [["hgs index", *self.once("hgs", lambda: gateway.build(work / "hgs", scenes))]]
-        for layout in stac_fastapi.LAYOUTS:
-            seconds = self.once(layout, partial(stac_fastapi.load, work, postgres, layout, scenes))
-            rows.append([f"pypgstac load, {layout}", seconds, ""])
-        self.once("pycsw", lambda: pycsw.load(work, postgres, scenes))
-        if large := self.options.large:
-            rows.append(
-                [
-                    "hgs index, large",
-                    *self.once("large", lambda: gateway.build(work / "large", large)),
-                ]
-            )
-        table("Loading", ["", "Seconds", "Peak MB"], rows)
+        work, postgres, options, rows = self.work, self.postgres, self.options, []
+        corpora = ("heavy", options.items, HEAVY_LAYOUTS), ("hgs", options.scenes, LAYOUTS)
+        for name, corpus, layouts in (*corpora, ("large", options.large, ())):
+            if corpus:
+                build = partial(gateway.build, work / name, corpus)
+                rows.append([f"hgs index, {corpus.name}", *self.once(name, build)])
+                for layout in layouts:
+                    load = partial(stac_fastapi.load, work, postgres, layout, corpus)
+                    rows.append([f"pypgstac, {layout}", *self.once(layout, load)])
+        if "release" in options.only and options.release:
+            release.check_out(options.release, code := work / "release-code")
+            build = partial(gateway.build, work / "release", options.scenes, code)
+            rows.append([f"the release, {options.scenes.name}", *self.once("release", build)])
+        if {"pages", "cgi"} & set(options.only):
+            self.once("pycsw", lambda: pycsw.load(work, postgres, options.scenes))
+        table("Loading", ["", "Seconds", "Peak MB", "MB on disk"], rows)
+
+    def questions(self, index: Server) -> None:
+        if self.options.questions and (items := self.options.items):
+            gateway.warm(self.work / "heavy")
+            with self.serve("hgs index", self.work / "heavy/hgs.toml") as heavy:
+                self.analysts.compare("heavy items", items, heavy, HEAVY_LAYOUTS)
+        if self.options.questions:
+            self.analysts.compare("thin scenes", self.options.scenes, _of_csv(index), LAYOUTS)
+
+    def release(self, index: Server) -> None:
+        if self.options.release:
+            release.compare(self.work, index, self.seeds)
 
     def serve(self, name: str, target: str | Path) -> AbstractContextManager[Server]:
         return gateway.serve(name, target, self.work / f"{name}.log")
 
-    def compare(self, index: Server) -> None:
-        work, postgres, layouts = self.work, self.postgres, stac_fastapi.LAYOUTS
+    def pages(self, index: Server) -> None:
+        work, postgres, layouts = self.work, self.postgres, LAYOUTS
         with ExitStack() as stack:
             in_place = [
                 stack.enter_context(self.serve(f"hgs in place on {n}", postgres.url(n)))
@@ -86,29 +91,23 @@ class Run:
             stacs = [stack.enter_context(stac_fastapi.serve(work, postgres, n)) for n in layouts]
             peers = [*stacs, stack.enter_context(pycsw.serve(work, postgres))]
             face = gateway.stac_face(index)
-            times = {s.name: self.medians(s, index) for s in (index, face, *in_place, *peers)}
+            found = {s.name: self.medians(s, index) for s in (index, face, *in_place, *peers)}
             note("counting requests a second")
             rates = {
                 s.name: rate(self.warmed(s), self.mixed, 8, self.options.seconds)
                 for s in (index, face, *in_place, *peers)
             }
 
-        def best(servers: list[Server]) -> Medians:
-            return {name: min(times[s.name][name] for s in servers) for name in self.classes}
+        def least(servers: list[Server]) -> Seeds:
+            return best(found[server.name] for server in servers)
 
-        rows: list[list[object]] = [
-            [n, *t.values(), geometric_mean(t.values())] for n, t in times.items()
+        rows = [
+            *(times(name, seeds) for name, seeds in found.items()),
+            ratios("Index against the fastest peer", least(peers), found[index.name]),
+            ratios("As STAC against stac-fastapi's best", least(stacs), found[face.name]),
+            ratios("In place against it, the best of each", least(stacs), least(in_place)),
         ]
-        rows.append(ratios("Index against the fastest peer", best(peers), times[index.name]))
-        rows.append(ratios("Index as STAC against stac-fastapi", best(stacs), times[face.name]))
-        rows.append(
-            ratios(
-                "In place against stac-fastapi, best layout of each", best(stacs), best(in_place)
-            )
-        )
-        for layout, ours, theirs in zip(layouts, in_place, stacs, strict=True):
-            rows.append(ratios(f"The same, both on {layout}", times[theirs.name], times[ours.name]))
-        table("A page of 100: median milliseconds", ["", *self.classes, "Geometric mean"], rows)
+        table("A page of 100: median milliseconds", ["", *self.classes, MEAN], rows)
         fastest = max(rates[peer.name] for peer in peers)
         table(
             "Mixed searches, 8 connections",
@@ -121,10 +120,11 @@ class Run:
             self.postgres.warm(server.database)
         return server
 
-    def medians(self, server: Server, truth: Server) -> Medians:
-        return comparing.medians(self.warmed(server), self.classes, self.options.each, truth)
+    def medians(self, server: Server, truth: Server) -> Seeds:
+        self.warmed(server)
+        return [comparing.medians(server, seed, self.options.each, truth) for seed in self.seeds]
 
-    def cgi(self) -> None:
+    def cgi(self, _: Server) -> None:
         searches = next(iter(self.classes.values()))[: self.options.each]
         ours, theirs = comparing.cgi_medians(
             self.work, pycsw.configure(self.work, self.postgres), searches
@@ -150,16 +150,14 @@ class Run:
                 )
                 for name in "large", "hgs":
                     gateway.warm(self.work / name)
-                times = [self.medians(server, server) for server in (index, large)]
-                rows = [
-                    [s.name, *t.values(), geometric_mean(t.values())]
-                    for s, t in zip((index, large), times, strict=True)
-                ]
+                small, big = (self.medians(server, server) for server in (index, large))
                 table(
                     "The large corpus: median milliseconds",
-                    ["", *self.classes, "Geometric mean"],
-                    [*rows, ratios("Cost", times[1], times[0])],
+                    ["", *self.classes, MEAN],
+                    [times(index.name, small), times(large.name, big), ratios("Cost", big, small)],
                 )
+                if self.options.questions:
+                    self.analysts.scale(_of_csv(index), _of_csv(large))
             found = [straining.awkward(server) for server in servers]
         table(
             "Awkward searches: median milliseconds",
@@ -180,8 +178,10 @@ class Run:
             [[*straining.deep_page(index), *straining.stream(index)]],
         )
 
-    def soak(self) -> None:
+    def soak(self, _: Server) -> None:
         """One gateway, with an index and a database behind it."""
+        if not self.options.soak:
+            return
         note("soaking")
         config = self.work / "hgs/soak.toml"
         live = f"[catalogues.live]\nsource = '{self.postgres.url('pgstac')}'\n"
@@ -207,6 +207,7 @@ class Run:
             f" PostgreSQL {server.split()[0]},\n"
             f"pycsw {version(csw, 'pycsw')}, stac-fastapi-pgstac "
             f"{version(stac, 'stac-fastapi-pgstac')}, pgstac {version(stac, 'pypgstac')}"
+            f", DuckDB {duckdb.__version__}"
         )
 
 
@@ -216,7 +217,16 @@ def main() -> None:
 
     parser = argparse.ArgumentParser(prog="benchmarks/run", description=__doc__)
     parser.add_argument("scenes", type=path, help="the corpus, as CSV")
-    parser.add_argument("queries", type=path, help="a line for each search: class, tab, query")
+    parser.add_argument(
+        "queries", type=path, nargs="+", help="a file for each seed, of: class, tab, query"
+    )
+    parser.add_argument("--items", type=path, metavar="NDJSON", help="a corpus of heavy items")
+    parser.add_argument(
+        "--questions", type=path, nargs="+", default=[], metavar="TSV",
+        help="a file for each seed, of: class, tab, STAC search",
+    )  # fmt: skip
+    parser.add_argument("--release", metavar="COMMIT", help="an earlier one, to compare with")
+    parser.add_argument("--only", nargs="*", choices=PARTS, default=PARTS, help="these parts")
     parser.add_argument(
         "--large", type=path, metavar="CSV", help="a larger corpus, for the gateway alone"
     )
@@ -238,11 +248,8 @@ def main() -> None:
         run.load()
         gateway.warm(options.work / "hgs")
         with run.serve("hgs index", options.work / "hgs/hgs.toml") as index:
-            run.compare(index)
-            run.cgi()
-            run.strain(index)
-        if options.soak:
-            run.soak()
+            for part in options.only:
+                getattr(run, part)(index)
 
 
 if __name__ == "__main__":

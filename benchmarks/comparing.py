@@ -5,17 +5,15 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Iterator
 from contextlib import closing
 from itertools import cycle
 from pathlib import Path
 
 from benchmarks import gateway, pycsw
 from benchmarks.processes import Command, note
+from benchmarks.questions import WARM_UP_SECONDS
 from benchmarks.searches import PAGE, Client, Request, Search, Server
-
-WARM_UP_SECONDS = 1
-Medians = dict[str, float]  # Milliseconds, by class of search.
+from benchmarks.tables import Medians
 
 
 def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: Server) -> Medians:
@@ -53,52 +51,36 @@ def _require_same_records(server: Server, search: Search, body: bytes, truth: Se
         sys.exit(f"{server.name} and {truth.name} find different records for {search.query}")
 
 
+def as_cgi(command: Command, request: Request, environ: dict[str, str], mark: bytes) -> float:
+    """Milliseconds for the whole process. Its reply must hold the mark."""
+    path, _, query = request.path.partition("?")
+    environ = environ | {
+        "SERVER_NAME": "localhost", "SERVER_PORT": "80", "SERVER_PROTOCOL": "HTTP/1.1",
+        "REQUEST_METHOD": "POST" if request.body else "GET", "PATH_INFO": path,
+        "QUERY_STRING": query, "CONTENT_TYPE": request.content_type,
+        "CONTENT_LENGTH": str(len(request.body or b"")),
+    }  # fmt: skip
+    started = time.perf_counter()
+    reply = subprocess.run(
+        command, env=environ, input=request.body or b"", capture_output=True, check=True, cwd="/"
+    )
+    if mark not in reply.stdout:
+        sys.exit(f"{command[0]} as CGI: {reply.stdout[:500]!r}")
+    return 1000 * (time.perf_counter() - started)
+
+
 def cgi_medians(
     work: Path, variables: dict[str, str], searches: list[Search]
 ) -> tuple[float, float]:
-    """Milliseconds for the whole process: ours, and pycsw's."""
-    site = work / "www"
-    publish = [
-        *gateway.HGS,
-        "publish",
-        str(site),
-        str(work / "hgs/hgs.toml"),
-        "--url=http://localhost",
-    ]
-    subprocess.run(publish, check=True, capture_output=True)
-    common = {"SERVER_NAME": "localhost", "SERVER_PORT": "80", "SERVER_PROTOCOL": "HTTP/1.1"}
-
-    def run(command: Command, request: Request, environ: dict[str, str], mark: bytes) -> float:
-        path, _, query = request.path.partition("?")
-        environ = environ | common | {
-            "REQUEST_METHOD": "POST" if request.body else "GET", "PATH_INFO": path,
-            "QUERY_STRING": query, "CONTENT_TYPE": request.content_type,
-            "CONTENT_LENGTH": str(len(request.body or b"")),
-        }  # fmt: skip
-        started = time.perf_counter()
-        reply = subprocess.run(
-            command, env=environ, input=request.body or b"", capture_output=True, check=True
+    """Ours, and pycsw's."""
+    script = gateway.published(work / "hgs")
+    peer: Command = [pycsw.install(work) / "python", "-c", pycsw.CGI]
+    pairs = [
+        (
+            as_cgi([script], gateway.request(search), dict(os.environ), b"Applied"),
+            as_cgi(peer, pycsw.request(search), variables, b"SearchResults"),
         )
-        if mark not in reply.stdout:
-            sys.exit(f"{command[0]} as CGI: {reply.stdout[:500]!r}")
-        return 1000 * (time.perf_counter() - started)
-
-    def both() -> Iterator[tuple[float, float]]:
-        for search in searches:
-            yield (
-                run(
-                    [site / "cgi-bin/hgs.cgi"],
-                    gateway.request(search),
-                    dict(os.environ),
-                    b"Applied",
-                ),
-                run(
-                    [pycsw.install(work) / "python", "-c", pycsw.CGI],
-                    pycsw.request(search),
-                    variables,
-                    b"SearchResults",
-                ),
-            )
-
-    ours, theirs = zip(*both(), strict=True)
+        for search in searches
+    ]
+    ours, theirs = zip(*pairs, strict=True)
     return statistics.median(ours), statistics.median(theirs)

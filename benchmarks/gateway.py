@@ -1,8 +1,10 @@
 """The gateway, as its command runs it."""
 
 import json
+import os
 import re
 import shutil
+import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,23 +16,28 @@ from benchmarks.processes import free_port, listening, timed
 from benchmarks.searches import PAGE, Request, Search, Server
 
 HGS = [sys.executable, "-m", "hgs_gateway"]
-_ATTRIBUTES = """
-[[catalogues.scenes.attributes]]
-name = "platform"
-column = "platform"
-[[catalogues.scenes.attributes]]
-name = "cloud"
-column = "cloud_cover"
-objects = [{ name = "rare", id = 1, min = 100 }, { name = "common", id = 2, below = 30 }]
-"""
+_ROOT = Path(__file__).parents[1]
 
 
-def build(folder: Path, scenes: Path) -> tuple[float, float]:
-    """Index the scenes from nothing. Returns the seconds, and the peak memory in MB."""
+def environ(code: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(code)}
+
+
+def build(folder: Path, corpus: Path, code: Path = _ROOT) -> tuple[float, float, float]:
+    """Index a corpus with no settings. Returns the seconds, and the MB of memory and of disk."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    (folder / "hgs.toml").write_text(f"[catalogues.scenes]\nsource = '{scenes}'\n{_ATTRIBUTES}")
-    return timed([*HGS, "index", folder / "hgs.toml"])
+    (folder / "hgs.toml").write_text(f"[catalogues.scenes]\nsource = '{corpus}'\n")
+    seconds, peak = timed([*HGS, "index", folder / "hgs.toml"], cwd=code)
+    return seconds, peak, (folder / "hgs-index/scenes.sqlite").stat().st_size / 1e6
+
+
+def published(folder: Path, code: Path = _ROOT) -> Path:
+    """The CGI script of a built index."""
+    shutil.rmtree(site := folder / "www", ignore_errors=True)
+    command = [*HGS, "publish", str(site), str(folder / "hgs.toml"), "--url=http://localhost"]
+    subprocess.run(command, check=True, capture_output=True, cwd=code)
+    return site / "cgi-bin/hgs.cgi"
 
 
 def warm(folder: Path) -> None:
@@ -53,10 +60,10 @@ def as_four_catalogues(folder: Path) -> Path:
 
 
 @contextmanager
-def serve(name: str, target: str | Path, log: Path) -> Iterator[Server]:
+def serve(name: str, target: str | Path, log: Path, code: Path = _ROOT) -> Iterator[Server]:
     """`target` is a database's URL, or the path of a configuration."""
     port = free_port()
-    with listening([*HGS, "serve", str(target), f"--port={port}"], port, log) as pid:
+    with listening([*HGS, "serve", str(target), f"--port={port}"], port, log, cwd=code) as pid:
         yield Server(
             name,
             port,

@@ -56,6 +56,8 @@ class Server:
     request: Callable[[Search], Request]
     ids: Callable[[bytes], list[str]]
     database: str = ""
+    cloud_cover: str = "eo:cloud_cover"
+    """Its name for that field."""
 
 
 class Client:

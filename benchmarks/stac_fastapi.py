@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,37 +14,43 @@ from benchmarks.postgres import Postgres
 from benchmarks.processes import environment, free_port, listening, timed
 from benchmarks.searches import PAGE, Request, Search, Server
 
-LAYOUTS = {"pgstac": None, "pgstac_by_year": "year"}
+LAYOUTS = ("pgstac", "pgstac_by_year")
+HEAVY_LAYOUTS = ("heavy_pgstac", "heavy_pgstac_by_year")
+_QUERYABLES = (
+    "DELETE FROM queryables WHERE name IN ('eo:cloud_cover', 's2:mgrs_tile')",
+    """INSERT INTO queryables (name, property_wrapper, property_index_type)
+    VALUES ('eo:cloud_cover', 'to_float', 'BTREE'), ('s2:mgrs_tile', 'to_text', 'BTREE')""",
+)
 
 
 def install(work: Path) -> Path:
     return environment(work / "stac-fastapi", "stac-fastapi-pgstac[server]", "pypgstac[psycopg]")
 
 
-def load(work: Path, postgres: Postgres, database: str, scenes: Path) -> float:
-    """Returns the seconds that pypgstac took over the items, which are made beforehand."""
-    if database == next(iter(LAYOUTS)):
-        _write_items(work, scenes)
+def load(work: Path, postgres: Postgres, database: str, corpus: Path) -> tuple[float, float, float]:
+    """As `gateway.build`, for the items alone. Queryables are indexed afterwards, and untimed."""
+    items, span = corpus, "year" if database.endswith("_by_year") else None
+    if corpus.suffix == ".csv":
+        items = work / "items.ndjson"
+        if not span:
+            _write_items(corpus, items)
+    _write_collections(items, work / "collections.ndjson")
     postgres.create(database)
     pypgstac, dsn = install(work) / "pypgstac", ["--dsn", postgres.url(database)]
     timed([pypgstac, "migrate", *dsn])
     timed([pypgstac, "load", "collections", work / "collections.ndjson", *dsn])
-    if span := LAYOUTS[database]:
-        postgres.run(
-            database,
-            "SET search_path = pgstac, public",
-            f"UPDATE collections SET partition_trunc = '{span}'",
-        )
-    seconds, _ = timed([pypgstac, "load", "items", work / "items.ndjson", *dsn])
-    postgres.run(database, "VACUUM ANALYZE", "CHECKPOINT")
-    return seconds
+    path = "SET search_path = pgstac, public"
+    if span:
+        postgres.run(database, path, f"UPDATE collections SET partition_trunc = '{span}'")
+    seconds, peak = timed([pypgstac, "load", "items", items, *dsn])
+    postgres.run(database, path, *_QUERYABLES, "VACUUM ANALYZE", "CHECKPOINT")
+    ((size,),) = postgres.run(database, "SELECT pg_database_size(current_database())")
+    return seconds, peak, size / 1e6
 
 
-def _write_items(work: Path, scenes: Path) -> None:
-    platforms = set()
-    with scenes.open(newline="") as rows, (work / "items.ndjson").open("w") as items:
+def _write_items(scenes: Path, path: Path) -> None:
+    with scenes.open(newline="") as rows, path.open("w") as items:
         for row in csv.DictReader(rows):
-            platforms.add(row["platform"])
             shape = shapely.from_wkt(row["footprint"])
             properties = {name: row[name] for name in ("title", "description", "platform")} | {
                 "datetime": row["start_time"], "start_datetime": row["start_time"],
@@ -57,6 +64,11 @@ def _write_items(work: Path, scenes: Path) -> None:
                 "assets": {"data": {"href": row["url"]}},
             }  # fmt: skip
             print(json.dumps(item), file=items)
+
+
+def _write_collections(items: Path, path: Path) -> None:
+    with items.open() as texts:
+        platforms = {re.findall(r'"collection": ?"([^"]*)"', text)[-1] for text in texts}
     extent = {"spatial": {"bbox": [[-180, -90, 180, 90]]}, "temporal": {"interval": [[None, None]]}}
     common = {
         "type": "Collection",
@@ -66,7 +78,7 @@ def _write_items(work: Path, scenes: Path) -> None:
         "extent": extent,
     }
     lines = (json.dumps(common | {"id": name, "description": name}) + "\n" for name in platforms)
-    (work / "collections.ndjson").write_text("".join(lines))
+    path.write_text("".join(lines))
 
 
 @contextmanager
