@@ -179,7 +179,8 @@ class Search:
         if monotonic() >= self._started + fairness.LONG_SECONDS:
             self.become_long()
         client = self.deadline.client
-        if not client.is_answered and thread_time() > self._had_worked + WATCH_SECONDS:
+        may_be_heavy = not client.is_answered and monotonic() > self._started + WATCH_SECONDS
+        if may_be_heavy and thread_time() > self._had_worked + WATCH_SECONDS:
             self._site.long_searches.pace(client.address)
 
     def _batches(self, *, ordered: bool = True) -> list[list[Catalogue]]:

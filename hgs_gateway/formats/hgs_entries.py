@@ -51,7 +51,7 @@ def field_lines(fields: Mapping[str, object]) -> Block:
     for name, value in fields.items():
         is_assets = name == ASSETS and isinstance(value, dict)
         pairs += (
-            [(f"asset {n}", v) for n, v in cast(dict[str, str], value).items()]
+            [(f"asset {n}", v) for n, v in cast("dict[str, str]", value).items()]
             if is_assets
             else [(name, value)]
         )

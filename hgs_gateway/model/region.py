@@ -47,7 +47,7 @@ class Region(Area):
             shapes[number] = to_geometry(footprints[number])
         parts, owners = shapely.get_parts(shapes, return_index=True)
         found = owners[self._passing(shapely.intersects, parts)]
-        return cast(list[bool], numpy.isin(numpy.arange(len(shapes)), found).tolist())
+        return cast("list[bool]", numpy.isin(numpy.arange(len(shapes)), found).tolist())
 
     def sift(self, west: Any, south: Any, east: Any, north: Any, margin: float) -> tuple[Any, Any]:
         """For arrays of envelopes: which hold what surely touches it, and which are in doubt."""

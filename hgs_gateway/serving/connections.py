@@ -16,6 +16,7 @@ from waitress.utilities import RequestEntityTooLarge
 
 from hgs_gateway.http.connection import ARRIVED, SOCKET, network_of
 
+_BUFFERED = 1 << 16
 STALL_SECONDS = 60
 
 
@@ -91,9 +92,19 @@ class Channel(HTTPChannel):
     def write_soon(self, data: Any) -> int:
         self._is_writing = True
         try:
-            return super().write_soon(data)
+            return super().write_soon(self._unsent(data))
         finally:
             self._is_writing = False
+
+    def _unsent(self, data: Any) -> Any:
+        """Send what the socket takes now. waitress would first copy a large page to a file."""
+        if not isinstance(data, bytes):
+            return data
+        rest = memoryview(data)
+        with self.outbuf_lock, suppress(OSError):
+            while len(rest) > _BUFFERED and self.connected and not self.total_outbufs_len:
+                rest, self.last_activity = rest[self.own_socket.send(rest) :], time.time()
+        return data if len(rest) == len(data) else bytes(rest)
 
     def _flush_outbufs_below_high_watermark(self) -> None:
         """Between requests the gate does the waiting, which takes no thread."""

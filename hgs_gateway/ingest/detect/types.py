@@ -30,7 +30,7 @@ class TypeGuess:
         for cell in cells:
             if type(cell) in (list, tuple):
                 self._is_list = True
-                self.add(cast(list[object], cell))
+                self.add(cast("list[object]", cell))
             elif self._possible and not is_blank(cell):
                 self._is_empty = False
                 self._possible &= {self._type_of(cell)}

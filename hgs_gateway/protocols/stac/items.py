@@ -54,7 +54,7 @@ class Items:
             "stac_version": VERSION,
             "id": record.full_id,
             "collection": self._key,
-            "geometry": geometry(footprint),
+            "geometry": None,
             "links": [
                 {"rel": "self", "href": self._items + segment, "type": GEOJSON},
                 *self._links,
@@ -66,7 +66,7 @@ class Items:
             return _whole(document.shallow(), item, record)
         if document:
             return _whole(dict(document.items()), item, record)
-        item["properties"] = _properties(record)
+        item["geometry"], item["properties"] = geometry(footprint), _properties(record)
         if uri := record.uri or record.link:
             item["assets"] = {"data": {"href": uri, "roles": _DATA}}
         else:
@@ -116,6 +116,8 @@ def _whole(stored: Json, made: Json, record: Record) -> Json:
     kept = ["stac_version"]
     if record.footprint and _is_as_stored(record.footprint, stored.get("geometry")):
         kept += ["geometry", "bbox"]
+    else:
+        made["geometry"] = geometry(record.footprint)
     item = stored | made | {name: stored[name] for name in kept if stored.get(name)}
     if stored.get("collection") not in (None, made["collection"]):
         item["hgs:collection"] = stored["collection"]
@@ -161,7 +163,7 @@ def _base(document: Mapping[str, Any]) -> str:
     )
 
 
-def _resolved(href: str, base: str) -> str:
+def _joined(base: str, href: str) -> str:
     with suppress(ValueError):
         return absolute_uri(href) or absolute_uri(urljoin(base, href))
     return ""
@@ -172,14 +174,19 @@ def assets_of(document: Mapping[str, Any]) -> Json:
     base, assets = _base(document), dict(_object(document.get("assets")))
     for name, asset in assets.items():
         if needs_resolving(asset):
-            assets[name] = asset | {"href": _resolved(asset["href"], base) or asset["href"]}
+            assets[name] = asset | {"href": _joined(base, asset["href"]) or asset["href"]}
     return assets
 
 
 def links_of(document: Mapping[str, Any]) -> Iterator[Json]:
     """Those that still lead somewhere from here. Its own old address becomes ``via``."""
-    base = _base(document)
+    base = None
     for stored in _stored_links(document):
         rel = "via" if stored["rel"] == "self" else stored["rel"]
-        if rel.rpartition("/")[2] not in _STRUCTURE and (href := _resolved(stored["href"], base)):
+        if rel.rpartition("/")[2] in _STRUCTURE:
+            continue
+        if not (href := absolute_uri(stored["href"])):
+            base = _base(document) if base is None else base
+            href = _joined(base, stored["href"])
+        if href:
             yield stored | {"rel": rel, "href": href}

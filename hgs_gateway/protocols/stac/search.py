@@ -42,6 +42,7 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
         _check_names(criteria, fields, request)
         search.ask(catalogues, lambda c: _query(c, criteria, fields.get(c, {})))
         with search.turn():
+            matched = _total(site, search, criteria)  # First, as the page can then use its work.
             hits, cursor = search.page(site.settings.capped(criteria.limit), criteria.token)
             makers = {c: Items(c.key, request.addresses) for c in catalogues}
             reply = {
@@ -52,9 +53,8 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
                 ),
                 "numberReturned": len(hits),
             }
-            is_whole = not (cursor or criteria.token)
-            if (matched := len(hits) if is_whole else _total(site, search, criteria)) is not None:
-                reply["numberMatched"] = matched
+            if matched is not None or not (cursor or criteria.token):
+                reply["numberMatched"] = len(hits) if matched is None else matched
             return json_reply(reply, GEOJSON, len(hits))
 
 

@@ -222,7 +222,7 @@ def _are_plain(terms: list[Any]) -> bool:
 def _plain(cell: object) -> object:
     """As it will be read back from its record, but fit to be a key."""
     if type(cell) in (list, tuple):
-        return tuple(m if type(m) in _PLAIN else as_text(m) for m in cast(list[object], cell))
+        return tuple(m if type(m) in _PLAIN else as_text(m) for m in cast("list[object]", cell))
     return cell if type(cell) in _PLAIN else as_text(cell)
 
 

@@ -46,7 +46,7 @@ class _Cache:
 
     def forget(self, file: Hashable) -> None:
         with self._lock:
-            for key in [key for key in self._held if cast(tuple[object], key)[0] == file]:
+            for key in [key for key in self._held if cast("tuple[object]", key)[0] == file]:
                 self._size -= self._held.pop(key)[1]
 
 
@@ -84,14 +84,14 @@ class Store:
             sql = "SELECT data FROM blobs WHERE name = ? AND number = ?"
             (data,) = self.db.execute(sql, (f"terms of {key}", number)).fetchone()
             try:
-                return cast(list[Any], json.loads(zlib.decompress(data)))
+                return cast("list[Any]", json.loads(zlib.decompress(data)))
             except zlib.error as error:
                 raise ValueError(str(error)) from None
 
         def size_of(block: list[Any]) -> int:
             return 60 * len(block) + sum(map(length_hint, block))
 
-        return cast(list[Any], CACHE.get((self._file, key, number), read, size_of))
+        return cast("list[Any]", CACHE.get((self._file, key, number), read, size_of))
 
     def column(self, name: object) -> "Column | None":
         """None if only the records can tell."""
@@ -134,7 +134,7 @@ class Column(NamedTuple):
         if not code:
             return []
         cell = self.store.block(self.key, (code - 1) // schema.BLOCK)[(code - 1) % schema.BLOCK]
-        return cast(list[Any], cell) if self.key == Core.KEYWORDS.name else [cell]
+        return cast("list[Any]", cell) if self.key == Core.KEYWORDS.name else [cell]
 
     def table(self, read: Callable[[list[Any]], object], deadline: Deadline) -> list[Any]:
         """Something of the cells of each code."""

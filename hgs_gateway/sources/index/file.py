@@ -31,6 +31,10 @@ def file_identity(path: Path) -> tuple[int, ...]:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
+def _criteria(query: Query) -> Query:
+    return replace(query, order=(), resume=None, resume_values=(), limit=None)
+
+
 class OpenIndex:
     """One connection. Raises SourceError if the file is not an index that can be read."""
 
@@ -55,7 +59,7 @@ class OpenIndex:
             raise
         self.codec = Codec(self.meta.layout, lambda: dictionary)
         self.planner = Planner(self.db, self.meta, self.codec)
-        self.last_scan: tuple[Query, Client, Scan] | None = None
+        self._last_scan: tuple[Query, Client, Scan] | None = None
 
     @cached_property
     def store(self) -> Store:
@@ -67,14 +71,18 @@ class OpenIndex:
         """A request that wants a page and a total has its records tested once."""
         from hgs_gateway.sources.index.scan import Scan
 
-        criteria = replace(query, order=(), resume=None, resume_values=(), limit=None)
-        last = self.last_scan
-        if last and last[1] is deadline.client and last[0] == criteria:
+        if not (scan := self.scanned(query, deadline)):
+            self._last_scan = None
+            scan = Scan(self.store, self.planner, self.meta.layout, _criteria(query), deadline)
+            self._last_scan = _criteria(query), deadline.client, scan
+        return scan
+
+    def scanned(self, query: Query, deadline: Deadline) -> Scan | None:
+        last = self._last_scan
+        if last and last[1] is deadline.client and last[0] == _criteria(query):
             last[2].deadline = deadline
             return last[2]
-        scan = Scan(self.store, self.planner, self.meta.layout, criteria, deadline)
-        self.last_scan = (criteria, deadline.client, scan) if query.limit else None
-        return scan
+        return None
 
     def records(self) -> Iterator[Record]:
         return map(self.codec.decode, self.db.execute(f"SELECT {SELECTED} FROM records r"))

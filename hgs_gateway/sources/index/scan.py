@@ -92,7 +92,8 @@ class Scan:
             yield from self._planner.records(ranks[first : first + _FETCH].tolist())
 
     def _in_order(self, query: Query) -> Array:
-        ranks = numpy.flatnonzero(self.mask) + self._ranks.start
+        ranks = numpy.flatnonzero(self.mask)
+        ranks += self._ranks.start
         columns = [self._column(cast(Field, key.field).name) for key in query.order]
         rankings = [
             c.ranking(key, self.deadline) for c, key in zip(columns, query.order, strict=True)

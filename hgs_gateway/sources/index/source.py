@@ -76,7 +76,7 @@ class IndexSource(Source):
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._open() as index:
-            if index.is_walked(query):
+            if index.is_walked(query) and not index.scanned(query, deadline):
                 yield from index.planner.search(query, deadline)
             else:
                 yield from index.scan(query, deadline).records(query)
