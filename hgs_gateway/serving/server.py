@@ -1,5 +1,6 @@
 """Run a WSGI application under waitress."""
 
+import gc
 import logging
 import math
 import signal
@@ -21,6 +22,7 @@ from hgs_gateway.http.environ import through_proxies
 from hgs_gateway.http.messages import MAX_JSON_BYTES
 from hgs_gateway.serving.connections import Channel, Gate
 
+_YOUNG_OBJECTS = 100_000  # More than a page of items makes, which die with no collector's help.
 IDLE_SECONDS = 60
 GRACE_SECONDS = 5
 _OTHER_THREADS = 40
@@ -60,6 +62,7 @@ def run(app: Flask, listener: socket.socket, started: Callable[[], None]) -> Non
         forwarded = {"x-forwarded-for": headers.get("X_FORWARDED_FOR", "")}
         return network_of(through_proxies(peer, forwarded, settings())[0])
 
+    gc.set_threshold(_YOUNG_OBJECTS)
     sockets: dict[int, Any] = {}
     room = _connection_limit()
     server: Any = create_server(

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy
 import orjson
 
 from hgs_gateway.ingest import stac
@@ -24,7 +25,7 @@ def read(reading: InputFile) -> Iterator[Row]:
             for number, (item, crs) in enumerate(_objects(stream), 1):
                 # The first may have been read with all the others, within one object.
                 length, passed = (stream.offset - passed) * (number > 1), stream.offset
-                if row := _row(item, number, crs, reading):
+                if row := _row(item, number, crs, reading, stream.line):
                     yield row._replace(length=length)
         except UnicodeError:
             raise
@@ -34,13 +35,13 @@ def read(reading: InputFile) -> Iterator[Row]:
             raise reading.error("nested too deeply") from None
 
 
-def _row(item: Any, number: int, crs: str, reading: InputFile) -> Row | None:
+def _row(item: Any, number: int, crs: str, reading: InputFile, line: bytes) -> Row | None:
     place = f"item {number}"
     if not isinstance(item, dict):
         reading.report.fault("not an object, so not a record", "", place)
     elif "geometry" in item and ("properties" in item or item.get("type") == "Feature"):
         if stac.is_item(item):
-            return stac.item_row(item if _is_clean(item) else _cells(item), place)
+            return stac.item_row(item if _is_clean(item, line) else _cells(item), place)
         return Row(_feature(item), f"feature {number}", _crs(item) or crs)
     elif (
         isinstance(item.get("type"), str)
@@ -139,15 +140,24 @@ def _feature(feature: dict[str, Any]) -> Cells:
     return cells
 
 
-def _is_clean(item: dict[str, Any]) -> bool:
+def _is_clean(item: dict[str, Any], line: bytes) -> bool:
     """Whether `_cells` would change nothing. This is quicker than walking a large item."""
+    if line and _is_plain(line):
+        return True
     try:
         text = orjson.dumps(item)
     except TypeError:  # Half a character, among other things.
         return False
-    if text.isascii() and b"\\" not in text:
-        return b" " not in text or (b'" ' not in text and b' "' not in text)
-    return not _PADDED.search(text.decode())
+    return _is_plain(text) or not _PADDED.search(text.decode())
+
+
+def _is_plain(text: bytes) -> bool:
+    """An object in ASCII, with no escape, and no space beside a quote."""
+    codes = numpy.frombuffer(text, numpy.uint8)
+    spaces = (codes[1:-1] == ord(" ")).nonzero()[0]
+    return (
+        text.isascii() and b"\\" not in text and b'"' not in codes[[spaces, spaces + 2],].tobytes()
+    )
 
 
 def _cells(members: dict[str, Any]) -> Cells:

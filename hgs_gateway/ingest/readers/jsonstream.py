@@ -26,6 +26,8 @@ class JsonStream:
         self._buffer = ""
         self._at = 0
         self._lines_before = self._dropped = 0
+        self.line = b""
+        """The last value's text, if `whole_line` gave it."""
 
     @property
     def offset(self) -> int:
@@ -41,6 +43,7 @@ class JsonStream:
 
     def value(self) -> Any:
         self.peek()
+        self.line = b""
         while True:
             try:
                 value, end = _DECODER.raw_decode(self._buffer, self._at)
@@ -67,7 +70,7 @@ class JsonStream:
             if b"0" * 19 not in line.translate(_DIGITS):  # orjson would round so long an integer.
                 found: dict[str, Any] = orjson.loads(line)
                 if "features" not in found:
-                    self._at = end
+                    self._at, self.line = end, line
                     return found
         return None
 

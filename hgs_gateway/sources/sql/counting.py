@@ -7,12 +7,11 @@ import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import TRUE, Touches, all_of
-from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.summary import UNITS, Breakdown, Summary
 from hgs_gateway.sources.sql import places
 from hgs_gateway.sources.sql.conditions import Translator, is_not
 from hgs_gateway.sources.sql.dialects.base import Sql, constant
-from hgs_gateway.sources.sql.keyset import KeysetReader
+from hgs_gateway.sources.sql.keyset import Found, KeysetReader
 from hgs_gateway.sources.sql.relation import Relation
 
 
@@ -23,7 +22,6 @@ class Counting:
         translator: Translator,
         relation: Relation,
         layout: Layout,
-        deadline: Deadline,
     ) -> None:
         self._reader, self._translator, self._relation, self._layout = (
             reader,
@@ -31,19 +29,19 @@ class Counting:
             relation,
             layout,
         )
-        self._deadline, query = deadline, reader.query
+        query = reader.query
         dates = translator.verdict(query.dates if query.timed else TRUE)
         others = all_of([query.where, *([Touches(query.area)] if query.area else [])])
-        self._maybe, self._sure = dates.maybe, sa.and_(dates.sure, translator.verdict(others).sure)
+        self._possible, sure = translator.verdict(others)
+        self._maybe, self._sure = dates.maybe, sa.and_(dates.sure, sure)
 
     def count(self) -> int | None:
         """None if SQL can be sure of no row."""
         if isinstance(self._sure, sa.False_):
             return None
-        counts = dict(
-            self._grouped(sa.case((self._sure, constant("1")), else_=constant("0")), sa.true())
-        )
-        doubtful = self._reader.scan(self._maybe, is_not(self._sure)) if counts.get(0) else ()
+        kind = sa.case((self._sure, constant("1")), (self._possible, constant("0")))
+        counts = dict(self._grouped(kind, sa.true()))
+        doubtful = self._doubtful(self._sure) if counts.get(0) else ()
         return counts.get(1, 0) + sum(1 for _ in doubtful)
 
     def summary(self, breakdown: Breakdown) -> Summary | None:
@@ -88,9 +86,12 @@ class Counting:
                 min(int(y), (180 * UNITS - 1) // breakdown.cell),
             )
             summary.cells[(x, y) if is_small else None] += count
-        for found in self._reader.scan(self._maybe, is_not(sure)):
+        for found in self._doubtful(sure):
             summary.add(found.record)
         return summary
+
+    def _doubtful(self, sure: Sql) -> Iterator[Found]:
+        return self._reader.scan(self._maybe, is_not(sure), self._possible)
 
     def _grouped(self, key: Sql, where: Sql) -> Iterator[tuple[Any, int]]:
         return ((value, count) for (value,), count in self._grouped_by([key], where))
@@ -100,9 +101,7 @@ class Counting:
         parts = [part.where(self._maybe, where) for part in self._reader.narrowed(*labelled)]
         rows = (sa.union_all(*parts) if parts[1:] else parts[0]).subquery()
         statement = sa.select(*rows.c, sa.func.count()).group_by(*rows.c)
-        return (
-            (key, count) for *key, count in self._relation.database.rows(statement, self._deadline)
-        )
+        return ((key, count) for *key, count in self._reader.rows(statement))
 
 
 def _cell(sides: list[Sql], breakdown: Breakdown) -> list[Sql]:

@@ -127,9 +127,13 @@ class Database:
                 break
         return connection
 
-    def rows(self, statement: Statement, deadline: Deadline) -> Sequence[Sequence[Any]]:
+    def rows(
+        self, statement: Statement, deadline: Deadline, *, is_narrow: bool = False
+    ) -> Sequence[Sequence[Any]]:
         """All the rows of a statement that has a limit. The connection is free on return."""
         with self.session(deadline) as connection:
+            if is_narrow and self.dialect.alone:
+                connection.exec_driver_sql(self.dialect.alone)
             return connection.execute(statement).all()
 
     def stream(

@@ -87,6 +87,9 @@ class KeysetReader:
         """Its place in the query's order, but for the twin that it has yet to be given."""
         return self.query.key_of(found.record)[:-1]
 
+    def rows(self, statement: Statement) -> Sequence[Sequence[Any]]:
+        return self._database.rows(statement, self._deadline, is_narrow=bool(self._branches[0]))
+
     def narrowed(self, *selected: Sql) -> list[sa.Select[Any]]:
         """Statements that between them give each candidate once."""
         return [self._relation.select(*selected).where(*self._tests, *b) for b in self._branches]
@@ -100,7 +103,7 @@ class KeysetReader:
         labelled = [sql.label(f"hgs_{number}") for number, sql in enumerate(self._reader.selected)]
         statement = self._relation.select(*labelled).where(*self._tests, anywhere, *where)
         keys = [sql.desc() if descends else sql for sql, descends in order]
-        return self._database.rows(statement.order_by(*keys).limit(size), self._deadline)
+        return self.rows(statement.order_by(*keys).limit(size))
 
     def found(self, values: Sequence[Any]) -> Found:
         row = self._reader.row(values)
@@ -182,7 +185,7 @@ class KeysetReader:
             probe = self._statement(
                 [column], [*where, *above, *inside], _Page(column, column, True, size)
             )
-            values = self._database.rows(probe, self._deadline)
+            values = self.rows(probe)
             format = self._layout.time_formats.get(timed.column.name, "")
             period = read_period(values[-1][0], format) if len(values) == size else None
             bottom = period.start if period else None
@@ -213,7 +216,7 @@ class KeysetReader:
 
     def _batch(self, where: Sequence[Sql], page: _Page) -> Sequence[Sequence[Any]]:
         statement = self._statement(self._reader.selected, where, page)
-        return self._database.rows(statement, self._deadline)
+        return self.rows(statement)
 
     def _statement(
         self, selected: list[Sql], where: Sequence[Sql], page: _Page | None = None

@@ -31,6 +31,7 @@ _STORED = {
     "end_datetime": (Kind.TIMESTAMP, "timestamptz"),
 }
 _SAMPLE = 100
+_OWN_PATH = "SELECT set_config('search_path', 'pgstac', true)"  # Its functions rely on that.
 _QUERYABLES = """SELECT name, min(coalesce(property_wrapper, (pgstac.queryable(name)).wrapper))
     FROM pgstac.queryables WHERE property_path IS NULL GROUP BY name
     HAVING bool_and(property_index_type IS NOT NULL AND collection_ids IS NULL) ORDER BY name"""
@@ -88,6 +89,7 @@ class Pgstac(Relation):
     def _indexed_properties(self, deadline: Deadline) -> tuple[tuple[str, str], ...]:
         """Each with the function that its index is on, where all collections agree."""
         with suppress(SourceError), self.database.session(deadline) as connection:
+            connection.execute(sa.text(_OWN_PATH))
             return tuple(map(tuple, connection.execute(sa.text(_QUERYABLES))))
         return ()
 

@@ -57,8 +57,13 @@ def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -
     return [_bounds_meet(columns, [c[0] for c in choices if len(c) == 1])] if choices else None
 
 
-def envelope_of(relation: Relation, layout: Layout) -> tuple[list[Sql], Sql] | None:
-    """A row's west, south, east and north, and a test that they are those of its footprint."""
+def envelope_of(
+    relation: Relation, layout: Layout, *, may_be_cut: bool = False
+) -> tuple[list[Sql], Sql] | None:
+    """A row's west, south, east and north, and a test that they are those of its footprint.
+
+    With `may_be_cut`, one in parts on both sides of the meridian passes too.
+    """
     fields, dialect = layout.fields, relation.dialect
     if fields.corners or layout.swap_axes or not is_lon_lat(fields.crs or ""):
         return None
@@ -72,7 +77,9 @@ def envelope_of(relation: Relation, layout: Layout) -> tuple[list[Sql], Sql] | N
         )
         if not (column and is_degrees and (sides := dialect.envelope(column))):
             return None
-        tests = [dialect.is_readable(column), sides[2] - sides[0] < constant("180")]
+        is_narrow = sides[2] - sides[0] < constant("180")
+        is_cut = sa.not_(dialect.has_wide_part(column)) if may_be_cut else sa.false()
+        tests = [dialect.is_readable(column), sa.or_(is_narrow, is_cut)]
     elif (columns := _bounds_columns(relation, layout)) and not any(c.is_single for c in columns):
         sides = [column.sql for column in columns]
         tests = [sides[0] <= sides[2], sides[1] <= sides[3]]
@@ -87,7 +94,7 @@ def _within(sides: list[Sql], box: Box) -> Sql:
 
 def verdict(area: Area, relation: Relation, layout: Layout) -> tuple[Sql, Sql]:
     """Tests that are true at least where a row touches the area, and only where it does."""
-    if not (found := envelope_of(relation, layout)):
+    if not (found := envelope_of(relation, layout, may_be_cut=True)):
         return sa.true(), sa.false()
     sides, is_plain = found
     is_box = type(area) is Area

@@ -85,7 +85,7 @@ class _Known:
 
     def counting(self, query: Query, deadline: Deadline) -> Counting:
         reader = self.keyset(replace(query, order=(), resume=None, limit=None), deadline)
-        return Counting(reader, self.translator, self.relation, self.layout, deadline)
+        return Counting(reader, self.translator, self.relation, self.layout)
 
 
 class SqlSource(Source):

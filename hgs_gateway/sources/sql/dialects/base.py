@@ -72,6 +72,8 @@ class Dialect:
     instants = range(day_number(1) * DAY, day_number(10_000) * DAY)
     """The times that a column can hold."""
     has_partial_indexes = False
+    alone = ""
+    """Keeps a statement from starting workers, which takes longer than searching an area does."""
     lacks_times = False
     """Whether times can only be stored as text or numbers."""
     change_marker: Sql | None = None

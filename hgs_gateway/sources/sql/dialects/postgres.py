@@ -85,6 +85,7 @@ class Named(UserDefinedType[Any]):
 class Postgres(Dialect):
     instants = range(day_number(-4712) * DAY, day_number(294_000) * DAY)
     has_partial_indexes = True
+    alone = "SET LOCAL max_parallel_workers_per_gather = 0"
     change_marker = constant(
         "CASE WHEN NOT EXISTS (SELECT FROM pg_foreign_table) THEN txid_current_snapshot()::text END"
     )
