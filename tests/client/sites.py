@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 @contextmanager
-def mock_site():
+def mock_site(tls=None):
     """Set ``site.pages[path]`` to a text, to (status, headers, body), or to a function of the handler.
 
     ``{url}`` in a text is the site's own. ``site.asked`` lists each request's path and headers.
@@ -41,6 +41,7 @@ def mock_site():
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as site:
         site.url, site.pages, site.asked = f"http://127.0.0.1:{site.server_port}", {}, []
         site.closing, site.hung_up = threading.Event(), threading.Event()
+        site.socket = tls.wrap_socket(site.socket, server_side=True) if tls else site.socket
         threading.Thread(target=site.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield site
