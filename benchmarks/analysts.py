@@ -58,7 +58,7 @@ class Analysts:
             duck.write(corpus, parquet, facets)
         theirs = examiner.medians("DuckDB", duck.asker(parquet, facets), OVERVIEWS)
         table(
-            f"Summaries of {title} by {', '.join(facets)}, month and cell: median milliseconds",
+            f"Summaries of {title} by {', '.join(facets)}, time and place: median milliseconds",
             ["", *OVERVIEWS, MEAN],
             [
                 times(f"{index.name}, over HTTP", overviews),

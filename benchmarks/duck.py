@@ -63,7 +63,7 @@ def asker(parquet: Path, facets: Facets) -> Asker:
         tests, size = [], 500
         if box := question.get("bbox"):
             w, s, e, n = box
-            size = 50 if 100 * max(e - w, n - s) <= 2000 else 100
+            size = round(100 * (e - w) / 40)  # In hundredths of a degree.
             tests.append(f"""west <= {e} AND east >= {w} AND south <= {n} AND north >= {s}
                 AND CASE WHEN west >= {w} AND east <= {e} AND south >= {s} AND north <= {n}
                 THEN true ELSE ST_Intersects(ST_GeomFromWKB(wkb), ST_MakeEnvelope{w, s, e, n})
@@ -73,7 +73,8 @@ def asker(parquet: Path, facets: Facets) -> Asker:
         cell = (
             f"CASE WHEN breadth <= {max(10, size // 25)} THEN x // {size} * 1000 + y // {size} END"
         )
-        groups = ["date_trunc('month', began)", cell, *keys]
+        step = "month" if period else "quarter"  # The corpus spans too many months.
+        groups = [f"date_trunc('{step}', began)", cell, *keys]
         sql = f"""SELECT count(*), {", ".join(f"histogram({key})" for key in groups)}
             FROM '{parquet}' WHERE {" AND ".join(tests)}"""
         started = time.perf_counter()

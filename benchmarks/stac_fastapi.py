@@ -84,6 +84,7 @@ def _write_collections(items: Path, path: Path) -> None:
 @contextmanager
 def serve(work: Path, postgres: Postgres, database: str) -> Iterator[Server]:
     port = free_port()
+    postgres.run(database, "DELETE FROM pgstac.search_wheres")  # Totals from other runs.
     variables = {"PGHOST": "127.0.0.1", "PGPORT": str(postgres.port), "PGUSER": "postgres",
                  "PGPASSWORD": "unused", "PGDATABASE": database}  # fmt: skip
     command = [str(install(work) / "uvicorn"), "--factory", "stac_fastapi.pgstac.app:create_app",

@@ -3,7 +3,8 @@
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
+from operator import itemgetter
 from typing import Any, cast
 
 from hgs_gateway.model.extent import box_around
@@ -22,7 +23,7 @@ def cell_for(area: Area | None) -> int:
     """The least size of which about 40 span the area."""
     boxes = [box for box in area.boxes if box[1] < box[3] or not area.boxes[1:]] if area else []
     west, south, east, north = box_around(boxes) if boxes else (-180, -90, 180, 90)
-    span = UNITS * max(east - west + 360 * (west > east), north - south)
+    span = round(UNITS * max(east - west + 360 * (west > east), north - south))
     return next((size for size in _CELLS if 40 * size >= span), _CELLS[-1])
 
 
@@ -30,7 +31,7 @@ def document(summaries: Mapping[str, Summary], fields: Mapping[str, Iterable[Jso
     """`summaries` is by catalogue, and all have cells of one size."""
     days: Counter[int] = Counter()
     cells: Counter[tuple[int, int] | None] = Counter()
-    size = 0
+    size = _CELLS[-1]
     for summary in summaries.values():
         days.update(summary.days)
         cells.update(summary.cells)
@@ -46,18 +47,7 @@ def document(summaries: Mapping[str, Summary], fields: Mapping[str, Iterable[Jso
         "catalogues": {key: summary.matched for key, summary in summaries.items()},
         "fields": {name: _commonest(entries) for name, entries in listed.items()},
         "time": _timeline(days, [day for summary in summaries.values() for day in summary.span]),
-        "grid": [
-            {
-                "bbox": [
-                    _degrees(x * size, 180),
-                    _degrees(y * size, 90),
-                    _degrees(x * size + size, 180),
-                    _degrees(y * size + size, 90),
-                ],
-                "count": count,
-            }
-            for (x, y), count in sorted(cast(dict[tuple[int, int], int], cells).items())
-        ],
+        "grid": _grid(cast("dict[tuple[int, int], int]", cells), size),
         "wide": wide,
     }
 
@@ -91,9 +81,23 @@ def merged(documents: Mapping[str, Json]) -> Json:
     }
 
 
+def _grid(cells: Mapping[tuple[int, int], int], size: int) -> list[Json]:
+    xs, ys = _edges(size, 180), _edges(size, 90)
+    return [
+        {"bbox": [xs[x], ys[y], xs[x + 1], ys[y + 1]], "count": count}
+        for (x, y), count in sorted(cells.items(), key=itemgetter(0))
+    ]
+
+
+@cache
+def _edges(size: int, half: int) -> list[float]:
+    edges = range(-half * UNITS, half * UNITS + 1, size)
+    return [units / UNITS if units % UNITS else units // UNITS for units in edges]
+
+
 @lru_cache(maxsize=4096)
-def _degrees(units: int, half: int) -> float:
-    return min(half, (units - half * UNITS) / UNITS if units % UNITS else units // UNITS - half)
+def _midnight(day: int) -> str:
+    return iso_instant(day * DAY)
 
 
 def _added(entries: Iterable[Json], total: str) -> list[Json]:
@@ -119,8 +123,8 @@ def _timeline(days: Counter[int], span: list[int]) -> list[Json]:
         counts[bisect_right(steps, day) - 1] += count
     return [
         {
-            "start": iso_instant(steps[n] * DAY),
-            "end": iso_instant(steps[n + 1] * DAY),
+            "start": _midnight(steps[n]),
+            "end": _midnight(steps[n + 1]),
             "count": count,
         }
         for n, count in sorted(counts.items())

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from hgs_gateway.model.conditions import Condition
@@ -90,5 +91,9 @@ def calendar_steps(first: int, last: int) -> list[int]:
         return list(range(first, last + 2))
     low, high = (12 * year + month - 1 for year, month, _ in map(calendar_date, (first, last)))
     size = next(n for n in _STEPS if high // n - low // n < MAX_STEPS)
-    months = range(low // size * size, (high // size + 2) * size, size)
-    return [day_number(month // 12, month % 12 + 1) for month in months]
+    return list(map(_first_day, range(low // size * size, (high // size + 2) * size, size)))
+
+
+@lru_cache(maxsize=4096)
+def _first_day(month: int) -> int:
+    return day_number(month // 12, month % 12 + 1)

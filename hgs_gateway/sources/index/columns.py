@@ -7,6 +7,7 @@ import zlib
 from bisect import bisect_left, bisect_right
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
+from functools import partial
 from operator import length_hint
 from typing import Any, NamedTuple, cast
 
@@ -157,9 +158,10 @@ class Column(NamedTuple):
 
     def _find(self, value: Any, bisect: Callable[..., int]) -> int:
         read = READERS[self.type]
-        return 1 + bisect(
-            range(1, self.size + 1), value, key=lambda code: read(self.cells(code)[0])
-        )
+        block = partial(self.store.block, self.key)
+        later = range(1, -(-self.size // schema.BLOCK))
+        number = bisect(later, value, key=lambda number: read(block(number)[0]))
+        return 1 + number * schema.BLOCK + (self.size and bisect(block(number), value, key=read))
 
     def passing(self, test: FieldTest, deadline: Deadline) -> range | Array:
         """The codes that pass: a range of them, or whether each does."""

@@ -5,12 +5,10 @@ Only a footprint whose envelope leaves it in doubt is read, and a record with se
 
 import json
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from functools import cache
 from itertools import chain
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy
 
@@ -35,7 +33,7 @@ from hgs_gateway.model.fields import END, START, Field
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Area, Footprint
-from hgs_gateway.model.summary import UNITS, Breakdown, Summary, calendar_steps
+from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.text import as_text, bare
 from hgs_gateway.model.time import Instant
 from hgs_gateway.sources.index import schema
@@ -43,11 +41,11 @@ from hgs_gateway.sources.index.columns import Array, Column, Store
 from hgs_gateway.sources.index.filters import text_lead
 from hgs_gateway.sources.index.planner import Planner
 from hgs_gateway.sources.index.records import unpack_boxes
+from hgs_gateway.sources.index.tally import Tally
 
 if TYPE_CHECKING:
     from hgs_gateway.model.region import Region
 
-MAX_VALUES = 5001  # Of one field, in a summary.
 _ROUNDING = 1e-4  # Degrees. An envelope in single precision is nearer the true one than this.
 _FETCH = 256
 
@@ -90,6 +88,10 @@ class Scan:
         for first in range(0, len(ranks), _FETCH):
             self.deadline.check()
             yield from self._planner.records(ranks[first : first + _FETCH].tolist())
+
+    def summary(self, breakdown: Breakdown) -> Summary:
+        tally = Tally(self._store, self._ranks.start, self.mask, self.deadline)
+        return tally.summary(breakdown, lambda condition: self._test(condition, self.mask))
 
     def _in_order(self, query: Query) -> Array:
         ranks = numpy.flatnonzero(self.mask)
@@ -251,96 +253,6 @@ class Scan:
         if test.keep_unlocated:
             passed |= among & (store.array("breadth")[self._ranks] == schema.UNLOCATED)
         return passed
-
-    def summary(self, breakdown: Breakdown) -> Summary:
-        summary, store = Summary(breakdown, self.count()), self._store
-        is_dense = (
-            summary.matched > len(self.mask) // 2
-        )  # Then it is quicker to take away the rest.
-        ranks = numpy.flatnonzero(~self.mask if is_dense else self.mask)
-
-        def tally(codes: Array, size: int) -> Array:
-            self.deadline.check()
-            counts = numpy.bincount(codes[self._ranks].take(ranks), minlength=size)
-            return _tally(codes[self._ranks], size) - counts if is_dense else counts
-
-        @cache
-        def tally_of(name: object) -> Array:
-            return tally(self._column(name).codes, self._column(name).size + 1)
-
-        for number, field in enumerate(breakdown.fields):
-            column, counts = self._column(field.name), tally_of(field.name)
-            codes = numpy.flatnonzero(counts)
-            if len(codes) > MAX_VALUES:
-                codes, summary.is_exact = (
-                    numpy.sort(codes[numpy.argsort(counts[codes])[-MAX_VALUES:]]),
-                    False,
-                )
-            for code, count in zip(codes.tolist(), counts[codes].tolist(), strict=True):
-                summary.values.update({(number, v): count for v in field.read(column.cells(code))})
-        for number, condition in enumerate(breakdown.conditions):
-            test, *others = [*conjuncts(condition)] or [condition]
-            if isinstance(test, FieldTest) and not others:
-                passing = self._column(test.field.name).passing(test, self.deadline)
-                chosen = (
-                    slice(passing.start, passing.stop) if isinstance(passing, range) else passing
-                )
-                summary.passed[number] = int(tally_of(test.field.name)[chosen].sum())
-            else:
-                summary.passed[number] = int(numpy.count_nonzero(self._test(condition, self.mask)))
-        self._add_days(summary, tally_of(None)[1:])
-        rows = -(-180 * UNITS // breakdown.cell)
-        if (size := rows * -(-360 * UNITS // breakdown.cell) + 2) < 1 << 16:
-            made = store.kept(
-                ("cells", breakdown.cell),
-                lambda: self._cells(breakdown, rows, slice(None)).astype("u2"),
-            )
-            counts = tally(made, size)
-            cells, counts = numpy.flatnonzero(counts), counts[counts > 0]
-        else:
-            chosen = numpy.flatnonzero(self.mask) + self._ranks.start
-            cells, counts = numpy.unique(self._cells(breakdown, rows, chosen), return_counts=True)
-        found = zip(cells.tolist(), counts.tolist(), strict=True)
-        summary.cells = Counter(
-            {divmod(cell - 2, rows) if cell > 1 else None: n for cell, n in found if cell}
-        )
-        return summary
-
-    def _add_days(self, summary: Summary, counts: Array) -> None:
-        if len(used := numpy.flatnonzero(counts)):
-            column = self._column(None)
-            days = self._store.kept(
-                "days",
-                lambda: numpy.array(column.table(lambda c: c[0] if c else 0, self.deadline)[1:]),
-            )
-            summary.span = int(days[used[0]]), int(days[used[-1]])
-            steps = calendar_steps(*summary.span)
-            totals = numpy.diff(
-                numpy.concatenate([[0], counts.cumsum()])[numpy.searchsorted(days, steps)]
-            )
-            summary.days = Counter(dict(zip(steps, totals.tolist(), strict=False)))
-
-    def _cells(self, breakdown: Breakdown, rows: int, ranks: Any) -> Array:
-        """0 for a record with no place, 1 for one that is too large, and then by column and row."""
-        x, y, breadth = (self._store.array(name)[ranks] for name in ("x", "y", "breadth"))
-        cells = (x // breakdown.cell).astype(numpy.uint32) * rows + y // breakdown.cell + 2
-        return cast(
-            Array, numpy.where(breadth <= breakdown.widest, cells, breadth != schema.UNLOCATED)
-        )
-
-
-def _tally(codes: Array, size: int) -> Array:
-    """In pieces, since bincount first copies its input to eight bytes a code."""
-    pieces = (
-        numpy.bincount(codes[at : at + 65_536], minlength=size)
-        for at in range(0, len(codes), 65_536)
-    )
-    return cast(
-        Array,
-        sum(pieces, numpy.zeros(size, numpy.intp))
-        if size < 1 << 16
-        else numpy.bincount(codes, minlength=size),
-    )
 
 
 def _inside(degrees: float, edge: int) -> float:
