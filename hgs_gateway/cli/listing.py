@@ -24,7 +24,7 @@ def _names(found: list[Listed], asked: tuple[str, ...]) -> list[str]:
 
 
 def written(gathered: Gathered, format: str, criteria: Criteria) -> Iterator[str]:
-    found, outcomes, total, _ = gathered
+    found, outcomes, total = gathered[:3]
     names = _names(found, criteria.fields)
     if format in EXPORTS:
         export = EXPORTS[format](names)

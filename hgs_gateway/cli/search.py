@@ -73,18 +73,20 @@ def search(
     A TARGET is the URL of a directory or of a search, a local hgs.txt, or a local catalogue or
     configuration. Exits with 0 if every site answered, 3 if only some did, and 1 if none did.
     """
+    if summary and (sort or limit or format != "table"):
+        raise click.UsageError(
+            "--summary is JSON about all matches: drop --sort, --limit and --format"
+        )
     try:
         criteria = criteria_of(
             None if bbox is None else _numbers(bbox), after, before, on, text, objects, limit
         )
         criteria = with_questions(criteria, filter, _area(intersects), words, sort, fields)
         criteria = replace(criteria, count=count, summary=summary)
-        gathered = search_targets(
-            targets, replace(criteria, sort=criteria.sort * (not summary)), timeout
-        )
+        gathered = search_targets(targets, criteria, timeout)
     except HgsError as error:
         raise click.UsageError(str(error)) from None
-    found, outcomes, total, document = gathered
+    found, outcomes, total, document, _ = gathered
     if document:
         say(json.dumps(document))
     elif format == "table":

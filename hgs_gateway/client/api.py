@@ -152,7 +152,10 @@ def search_targets(targets: Sequence[Target], criteria: Criteria, timeout: float
     with closing(Session(checked_timeout(timeout))) as session:
         entries = [session.target(os.fspath(target)) for target in targets]
         session.deadline.renew()  # Indexing a local file is not part of the search.
-        return federate(session, entries, criteria)
+        found = federate(session, entries, criteria)
+    if found.unknown:
+        raise HgsError(found.unknown)
+    return found
 
 
 def checked_timeout(seconds: float) -> float:

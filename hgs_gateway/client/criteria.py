@@ -79,8 +79,8 @@ class Criteria:
             "intersects": self.region_text,
             "filter": self.filter.text if self.filter else "",
             "words": " ".join(f'"{word}"' if " " in word else word for word in self.words),
-            "sort": ",".join("-" * descends + name for name, descends in self.sort),
-            "fields": ",".join(self.shown),
+            "sort": ",".join("-" * descends + _written(name) for name, descends in self.sort),
+            "fields": ",".join(map(_written, self.shown)),
         }
         common += [(name, value) for name, value in optional.items() if value]
         box = self.box or (box_around(self.region.boxes) if self.region and not is_whole else None)
@@ -115,6 +115,10 @@ class Criteria:
             except ValueError as error:
                 raise SiteError(Status.CANNOT_APPLY, f"filter {error}") from None
         return left
+
+
+def _written(name: str) -> str:
+    return f'"{name}"' if "," in name else name
 
 
 def _day_number(instant: Instant) -> str:

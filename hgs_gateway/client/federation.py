@@ -37,6 +37,8 @@ class Gathered(NamedTuple):
     outcomes: list[Outcome]
     total: Total | None
     summary: Json | None
+    unknown: str
+    """Why a field to sort by or to show is a mistake, if every site said that it has none such."""
 
 
 def federate(session: Session, entries: Iterable[Entry], criteria: Criteria) -> Gathered:
@@ -61,7 +63,9 @@ def federate(session: Session, entries: Iterable[Entry], criteria: Criteria) -> 
             )
         summary = summaries.merged(parts)
         summary["exact"] = summary["exact"] is True and is_whole
-    return Gathered(listed[: criteria.limit], outcomes, total, summary)
+    refusals = ([site.unseen.get(name, "") for site in searches] for name in criteria.shown)
+    unknown = next((whys[0] for whys in refusals if whys and all(whys)), "")
+    return Gathered(listed[: criteria.limit], outcomes, total, summary, unknown)
 
 
 def collate(found: Iterable[Listed], sort: Sequence[tuple[str, bool]] = ()) -> list[Listed]:

@@ -51,7 +51,7 @@ class SiteSearch:
         self._is_hgs, self._shortfall = False, ""
         self._total: Total | None = None
         self._summary: Json | None = None
-        self._unseen: dict[str, str] = {}
+        self.unseen: dict[str, str] = {}
         """Fields to sort by or to show that it did not give, and why if it said."""
         self._sort = criteria.sort
 
@@ -60,8 +60,8 @@ class SiteSearch:
         if self._end:
             return Outcome(self.name, url, self._end.status, count, str(self._end))
         notes = [f"{', '.join(self._applied_here)} applied here"] * bool(self._applied_here)
-        notes += [why or f"it does not show {name}" for name, why in self._unseen.items()]
-        is_unsorted = bool(count) and any(name in self._unseen for name, _ in self._sort)
+        notes += [why or f"it does not show {name}" for name, why in self.unseen.items()]
+        is_unsorted = bool(count) and any(self.unseen.get(name) == "" for name, _ in self._sort)
         notes += ["its records come after those that have a value"] * is_unsorted
         status = Status.CANNOT_APPLY if is_unsorted else Status.OK
         count = self._summary["matched"] if self._summary else count
@@ -92,7 +92,7 @@ class SiteSearch:
         criteria = self._criteria
         left = criteria.extensions_left(applied, fields)
         unseen = [n for n in criteria.shown if "fields" not in applied and n not in fields]
-        self._unseen |= {n.replace("*", "its fields"): "" for n in unseen}
+        self.unseen |= {n.replace("*", "its fields"): "" for n in unseen}
         is_sorted = "sort" in applied or criteria.sort in ((), (("datetime", True),))
         others = {
             "sort": not is_sorted and any(name in fields for name, _ in criteria.sort),
@@ -198,7 +198,7 @@ class SiteSearch:
         name = next((n for n in criteria.shown if refusal and quoted(n) == refusal[2]), None)
         if not (refusal and name):
             raise error
-        self._unseen[name] = refusal[1].rstrip(".")
+        self.unseen[name] = refusal[1].rstrip(".")
         self._criteria = replace(
             criteria,
             sort=tuple(key for key in criteria.sort if key[0] != name),

@@ -37,6 +37,8 @@ class Search:
     def __init__(self, site: Site, *, may_be_partial: bool = False) -> None:
         self.queries: dict[Catalogue, Query] = {}
         self.missing: dict[Catalogue, UnavailableError] = {}
+        self.is_narrowed = False
+        """Whether a catalogue that may have matches could not be asked for them."""
         self.resources = ExitStack()
         self.deadline = Deadline(site.settings.search_seconds, self._watch)
         self._site, self._may_be_partial = site, may_be_partial

@@ -23,6 +23,7 @@ DCMI_TYPES = (
 )  # fmt: skip
 _DCMI_TYPES = {name.lower(): name for name in DCMI_TYPES}
 _PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
+_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
 _DCMI_BOX = "westlimit={!r}; southlimit={!r}; eastlimit={!r}; northlimit={!r}"
 
 
@@ -135,6 +136,14 @@ def _text(cell: object) -> str | None:
     return as_text(cell).strip() or None
 
 
+def _number(cell: Any) -> float | None:
+    """A whole number that a float cannot hold stays exact."""
+    number = as_number(cell)
+    if number and 2**53 <= abs(number) < 2**64 and re.fullmatch(r"-?\d+", text := str(cell)):
+        return int(text)
+    return number
+
+
 def _instant(cell: object) -> Instant | None:
     if type(cell) in (int, float):
         return cast(Instant, cell)
@@ -146,7 +155,7 @@ def _instant(cell: object) -> Instant | None:
 
 READERS: dict[FieldType, Callable[[object], Value | None]] = {
     FieldType.TEXT: _text,
-    FieldType.NUMBER: as_number,
+    FieldType.NUMBER: _number,
     FieldType.INSTANT: _instant,
-    FieldType.BOOLEAN: lambda cell: {"true": True, "false": False}.get(as_text(cell).lower()),
+    FieldType.BOOLEAN: lambda cell: _TRUTHS.get(as_text(cell).lower()),
 }

@@ -66,8 +66,9 @@ def test_a_site_that_lacks_a_field(files):
     assert (ids(found), found.complete) == (["b", "e"], True)
     assert found.outcomes[1].status is Status.LACKS_FIELD
     found = search(*files, sort="platform")
-    assert ("".join(ids(found)), found.complete) == ("becazd", False)
-    assert "1 record, but cannot sort" in str(found.outcomes[1])
+    assert ("".join(ids(found)), found.complete) == ("becazd", True)
+    with pytest.raises(HgsError, match="Near names are: platform"):
+        search(*files, fields="platfrom")
 
 
 @pytest.mark.parametrize(

@@ -62,7 +62,9 @@ class Filter:
         except Exception as error:  # It has no class of its own for all that it raises.
             at = re.search(r"--> \d+:(\d+)", str(error))
             raise ValueError(
-                "is not CQL2 text" + (f", from character {at[1]}" if at else "")
+                "is not CQL2 text"
+                + (f", from character {at[1]}" if at else "")
+                + " (a name with a space needs double quotes)"
             ) from None
         self.text, self.types = text, dict(_types(self._tree))
         """The type of what each field is compared with."""
@@ -188,8 +190,8 @@ def _span(field: Field, name: str, value: Value) -> tuple[Any, Any]:
         elif field.type is not FieldType.INSTANT:
             found = READERS[field.type](value)
     if found is None:
+        shown = quoted(value) if isinstance(value, str) else as_text(value)
         raise WrongTypeError(
-            f"compares {name}, of type {field.type}, with {quoted(as_text(value))}. "
-            f"Give {_EXAMPLES[field.type]}"
+            f"compares {name}, of type {field.type}, with {shown}. Give {_EXAMPLES[field.type]}"
         )
     return found, found

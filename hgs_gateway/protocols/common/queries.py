@@ -54,11 +54,15 @@ def ask(
         ),
         (criteria.names(("filter", "sort", "fields")) + ["count"] * criteria.count, "", []),
     ]
-    filters = filters_in(criteria.filter, fields) if criteria.filter and fields else {}
+    filters, unfit = filters_in(criteria.filter, fields) if criteria.filter and fields else ({}, {})
     if fields:
         require_known("sort", (name for name, _ in criteria.sort), fields.values())
         require_known("fields", set(criteria.fields) - {"*", ASSETS}, fields.values())
-    applied, comments = [], []
+    applied, comments = [], [f"{c.name} is left out: there, filter {e}." for c, e in unfit.items()]
+    search.is_narrowed = bool(unfit)
+    for name, _ in criteria.sort:
+        if len({known[name].type for known in fields.values() if name in known}) > 1:
+            comments.append(f"{name} differs in type among the catalogues. Texts come last.")
     for names, what, unable in asked:
         if not names:
             continue

@@ -32,7 +32,9 @@ def read_words(text: str) -> tuple[str, ...]:
 
 
 def read_names(text: str, most: int = MAX_FIELDS) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(filter(None, map(str.strip, text.split(",")))))
+    """Double quotes keep a comma in a name."""
+    found = (name.strip().replace('"', "") for name in re.findall(r'(?:"[^"]*"|[^,])+', text))
+    names = tuple(dict.fromkeys(filter(None, found)))
     if not 0 < len(names) <= most:
         raise ValueError(f"does not name from 1 to {most} fields")
     return tuple(name.removeprefix("properties.") for name in names)
@@ -68,20 +70,22 @@ def require_known(parameter: str, names: Iterable[str], known: Iterable[Fields])
         )
 
 
-def filters_in(filter: "Filter", known: Mapping[T, Fields]) -> dict[T, Condition]:
-    """A field may be of different types in different catalogues. One that fits none is an error."""
+def filters_in(
+    filter: "Filter", known: Mapping[T, Fields]
+) -> tuple[dict[T, Condition], dict[T, ValueError]]:
+    """With the catalogues whose types it does not fit. If it fits none, that is an error."""
     require_known("filter", filter.names, known.values())
     conditions: dict[T, Condition] = dict.fromkeys(known, Or())
-    problem, fits = None, False
+    problems, fits = {}, False
     for key, fields in known.items():
         try:
             conditions[key] = filter.condition(fields)
             fits = fits or fields.keys() >= set(filter.names)
         except ValueError as error:
-            problem = error
-    if problem and not fits:
-        raise RequestError(f"filter {problem}.")
-    return conditions
+            problems[key] = error
+    if problems and not fits:
+        raise RequestError(f"filter {next(iter(problems.values()))}.")
+    return conditions, problems
 
 
 def shown_value(record: Record, field: Field) -> object:

@@ -108,7 +108,7 @@ def _header(asked: SearchRequest, count: int | None, seen: int, *, is_all: bool 
     if asked.criteria.count:
         is_known = is_all and not asked.criteria.cursor
         total = Total(seen) if is_known else asked.search.count(asked.site.settings.count_seconds)
-        is_exact = total.is_exact and not asked.search.missing
+        is_exact = total.is_exact and not (asked.search.missing or asked.search.is_narrowed)
         matched = total.matched if total.is_exact else max(total.matched, seen)
         header.append(("X-Matched" if is_exact else "X-Matched-At-Least", str(matched)))
     header += [("X-Field-Type", f"{name}: {kind}") for name, kind in asked.types().items()]

@@ -10,7 +10,7 @@ from hgs_gateway.formats import jsontext, summaries
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.model.attributes import AttributeObject
 from hgs_gateway.model.conditions import Condition, Range
-from hgs_gateway.model.fields import Field, FieldType, Value
+from hgs_gateway.model.fields import NOTHING, Field, FieldType, Value
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ALWAYS, Instant, iso_instant
 from hgs_gateway.protocols.common.search_request import SearchRequest
@@ -26,22 +26,21 @@ class _Facets:
         self.fields: list[tuple[str, Field, dict[Value, int]]] = []
         """A name, the field, and the id of the object for each of its values."""
         self.objects: list[tuple[str, Json, Condition]] = []
-        roots = catalogue.attributes()
+        roots, known = catalogue.attributes(), catalogue.fields()
         for item, root in zip(catalogue.source.layout().attributes, roots, strict=False):
             if item.lists_values:
-                self.fields.append(
-                    (root.column, Field(root.column), {c.name: c.id for c in root.children})
-                )
+                field = known.get(root.column, NOTHING)
+                is_typed = field.type in (FieldType.NUMBER, FieldType.BOOLEAN) and not field.is_list
+                field = field if is_typed and field.name == root.column else Field(root.column)
+                ids = {value: c.id for c in root.children for value in field.read([c.name])}
+                self.fields.append((root.column, field, ids))
             else:
                 self.objects += [
                     (c.column or root.name, _label(c), c.select([c.id]))
                     for c in root.walk()
                     if c.tests or c is not root
                 ]
-        known, given = (
-            catalogue.fields() if names else {},
-            {item.column for root in roots for item in root.walk()},
-        )
+        given = {item.column for root in roots for item in root.walk()}
         self.fields += [
             (name, known[name], {}) for name in names if name in known and name not in given
         ]
@@ -93,7 +92,7 @@ def summary(site: Site, request: Request, key: str | None = None) -> Reply:
         for name, entry in facets[catalogue].entries(one):
             fields.setdefault(name, []).append(entry)
     document = summaries.document({c.key: one for c, one in found.items()}, fields)
-    document["exact"] &= not search.missing
+    document["exact"] &= not (search.missing or search.is_narrowed)
     document["applied"] = [name for name in asked.applied if name not in ("sort", "count")]
     document["comments"] = asked.remarks()
     return whole_reply(200, {"Content-Type": "application/json"}, jsontext.dumps(document) + b"\n")

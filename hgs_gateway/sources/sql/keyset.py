@@ -119,15 +119,28 @@ class KeysetReader:
         """For rows that SQL cannot put in order. It reads them all before the first is ready."""
         return sort(self.scan(*where), self.key, self.query.limit)
 
-    def by_start(self, timed: TimeColumn, *where: Sql) -> Iterator[Found]:
-        """For rows whose start is a plain value of this column."""
-        tops = [self.query.before, self.query.resume.start if self.query.resume else None]
-        top = min((instant for instant in tops if instant is not None), default=None)
+    def by_start(self, timed: TimeColumn, *where: Sql, is_sparse: bool = False) -> Iterator[Found]:
+        """For rows whose start is a plain value of this column. Sparse ones are sorted later."""
         if self.query.resume and self.query.resume.start is None:
             return iter(())
-        return (self._by_value if timed.is_exact else self._by_window)(
-            timed, top, (*where, timed.plain)
-        )
+        if timed.is_exact:
+            return self._by_value(timed, self._top(), (*where, timed.plain), is_sparse=is_sparse)
+        return self._by_window(timed, self._top(), (*where, timed.plain))
+
+    def start_at(
+        self, timed: TimeColumn, offset: int, *, from_oldest: bool = False
+    ) -> Instant | None:
+        """That of one of the rows still ahead, whether it matches or not."""
+        reader, top, column = self._relation.reader([timed.column.name]), self._top(), timed.column
+        statement = self._relation.select(*reader.selected).where(timed.plain)
+        statement = statement if top is None else statement.where(timed.starts_by(top))
+        order = column.sql if from_oldest else column.sql.desc()
+        rows = self.rows(statement.order_by(order).offset(offset).limit(1))
+        return self._start(timed, reader.row(rows[0]).cells) if rows else None
+
+    def _top(self) -> Instant | None:
+        tops = [self.query.before, self.query.resume.start if self.query.resume else None]
+        return min((instant for instant in tops if instant is not None), default=None)
 
     def by_id(self, start: Instant | None, *where: Sql) -> Iterator[Found]:
         """For rows that all have this start."""
@@ -155,13 +168,15 @@ class KeysetReader:
                 keyset = [id > last]
 
     def _by_value(
-        self, timed: TimeColumn, top: Instant | None, where: Sequence[Sql]
+        self, timed: TimeColumn, top: Instant | None, where: Sequence[Sql], *, is_sparse: bool
     ) -> Iterator[Found]:
         """SQL sorts by the time alone, as the table's own index does. Ties are sorted here."""
         key = self._relation.dialect.sort_key(timed.column)
         for size in self.batch_sizes():
             keyset = [] if top is None else [timed.starts_by(top)]
-            rows = self._batch([*where, *keyset], _Page(timed.column.sql, key, True, size))
+            rows = self._batch(
+                [*where, *keyset], _Page(key if is_sparse else timed.column.sql, key, True, size)
+            )
             ties = [list(tied) for _, tied in groupby(rows, key=lambda row: row[-1])]
             unfinished = ties.pop() if len(rows) == size else None
             for tied in ties:
@@ -169,7 +184,7 @@ class KeysetReader:
                 yield from sorted(found, key=Found.place) if len(tied) > 1 else found
             if not unfinished:
                 return
-            top = self._start(timed, unfinished[0])
+            top = self._start(timed, self._reader.row(unfinished[0]).cells)
             if not ties:  # So many share this time that SQL had better sort them.
                 yield from self.by_id(top, *where, timed.starts_by(top), timed.ends_from(top))
                 top -= 1
@@ -198,11 +213,9 @@ class KeysetReader:
                 return
             top = bottom - 1
 
-    def _start(self, timed: TimeColumn, row: Sequence[Any]) -> Instant:
+    def _start(self, timed: TimeColumn, cells: Cells) -> Instant:
         name = timed.column.name
-        period = read_period(
-            self._reader.row(row).cells[name], self._layout.time_formats.get(name, "")
-        )
+        period = read_period(cells[name], self._layout.time_formats.get(name, ""))
         assert period
         return period.start
 

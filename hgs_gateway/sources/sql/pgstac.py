@@ -1,7 +1,6 @@
 """pgstac's ``items`` table. Its ``private`` column is never selected."""
 
 import json
-import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from copy import copy
@@ -10,6 +9,7 @@ from typing import Any
 
 import shapely
 import sqlalchemy as sa
+from sqlalchemy.dialects.postgresql import array
 
 from hgs_gateway.errors import SourceError, did_you_mean
 from hgs_gateway.formats import jsontext
@@ -18,6 +18,7 @@ from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
+from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.sources.sql.database import Database
 from hgs_gateway.sources.sql.dialects.base import Column, Kind, Sql, Table, constant
 from hgs_gateway.sources.sql.relation import Reader, Relation
@@ -31,6 +32,7 @@ _STORED = {
     "end_datetime": (Kind.TIMESTAMP, "timestamptz"),
 }
 _SAMPLE = 100
+_TEXTS = sa.ARRAY(sa.Text)
 _OWN_PATH = "SELECT set_config('search_path', 'pgstac', true)"  # Its functions rely on that.
 _QUERYABLES = """SELECT name, min(coalesce(property_wrapper, (pgstac.queryable(name)).wrapper))
     FROM pgstac.queryables WHERE property_path IS NULL GROUP BY name
@@ -94,14 +96,16 @@ class Pgstac(Relation):
         return ()
 
     def quickly(self, columns: list[Column], text: str, test: Sql) -> Sql:
-        """LIKE is many times quicker than a regular expression, and on ASCII finds the same."""
-        whole = sa.func.concat_ws(
-            constant("' '"), *(column.sql for column in columns), type_=sa.Text
+        """LIKE is quicker than a regular expression. Other than ASCII shows as a backslash."""
+        path = sa.column("content").op("#>>")
+        texts = (
+            c.sql if c.name in _STORED else path(sa.cast(array(["properties", c.name]), _TEXTS))
+            for c in columns
         )
+        lowered = sa.func.textsend(sa.func.lower(sa.collate(sa.func.concat(*texts), "C")))
+        patterns = array([f"%{pattern_of(text.lower())}%", r"%\\%"])
         return (
-            sa.func.lower(sa.collate(whole, "C")).regexp_match(
-                f"{re.escape(text.lower())}|[^\x01-\x7f]"
-            )
+            sa.func.encode(lowered, "escape").op("LIKE", is_comparison=True)(sa.any_(patterns))
             & test
         )
 

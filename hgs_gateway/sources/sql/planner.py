@@ -7,12 +7,14 @@ from itertools import chain
 import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.model.conditions import needles
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import SINCE_EVER
 from hgs_gateway.sources.sql.dialects.base import Sql
 from hgs_gateway.sources.sql.keyset import Found, KeysetReader
 from hgs_gateway.sources.sql.relation import Relation
 from hgs_gateway.sources.sql.time_columns import TimeColumn, time_column
+from hgs_gateway.sources.sql.windows import by_spans
 
 
 def time_columns(relation: Relation, layout: Layout) -> dict[str, TimeColumn] | None:
@@ -80,6 +82,9 @@ def _ordered(
     layout: Layout,
 ) -> Iterator[Found]:
     if query.after is None:
+        is_scan = not (query.area or relation.scans_are_cheap)
+        if is_scan and query.limit and needles(query.where, layout.text_fields):
+            return by_spans(fetch, start, query.limit)
         return fetch.by_start(start, *where)
     recent = start.ends_from(query.after)
     if end is None:

@@ -53,25 +53,23 @@ def lay_out(name: str, relation: Relation) -> tuple[Layout, Survey]:
     layout = replace(layout, columns=columns, withheld=withheld, reminders=(*relation.reminders(),))
     layout = replace(layout, has_new_columns=relation.has_new_columns)
     if relation.scans_are_cheap:  # Its columns have types, where pgstac's JSON has only values.
-        declared = {
-            name: kind
-            for name, c in relation.columns.items()
-            if (kind := _TYPES.get(c.kind) or _TYPES.get(c.type_name))
-        }
-        is_loose = {
-            name
-            for name, kind in declared.items()
-            if kind == "text"
-            and relation.dialect.lacks_times
-            and layout.types.get(name) == "instant"
-        }
-        types = layout.types | {
-            name: declared[name] for name in columns if name in declared.keys() - is_loose
-        }
-        layout = replace(layout, types=types, typing="columns")
+        published = (column for column in relation.columns.values() if column.name in columns)
+        types = {c.name: kind for c in published if (kind := _type_of(c, relation, layout))}
+        layout = replace(layout, types=layout.types | types, typing="columns")
     if settings.unique is None:
         layout = replace(layout, unique=tuple(_unique_columns(relation, layout, survey)))
     return layout, survey
+
+
+def _type_of(column: Column, relation: Relation, layout: Layout) -> str | None:
+    """SQLite holds times as text, and lets a column of numbers hold a mark such as NA."""
+    seen = layout.types.get(column.name)
+    is_loose = seen == "instant" or (seen == "number" and layout.typing == "values")
+    if relation.dialect.lacks_times and column.kind is Kind.TEXT and is_loose:
+        return seen
+    if column.type_name == "BOOLEAN":
+        return "boolean"
+    return _TYPES.get(column.kind) or _TYPES.get(column.type_name)
 
 
 def distinct_values(relation: Relation, column: Column, most: int, deadline: Deadline) -> list[str]:

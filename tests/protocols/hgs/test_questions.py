@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import sqlite3
+from contextlib import closing
 from urllib.parse import urlencode
 
 import pytest
@@ -243,3 +245,37 @@ def test_real_items_get_ranges_and_no_useless_menus(gateway):
     ranges = scenes.get("/summary").json["fields"]["eo:cloud_cover"]
     assert sum(entry["count"] for entry in ranges) == 1000
     assert len(ask(scenes, filter="eo:cloud_cover < 10").ids) == ranges[0]["count"]
+
+
+def test_types_that_differ_among_catalogues_are_said(gateway):
+    visitor = gateway(a=[{"id": "a", "orbit": 100}], b=[{"id": "b", "orbit": "020"}])
+    answer = ask(visitor, filter="orbit > 10", sort="orbit", count="true")
+    assert (answer.ids, answer.header["X-Matched-At-Least"]) == (["a"], "1")
+    assert "b is left out" in answer.comments
+    assert "orbit differs in type" in answer.comments
+    assert ask(visitor, "/summary", filter="orbit > 10").json["exact"] is False
+
+
+def test_sqlites_loose_columns(gateway, tmp_path):
+    rows = [
+        (f"r{n}", f"2020-01-0{n + 1}", 1_600_000_000 + n, 2**53 + n % 2, cloud, n % 2)
+        for n, cloud in enumerate([5, "", "NA", 50, None, 7])
+    ]
+    with closing(sqlite3.connect(tmp_path / "t.db")) as db, db:
+        db.execute(
+            'CREATE TABLE t (id TEXT, note TEXT, acquired INTEGER, big INTEGER, "cloud,%" REAL, night BOOLEAN)'
+        )
+        db.executemany("INSERT INTO t VALUES (?, ?, ?, ?, ?, ?)", rows)
+    for snapshot in "false", "true":
+        visitor = gateway(f'[catalogues.t]\nsource = "t.db"\nsnapshot = {snapshot}')
+        pages = visitor.pages("/search?sort=-big&limit=2")
+        assert [id for page in pages for id in page.ids] == ["r5", "r3", "r1", "r4", "r2", "r0"]
+        answer = ask(
+            visitor, filter=f"big = '{2**53 + 1}' AND night", sort='"cloud,%"', fields="big"
+        )
+        assert (answer.ids, answer.entries[0]["X-Field"]) == (
+            ["r5", "r3", "r1"],
+            f"big: {2**53 + 1}",
+        )
+        night = ask(visitor, "/summary", fields="night").json["fields"]["night"]
+        assert json.dumps(night) == '[{"value": false, "count": 3}, {"value": true, "count": 3}]'

@@ -9,6 +9,7 @@ import pytest
 
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.query import Query
+from hgs_gateway.sources.sql import windows
 from hgs_gateway.sources.sql.pycsw import best_link
 from tests.sources.sql.test_plans import plans_of
 from tests.support import shared
@@ -195,4 +196,19 @@ def test_pgstac_answers_questions_as_the_file_does_and_by_the_index_that_is_advi
     assert "'gsd'" not in hgs("check").output
     with plans_of("EXPLAIN") as plans:
         assert visitor.get("/search?filter=gsd>5&limit=1000").status == 404
-    assert re.search(r"Index Cond: .*to_float.*gsd", plans[0]), plans[0]
+    assert re.search(r"Index Cond: .*'gsd'", plans[0]), plans[0]
+
+
+@pytest.mark.xdist_group("pgstac")
+@pytest.mark.parametrize("first_rows", [0, 30])
+def test_pgstac_finds_a_text_span_by_span(gateway, pgstac, monkeypatch, first_rows):
+    monkeypatch.setattr(windows, "FIRST_ROWS", first_rows)
+    in_place = gateway(f'[catalogues.items]\nsource = "{pgstac}"\ncollection = "naip"')
+    on_file = gateway(shared("data/stac-naip-ndjson/items.ndjson"))
+    for text in "01_NE", "al_":
+        pages = in_place.pages(f"/search?text={text}&limit=150")
+        assert (
+            [n for page in pages for n in page.names]
+            == on_file.get(f"/search?text={text}").names
+            != []
+        )
