@@ -1,5 +1,6 @@
 """The gateway, as its command runs it."""
 
+import compileall
 import json
 import os
 import re
@@ -37,6 +38,7 @@ def published(folder: Path, code: Path = _ROOT) -> Path:
     shutil.rmtree(site := folder / "www", ignore_errors=True)
     command = [*HGS, "publish", str(site), str(folder / "hgs.toml"), "--url=http://localhost"]
     subprocess.run(command, check=True, capture_output=True, cwd=code)
+    compileall.compile_dir(code / "hgs_gateway", quiet=1)  # As installing it would.
     return site / "cgi-bin/hgs.cgi"
 
 

@@ -4,6 +4,7 @@ import os
 import shutil
 import statistics
 import subprocess
+import sys
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
@@ -38,7 +39,7 @@ def compare(work: Path, index: Server, seeds: Sequence[dict[str, list[Search]]])
     environs = dict(os.environ), gateway.environ(code)
     taken = [
         [
-            comparing.as_cgi([script], gateway.request(search), environ, b"Applied")
+            comparing.as_cgi([sys.executable, script], gateway.request(search), environ, b"Applied")
             for script, environ in zip(scripts, environs, strict=True)
         ]
         for search in next(iter(seeds[0].values()))

@@ -1,18 +1,7 @@
-"""Answer one request as a CGI program. It imports no framework and never builds an index."""
+"""The CGI entry point."""
 
-import logging
+import gc
 import os
-import sys
-from http import HTTPStatus
-
-from hgs_gateway.engine.access import SharedFailures
-from hgs_gateway.engine.site import Site
-from hgs_gateway.errors import OperatorError
-from hgs_gateway.http.failures import for_visitor
-from hgs_gateway.http.messages import Reply
-from hgs_gateway.protocols.hgs.replies import error_reply
-from hgs_gateway.serving.dispatch import respond
-from hgs_gateway.serving.routes import load_site
 
 
 def main(config: str | os.PathLike[str] | None = None) -> None:
@@ -20,29 +9,10 @@ def main(config: str | os.PathLike[str] | None = None) -> None:
 
     Published scripts call this, so it keeps its name and its argument.
     """
-    logging.basicConfig(format="hgs-gateway: %(message)s")
+    gc.disable()  # Importing is most of a request's time, and leaves nothing to collect.
     try:
-        site = Site(load_site(os.environ.get("HGS_CONFIG") or config))
-    except OperatorError as error:
-        _send(error_reply(None, for_visitor(error)))
-        return
-    site.authenticator.failures = SharedFailures()
-    environ = {name: os.fsencode(value).decode("latin-1") for name, value in os.environ.items()}
-    _send(respond(site, environ, sys.stdin.buffer.read, cgi=True))
-
-
-def _send(reply: Reply) -> None:
-    headers = {"Status": f"{reply.status} {HTTPStatus(reply.status).phrase}", **reply.headers}
-    out = sys.stdout.buffer
-    try:
-        out.write(
-            "".join(f"{name}: {value}\r\n" for name, value in headers.items()).encode() + b"\r\n"
-        )
-        for chunk in reply:
-            out.write(chunk)
-            out.flush()
-        out.flush()
-    except ConnectionError:  # The client hung up. Python would flush again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())
+        from hgs_gateway.serving.cgi import answer
     finally:
-        reply.close()
+        gc.freeze()
+        gc.enable()
+    answer(config)

@@ -1,7 +1,6 @@
 """One family of errors. Each protocol, and the command line, draws them its own way."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 from importlib import import_module
 from types import ModuleType
 
@@ -61,6 +60,8 @@ def quoted(value: object, width: int = 60) -> str:
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """A hint to append to a message, or nothing when no choice is close."""
+    from difflib import get_close_matches
+
     by_lower = {choice.lower(): choice for choice in choices}
     close = get_close_matches(word.lower(), by_lower, 1, 0.7)
     return f" (did you mean {by_lower[close[0]]!r}?)" if close else ""

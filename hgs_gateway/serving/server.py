@@ -21,6 +21,7 @@ from hgs_gateway.http.connection import network_of
 from hgs_gateway.http.environ import through_proxies
 from hgs_gateway.http.messages import MAX_JSON_BYTES
 from hgs_gateway.serving.connections import Channel, Gate
+from hgs_gateway.serving.wsgi import without_flask
 
 _YOUNG_OBJECTS = 100_000  # More than a page of items makes, which die with no collector's help.
 IDLE_SECONDS = 60
@@ -66,7 +67,7 @@ def run(app: Flask, listener: socket.socket, started: Callable[[], None]) -> Non
     sockets: dict[int, Any] = {}
     room = _connection_limit()
     server: Any = create_server(
-        app,
+        without_flask(app),
         map=sockets,
         sockets=[listener],
         threads=1,

@@ -5,9 +5,10 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from flask import Flask, Response, request
 from werkzeug.routing import PathConverter, Rule
@@ -74,18 +75,30 @@ def flask_app(site: Site) -> Flask:
     return app
 
 
+def without_flask(app: Flask) -> WSGIApplication:
+    """For an application that nobody has added to. Flask's contexts cost a tenth of a page."""
+
+    def answer(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        return _response(lambda _: app.extensions["hgs_gateway"], environ)(environ, start)
+
+    return answer
+
+
+def _response(site_for: Callable[[Mapping[str, Any]], Site], environ: WSGIEnvironment) -> Response:
+    try:
+        reply = respond(site_for(environ), environ, environ["wsgi.input"].read)
+    except OperatorError as error:
+        reply = error_reply(None, for_visitor(error))
+    response = Response(iter(reply), reply.status, reply.headers)
+    response.call_on_close(reply.close)
+    return response
+
+
 def _adapter(site_for: Callable[[Mapping[str, Any]], Site]) -> Flask:
     app = Flask("hgs_gateway", static_folder=None)
 
     def answer(path: str = "") -> Response:
-        environ = request.environ
-        try:
-            reply = respond(site_for(environ), environ, environ["wsgi.input"].read)
-        except OperatorError as error:
-            reply = error_reply(None, for_visitor(error))
-        response = Response(iter(reply), reply.status, reply.headers)
-        response.call_on_close(reply.close)
-        return response
+        return _response(site_for, request.environ)
 
     # The real routes are shared with CGI, so Flask passes on every path and every method.
     app.url_map.converters["anything"] = _Anything

@@ -11,7 +11,6 @@ from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.http.messages import Request
 from hgs_gateway.http.slugs import addressed
 from hgs_gateway.ingest.layout import LIST_OF
-from hgs_gateway.ingest.stac import asset_addresses
 from hgs_gateway.model.fields import Field
 from hgs_gateway.model.record import ASSETS, Core, Listed
 from hgs_gateway.protocols.common.criteria import read_criteria
@@ -57,6 +56,8 @@ class SearchRequest:
             fields = self._fields[catalogue] = catalogue.fields()
         found = {name: shown_value(record, fields[name]) for name in self.shown if name in fields}
         if ASSETS in self.shown and record.document:
+            from hgs_gateway.ingest.stac import asset_addresses
+
             found[ASSETS] = asset_addresses(record.document)
         return found
 

@@ -3,7 +3,8 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import chain
+from typing import Any, cast
 
 import orjson
 
@@ -112,10 +113,11 @@ def _posted(body: bytes) -> Json:
 
 
 def _is_deep(value: object, most: int) -> bool:
-    if not isinstance(value, dict | list):
-        return False
-    inner = value.values() if isinstance(value, dict) else value
-    return not most or any(_is_deep(member, most - 1) for member in inner)
+    level = [value]
+    for _ in range(most + 1):
+        held = [v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)]
+        level = [*chain.from_iterable(cast("list[list[object]]", held))]
+    return bool(held)
 
 
 def _in_address(request: Request) -> Json:

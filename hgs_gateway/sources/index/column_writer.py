@@ -33,6 +33,7 @@ from hgs_gateway.model.record import Core, Record, leaves
 from hgs_gateway.model.summary import day_of, middle_of
 from hgs_gateway.model.text import as_text
 from hgs_gateway.sources.index import schema
+from hgs_gateway.sources.index.corners import corners_of
 from hgs_gateway.sources.index.records import BOX_BYTES, pack_boxes, unpack_boxes
 
 RUN = 250_000
@@ -241,9 +242,10 @@ def write_places(db: sqlite3.Connection, total: int) -> None:
     """Each part's envelope, the first of each record at its rank and the others after them all."""
     firsts, others, owners = numpy.empty((4, total), "f4"), [], []
     middles = numpy.zeros((3, total), "u2")
-    rows = db.execute("SELECT boxes FROM records ORDER BY rank")
+    rows, corners = db.execute("SELECT boxes, wkb FROM records ORDER BY rank"), [corners_of([])]
     for first in range(0, total, _BATCH):
-        packed = [boxes for (boxes,) in rows.fetchmany(_BATCH)]
+        packed, wkbs = zip(*rows.fetchmany(_BATCH), strict=True)
+        corners.append(corners_of(wkbs))
         heads = b"".join([boxes[:BOX_BYTES] or _NOWHERE for boxes in packed])
         firsts[:, first : first + _BATCH] = numpy.frombuffer(heads, "<f8").reshape(-1, 4).T
         parts = list(map(unpack_boxes, packed))
@@ -259,6 +261,7 @@ def write_places(db: sqlite3.Connection, total: int) -> None:
     for name, whole in zip((*BOUNDS_ROLES, "x", "y", "breadth"), (*bounds, *middles), strict=True):
         write_array(db, name, whole)
     write_array(db, "owners", numpy.array(owners, "u4"))
+    write_array(db, "corners", numpy.concatenate(corners))
     for name, sql in {
         "phrase": "SELECT ifnull(phrase, 0) FROM keys ORDER BY rank",
         "intermittent": "SELECT rank FROM records WHERE periods IS NOT NULL",

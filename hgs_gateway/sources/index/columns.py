@@ -54,6 +54,11 @@ class _Cache:
 CACHE = _Cache()
 
 
+def within(codes: Array, span: range) -> Array:
+    """Unsigned codes below the span wrap round to above it."""
+    return cast(Array, codes - codes.dtype.type(span.start) < len(span))
+
+
 class Store:
     """One connection's way to them. `file` tells the index from every other."""
 

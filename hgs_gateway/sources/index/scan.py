@@ -4,15 +4,13 @@ Only a footprint whose envelope leaves it in doubt is read, and a record with se
 """
 
 import json
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy
 
-from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import (
     And,
@@ -32,21 +30,15 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import END, START, Field
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import Area, Footprint
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.text import as_text, bare
 from hgs_gateway.model.time import Instant
-from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.columns import Array, Column, Store
+from hgs_gateway.sources.index.columns import Array, Column, Store, within
 from hgs_gateway.sources.index.filters import text_lead
 from hgs_gateway.sources.index.planner import Planner
-from hgs_gateway.sources.index.records import unpack_boxes
 from hgs_gateway.sources.index.tally import Tally
+from hgs_gateway.sources.index.touching import touching
 
-if TYPE_CHECKING:
-    from hgs_gateway.model.region import Region
-
-_ROUNDING = 1e-4  # Degrees. An envelope in single precision is nearer the true one than this.
 _FETCH = 256
 
 
@@ -142,7 +134,7 @@ class Scan:
                 return among & self._contains(condition)
             case During(after, before):
                 return self._during(condition, after, before, among)
-        return self._touches(condition, among)
+        return touching(self._store, condition, self._ranks.start, among, self.deadline)
 
     def _has(self, codes: Array, passing: range | Array) -> Array:
         codes = codes[self._ranks]
@@ -151,8 +143,7 @@ class Scan:
             if len(found) and found[-1] - found[0] >= len(found):
                 return passing.take(codes)
             passing = range(found[0], found[-1] + 1) if len(found) else range(0)
-        # Unsigned codes below the range wrap round to above it.
-        return cast(Array, codes - codes.dtype.type(passing.start) < len(passing))
+        return within(codes, passing)
 
     def _listed(self, sql: str, values: Sequence[object]) -> Array:
         ranks = numpy.fromiter(chain.from_iterable(self._store.db.execute(sql, values)), numpy.intp)
@@ -201,60 +192,3 @@ class Scan:
             )
             found |= self._has(column.codes, numpy.array(table))
         return found
-
-    def _touches(self, test: Touches, among: Array) -> Array:
-        store, low = self._store, self._ranks.start
-        bounds = lefts, bottoms, rights, tops = [store.array(side) for side in BOUNDS_ROLES]
-        owners = store.array("owners")
-        first, last = numpy.searchsorted(owners, [low, self._ranks.stop])
-        more = slice(store.total + int(first), store.total + int(last))
-        passed, doubtful = numpy.zeros_like(among), []
-        for west, south, east, north in test.area.boxes:
-            found = []
-            for span, wanted in (self._ranks, among), (more, among[owners[first:last] - low]):
-                near = (
-                    (lefts[span] <= east + _ROUNDING) & (rights[span] >= west - _ROUNDING) & wanted
-                )
-                parts = numpy.flatnonzero(near) + span.start
-                found.append(
-                    parts[
-                        (bottoms[parts] <= north + _ROUNDING) & (tops[parts] >= south - _ROUNDING)
-                    ]
-                )
-            places = numpy.concatenate([found[0], owners[found[1] - store.total]]) - low
-            left, bottom, right, top = (side.take(numpy.concatenate(found)) for side in bounds)
-            if type(test.area) is Area:
-                west, south, east, north = (
-                    _inside(west, -180),
-                    _inside(south, -90),
-                    _inside(east, 180),
-                    _inside(north, 90),
-                )
-                # A part is connected, so it passes every latitude and longitude of its envelope.
-                is_sure = (left >= west) & (right <= east) & (top >= south) & (bottom <= north)
-                is_sure |= (bottom >= south) & (top <= north) & (right >= west) & (left <= east)
-                is_doubtful = ~is_sure
-            else:
-                is_sure, is_doubtful = cast("Region", test.area).sift(
-                    left, bottom, right, top, _ROUNDING
-                )
-            passed[places[is_sure]] = True
-            doubtful.append(places[is_doubtful])
-        places = numpy.unique(numpy.concatenate(doubtful))
-        places = places[~passed[places]]
-        sql = "SELECT boxes, wkb FROM json_each(?) j CROSS JOIN records ON rank = j.value"
-        for at in range(0, len(places), _FETCH):
-            self.deadline.check()
-            some = places[at : at + _FETCH]
-            rows = store.db.execute(sql, [str((some + low).tolist())]).fetchall()
-            passed[some] = test.area.touched(
-                [Footprint(unpack_boxes(boxes), wkb) for boxes, wkb in rows]
-            )
-        if test.keep_unlocated:
-            passed |= among & (store.array("breadth")[self._ranks] == schema.UNLOCATED)
-        return passed
-
-
-def _inside(degrees: float, edge: int) -> float:
-    """A box's side, moved inwards by what rounding may hide. The map's edge hides nothing."""
-    return degrees if degrees == edge else degrees - math.copysign(_ROUNDING, edge)

@@ -1,0 +1,44 @@
+"""Answer one request as a CGI program. It imports no framework and never builds an index."""
+
+import logging
+import os
+import sys
+from http import HTTPStatus
+
+from hgs_gateway.engine.access import SharedFailures
+from hgs_gateway.engine.site import Site
+from hgs_gateway.errors import OperatorError
+from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.http.messages import Reply
+from hgs_gateway.protocols.hgs.replies import error_reply
+from hgs_gateway.serving.dispatch import respond
+from hgs_gateway.serving.routes import load_site
+
+
+def answer(config: str | os.PathLike[str] | None) -> None:
+    logging.basicConfig(format="hgs-gateway: %(message)s")
+    try:
+        site = Site(load_site(os.environ.get("HGS_CONFIG") or config))
+    except OperatorError as error:
+        _send(error_reply(None, for_visitor(error)))
+        return
+    site.authenticator.failures = SharedFailures()
+    environ = {name: os.fsencode(value).decode("latin-1") for name, value in os.environ.items()}
+    _send(respond(site, environ, sys.stdin.buffer.read, cgi=True))
+
+
+def _send(reply: Reply) -> None:
+    headers = {"Status": f"{reply.status} {HTTPStatus(reply.status).phrase}", **reply.headers}
+    out = sys.stdout.buffer
+    try:
+        out.write(
+            "".join(f"{name}: {value}\r\n" for name, value in headers.items()).encode() + b"\r\n"
+        )
+        for chunk in reply:
+            out.write(chunk)
+            out.flush()
+        out.flush()
+    except ConnectionError:  # The client hung up. Python would flush again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())
+    finally:
+        reply.close()
