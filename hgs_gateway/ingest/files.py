@@ -124,7 +124,9 @@ class FileFeed:
 
         def rows(table: InputFile) -> Iterator[Row]:
             try:
-                yield from read_file(replace(table, advance=advance))
+                for row in read_file(replace(table, advance=advance)):
+                    # Memory that is freed at once is still in the processor's cache for the next.
+                    yield row._replace(document=None) if row.document else row
             except SourceError as error:
                 self._give_up(error)
                 broken.add(id(table))

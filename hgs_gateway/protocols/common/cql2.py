@@ -30,6 +30,10 @@ MAX_TESTS = 100
 _OPPOSITES = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "=": "=", "<>": "<>"}
 _TESTS = (*_OPPOSITES, "between", "in", "like", "isNull")
 _QUOTED = re.compile(r"'[^']*'|\"[^\"]*\"")
+# Each deepens the parser's tree. The sign of a list's member does not.
+_OPERATOR = re.compile(
+    r"(?i)(?<![a-z_:])(?:and|or|not|is|in|like|between|div)|[<>]=?|[=+*/%^|]|(?<!,)(?<!, )-"
+)
 _EXAMPLES = {
     FieldType.TEXT: "text in single quotes", FieldType.NUMBER: "a number",
     FieldType.INSTANT: "a date such as '2020-01-31'", FieldType.BOOLEAN: "true or false",
@@ -49,11 +53,8 @@ class Filter:
         import cql2
 
         words = _QUOTED.sub("", text)
-        depths = accumulate(1 if bracket == "(" else -1 for bracket in re.findall("[()]", words))
-        if (
-            len(text) > MAX_LENGTH
-            or len(re.findall(r"(?i)\b(?:and|or|not)\b|[-+*/%^]\s*[-+(]", words)) > 2 * MAX_TESTS
-        ):
+        depths = accumulate(1 if mark in "([" else -1 for mark in re.findall(r"[][()]", words))
+        if len(text) > MAX_LENGTH or len(_OPERATOR.findall(words)) > 3 * MAX_TESTS:
             raise ValueError(f"has over {MAX_LENGTH:,} characters or {MAX_TESTS} tests")
         if max(depths, default=0) > MAX_DEPTH:
             raise ValueError(f"is nested over {MAX_DEPTH} deep")

@@ -7,7 +7,7 @@ import struct
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from hashlib import blake2b
+from hashlib import sha256
 from itertools import starmap
 from typing import Any
 
@@ -84,9 +84,9 @@ class Codec:
         plain = orjson.dumps(
             [*map(str, (*row[:2], row[11])), texts[2] or texts[3], *texts[4:], row[14], row[16]]
         )
-        content = blake2b(plain + row[12] + (wkb or b""), digest_size=8)
+        content = sha256(plain + row[12] + (wkb or b""))
         content.update(lines or b"")
-        return [*row, content.digest()]
+        return [*row, content.digest()[:8]]
 
     def decode(self, row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
         """A row of `SELECTED`. This runs for every record sent, so it skips the constructors."""

@@ -88,6 +88,8 @@ def test_filter(visitor, filter, ids):
         ("filter", "S_INTERSECTS(geometry, POINT(0 0))", "must compare fields with values"),
         ("filter", "(" * 13 + "night" + ")" * 13, "nested over 12 deep"),
         ("filter", "NOT " * 1000 + "night", "100 tests"),
+        ("filter", "lon = " + "1+" * 1500 + "1", "100 tests"),
+        ("filter", "night" + " IS NULL" * 900, "100 tests"),
         ("intersects", "POLYGON ((0 0, 1", "not a usable geometry"),
         ("intersects", "POINT (500000 4000000)", "not a usable geometry"),
         ("count", "perhaps", "A good value is true"),
