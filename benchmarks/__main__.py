@@ -120,7 +120,7 @@ class Run:
             self.postgres.warm(server.database)
         return server
 
-    def medians(self, server: Server, truth: Server) -> Seeds:
+    def medians(self, server: Server, truth: Server | None) -> Seeds:
         self.warmed(server)
         return [comparing.medians(server, seed, self.options.each, truth) for seed in self.seeds]
 
@@ -150,7 +150,7 @@ class Run:
                 )
                 for name in "large", "hgs":
                     gateway.warm(self.work / name)
-                small, big = (self.medians(server, server) for server in (index, large))
+                small, big = (self.medians(server, None) for server in (index, large))
                 table(
                     "The large corpus: median milliseconds",
                     ["", *self.classes, MEAN],

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing
+from functools import cache
 from itertools import cycle
 from pathlib import Path
 
@@ -16,7 +17,9 @@ from benchmarks.searches import PAGE, Client, Request, Search, Server
 from benchmarks.tables import Medians
 
 
-def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: Server) -> Medians:
+def medians(
+    server: Server, classes: dict[str, list[Search]], each: int, truth: Server | None
+) -> Medians:
     """Each search is timed once, after others of its class, and its records are checked."""
     note(f"timing {server.name}")
     found = {}
@@ -30,22 +33,29 @@ def medians(server: Server, classes: dict[str, list[Search]], each: int, truth: 
             replies = [client.ask(server.request(search)) for search in searches[:each]]
         found[name] = statistics.median(milliseconds for milliseconds, _ in replies)
         for search, (_, body) in zip(searches, replies, strict=False):
-            _require_same_records(server, search, body, truth)
+            if truth:
+                _require_same_records(server, search, body, truth)
     return found
+
+
+@cache
+def _starts(truth: Server, search: Search) -> dict[str, bytes]:
+    """Of all the matches, by id and in order."""
+    with closing(Client(truth)) as client:
+        _, whole = client.ask(Request(f"/search?{search.query}"))
+    lines = (line for line in whole.splitlines() if line.startswith(b"Period: "))
+    return dict(zip(gateway.ids(whole), (line.split()[1] for line in lines), strict=True))
 
 
 def _require_same_records(server: Server, search: Search, body: bytes, truth: Server) -> None:
     if server.name == "pycsw":
         search = pycsw.as_it_is_read(search)
-    with closing(Client(truth)) as client:
-        _, whole = client.ask(Request(f"/search?{search.query}"))
-    matches, got = gateway.ids(whole), server.ids(body)
+    starts = _starts(truth, search)
+    matches, got = list(starts), server.ids(body)
     right = len(set(got)) == min(PAGE, len(matches)) and set(got) <= set(matches)
     if server.name == "pycsw":  # Its pages are in no order, but it counts all matches.
         right = right and pycsw.matched(body) == len(matches)
     elif right:  # The same page, but for the order of scenes that start together.
-        lines = (line for line in whole.splitlines() if line.startswith(b"Period: "))
-        starts = dict(zip(matches, (line.split()[1] for line in lines), strict=True))
         right = [starts[id] for id in got] == [starts[id] for id in matches[:PAGE]]
     if not right:
         sys.exit(f"{server.name} and {truth.name} find different records for {search.query}")

@@ -48,7 +48,7 @@ class Request(NamedTuple):
     content_type: str = ""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Server:
     name: str
     port: int

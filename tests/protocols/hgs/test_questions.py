@@ -281,3 +281,18 @@ def test_sqlites_loose_columns(gateway, tmp_path):
         )
         night = ask(visitor, "/summary", fields="night").json["fields"]["night"]
         assert json.dumps(night) == '[{"value": false, "count": 3}, {"value": true, "count": 3}]'
+
+
+def test_the_ids_of_a_menu_that_is_no_longer_offered_still_work(gateway):
+    rows = [
+        {"id": f"r{n}", "time": "2020-01-01", "sci:doi": f"10.5066/mission{n % 2}x"}
+        for n in range(12)
+    ]
+    menu = (
+        '[catalogues.c]\nsource = "c.csv"\nattributes = [{ name = "sci:doi", column = "sci:doi" }]'
+    )
+    id = gateway(menu, c=rows).objects("c")["10.5066/mission1x"]
+    visitor = gateway(c=rows)
+    assert "10.5066" not in visitor.get("/explain/c.txt").text
+    assert ask(visitor, Object=id).ids == ask(visitor, words="mission1X").ids
+    assert len(ask(visitor, Object=id).ids) == 6
