@@ -34,7 +34,9 @@ def read_questions(path: Path) -> dict[str, list[Json]]:
     classes = defaultdict(list)
     for line in path.read_text().splitlines():
         name, search = line.split("\t")
-        classes[name].append(json.loads(search))
+        classes[name].append(question := json.loads(search))
+        if box := question.get("bbox"):  # To us, unlike to the peers, 180 is also -180.
+            box[0], box[2] = max(box[0], -179.999), min(box[2], 179.999)
     return classes
 
 
