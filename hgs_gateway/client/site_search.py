@@ -175,11 +175,13 @@ class SiteSearch:
         return list(dict.fromkeys(chain(*found.values())))
 
     def _ask(self, url: str, objects: Parameters, patience: float) -> None:
+        transport = self._session.transport
+        if self._criteria.count:
+            self._total = totals.own_count(transport, url, self._criteria, objects)
         while True:
-            asked = self._session.transport, url, self._criteria, objects
             try:
-                self._total = totals.own_count(*asked) if self._criteria.count else None
-                self._summary = totals.own_summary(*asked) if self._criteria.summary else None
+                if self._criteria.summary:
+                    self._summary = totals.own_summary(transport, url, self._criteria, objects)
                 return None if self._summary else self._read_pages(url, objects, patience)
             except _AskAgainError:
                 continue

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.model.conditions import Condition, Contains, Or, all_of
@@ -88,6 +88,12 @@ def filters_in(
     return conditions, problems
 
 
+def without_point(value: object) -> object:
+    """A whole number as an integer, so that JSON has 5 for 5.0."""
+    is_whole = isinstance(value, float) and value % 1 == 0 and abs(value) < 2**53
+    return int(cast(float, value)) if is_whole else value
+
+
 def shown_value(record: Record, field: Field) -> object:
     """A number as a number, a time in ISO 8601, a list as a list. A stray stays as it is."""
     values: list[Any] = [*field.values(record)]
@@ -96,9 +102,7 @@ def shown_value(record: Record, field: Field) -> object:
     elif isinstance(field.name, str) and (field.type is FieldType.INSTANT or not values):
         return next(iter(record.values(field.name)), None)
     elif field.type is FieldType.NUMBER:
-        values = [
-            int(value) if value % 1 == 0 and abs(value) < 2**53 else value for value in values
-        ]
+        values = [*map(without_point, values)]
     return (
         (values or None)
         if field.is_list or field.name is Core.KEYWORDS

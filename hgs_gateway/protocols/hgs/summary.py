@@ -1,21 +1,22 @@
 """``/summary``: how all that matches a search falls by attribute, time and place."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, cast
+from typing import cast
 
 from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.formats import jsontext, summaries
+from hgs_gateway.formats.summaries import Json
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.model.attributes import AttributeObject
 from hgs_gateway.model.conditions import Condition, Range
 from hgs_gateway.model.fields import NOTHING, Field, FieldType, Value
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ALWAYS, Instant, iso_instant
+from hgs_gateway.protocols.common.questions import without_point
 from hgs_gateway.protocols.common.search_request import SearchRequest
 
-Json = dict[str, Any]
 _COUNTS = 5  # A summary may take as long as so many.
 
 
@@ -70,9 +71,7 @@ def _label(item: AttributeObject) -> Json:
 def _shown(value: Value, field: Field) -> object:
     if field.type is FieldType.INSTANT:
         return ".." if value in ALWAYS else iso_instant(cast(Instant, value))
-    return (
-        int(value) if isinstance(value, float) and value % 1 == 0 and abs(value) < 2**53 else value
-    )
+    return without_point(value)
 
 
 def summary(site: Site, request: Request, key: str | None = None) -> Reply:

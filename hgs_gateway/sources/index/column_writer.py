@@ -169,8 +169,8 @@ class ColumnWriter:
             _write_block(db, key, size, block)
         codes = numpy.frombuffer(numbers, numpy.uint32)[codes]
         write_array(db, key, codes[staged].astype(numpy.min_scalar_type(size + 1)))
-        facts = key, field.type, size, is_ordered and not has_lists, has_lists
-        db.execute("INSERT INTO columns VALUES (?, ?, ?, ?, ?)", facts)
+        facts = key, field.type, size, is_ordered and not has_lists
+        db.execute("INSERT INTO columns VALUES (?, ?, ?, ?)", facts)
 
     def _runs(self, key: str) -> Iterator[list[tuple[int, int, int]]]:
         run: list[tuple[int, int, int]] = []

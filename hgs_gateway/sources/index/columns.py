@@ -109,9 +109,9 @@ class Store:
             return None
         if key not in self._facts:  # No record has it.
             is_unknown = isinstance(name, str) and "." in name
-            return None if is_unknown else Column(self, key, FieldType.TEXT, 0, False, False)
-        kind, size, is_ordered, has_lists = self._facts[key]
-        return kind and Column(self, key, FieldType(kind), size, is_ordered, has_lists)
+            return None if is_unknown else Column(self, key, FieldType.TEXT, 0, False)
+        kind, size, is_ordered = self._facts[key]
+        return kind and Column(self, key, FieldType(kind), size, is_ordered)
 
 
 _STORED = (Derived.ADDRESS, Derived.START, Derived.END, Derived.MODIFIED, Derived.NOTHING)
@@ -126,7 +126,6 @@ class Column(NamedTuple):
     size: int
     is_ordered: bool
     """Whether each term is one value of the type, and above the one before."""
-    has_lists: bool
 
     @property
     def codes(self) -> Array:

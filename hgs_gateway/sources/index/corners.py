@@ -4,14 +4,13 @@ envelope, say of nearly all whether they touch a box, so that they need not be r
 
 import struct
 from collections.abc import Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy
-from numpy.typing import NDArray
 
 from hgs_gateway.model.plane import Box
+from hgs_gateway.sources.index.columns import Array
 
-Array = NDArray[Any]
 _HEAD = struct.pack("<BIII", 1, 3, 1, 5)  # The WKB of a polygon with one ring of five points.
 _NONE = bytes(80)
 _TOP = 255

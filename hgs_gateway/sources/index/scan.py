@@ -154,9 +154,10 @@ class Scan:
     def _during(
         self, dates: During, after: Instant | None, before: Instant | None, among: Array
     ) -> Array:
-        for test in Range(END, low=after), Range(START, high=before):
-            if after is not None if test.field is END else dates is not self._own_dates:
-                among = self._test(test, among)
+        if after is not None:
+            among = self._test(Range(END, low=after), among)
+        if dates is not self._own_dates:
+            among = self._test(Range(START, high=before), among)
         if after is not None and before is not None:
             ranks = self._store.array("intermittent").astype(numpy.intp) - self._ranks.start
             ranks = ranks[(ranks >= 0) & (ranks < len(among))]

@@ -65,7 +65,7 @@ def tables(layout: Layout) -> list[str]:
         "CREATE TABLE changes (id, twin, stamp, gone, PRIMARY KEY (id, twin)) WITHOUT ROWID",
         "CREATE TABLE grams (gram TEXT PRIMARY KEY, records) WITHOUT ROWID",
         "CREATE TABLE phrases (phrase INTEGER PRIMARY KEY, text, bare, records)",
-        "CREATE TABLE columns (name TEXT PRIMARY KEY, type, size, is_ordered, has_lists)",
+        "CREATE TABLE columns (name TEXT PRIMARY KEY, type, size, is_ordered)",
         "CREATE TABLE blobs (name, number, data, PRIMARY KEY (name, number))",
         "CREATE VIRTUAL TABLE space USING rtree(id, west, east, south, north, reach, place)",
         "CREATE VIRTUAL TABLE words USING fts5(text, content='', detail=none, columnsize=0,"
