@@ -3,6 +3,7 @@
 import json
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -130,6 +131,19 @@ class Origin:
     @property
     def settings_digest(self) -> str:
         return self._digest(_SHAPING)
+
+    @property
+    def recipe(self) -> dict[str, str]:
+        """Digests of all the settings that decide what its index holds."""
+        return {
+            "settings": self.settings_digest,
+            "privacy": self.privacy_digest,
+            "location": self._digest(("source",)),
+        }
+
+    def is_recipe_of(self, made_from: Mapping[str, str]) -> bool:
+        """Tell whether an index was made with these settings. Older ones name no location."""
+        return all(made_from.get(name, own) == own for name, own in self.recipe.items())
 
     @property
     def harvest_digest(self) -> str:

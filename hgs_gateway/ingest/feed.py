@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.ingest.detect.survey import Survey
@@ -36,6 +36,13 @@ class Feed(Protocol):
     def close(self) -> None: ...
 
 
+class ListedRow(NamedTuple):
+    """Just enough of a row to tell whether an index has it as it now is."""
+
+    id: str
+    modified: Instant | None
+
+
 class SnapshotFeed(Feed, Protocol):
     """A table or an API, which can be asked for less than everything."""
 
@@ -45,12 +52,20 @@ class SnapshotFeed(Feed, Protocol):
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
         """At least the rows modified at or after a time. None if it cannot tell which."""
 
-    def may_withdraw_rows(self, layout: Layout) -> bool:
-        """Whether a row can stop being published, or share an id, with no sign of it."""
+    def is_keyed(self, layout: Layout) -> bool:
+        """Tell whether two rows are sure not to share an id."""
 
-    def total(self) -> int | None: ...
+    def hides_rows(self) -> bool:
+        """Tell whether it may leave out rows that exist, as a view or a `where` setting does."""
 
-    def ids(self, layout: Layout) -> Iterator[str]: ...
+    def hidden_ids(self, layout: Layout) -> Iterator[str] | None:
+        """Return the ids of the rows that it leaves out, or None if it cannot tell."""
+
+    def is_worth_listing(self, records: int, *, lists_all: bool) -> bool:
+        """Tell whether to check an index of so many records against a listing."""
+
+    def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
+        """List every row, or at least those modified at or after a time."""
 
 
 def surveying(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextManager[Advance]:

@@ -3,21 +3,26 @@
 import logging
 import signal
 import threading
+import time
 from contextlib import closing
 
 from flask import Flask
 
 from hgs_gateway.config.settings import Config
-from hgs_gateway.engine.site import Site
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.serving.routes import load_site
 from hgs_gateway.sources.index.source import IndexSource
+from hgs_gateway.sources.registry import origins
+from hgs_gateway.sources.upkeep import refreshing
 from hgs_gateway.sources.upkeep.scheduler import Scheduler
+from hgs_gateway.sources.upkeep.staging import Stage
 from hgs_gateway.sources.upkeep.worker import Task, Worker
 
 log = logging.getLogger(__name__)
 
-_CHECK_SECONDS = 2.0
+_CHECK_SECONDS = 0.5
+_CLOSING_SECONDS = 2.0
 
 
 class Reloader(threading.Thread):
@@ -25,8 +30,15 @@ class Reloader(threading.Thread):
 
     def __init__(self, app: Flask, config: Config) -> None:
         super().__init__(name="reload", daemon=True)
-        self._extensions, self._config, self._asked = app.extensions, config, threading.Event()
+        self._extensions = app.extensions
+        self._config = config
+        self._loaded = time.time()
+        """When the configuration that is being served was read."""
+        self._edit_followed: int | None = None
+        """The configuration file's time, when it was last reloaded without a signal."""
+        self._asked = threading.Event()
         self._is_closed = False
+        self._scheduler = Scheduler([])
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, lambda *_: self._asked.set())
 
@@ -39,55 +51,112 @@ class Reloader(threading.Thread):
         self._is_closed = True
         self._asked.set()
         if self.is_alive():
-            self.join(_CHECK_SECONDS)
+            self.join(_CLOSING_SECONDS)
 
     def run(self) -> None:
-        scheduler = _scheduler(self.site())
+        self._start_scheduler()
         while True:
-            if not self._asked.wait(_CHECK_SECONDS):
-                if not scheduler.is_alive():
-                    log.error("The upkeep of indexes had stopped, and is started again.")
-                    scheduler.stop()
-                    scheduler = _scheduler(self.site())
-                continue
-            self._asked.clear()
+            is_asked = self._asked.wait(_CHECK_SECONDS)
             if self._is_closed:
-                scheduler.stop()
-                return
-            try:
-                new = Site(load_site(self._config.path) if self._config.path else self._config)
-                scheduler.stop()
-                _prepare(new, self.site())
-            except Exception as error:
-                log.error("Not reloaded, so the old configuration goes on serving: %s", error)
-            else:
-                old, self._extensions["hgs_gateway"] = self.site(), new
-                old.close()
-                log.info("Reloaded the configuration.")
-            scheduler = scheduler if scheduler.is_alive() else _scheduler(self.site())
+                break
+            if is_asked or self._should_follow_edit():
+                self._asked.clear()
+                self._reload()
+            elif not self._scheduler.is_alive():
+                log.error("The upkeep of indexes had stopped, and is started again.")
+                self._start_scheduler()
+        self._scheduler.stop()
+
+    def _start_scheduler(self) -> None:
+        self._scheduler.stop()
+        indexes = [
+            (catalogue.origin, catalogue.source)
+            for catalogue in self.site().catalogues.values()
+            if catalogue.is_indexed and isinstance(catalogue.source, IndexSource)
+        ]
+        self._scheduler = Scheduler(indexes, loaded=self._loaded)
+        self._scheduler.start()
+
+    def _should_follow_edit(self) -> bool:
+        """Tell whether another process has rebuilt an index for an edit of our configuration.
+
+        The operator has then put that edit to use, and an index cannot serve both versions.
+        """
+        path, taken_over = self._config.path, self._scheduler.take_news_of_takeovers()
+        if not path or not taken_over:
+            return False
+        try:
+            edited = path.stat().st_mtime_ns
+            if edited == self._edit_followed:
+                return False
+            concerned = [origin for origin in origins(load_site(path)) if origin.name in taken_over]
+        except (OSError, OperatorError):
+            return False
+        if not any(map(refreshing.fits_settings, concerned)):
+            return False
+        log.info("Another process has rebuilt an index for the edited %s, so it is reloaded.", path)
+        self._edit_followed = edited
+        return True
+
+    def _reload(self) -> None:
+        old = self.site()
+        try:
+            self._replace_site()
+        except Exception as error:
+            log.error("Not reloaded, so the old configuration goes on serving: %s", error)
+        if not self._scheduler.is_alive():
+            self._start_scheduler()
+        if self.site() is not old:
+            _publish_new_columns(self.site())
+            log.info("Reloaded the configuration.")
+            self._asked.wait(_CHECK_SECONDS)  # A request may be about to search the old site.
+            old.close()
+
+    def _replace_site(self) -> None:
+        """Serve the configuration as it now is. If this raises, the old site is as it was."""
+        loaded = time.time()
+        new = Site(load_site(self._config.path) if self._config.path else self._config)
+        try:
+            with closing(Stage()) as stage:
+                # Tables in place come first, since they are quick to find fault with.
+                in_order = sorted(new.catalogues.values(), key=lambda c: (c.is_indexed, c.key))
+                for catalogue in in_order:
+                    _prepare(catalogue, self.site(), stage)
+                self._scheduler.stop()
+                stage.put_in_place()
+                self._extensions["hgs_gateway"], self._loaded = new, loaded
+        except Exception:
+            new.close()
+            raise
+        for catalogue in new.catalogues.values():
+            if catalogue.is_indexed:
+                refreshing.record_harvest_settings(catalogue.origin)
 
 
-def _scheduler(site: Site) -> Scheduler:
-    sources = ((c.origin, c.source) for c in site.catalogues.values() if c.is_indexed)
-    scheduler = Scheduler((o, source) for o, source in sources if isinstance(source, IndexSource))
-    scheduler.start()
-    return scheduler
+def _prepare(catalogue: Catalogue, old: Site, stage: Stage) -> None:
+    """Make a catalogue ready to serve. Raises OperatorError if it has changed and does not work."""
+    before = old.catalogues.get(catalogue.key)
+    is_changed = before is None or before.settings != catalogue.settings
+    try:
+        if catalogue.is_indexed:
+            stage.build(catalogue.origin)
+        else:
+            catalogue.source.layout()
+    except UnavailableError as failure:
+        if is_changed:
+            raise OperatorError(failure.detail or str(failure)) from None
+    except OperatorError:
+        if is_changed:
+            raise
 
 
-def _prepare(site: Site, old: Site) -> None:
-    """Raises HgsError unless each catalogue works, or is as it was."""
-    with closing(Worker()) as worker:
-        for key, catalogue in sorted(site.catalogues.items(), key=lambda item: item[1].is_indexed):
-            is_changed = (
-                key not in old.catalogues or old.catalogues[key].settings != catalogue.settings
-            )
-            try:
-                # An unchanged file's losses are the scheduler's to judge.
-                if catalogue.is_indexed and (is_changed or catalogue.origin.is_database):
-                    worker.begin(Task(catalogue.origin, in_background=False))
-                    if error := worker.result().error:
-                        raise UnavailableError(f"{key} cannot be indexed: {error}")
-                catalogue.source.layout()
-            except UnavailableError as failure:
-                if is_changed:
-                    raise OperatorError(failure.detail or str(failure)) from None
+def _publish_new_columns(site: Site) -> None:
+    """Rebuild each snapshot whose table has gained columns, which were waiting for a reload."""
+    for catalogue in site.catalogues.values():
+        meta = refreshing.existing(catalogue.origin) if catalogue.is_indexed else None
+        if meta and meta.layout.has_new_columns:
+            with closing(Worker()) as worker:
+                worker.begin(Task(catalogue.origin, in_background=False))
+                error = worker.result().error
+            if error:
+                log.error("%s: its new columns are not published yet: %s", catalogue.key, error)

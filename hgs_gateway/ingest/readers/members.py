@@ -42,7 +42,9 @@ class Members:
     passed_over: list[tuple[str, str, bool]] = field(default_factory=list)
     """What was left out: why, what, and whether records were lost by it."""
     unlisted: list[str] = field(default_factory=list)
-    """The starts of the names that may be missing only because something could not be read."""
+    """The files and folders that could not be looked at. The root's name is empty."""
+    has_broken_catalog: bool = False
+    """Whether a STAC catalog in the tree could not be read, so that its links are unknown."""
     _seen: set[object] = field(default_factory=set)
 
     def digest(self) -> str:
@@ -55,6 +57,18 @@ class Members:
             if ".." in (path := self.root / name).parts[len(self.root.parts) :]
             else path
         )
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether everything that might lead to a file could be read."""
+        return not (self.unlisted or self.has_broken_catalog)
+
+    def may_be_hidden(self, name: str) -> bool:
+        """Tell whether a file that is not among these may be missing only for want of a look."""
+        for unlisted in map(shown, self.unlisted):
+            if unlisted in ("", name) or name.startswith(f"{unlisted}/"):
+                return True
+        return self.has_broken_catalog and not _is_deleted(self.path(name))
 
     def pass_over(self, why: str, name: str, *, is_loss: bool) -> None:
         self.passed_over.append((why, shown(name), is_loss))
@@ -85,6 +99,17 @@ def stamp_of(path: str | Path, status: os.stat_result | None = None) -> Stamp | 
         sizes, modified, changed = zip(stamp, *filter(None, map(stamp_of, beside)), strict=True)
         return sum(sizes), max(modified), max(changed)
     return stamp
+
+
+def _is_deleted(path: Path) -> bool:
+    try:
+        path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        # A link to nothing may lead to a disk that is away.
+        return not any(folder.is_symlink() and not folder.exists() for folder in path.parents)
+    except OSError:
+        return False
+    return False
 
 
 def is_pattern(path: Path) -> bool:
@@ -180,7 +205,7 @@ def _follow_links(members: Members, first: str) -> None:
     while pending:
         catalog = pending.pop()
         if (links := _links(members.path(catalog))) is None and catalog != first:
-            members.unlisted.append("")
+            members.has_broken_catalog = True
         folder = posixpath.dirname(catalog)
         members.base = _base_in(links) if catalog == first else members.base
         for rel, href in (link for link in links or () if link[0] != "self"):

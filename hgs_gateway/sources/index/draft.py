@@ -3,7 +3,7 @@
 import json
 import secrets
 from array import array
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -46,6 +46,11 @@ class Draft:
         """The files whose old records share an id with a new one."""
         known = stored(old, "census")
         self._counts = {s: Census(**known[s.name]) for s in self.segments if s.name in known}
+
+    @property
+    def size(self) -> int:
+        """How many records it has."""
+        return sum(segment.size for segment in self.segments)
 
     def new_path(self) -> Path:
         (folder := schema.segment_folder(self.target)).mkdir(exist_ok=True)
@@ -96,3 +101,8 @@ class Draft:
         self.segments = [without(s, replacement.taken[s]) for s in self.segments]
         self.segments.append(Segment(IndexFile(path), path.name))
         self.neighbours = replacement.neighbours
+
+    def remove(self, ranks: Mapping[Segment, Sequence[int]]) -> None:
+        """Take some records out of its segments."""
+        if any(ranks.values()):
+            self.update((), dict, lambda segment, _: ranks[segment])

@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 DAMAGE = (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError)
 
 
+class LaterFormatError(SourceError):
+    """The index was made by a later release."""
+
+
 class IndexFile:
     """Raises SourceError if the file is not an index that can be read."""
 
@@ -56,7 +60,7 @@ class IndexFile:
         if application != schema.APPLICATION_ID:
             raise ValueError("it is not an index")
         if version not in schema.FORMATS:
-            raise SourceError(
+            raise LaterFormatError(
                 f"{self.db.path} is in format {version}, and this hgs-gateway reads format "
                 f"{schema.FORMAT}: upgrade it, or run `hgs index`"
             )

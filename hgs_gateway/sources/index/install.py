@@ -23,9 +23,18 @@ _LAST_OF_A_SECOND = 0.9
 
 
 def install(
-    draft: Draft, meta: schema.Meta, collections: Mapping[str, Any], state: Mapping[str, Any]
+    draft: Draft,
+    meta: schema.Meta,
+    collections: Mapping[str, Any],
+    state: Mapping[str, Any],
+    *,
+    is_staged: bool = False,
 ) -> schema.Meta:
-    """`state` is what the next update needs to know. Returns the facts with their times."""
+    """Finish a draft, put it in place, and return its facts with their times.
+
+    `state` is what the next update needs to know. A whole build that `is_staged` is left beside
+    the index, for `install_staged`.
+    """
     target, path = draft.target, draft.target.with_suffix(".draft")
     names = [_on_disk(draft, segment) for segment in draft.segments]
     census = {name: vars(each) for name, each in zip(names, draft.counts(), strict=True)}
@@ -49,18 +58,46 @@ def install(
             segments={} if draft.is_whole else dict(zip(names, stamps, strict=True)),
         )
         db.executemany("REPLACE INTO meta VALUES (?, ?)", meta.to_rows())
-    _flush(path)
-    share_as(path, target)
-    path.replace(target)
-    _flush_folder(target.parent)  # Before the segments that the old version names are removed.
+    if is_staged:
+        _flush(path)
+        path.replace(staged_path(target))
+    else:
+        _replace(target, path)
     return meta
 
 
+def staged_path(target: Path) -> Path:
+    """Return where a finished index waits until its configuration is accepted."""
+    return target.with_suffix(".next")
+
+
+def install_staged(target: Path) -> None:
+    """Put a staged index in place. Its changes date from now, or a harvester could miss them."""
+    path = staged_path(target)
+    with writing(path) as db:
+        meta = schema.Meta.from_rows(db.execute("SELECT * FROM meta").fetchall())
+        now = _moment(is_harvested=True)
+        has_history = meta.first_built != meta.built
+        meta = replace(meta, built=now, first_built=meta.first_built if has_history else now)
+        db.executemany("REPLACE INTO meta VALUES (?, ?)", meta.to_rows())
+    _replace(target, path)
+
+
+def _replace(target: Path, finished: Path) -> None:
+    _flush(finished)
+    share_as(finished, target)
+    finished.replace(target)
+    _flush_folder(target.parent)  # Before the segments that the old version names are removed.
+
+
 def leftovers(target: Path, named: Mapping[str, int] | None) -> list[Path]:
-    """Drafts, and segments that are known not to be named."""
-    drafts = filter(os.path.lexists, map(target.with_suffix, (".draft", ".status-draft")))
-    segments = () if named is None else schema.segment_folder(target).glob("*.segment")
-    return [*drafts, *(path for path in segments if path.name not in (named or ()))]
+    """Return the drafts beside an index and, if the `named` segments are known, the others."""
+    drafts = target.with_suffix(".draft"), target.with_suffix(".status-draft"), staged_path(target)
+    found = [path for path in drafts if os.path.lexists(path)]
+    if named is not None:
+        segments = schema.segment_folder(target).glob("*.segment")
+        found += [path for path in segments if path.name not in named]
+    return found
 
 
 def sweep(target: Path, named: Mapping[str, int] | None) -> None:

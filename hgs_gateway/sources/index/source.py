@@ -28,7 +28,7 @@ from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ALWAYS, SECOND, Instant, Period
 from hgs_gateway.sources.base import Change, Plan, Records, Source
 from hgs_gateway.sources.index.connections import file_identity
-from hgs_gateway.sources.index.file import DAMAGE
+from hgs_gateway.sources.index.file import DAMAGE, IndexFile
 from hgs_gateway.sources.index.filters import clue, is_key_test
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.version import Version, is_replaced, open_version
@@ -51,6 +51,9 @@ class IndexSource(Source):
         self._version: Version | None = None
         self._damaged: tuple[int, ...] | None = None
         """The identity of a version that failed in the middle of a search."""
+        self._keeps_own_settings = False
+        self._passed_over: IndexFile | None = None
+        """The head in place, if it has other settings than the version that is being served."""
         self.used = math.inf
         self.status: Status | None = None
         """As a scheduler in this process knows it."""
@@ -176,8 +179,17 @@ class IndexSource(Source):
         with suppress(OperatorError):
             if 0 < status.files <= _QUICK_TO_LIST:
                 members = members_of(self._origin.path)
-                return not members.unlisted and members.digest() != meta.made_from["source"]
+                return members.is_complete and members.digest() != meta.made_from["source"]
         return False
+
+    def keep_own_settings(self) -> None:
+        """From now on, go on with the open version if one with other settings replaces it.
+
+        That is for a gateway that can reload, and must answer until it has.
+        """
+        self._keeps_own_settings = True
+        with suppress(UnavailableError):
+            self._current()
 
     def catch_up(self) -> None:
         """Let go of a version that has been replaced, whose files take room while they are open."""
@@ -200,7 +212,7 @@ class IndexSource(Source):
 
     def close(self) -> None:
         """Its files close once the searches that have them end."""
-        self._version = None
+        self._version = self._passed_over = None
 
     @contextmanager
     def _open(self, deadline: Deadline | None = None) -> Iterator[Version]:
@@ -216,22 +228,35 @@ class IndexSource(Source):
         kept = (deadline.client if deadline else current_client()).kept
         if not (version := (kept or {}).get(self)):
             version = self._version
-            if not version or is_replaced(version.head):
+            if not version or self._is_outdated(version):
                 version = self._reopened()
             self.used = time.monotonic()
             if kept is not None:
                 kept[self] = version
         return version
 
+    def _is_outdated(self, version: Version) -> bool:
+        return is_replaced(self._passed_over or version.head)
+
+    def _prefers(self, old: Version, new: Version) -> bool:
+        is_ours = self._origin.is_recipe_of
+        if not self._keeps_own_settings:
+            return False
+        return is_ours(old.meta.made_from) and not is_ours(new.meta.made_from)
+
     def _reopened(self) -> Version:
         with _opening:
-            if (version := self._version) and not is_replaced(version.head):
-                return version
-            self._version = None
+            old = self._version
+            if old and not self._is_outdated(old):
+                return old
+            self._version = self._passed_over = None
             try:
-                version = open_version(self._path, version)
+                version = open_version(self._path, old)
             except SourceError as error:
                 raise self._unavailable("is missing or unreadable", str(error)) from None
+            if old and self._prefers(old, version):
+                self._version, self._passed_over = old, version.head
+                return old
             if version.meta.made_from.get("privacy") != self._origin.privacy_digest:
                 detail = f"{self._path} was built with other columns or rows published"
                 raise self._unavailable("is out of date", f"{detail}: run `hgs index`")

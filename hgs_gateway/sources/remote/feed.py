@@ -12,6 +12,7 @@ from hgs_gateway.errors import SourceError
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.feed import ListedRow
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.periods import PeriodReader
 from hgs_gateway.ingest.progress import Advance
@@ -79,17 +80,29 @@ class RemoteFeed:
             return chain(first, rows)
         return None
 
-    def may_withdraw_rows(self, layout: Layout) -> bool:
+    def is_keyed(self, layout: Layout) -> bool:
+        return True
+
+    def hides_rows(self) -> bool:
         return False
 
-    def total(self) -> int | None:
+    def hidden_ids(self, layout: Layout) -> Iterator[str]:
+        return iter(())
+
+    def is_worth_listing(self, records: int, *, lists_all: bool) -> bool:
+        """A listing reads every item, so it takes a total that disagrees to justify one."""
+        return lists_all and self._total() not in (None, records)
+
+    def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
+        modified = PeriodReader(layout, Report()).modified
+        for row in self.rows(layout, Report(), int):
+            yield ListedRow(as_text(row.cells["id"]), modified(row))
+
+    def _total(self) -> int | None:
         with explained(self._origin):
             asked, deadline = self._search | {"limit": 1}, Deadline(_SECONDS_A_PAGE)
             totals = [page.total for page in self._remote.api.first_pages(asked, deadline)]
         return None if None in totals else sum(filter(None, totals))
-
-    def ids(self, layout: Layout) -> Iterator[str]:
-        return (as_text(row.cells["id"]) for row in self.rows(layout, Report(), int))
 
     @property
     def _search(self) -> Json:

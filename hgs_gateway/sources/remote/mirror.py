@@ -52,6 +52,11 @@ def due(origin: Origin) -> float:
     return 0
 
 
+def is_complete(origin: Origin) -> bool:
+    """Tell whether the copy is of this address, and its last fetching went well."""
+    return _stamp(origin).exists()
+
+
 def _stamp(origin: Origin) -> Path:
     return origin.mirror_folder / f"fetched-{digest(origin.location)}"
 
@@ -102,7 +107,9 @@ class _Crawl:
                     if len(seen) > MAX_FILES:
                         why = f"it leads to more than {MAX_FILES:,} files"
                         return [f"{label(self._origin)}: {why}"]
-            if not self._failures:
+            # What failed still has the links that it had, so what they lead to has been seen.
+            knows_all_links = bool(self._known) and not self._has_given_up
+            if knows_all_links or not self._failures:
                 self._remove_all_but(seen)
                 self._known = {}
             return self._failures

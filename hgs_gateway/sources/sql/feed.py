@@ -1,16 +1,18 @@
 """All the rows of a relation, for a snapshot or a check."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import sqlalchemy as sa
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.feed import ListedRow
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.mapper import digest
+from hgs_gateway.ingest.mapper import Mapper, digest
+from hgs_gateway.ingest.periods import PeriodReader
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
@@ -58,30 +60,76 @@ class SqlFeed:
         return layout, found
 
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
-        if not (time := time_column("modified", self._relation, layout)):
+        is_changed, relation = self._modified_since(layout, since), self._relation
+        if is_changed is None:
             return None
-        is_unknown = sa.or_(time.column.sql.is_(None), time.odd)
-        is_changed, relation = sa.or_(time.ends_from(since), is_unknown), self._relation
-        is_open = isinstance(relation, Pgstac) and layout.keeps_documents
-        if is_open and cast(Pgstac, relation).every_property(is_changed).keys() - {*layout.columns}:
-            return None
+        if isinstance(relation, Pgstac) and layout.keeps_documents:
+            new_properties = relation.every_property(is_changed).keys() - set(layout.columns)
+            if new_properties:
+                return None
         return self.rows(layout, report, int, is_changed)
 
-    def may_withdraw_rows(self, layout: Layout) -> bool:
-        relation = self._relation
-        is_keyed = layout.fields.id in relation.unique
-        return bool(self._origin.settings.where) or relation.is_view or not is_keyed
+    def _modified_since(self, layout: Layout, since: Instant) -> Sql | None:
+        """Return a test that misses no row modified since a time, if SQL can make one."""
+        time = time_column("modified", self._relation, layout)
+        if not time:
+            return None
+        return sa.or_(time.ends_from(since), time.column.sql.is_(None), time.odd)
 
-    def total(self) -> int:
-        statement = self._relation.select(sa.func.count())
-        return int(self._relation.database.rows(statement, Deadline())[0][0])
+    def is_keyed(self, layout: Layout) -> bool:
+        return layout.fields.id in self._relation.unique
 
-    def ids(self, layout: Layout) -> Iterator[str]:
+    def hides_rows(self) -> bool:
+        return bool(self._origin.settings.where) or self._is_filtered_by_database
+
+    @cached_property
+    def _is_filtered_by_database(self) -> bool:
+        """Whether rows may be left out by something that we cannot see past, such as a view."""
         relation = self._relation
-        # A subclass's reader would fetch the whole of each row.
-        selected, row_of = Relation.reader(relation, [id := layout.fields.id or ""])
-        with closing(relation.database.stream(relation.select(*selected), Deadline())) as rows:
-            yield from (as_text(row_of(values).cells[id]) for values in rows)
+        if relation.is_view or not relation.table:
+            return True
+        with relation.database.session(Deadline()) as connection:
+            return relation.dialect.may_hide_rows(connection, relation.table)
+
+    def hidden_ids(self, layout: Layout) -> Iterator[str] | None:
+        if self._is_filtered_by_database:
+            return None
+        relation, id = self._relation, layout.fields.id or ""
+        column = relation.column(id) if self.is_keyed(layout) else None
+        # A row with no key has an id that is made from its content, and changes with that.
+        has_no_key = column.sql.is_(None) if column else sa.true()
+        nameless = relation.select_hidden(sa.null()).where(has_no_key).limit(1)
+        if relation.database.rows(nameless, Deadline()):
+            return None
+        if not column:
+            return iter(())
+        return (as_text(row.cells[id]) for row in self._narrow_rows([id], relation.select_hidden))
+
+    def is_worth_listing(self, records: int, *, lists_all: bool) -> bool:
+        return True
+
+    def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
+        is_recent = None if since is None else self._modified_since(layout, since)
+        where = [] if is_recent is None else [is_recent]
+        id = layout.fields.id
+        if not id or id not in layout.columns:  # It takes the whole row to make its id.
+            mapper = Mapper(layout, Report())
+            for record in map(mapper.read, self.rows(layout, Report(), int, *where)):
+                yield ListedRow(record.id, record.modified)
+            return
+        modified = PeriodReader(layout, Report()).modified
+        names = [id, *layout.columns_of("modified")]
+        for row in self._narrow_rows(names, self._relation.select, *where):
+            yield ListedRow(as_text(row.cells[id]), modified(row))
+
+    def _narrow_rows(
+        self, names: list[str], select: Callable[..., sa.Select[Any]], *where: Sql
+    ) -> Iterator[Row]:
+        """Read only some columns. A subclass's reader would fetch the whole of each row."""
+        reader = Relation.reader(self._relation, names)
+        statement = select(*reader.selected).where(*where)
+        with closing(self._relation.database.stream(statement, Deadline())) as rows:
+            yield from map(reader.row, rows)
 
     def rows(self, layout: Layout, report: Report, advance: Advance, *where: Sql) -> Iterator[Row]:
         relation = self._relation

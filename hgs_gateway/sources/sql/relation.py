@@ -78,6 +78,12 @@ class Relation:
         statement = sa.select(*selected).select_from(self.source).where(*self.filters)
         return statement.with_hint(self.source, self._hint) if self._hint else statement
 
+    def select_hidden(self, *selected: Any) -> sa.Select[Any]:
+        """Select from the rows that `where` leaves out, only ever to take them out of an index."""
+        where, *others = self.filters
+        is_hidden = sa.case((where, 0), else_=1) == 1  # NOT would miss where the test is unknown.
+        return sa.select(*selected).select_from(self.source).where(is_hidden, *others)
+
     def withhold_all_but(self, known: frozenset[str]) -> None:
         new = [name for name in self.columns if name not in known and name not in self.hidden]
         self.hidden.update(new)

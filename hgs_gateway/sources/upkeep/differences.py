@@ -37,9 +37,8 @@ class Differences:
         self.waiting: dict[str, float] = {}
         """When each file will be worth another look."""
         self.portions: dict[str, Portion] = {}
-        unlisted = tuple(map(shown, members.unlisted))
         self.missing = entries.keys() - self.stamps.keys()
-        self.removed = {name for name in self.missing if not name.startswith(unlisted)}
+        self.removed = {name for name in self.missing if not members.may_be_hidden(name)}
         for name, stamp in self.stamps.items():
             if name in shunned:
                 self.waiting[name] = time.time() + SETTLE_SECONDS

@@ -89,7 +89,7 @@ class _Attempt:
         made = self._make(held)
         if held and made and (made.draft.is_whole or made.draft.neighbours & held):
             made = self._make(held := set())  # The records may only have moved.
-        loss = made and job.loss(made.draft, self._counts(made))
+        loss = self._loss(made) if made else None
         if loss and job.in_background and job.origin.settings.hold_seconds:
             job.hold(loss, stamps)
             held |= {*loss.files}
@@ -195,6 +195,16 @@ class _Attempt:
         for entry in () if layout.keeps_documents else entries.values():
             entry.collections = {}
         return entries
+
+    def _loss(self, made: _Made) -> guards.Loss | None:
+        """Return a large loss that has not lasted yet. Raises SourceError for a bad draft."""
+        counts = self._counts(made)
+        # Deleting the only files that had places is no sign of a misreading.
+        only_deletes = bool(self._ledger) and not self._found.portions
+        gains = any(count.after > count.before for count in counts.values())
+        if gains or not only_deletes:
+            self._job.require_places_and_times(made.draft)
+        return self._job.loss(counts)
 
     def _counts(self, made: _Made) -> dict[str, guards.Count]:
         counts = {}

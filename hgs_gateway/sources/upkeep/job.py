@@ -19,28 +19,29 @@ from hgs_gateway.ingest.progress import Advance, progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.time import SECOND, iso_instant
-from hgs_gateway.sources.index.draft import Draft
+from hgs_gateway.sources.index.draft import Draft, stored
 from hgs_gateway.sources.index.install import install
 from hgs_gateway.sources.index.merging import merge_newest
 from hgs_gateway.sources.index.schema import FORMAT, Meta
 from hgs_gateway.sources.index.status import State, Status
-from hgs_gateway.sources.index.version import Version
+from hgs_gateway.sources.index.version import Version, open_version
 from hgs_gateway.sources.index.writer import PASSES
 from hgs_gateway.sources.upkeep import facts, guards
 from hgs_gateway.version import __version__
 
 
 def made_from(origin: Origin, source: str) -> dict[str, str]:
-    return {
-        "source": source,
-        "settings": origin.settings_digest,
-        "privacy": origin.privacy_digest,
-        "version": __version__,
-    }
+    """Return what a new version records of its making. `source` is a digest of what was read."""
+    return {"source": source, **origin.recipe, "version": __version__}
 
 
-def is_made_from(meta: Meta, origin: Origin, source: str) -> bool:
-    return meta.format == FORMAT and meta.made_from == made_from(origin, source)
+def is_made_from(meta: Meta, origin: Origin, source: str, *, by_any_release: bool = False) -> bool:
+    """Tell whether a version holds what a build from this source would, wherever that now is."""
+    wanted = made_from(origin, source)
+    names = ["source", "settings", "privacy"]
+    if not by_any_release:
+        names.append("version")
+    return meta.format == FORMAT and all(meta.made_from.get(name) == wanted[name] for name in names)
 
 
 @dataclass
@@ -56,6 +57,8 @@ class Job:
     force: bool
     in_background: bool
     shown: bool
+    is_staged: bool = False
+    """Whether the new version is to be built whole, and left beside the one in place."""
     done: str = ""
     """"Built" or "Updated", once it has been."""
     warnings: list[str] = field(default_factory=list)
@@ -70,7 +73,7 @@ class Job:
 
     @property
     def may_update(self) -> bool:
-        return bool(self.old and self.state and self.is_like_before)
+        return bool(self.old and self.state and self.is_like_before) and not self.is_staged
 
     def draft(self, layout: Layout, survey: Survey | None = None) -> Draft:
         """With a survey, the layout is a new one."""
@@ -111,15 +114,37 @@ class Job:
             merge_newest(draft)
         meta = facts.of_draft(draft, self.origin, findings, made_from(self.origin, source))
         state = state | {"finds_attributes": self.origin.settings.attributes is None}
-        self.known = install(draft, meta, facts.collections_of(draft, collections), state)
+        collections = facts.collections_of(draft, collections)
+        self.known = install(draft, meta, collections, state, is_staged=self.is_staged)
         self.done = "Built" if draft.is_whole else "Updated"
 
-    def loss(self, draft: Draft, counts: Mapping[str, guards.Count]) -> guards.Loss | None:
-        """A large one that has not lasted yet. Raises SourceError if the draft is plainly bad."""
-        known, settings, status = self.known, self.origin.settings, self.status
-        if self.force or not known or known.made_from["settings"] != self.origin.settings_digest:
+    def commit_removal(self, draft: Draft) -> None:
+        """Put in place a draft that only lacks some old records, and go on from that version."""
+        assert self.old
+        merge_newest(draft)
+        meta = facts.of_draft(draft, self.origin, Report(), self.old.meta.made_from)
+        meta.report.findings = self.old.meta.report.findings | meta.report.findings
+        self.known = install(draft, meta, self.old.collections(), stored(self.old, "state"))
+        self.old, self.done = open_version(self.origin.index_path), "Updated"
+        self.status.peak = 0, 0
+
+    def _guarded(self) -> Meta | None:
+        """Return the version that a new one is to be checked against, if there is one."""
+        if self.force or not self.known:
             return None
-        guards.require_places_and_times(self.origin.name, known.report, draft.counts())
+        is_comparable = self.known.made_from["settings"] == self.origin.settings_digest
+        return self.known if is_comparable else None
+
+    def require_places_and_times(self, draft: Draft) -> None:
+        """Raise SourceError if the draft has lost all the places, or all the times."""
+        if known := self._guarded():
+            guards.require_places_and_times(self.origin.name, known.report, draft.counts())
+
+    def loss(self, counts: Mapping[str, guards.Count]) -> guards.Loss | None:
+        """Return the loss that these counts show, if it is large and has not lasted yet."""
+        known, settings, status = self._guarded(), self.origin.settings, self.status
+        if not known:
+            return None
         if not self.in_background:
             return guards.large_loss(counts, known.report.records, 0)
         released = self.released()

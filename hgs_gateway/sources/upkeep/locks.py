@@ -18,7 +18,7 @@ class CannotWriteError(SourceError):
 @contextmanager
 def locked(path: Path, *, waits: bool = True) -> Iterator[None]:
     """One writer at a time. SQLite's lock works on every system, and dies with its process."""
-    with _explained(path.parent):
+    with explained(path.parent):
         path.parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(path, timeout=0.5 * waits)) as lock:
             for _ in range(1 + 2 * _LOCK_WAIT_SECONDS * waits):  # In short waits, for Ctrl-C.
@@ -35,7 +35,8 @@ def locked(path: Path, *, waits: bool = True) -> Iterator[None]:
 
 
 @contextmanager
-def _explained(folder: Path) -> Iterator[None]:
+def explained(folder: Path) -> Iterator[None]:
+    """Turn a failure to write in a folder into a CannotWriteError that says what to do."""
     try:
         yield
     except (OSError, sqlite3.Error) as error:

@@ -14,6 +14,7 @@ from hgs_gateway.ingest.detect.types import has_types
 from hgs_gateway.ingest.readers.members import Members, members_of
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.sources.index.draft import Draft, stored
+from hgs_gateway.sources.index.file import IndexFile, LaterFormatError
 from hgs_gateway.sources.index.install import install, leftovers, share_as, sweep
 from hgs_gateway.sources.index.schema import FORMAT, Meta
 from hgs_gateway.sources.index.status import State, Status
@@ -21,10 +22,14 @@ from hgs_gateway.sources.index.version import Version, open_version
 from hgs_gateway.sources.upkeep import facts, snapshots
 from hgs_gateway.sources.upkeep.files import UnsteadyError, refresh_files
 from hgs_gateway.sources.upkeep.job import Job, is_made_from, seldom_collecting
-from hgs_gateway.sources.upkeep.locks import CannotWriteError, locked
+from hgs_gateway.sources.upkeep.locks import CannotWriteError, explained, locked
 
 _QUICK_TO_CHECK = 200 << 20
 _ROUNDS = 3  # Of catching up with a file that grew while it was indexed.
+
+
+class TakenOverError(SourceError):
+    """Another process has rebuilt the index in its own way, and must not be undone."""
 
 
 class Outcome(NamedTuple):
@@ -52,15 +57,27 @@ def existing(origin: Origin) -> Meta | None:
     return version.meta if (version := in_place(origin)) else None
 
 
-def is_current(origin: Origin, meta: Meta, status: Status, members: Members | None) -> bool:
+def fits_settings(origin: Origin) -> bool:
+    """Tell whether the index in place was made with this origin's settings."""
+    meta = existing(origin)
+    return meta is not None and origin.is_recipe_of(meta.made_from)
+
+
+def is_current(
+    origin: Origin, meta: Meta, status: Status, members: Members | None, *, in_background: bool
+) -> bool:
+    """Tell whether a version needs no refresh.
+
+    In the background another release's work will do, since that release may share the index.
+    """
+    source = members.digest() if members else snapshots.source_digest(origin)
+    if not is_made_from(meta, origin, source, by_any_release=in_background):
+        return False
     if members:
-        return is_made_from(meta, origin, members.digest())
-    return (
-        is_made_from(meta, origin, snapshots.source_digest(origin))
-        and not (meta.layout.has_new_columns and origin.known_columns is None)
-        and time.time() < snapshots.due(origin, meta, status)
-        and not status.held
-    )
+        return True
+    if meta.layout.has_new_columns and not in_background:
+        return False
+    return time.time() < snapshots.due(origin, meta, status) and not status.held
 
 
 def due(origin: Origin, meta: Meta, status: Status) -> float:
@@ -80,6 +97,8 @@ def why_behind(error: BaseException) -> str:
     """For anybody to read. The error itself is for the log."""
     if isinstance(error, UnsteadyError):
         return "its source keeps changing while it is read"
+    if isinstance(error, TakenOverError):
+        return "its index has been rebuilt with other settings, and this gateway needs a reload"
     if isinstance(error, CannotWriteError):
         return "its index cannot be written, perhaps for want of room"
     return "its source cannot be read, or has no usable records"
@@ -92,25 +111,33 @@ def refresh(
     is_asked: bool = False,
     is_damaged: bool = False,
     in_background: bool = False,
+    loaded: float = math.inf,
     shown: bool = False,
 ) -> Outcome:
     """Bring an index up to date, unless it is.
 
     `force` builds it afresh, and accepts whatever the source has lost. If somebody `is_asked`, a
     snapshot or a mirror is refreshed whatever its age, and a current index is searched for damage.
+    An index that was made with other settings after ours were `loaded` raises TakenOverError.
     """
     target = origin.index_path
     if not (force or is_damaged or (is_asked and (origin.is_database or origin.is_mirrored))):
         with suppress(OperatorError):  # With no lock, so that a read-only folder will do.
-            if outcome := _if_current(origin, thorough=is_asked):
+            if outcome := _if_current(origin, thorough=is_asked, in_background=in_background):
                 return outcome
     with locked(target.with_suffix(".lock")), seldom_collecting():
+        _require_not_taken_over(origin, loaded)
+        if in_background and origin.is_database and (before := existing(origin)):
+            # A table's new columns wait for the operator.
+            origin = replace(origin, known_columns=frozenset(before.layout.columns))
         done, warnings = "", list[str]()
         for _ in range(_ROUNDS):
             job = _job(origin, force and not done, is_damaged and not done, in_background, shown)
+            if not in_background:
+                note_harvest_settings(origin, job.status)
             is_held = bool(job.status.held)  # A restart does not cut the wait short.
             job.in_background |= is_held and not (is_asked or force) and bool(job.old)
-            members = _recorded(job, is_asked=is_asked)
+            members = _recorded(job, is_asked=is_asked, in_background=in_background)
             done, warnings = done or job.done, warnings + job.warnings
             if job.in_background or job.status.waiting or job.again == math.inf:
                 break
@@ -121,7 +148,29 @@ def refresh(
     return Outcome(job.known, done, job.status, tuple(warnings), job.again, members)
 
 
-def _if_current(origin: Origin, *, thorough: bool) -> Outcome | None:
+def stage(origin: Origin) -> Outcome:
+    """Build an index, and leave it beside the one in place. The caller holds the lock."""
+    with explained(origin.index_path.parent), seldom_collecting():
+        job = _job(origin, force=False, is_damaged=False, in_background=False, shown=False)
+        job.is_staged = True
+        members = _fetch_and_run(job, is_asked=False, in_background=False)
+    assert job.known
+    return Outcome(job.known, job.done, job.status, tuple(job.warnings), job.again, members)
+
+
+def _require_not_taken_over(origin: Origin, loaded: float) -> None:
+    path = origin.index_path
+    try:
+        if path.stat().st_mtime < loaded or origin.is_recipe_of(IndexFile(path).meta.made_from):
+            return
+    except LaterFormatError as error:
+        raise TakenOverError(str(error)) from None
+    except (OSError, SourceError):  # It is missing or damaged, so there is nothing to undo.
+        return
+    raise TakenOverError(f"{path} is left as another process made it")
+
+
+def _if_current(origin: Origin, *, thorough: bool, in_background: bool) -> Outcome | None:
     if not (version := in_place(origin)) or time.time() >= _mirror_due(origin):
         return None
     status = Status.read(origin.index_path)
@@ -129,13 +178,15 @@ def _if_current(origin: Origin, *, thorough: bool) -> Outcome | None:
     if (
         status.state == State.BEHIND
         or status.held
-        or not is_current(origin, version.meta, status, members)
+        or not is_current(origin, version.meta, status, members, in_background=in_background)
     ):
         return None
     is_large = sum(file.size for file in version.files) > _QUICK_TO_CHECK
     if (is_large and not thorough) or _is_sound(version, [] if thorough else status.sound):
-        is_noted = status.configured[0] == origin.harvest_digest
-        if leftovers(target := origin.index_path, version.meta.segments) or not is_noted:
+        if not in_background:
+            record_harvest_settings(origin)
+        target = origin.index_path
+        if leftovers(target, version.meta.segments):
             with suppress(OperatorError), locked(target.with_suffix(".lock"), waits=False):
                 tidy(origin, Status.read(target), is_sound=False)
         return Outcome(version.meta, status=status, members=members)
@@ -164,16 +215,21 @@ def _is_sound(version: Version, vouched: list[list[int]]) -> bool:
         return False
 
 
-def _recorded(job: Job, *, is_asked: bool) -> Members | None:
+def _fetch_and_run(job: Job, *, is_asked: bool, in_background: bool) -> Members | None:
+    failure = _fetch(job, is_asked=is_asked)
+    members = _run(job, is_asked=is_asked, in_background=in_background)
+    if failure:  # What did arrive has been indexed.
+        raise failure
+    job.settle_status()
+    job.status.checked = time.time()
+    job.status.files = len(members.files) if members else 0
+    return members
+
+
+def _recorded(job: Job, *, is_asked: bool, in_background: bool) -> Members | None:
     origin, status = job.origin, job.status
     try:
-        failure = _fetch(job, is_asked=is_asked)
-        members = _run(job, is_asked=is_asked)
-        if failure:  # What did arrive has been indexed.
-            raise failure
-        job.settle_status()
-        status.checked, status.files = time.time(), len(members.files) if members else 0
-        return members
+        return _fetch_and_run(job, is_asked=is_asked, in_background=in_background)
     except (OperatorError, OSError, sqlite3.Error) as error:
         is_ours = not isinstance(error, OperatorError)
         status.state = State.BEHIND
@@ -203,28 +259,56 @@ def tidy(origin: Origin, status: Status, *, is_sound: bool) -> None:
         status.facts = slim.to_rows()
     sweep(target, version.meta.segments if version else None if target.exists() else {})
     with suppress(OSError):
-        if (noted := status.configured[0]) != origin.harvest_digest:
-            edited = origin.config.path.stat().st_mtime if origin.config.path else 0
-            status.configured = origin.harvest_digest, time.time() if noted else edited
-    with suppress(OSError):
         if target.exists():
             status.write(target)
             share_as(target.with_suffix(".status"), target)
 
 
-def _run(job: Job, *, is_asked: bool) -> Members | None:
+def note_harvest_settings(origin: Origin, status: Status) -> None:
+    """Note since when harvesters have been getting records under these settings.
+
+    Only a start, a reload or `hgs index` does this. If updates did, two gateways with different
+    settings would announce every record again at each.
+    """
+    noted, _ = status.configured
+    if noted == origin.harvest_digest:
+        return
+    since = time.time()
+    if not noted:
+        with suppress(OSError):
+            since = origin.config.path.stat().st_mtime if origin.config.path else 0
+    status.configured = origin.harvest_digest, since
+
+
+def record_harvest_settings(origin: Origin) -> None:
+    """Write that note beside the index, unless it is there, or the index is busy or read-only."""
+    target = origin.index_path
+    noted, _ = Status.read(target).configured
+    if noted == origin.harvest_digest:
+        return
+    with suppress(OperatorError), locked(target.with_suffix(".lock"), waits=False):
+        status = Status.read(target)
+        note_harvest_settings(origin, status)
+        tidy(origin, status, is_sound=False)
+
+
+def _run(job: Job, *, is_asked: bool, in_background: bool) -> Members | None:
     origin, old = job.origin, job.old
     try:
         members = None if origin.is_database else members_of(origin.path)
         is_due = not (old and job.state) or job.force or (is_asked and not members)
-        if old and not is_due and is_current(origin, old.meta, job.status, members):
+        if (
+            old
+            and not is_due
+            and is_current(origin, old.meta, job.status, members, in_background=in_background)
+        ):
             job.status.held, job.status.waiting = {}, {}
         elif members:
             members = refresh_files(job, members)
         else:
             snapshots.refresh_snapshot(job, looks_for_deletions=not job.in_background)
     except OperatorError as error:
-        if not old or old.meta.format == FORMAT:
+        if not old or old.meta.format == FORMAT or job.is_staged:
             raise
         _convert(job, old, f"the index was converted as it stood, since {error}")
         return None

@@ -4,6 +4,7 @@ import logging
 import math
 import threading
 import time
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -48,8 +49,13 @@ class _Catalogue:
 
 
 class Scheduler(threading.Thread):
-    def __init__(self, indexes: Iterable[tuple[Origin, IndexSource]]) -> None:
+    def __init__(
+        self, indexes: Iterable[tuple[Origin, IndexSource]], loaded: float = math.inf
+    ) -> None:
+        """An index that another process rebuilds after the settings were `loaded` is left alone."""
         super().__init__(name="upkeep", daemon=True)
+        self._loaded = loaded
+        self._takeovers: deque[str] = deque()
         self._catalogues, self._stopping = list(starmap(_Catalogue, indexes)), threading.Event()
         self._idle: list[Worker] = []
         self._busy: dict[Worker, tuple[_Catalogue, Task]] = {}
@@ -62,6 +68,11 @@ class Scheduler(threading.Thread):
             self.join()
         for worker in *self._idle, *self._busy:
             worker.close()
+        self._idle, self._busy = [], {}
+
+    def take_news_of_takeovers(self) -> set[str]:
+        """Return the catalogues whose indexes were left alone since this was last called."""
+        return {self._takeovers.popleft() for _ in range(len(self._takeovers))}
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -105,12 +116,15 @@ class Scheduler(threading.Thread):
 
     def _first_look(self, catalogue: _Catalogue) -> None:
         origin, catalogue.watch, catalogue.due = catalogue.origin, Watch({}), time.time()
+        catalogue.source.keep_own_settings()
         with suppress(OperatorError):
             members = None if origin.is_database else members_of(origin.path)
             watch = watch_on(origin, members) if members else Watch({})
             catalogue.watch = watch.including([origin.index_path])
             status, version = Status.read(origin.index_path), refreshing.in_place(origin)
-            if version and refreshing.is_current(origin, version.meta, status, members):
+            if version and refreshing.is_current(
+                origin, version.meta, status, members, in_background=True
+            ):
                 catalogue.due = refreshing.due(origin, version.meta, status)
                 catalogue.merge_due = 0 if merging.due(version.segments, quick=False) else math.inf
                 catalogue.source.status = status = replace(status, facts=[])
@@ -137,9 +151,9 @@ class Scheduler(threading.Thread):
             if len(self._busy) < MAX_WORKERS:
                 if not catalogue.origin.is_database:  # In case the task fails.
                     catalogue.watch = _watch_now(catalogue)
-                self._begin(
-                    catalogue, Task(catalogue.origin, is_damaged=catalogue.source.is_damaged())
-                )
+                is_damaged = catalogue.source.is_damaged()
+                task = Task(catalogue.origin, is_damaged=is_damaged, loaded=self._loaded)
+                self._begin(catalogue, task)
             elif now > catalogue.due + _NOTABLE_SECONDS:
                 self._tell(catalogue, Status(State.BEHIND, "it is waiting for its turn"))
         for worker, (catalogue, task) in self._busy.items():
@@ -175,6 +189,8 @@ class Scheduler(threading.Thread):
             self._refreshed(catalogue, result)
 
     def _refreshed(self, catalogue: _Catalogue, result: Result) -> None:
+        if result.is_taken_over:
+            self._takeovers.append(catalogue.origin.name)
         catalogue.due = result.again
         catalogue.failures = catalogue.failures + 1 if result.error else 0
         if result.error:

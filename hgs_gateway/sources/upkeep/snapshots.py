@@ -4,74 +4,102 @@ import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import islice, repeat
-
-import numpy
+from itertools import repeat
 
 from hgs_gateway.config.origin import Origin
+from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest.feed import SnapshotFeed, lay_out
 from hgs_gateway.ingest.mapper import Mapper, digest
 from hgs_gateway.ingest.report import Finding, Report
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import SECOND
+from hgs_gateway.model.time import DAY, SECOND, Instant
 from hgs_gateway.sources.index.draft import Draft, stored
 from hgs_gateway.sources.index.schema import Meta
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.status import Status
+from hgs_gateway.sources.index.version import Version
 from hgs_gateway.sources.index.writer import Owned
 from hgs_gateway.sources.registry import open_snapshot_feed
-from hgs_gateway.sources.upkeep import guards
+from hgs_gateway.sources.upkeep import guards, withdrawal
 from hgs_gateway.sources.upkeep.job import Job
+from hgs_gateway.sources.upkeep.listing import compare
 
-OVERLAP_SECONDS = 60
-"""A row may be committed this long after the time that it bears."""
-SWEEP_REFRESHES, SWEEP_SECONDS = 20, 24 * 3600
+OVERLAP = 60 * SECOND
+"""Rows modified this long before a refresh are fetched again by the next one."""
+LATENESS = 2 * DAY
+"""A row may bear a time this long before its commit: a day for zones, and one for transactions."""
+SWEEP_REFRESHES = 20
+SWEEP_SECONDS = 24 * 3600
 
 
 def source_digest(origin: Origin) -> str:
-    """A database does not say when it has changed, so a snapshot is refreshed by the clock."""
+    """Return a digest of where the source is, since a database does not say when it changes."""
     return digest(origin.settings.source)
 
 
 def due(origin: Origin, meta: Meta, status: Status) -> float:
+    """Return the Unix time of the snapshot's next refresh."""
     return max(meta.built, status.checked) + (origin.settings.refresh_seconds or math.inf)
 
 
 def refresh_snapshot(job: Job, *, looks_for_deletions: bool) -> None:
+    """Refresh a snapshot. Even if that fails or is held back, its withdrawn rows go."""
     with closing(open_snapshot_feed(job.origin)) as feed:
-        started, shape, state = time.time(), feed.shape(), job.state
-        made = None
-        if _may_fetch_changes(job, shape):
-            made = _update(job, feed, looks_for_deletions=looks_for_deletions)
-        if not made:
-            made, state = _build(job, feed), {"shape": shape, "swept": started}
-        draft, findings = made
-        before = job.known.report.records if job.known else 0
-        counts = {"": guards.Count(before, sum(segment.size for segment in draft.segments))}
-        if loss := job.loss(draft, counts):
-            if job.in_background and job.origin.settings.hold_seconds:
-                job.hold(loss, {})
+        try:
+            _refresh(job, feed, looks_for_deletions=looks_for_deletions)
+        except OperatorError:
+            if not withdrawal.remove_withdrawn(job, feed):
+                raise
+        else:
+            if not job.status.held or not withdrawal.remove_withdrawn(job, feed):
                 return
-            job.warnings.append(loss.why)
-        if job.status.held or loss:
-            job.status.held, job.status.peak = {}, (0, 0)
-        if draft.has_changes or draft.is_whole:
-            state = state | {"findings": [*map(vars, findings.findings.values())]}
-            collections = feed.collections
-            job.commit(draft, source_digest(job.origin), findings, collections, state)
-        job.status.fetched = started
+        # The withdrawn rows may have been all that stood in the way.
+        _refresh(job, feed, looks_for_deletions=looks_for_deletions)
+
+
+def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None:
+    started, shape, state = time.time(), feed.shape(), job.state
+    made = None
+    if _may_fetch_changes(job, shape):
+        made = _update(job, feed, looks_for_deletions=looks_for_deletions)
+    if not made:
+        made = _build(job, feed)
+        state = {"shape": shape, "swept": started}
+    draft, findings = made
+
+    job.require_places_and_times(draft)
+    before = job.known.report.records if job.known else 0
+    loss = job.loss({"": guards.Count(before, draft.size)})
+    if loss and _may_hold_back(job, feed):
+        job.hold(loss, {})
+        return
+    if loss:
+        job.warnings.append(loss.why)
+    if job.status.held or loss:
+        job.status.held, job.status.peak = {}, (0, 0)
+
+    if draft.has_changes or draft.is_whole:
+        state = state | {"findings": [vars(finding) for finding in findings.findings.values()]}
+        job.commit(draft, source_digest(job.origin), findings, feed.collections, state)
+    job.status.fetched = started
+
+
+def _may_hold_back(job: Job, feed: SnapshotFeed) -> bool:
+    """Tell whether a large loss may wait. It may not if withdrawn rows would have to wait too."""
+    if not (job.in_background and job.origin.settings.hold_seconds):
+        return False
+    return withdrawal.is_possible(job) or not feed.hides_rows()
 
 
 def _may_fetch_changes(job: Job, shape: str) -> bool:
-    settings, old = job.origin.settings, job.old
+    """Tell whether it will do to fetch the modified rows, or all must be read."""
+    old = job.old
     if not (old and job.may_update) or job.status.held or job.state["shape"] != shape:
         return False
-    usual = (
-        SWEEP_REFRESHES * settings.refresh_seconds if settings.refresh_seconds else SWEEP_SECONDS
-    )
     layout, counts = old.meta.layout, stored(old, "census").values()
     return (
-        time.time() < job.state["swept"] + (settings.sweep_seconds or usual)
+        time.time() < job.state["swept"] + _sweep_seconds(job.origin)
         and old.meta.made_from["source"] == source_digest(job.origin)
         and not (layout.has_new_columns and job.origin.known_columns is None)
         and layout.fields.id in layout.columns
@@ -81,8 +109,18 @@ def _may_fetch_changes(job: Job, shape: str) -> bool:
     )
 
 
+def _sweep_seconds(origin: Origin) -> float:
+    settings = origin.settings
+    if settings.sweep_seconds:
+        return settings.sweep_seconds
+    if settings.refresh_seconds:
+        return SWEEP_REFRESHES * settings.refresh_seconds
+    return SWEEP_SECONDS
+
+
 def _build(job: Job, feed: SnapshotFeed) -> tuple[Draft, Report]:
-    draft, report = job.draft(*lay_out(job.origin, feed, shown=job.shown)), Report()
+    layout, survey = lay_out(job.origin, feed, shown=job.shown)
+    draft, report = job.draft(layout, survey), Report()
     with job.reading(feed, draft.layout, report) as (records, advance):
         draft.build(zip(repeat(""), records), dict, advance)
     return draft, report
@@ -91,52 +129,78 @@ def _build(job: Job, feed: SnapshotFeed) -> tuple[Draft, Report]:
 def _update(
     job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool
 ) -> tuple[Draft, Report] | None:
-    """None if the source cannot say what changed, or has rows that it did not own up to."""
+    """Make a draft with the modified rows. Return None if all rows must be read after all."""
     assert job.old
     layout, report = job.old.meta.layout, Report()
-    latest = max(
-        filter(None, (census["modified"] for census in stored(job.old, "census").values())),
-        default=0,
-    )
-    fetched = job.status.fetched or job.state["swept"]
-    since = min(latest + 1, int((fetched - OVERLAP_SECONDS) * SECOND))
-    if (rows := feed.changed(layout, report, since)) is None:
+    latest = _latest_modification(job.old)
+    fetched = round((job.status.fetched or job.state["swept"]) * SECOND)
+    built = round(job.old.meta.built * SECOND)
+
+    draft = job.draft(layout)
+    rows = feed.changed(layout, report, _start_of_changes(latest, fetched, built))
+    if not _apply(draft, rows, report):
         return None
-    draft, collections, moved = job.draft(layout), dict[str, object](), list[Record]()
 
-    def records() -> Iterator[Owned]:
-        for record in map(Mapper(layout, report).record, rows):
-            collections[record.id] = record.fields.get("collection")
-            yield "", record
-
-    def replaced(segment: Segment, ids: set[str]) -> list[int]:
-        old = segment.records(ranks := segment.planner.ranks_named(ids))
-        moved.extend(r for r in old if r.fields.get("collection") != collections.get(r.id))
-        return ranks
-
-    draft.update(records(), dict, replaced)
-    if moved and moved[0].document:  # An item's id is unique only within its collection.
-        return None
-    # A row that stops being public must not wait for the slower schedule.
-    if looks_for_deletions or feed.may_withdraw_rows(layout):
-        agrees = feed.total() in (None, sum(segment.size for segment in draft.segments))
-        if not (agrees or _remove_missing(draft, feed.ids(layout))):
+    # A row that stops being public must not wait for the next sweep.
+    lists_all = looks_for_deletions or feed.hides_rows() or not feed.is_keyed(layout)
+    if feed.is_worth_listing(draft.size, lists_all=lists_all):
+        horizon = min(latest, fetched) - LATENESS
+        listing = feed.listing(layout, None if lists_all else horizon)
+        comparison = compare(draft.segments, listing)
+        if comparison.earliest_missed < horizon:
             return None
+        if lists_all:
+            draft.remove(comparison.unlisted())
+        if comparison.earliest_missed < math.inf:
+            rows = feed.changed(layout, report, comparison.earliest_missed)
+            if not _apply(draft, rows, report):
+                return None
+
     earlier = Report()
     earlier.include(Finding(**finding) for finding in job.state["findings"])
     report.findings |= earlier.findings  # Rows may come twice, so their counts are not added.
     return draft, report
 
 
-def _remove_missing(draft: Draft, ids: Iterable[str]) -> bool:
-    """Returns whether the draft then has a record for each of these ids, and no more."""
-    found = {segment: numpy.zeros(segment.file.total, bool) for segment in draft.segments}
-    listed, ids = 0, iter(ids)
-    while some := list(islice(ids, 10_000)):
-        listed += len(some)
-        for segment, mask in found.items():
-            mask[segment.planner.ranks_named(some)] = True
-    if listed != sum(map(numpy.count_nonzero, found.values())):
+def _latest_modification(version: Version) -> Instant:
+    times = (census["modified"] for census in stored(version, "census").values())
+    return max(filter(None, times), default=0)
+
+
+def _start_of_changes(latest: Instant, fetched: Instant, built: Instant) -> Instant:
+    """Return the time from which modified rows are to be fetched.
+
+    `latest` is the newest time in the index, and is in whatever zone the source writes. `fetched`
+    is when the source was last asked, and `built` is when that last brought a change.
+    """
+    start = min(latest + 1, fetched - OVERLAP)
+    if latest < fetched - LATENESS:
+        return start
+    # Our clock cannot tell whether rows that bear `latest` were still being written when they were
+    # read. So they are read until their minute, or their day if it is a date, must have ended.
+    is_date = latest % DAY == 0
+    settled = built + (DAY if is_date else OVERLAP)
+    return min(start, latest - OVERLAP) if fetched < settled else start
+
+
+def _apply(draft: Draft, rows: Iterable[Row] | None, report: Report) -> bool:
+    """Put rows in the place of the records with their ids. Return False if that will not do."""
+    if rows is None:
         return False
-    draft.update((), dict, lambda s, _: s.planner.live(numpy.flatnonzero(~found[s]).tolist()))
-    return True
+    collections: dict[str, object] = {}
+    moved: list[Record] = []
+
+    def records() -> Iterator[Owned]:
+        for record in map(Mapper(draft.layout, report).record, rows):
+            collections[record.id] = record.fields.get("collection")
+            yield "", record
+
+    def replaced(segment: Segment, ids: set[str]) -> list[int]:
+        ranks = segment.planner.ranks_named(ids)
+        for old in segment.records(ranks):
+            if old.document and old.fields.get("collection") != collections.get(old.id):
+                moved.append(old)
+        return ranks
+
+    draft.update(records(), dict, replaced)
+    return not moved  # An item's id is unique only within its collection.

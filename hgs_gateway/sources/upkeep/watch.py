@@ -39,5 +39,5 @@ def watch_on(origin: Origin, members: Members | None) -> Watch:
         for name in (*islice(listed, 1), *latest):
             stamps[str(members.path(name))] = listed[name] if any(listed[name]) else None
     is_partial = len(stamps) < len(members.files) + len(members.folders)
-    is_partial |= is_pattern(origin.path) or bool(members.unlisted)
+    is_partial |= is_pattern(origin.path) or not members.is_complete
     return Watch(stamps, members.digest() * is_partial)

@@ -33,6 +33,10 @@ class Task(NamedTuple):
     is_merge: bool = False
     is_damaged: bool = False
     in_background: bool = True
+    is_staged: bool = False
+    """Whether to leave the new index beside the old. The process that asks holds the lock."""
+    loaded: float = math.inf
+    """When the origin's settings were read."""
 
 
 class Result(NamedTuple):
@@ -42,6 +46,7 @@ class Result(NamedTuple):
     """On the source as it was before it was read."""
     again: float = math.inf
     needs_merge: bool = False
+    is_taken_over: bool = False
 
 
 class Worker:
@@ -110,14 +115,20 @@ def _merge(origin: Origin) -> Result:
 
 def _refresh(task: Task) -> Result:
     origin, before = task.origin, refreshing.existing(task.origin)
-    if before and origin.is_database and task.in_background:  # New columns wait for the operator.
-        origin = replace(origin, known_columns=frozenset(before.layout.columns))
     try:
-        outcome = refreshing.refresh(
-            origin, is_damaged=task.is_damaged, in_background=task.in_background
-        )
+        if task.is_staged:
+            outcome = refreshing.stage(origin)
+        else:
+            outcome = refreshing.refresh(
+                origin,
+                is_damaged=task.is_damaged,
+                in_background=task.in_background,
+                loaded=task.loaded,
+            )
     except OperatorError as error:
-        return Result(str(error), Status(State.BEHIND, refreshing.why_behind(error)))
+        status = Status(State.BEHIND, refreshing.why_behind(error))
+        is_taken_over = isinstance(error, refreshing.TakenOverError)
+        return Result(str(error), status, is_taken_over=is_taken_over)
     meta, report = outcome.meta, outcome.meta.report
     if outcome.done and not (before and (before.built, before.report) == (meta.built, report)):
         known = before.report.findings if before else {}

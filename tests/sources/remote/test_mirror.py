@@ -150,6 +150,19 @@ def test_a_static_tree_is_followed_and_its_assets_have_full_addresses(gateway, s
         refresh(far)
 
 
+def test_an_unlinked_item_goes_though_another_cannot_be_fetched(gateway, site):
+    names = ["a.json", "b.json", "c.json"]
+    for name, item in zip(names, ITEMS, strict=False):
+        publish(site, f"/{name}", item)
+    far = fronting(gateway, publish(site, "/catalog.json", catalog(*names)))
+    publish(site, "/catalog.json", catalog("a.json", "b.json"))
+    del site.pages["/b.json"]
+    with pytest.raises(SourceError, match="404"):
+        refresh(far)
+    assert count(far) == 2
+    assert not list(far.site.catalogues["far"].origin.mirror_folder.rglob("c.json"))
+
+
 def test_no_link_names_a_file_outside_the_mirror(gateway, site, tmp_path):
     publish(site, "/s/..%2F..%2F..%2F..%2Fout/r0.json", ITEMS[0])
     far = fronting(

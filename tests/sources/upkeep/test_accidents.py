@@ -1,5 +1,6 @@
 """What must never be served."""
 
+import json
 import time
 
 import pytest
@@ -8,6 +9,7 @@ from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources import upkeep
 from hgs_gateway.sources.index import writer
 from hgs_gateway.sources.upkeep import differences, files
+from tests.sources.remote.apis import items
 from tests.sources.upkeep.archive import (
     CONFIG,
     append,
@@ -15,6 +17,7 @@ from tests.sources.upkeep.archive import (
     catalogue_of,
     count,
     deleted,
+    everything,
     scenes,
     standing,
     write,
@@ -228,6 +231,45 @@ def test_a_folder_that_cannot_be_listed_keeps_its_records(folder, gateway, tmp_p
     (tmp_path / "disk").rename(tmp_path / "away")
     assert "link/more.csv" in " ".join(in_background(visitor).meta.report.lines())
     assert count(visitor) == 305
+
+
+@pytest.mark.parametrize("name", ["old-flights.csv", "older/a.csv"])
+def test_a_deleted_file_goes_beside_a_link_to_nothing(folder, gateway, name):
+    (folder / "old").symlink_to("nowhere")
+    write(folder / name, scenes(900, 1))
+    visitor = gateway(CONFIG)
+    (folder / name).unlink()
+    in_background(visitor)
+    assert (count(visitor), standing(visitor)["state"]) == (300, "current")
+
+
+def test_a_deleted_item_goes_beside_a_broken_catalog(tmp_path, gateway):
+    def publish(name, rel, hrefs):
+        links = [{"rel": rel, "href": href} for href in hrefs]
+        (tmp_path / name).write_text(
+            json.dumps({"stac_version": "1.0.0", "id": name, "links": links})
+        )
+
+    made = list(items(3))
+    for number, item in enumerate(made):
+        (tmp_path / f"{number}.json").write_text(json.dumps(item))
+    publish("catalog.json", "child", ["a.json", "b.json"])
+    publish("a.json", "item", ["0.json", "1.json"])
+    publish("b.json", "item", ["2.json"])
+    visitor = gateway('[catalogues.c]\nsource = "catalog.json"')
+    (tmp_path / "b.json").write_text("<html>Bad gateway</html>")
+    (tmp_path / "0.json").unlink()
+    in_background(visitor)
+    assert {record.id for record in everything(visitor)} == {made[1]["id"], made[2]["id"]}
+
+
+def test_the_only_file_with_places_can_be_deleted(tmp_path, gateway):
+    write(tmp_path / "data/placed.csv", scenes(0, 3))
+    write(tmp_path / "data/unplaced.csv", scenes(3, 30, lon="", lat=""))
+    visitor = gateway(CONFIG)
+    (tmp_path / "data/placed.csv").unlink()
+    in_background(visitor)
+    assert count(visitor) == 30
 
 
 @pytest.mark.parametrize("kept", [0, 0.6])

@@ -1,10 +1,11 @@
 """A snapshot fetches what was modified, and looks for deletions less often."""
 
 import time
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.sources import upkeep
 from tests.client.sites import mock_site
@@ -13,8 +14,8 @@ from tests.sources.remote.apis import items, serve_items
 from tests.sources.upkeep.archive import catalogue_of, count, deleted, everything, standing
 
 
-def now():
-    return f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+def now(**offset):
+    return f"{datetime.now(UTC) + timedelta(**offset):%Y-%m-%d %H:%M:%S}"
 
 
 @pytest.fixture
@@ -48,10 +49,9 @@ def table(request, tmp_path, gateway):
         f"INSERT INTO t VALUES {rows}",
     )
 
-    def serve(more=""):
-        return gateway(
-            f'[catalogues.c]\nsource = "{server.url(database)}"\ntable = "t"\nsnapshot = true\nrefresh_seconds = 10\n{more}'
-        )
+    def serve(more="", relation='table = "t"'):
+        source = f'source = "{server.url(database)}"\n{relation}'
+        return gateway(f"[catalogues.c]\n{source}\nsnapshot = true\nrefresh_seconds = 10\n{more}")
 
     return serve, lambda *statements: server.run(database, *statements)
 
@@ -100,6 +100,143 @@ def test_a_table_that_is_being_reloaded(table, refresh):
     assert (count(visitor), standing(visitor)["state"]) == (100, "held back")
     refresh(visitor, 301)
     assert (count(visitor), standing(visitor)["state"]) == (13, "current")
+
+
+def ids(visitor):
+    return set(visitor.get("/search").ids)
+
+
+def named(numbers):
+    return {f"r{number}" for number in numbers}
+
+
+def listed(numbers):
+    return ", ".join(f"'r{number}'" for number in numbers)
+
+
+def test_one_row_is_withdrawn_while_another_is_released(table, refresh):
+    serve, run = table
+    run("UPDATE t SET shown = 0 WHERE id = 'r1'")
+    visitor = serve('where = "shown = 1"')
+    run("UPDATE t SET shown = 1 - shown WHERE id IN ('r1', 'r2')")
+    refresh(visitor)
+    assert ids(visitor) == named(range(100)) - {"r2"}
+
+
+HIDING = {
+    "where": ('where = "shown = 1"', 'table = "t"'),
+    "view": ("", 'table = "v"'),
+    "select": ("", 'select = "SELECT * FROM t WHERE shown = 1"'),
+}
+
+
+@pytest.mark.parametrize("way", HIDING)
+@pytest.mark.parametrize("kept", [40, 0])
+def test_withdrawn_rows_go_however_many_there_are(table, refresh, way, kept):
+    serve, run = table
+    run("CREATE VIEW v AS SELECT * FROM t WHERE shown = 1")
+    visitor = serve(*HIDING[way])
+    run(f"UPDATE t SET shown = NULL WHERE id IN ({listed(range(kept, 100))})")
+    refresh(visitor)
+    assert (ids(visitor), standing(visitor)["state"]) == (named(range(kept)), "current")
+    assert deleted(visitor) == 100 - kept
+
+    refresh(visitor, 201)  # A sweep.
+    assert ids(visitor) == named(range(kept))
+    run("UPDATE t SET shown = 1")
+    refresh(visitor)
+    assert ids(visitor) == named(range(100))
+
+
+def test_a_snapshot_with_no_rows_left_answers_every_protocol(table, refresh):
+    serve, run = table
+    visitor = serve('where = "shown = 1"')
+    run("UPDATE t SET shown = 0")
+    for options in {"is_asked": True}, {"force": True}:
+        refresh(visitor, **options)
+        assert visitor.get("/search?text=old&sort=title&count=true").header["X-Matched"] == "0"
+        assert visitor.get("/summary").json["matched"] == 0
+        assert visitor.get("/stac/search").json["features"] == []
+        assert visitor.get("/records/collections/c/items").json["features"] == []
+        assert visitor.get("/record/c/r1").status == 404
+        assert visitor.get("/", headers={"Accept": "text/html"}).status == 200
+
+
+def test_withdrawn_rows_do_not_wait_with_vanished_ones(table, refresh):
+    serve, run = table
+    visitor = serve('where = "shown = 1"')
+    run(
+        f"DELETE FROM t WHERE id IN ({listed(range(50))})",
+        "UPDATE t SET shown = 0 WHERE id = 'r50'",
+    )
+    refresh(visitor)
+    assert (ids(visitor), standing(visitor)["state"]) == (named(range(100)) - {"r50"}, "held back")
+
+    run("UPDATE t SET shown = 0 WHERE id = 'r51'")
+    refresh(visitor)
+    assert (ids(visitor), standing(visitor)["state"]) == (
+        named(range(100)) - {"r50", "r51"},
+        "held back",
+    )
+    refresh(visitor, 300)
+    assert (ids(visitor), standing(visitor)["state"]) == (named(range(52, 100)), "current")
+
+
+def test_withdrawn_rows_go_though_the_refresh_fails(table, refresh):
+    serve, run = table
+    visitor = serve('where = "shown = 1"\nfields = {id = "id", time = "acquired"}')
+    run(
+        f"UPDATE t SET acquired = NULL, modified = '{now()}'",
+        "UPDATE t SET shown = 0 WHERE id = 'r7'",
+    )
+    with pytest.raises(SourceError, match="is dated any more"):
+        refresh(visitor)
+    assert (ids(visitor), standing(visitor)["state"]) == (named(range(100)) - {"r7"}, "behind")
+
+
+def test_withdrawal_from_a_table_with_no_ids(table, refresh):
+    serve, run = table
+    rows = ", ".join(f"('scene {n}', '2020-01-01', 1)" for n in [*range(30), 0, 29])
+    run(
+        "CREATE TABLE u (title varchar(9), acquired date, shown int)",
+        f"INSERT INTO u VALUES {rows}",
+    )
+    visitor = serve('where = "shown = 1"', 'table = "u"')
+    run("UPDATE u SET shown = 0 WHERE title != 'scene 0'")
+    refresh(visitor)
+    assert visitor.get("/search").names == ["scene 0", "scene 0"]
+
+
+def test_rows_that_a_policy_hides_are_withdrawn(postgres, gateway, refresh):
+    database = postgres.create(
+        "CREATE TABLE t AS SELECT 'r' || n AS id, true AS shown FROM generate_series(0, 49) n",
+        "ALTER TABLE t ADD PRIMARY KEY (id), ENABLE ROW LEVEL SECURITY",
+        "CREATE POLICY shown_only ON t USING (shown)",
+    )
+    visitor = gateway(
+        f'[catalogues.c]\nsource = "{postgres.url(database)}"\nsnapshot = true\nrefresh_seconds = 10'
+    )
+    postgres.run(database, "UPDATE t SET shown = (id = 'r1')")
+    refresh(visitor)
+    assert ids(visitor) == {"r1"}
+
+
+@pytest.mark.parametrize("zone", [-12, 0, 14])
+def test_late_commits_are_found_in_any_zone(table, refresh, zone):
+    serve, run = table
+    run(f"UPDATE t SET modified = '{now(hours=zone)}' WHERE id = 'r1'")
+    visitor = serve("sweep_seconds = 100000")
+    run("UPDATE t SET title = 'late' WHERE id = 'r1'")  # Within the same second.
+    refresh(visitor)
+    assert visitor.get("/search?text=late").ids == ["r1"]
+
+    refresh(visitor, 3600)
+    run(
+        f"UPDATE t SET title = 'late', modified = '{now(hours=zone, seconds=-30)}' WHERE id = 'r2'",
+        f"INSERT INTO t VALUES ('s', 'late', '2020-01-01', '{now(hours=zone - 5)}', 1)",
+    )
+    assert refresh(visitor)[0] == "Updated"
+    assert visitor.get("/search?text=late").ids == ["r1", "r2", "s"]
 
 
 def stamped(item, updated="2021-01-01T00:00:00Z", **more):

@@ -130,6 +130,10 @@ class Dialect:
         """Whether a table's keys and NOT NULLs hold for all the rows that it gives."""
         return True
 
+    def may_hide_rows(self, connection: sa.Connection, table: Table) -> bool:
+        """Tell whether something other than a view may give only some of the rows that exist."""
+        return False
+
     def index_hint(self, connection: sa.Connection, table: Table) -> str:
         """For a table that does not: what keeps the engine from trusting its keys."""
         return ""

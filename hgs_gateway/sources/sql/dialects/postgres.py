@@ -49,6 +49,9 @@ _KEEPS_CONSTRAINTS = f"""SELECT (relkind = 'p' OR NOT EXISTS (
         SELECT FROM pg_inherits WHERE inhparent = c.oid))
     AND NOT EXISTS (SELECT FROM pg_index WHERE indrelid = c.oid AND indisunique AND NOT indisvalid)
     FROM pg_class c WHERE oid = {_TABLE}"""
+# A materialised view or a foreign table, or row-level security that binds this user.
+_MAY_HIDE_ROWS = f"""SELECT relkind IN ('m', 'f') OR row_security_active(c.oid)
+    FROM pg_class c WHERE oid = {_TABLE}"""
 _DEFINITION = f"""SELECT relhassubclass,
     ARRAY(SELECT concat_ws(' ', attname, format_type(atttypid, atttypmod), attnotnull, attacl)
           FROM pg_attribute WHERE attrelid = c.oid AND attnum > 0 ORDER BY attnum),
@@ -79,6 +82,9 @@ class Postgres(PostgresSessions, Postgis):
 
     def keeps_constraints(self, connection: sa.Connection, table: Table) -> bool:
         return bool(connection.scalar(sa.text(_KEEPS_CONSTRAINTS), table._asdict()))
+
+    def may_hide_rows(self, connection: sa.Connection, table: Table) -> bool:
+        return bool(connection.scalar(sa.text(_MAY_HIDE_ROWS), table._asdict()))
 
     def definition(
         self, connection: sa.Connection, table: Table | None, empty: sa.Select[Any]
