@@ -2,11 +2,11 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
-from time import monotonic, sleep
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from time import monotonic, sleep, thread_time
 
 from hgs_gateway.errors import BusyError
-from hgs_gateway.model.deadline import WATCH_SECONDS
+from hgs_gateway.model.deadline import WATCH_SECONDS, current_client
 from hgs_gateway.model.slots import Slots
 
 LONG_SECONDS = 3
@@ -41,6 +41,32 @@ class LongSearches:
             start = self._booked.get(address, now)
             self._booked[address] = start + WATCH_SECONDS
         sleep(start - now)
+
+
+class Watch:
+    """Holds one search to its share of the site. Its deadlines call this now and then.
+
+    It does not refer to the search. That would be a cycle, and keep the search's shapes and lists
+    in memory until the collector ran.
+    """
+
+    def __init__(self, long_searches: LongSearches, resources: ExitStack) -> None:
+        self._long_searches, self._resources = long_searches, resources
+        self._client = current_client()
+        self._started, self._had_worked = monotonic(), thread_time()
+        self._is_long = False
+
+    def become_long(self) -> None:
+        if not self._is_long:
+            self._resources.enter_context(self._long_searches.place(self._client.address))
+            self._is_long = True
+
+    def __call__(self) -> None:
+        if monotonic() >= self._started + LONG_SECONDS:
+            self.become_long()
+        may_be_heavy = not self._client.is_answered and monotonic() > self._started + WATCH_SECONDS
+        if may_be_heavy and thread_time() > self._had_worked + WATCH_SECONDS:
+            self._long_searches.pace(self._client.address)
 
 
 class Turn:

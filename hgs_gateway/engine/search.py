@@ -8,14 +8,13 @@ from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from functools import cache
 from itertools import chain, dropwhile, islice, repeat
-from time import monotonic, thread_time
 from typing import TypeVar
 
 from hgs_gateway.engine import fairness, planner
 from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError
-from hgs_gateway.model.deadline import WATCH_SECONDS, Deadline, TooSlowError
+from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.summary import Breakdown, Summary, Total
@@ -40,10 +39,10 @@ class Search:
         self.is_narrowed = False
         """Whether a catalogue that may have matches could not be asked for them."""
         self.resources = ExitStack()
+        self._watch = fairness.Watch(site.long_searches, self.resources)
         self.deadline = Deadline(site.settings.search_seconds, self._watch)
         self._site, self._may_be_partial = site, may_be_partial
-        self._started, self._had_worked = monotonic(), thread_time()
-        self._is_long = self._has_turn = False
+        self._has_turn = False
 
     def __enter__(self) -> "Search":
         return self
@@ -171,19 +170,7 @@ class Search:
             self._has_turn = False
 
     def become_long(self) -> None:
-        if not self._is_long:
-            self.resources.enter_context(
-                self._site.long_searches.place(self.deadline.client.address)
-            )
-            self._is_long = True
-
-    def _watch(self) -> None:
-        if monotonic() >= self._started + fairness.LONG_SECONDS:
-            self.become_long()
-        client = self.deadline.client
-        may_be_heavy = not client.is_answered and monotonic() > self._started + WATCH_SECONDS
-        if may_be_heavy and thread_time() > self._had_worked + WATCH_SECONDS:
-            self._site.long_searches.pace(client.address)
+        self._watch.become_long()
 
     def _batches(self, *, ordered: bool = True) -> list[list[Catalogue]]:
         """The catalogues, with those that can be asked in one go together."""

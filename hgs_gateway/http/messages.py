@@ -157,18 +157,10 @@ def _form(data: bytes, charset: str = "") -> list[tuple[str, str]]:
 
 
 def _multipart(body: bytes, content_type: str, charset: str) -> list[tuple[str, str]]:
-    from email.parser import BytesParser
+    from hgs_gateway.http.multipart import read_parts
 
-    head = f"Content-Type: {content_type}\r\n\r\n".encode("latin-1", "replace")
-    try:
-        message = BytesParser().parsebytes(head + body)
-        parts = [(p.get_param("name", "", "content-disposition"), p.get_payload(decode=True),
-                  p.get_content_charset(charset)) for p in message.walk()]  # fmt: skip
-    except (RecursionError, ValueError, TypeError, LookupError):
-        parts = []
-    if len(parts) < 2:
-        raise RequestError("The posted form is not valid multipart/form-data.")
-    return [(n, decode(v, c)) for n, v, c in parts if isinstance(n, str) and isinstance(v, bytes)]
+    parts = read_parts(body, content_type)
+    return [(part.name, decode(part.content, part.charset or charset)) for part in parts]
 
 
 @dataclass

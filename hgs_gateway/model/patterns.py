@@ -6,11 +6,13 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.model.caches import cached_by_text
 from hgs_gateway.model.text import fold
 
 Test = Callable[[str], bool]
 
 _MAX_MEMORY = 1 << 20
+_LONG_PATTERN = 200
 _TOKEN = re.compile(r"\\(.)|([%_])|(.)", re.DOTALL)
 
 
@@ -20,13 +22,13 @@ def pattern_of(text: str, one: str = "", run: str = "") -> str:
     return "".join(marks.get(character, character) for character in text)
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def literal_of(pattern: str) -> str:
     pieces = _TOKEN.sub(lambda found: found[1] or found[3] or "\0", pattern).split("\0")
     return max(pieces, key=len)
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def like(pattern: str, ignores_case: bool) -> Test:
     def compiled(pattern: str) -> Callable[[str], object]:
         pieces = [""]
@@ -42,6 +44,8 @@ def like(pattern: str, ignores_case: bool) -> Test:
 
     # Folding finds SS in ß, but makes it two characters. So the text is also tried as written.
     as_written, folded = compiled(_composed(pattern)), compiled(fold(pattern))
+    if len(pattern) > _LONG_PATTERN:
+        re.purge()  # It keeps the last 512 that were compiled, however large they are.
     return lambda text: bool(as_written(_composed(text)) or (ignores_case and folded(fold(text))))
 
 
@@ -60,6 +64,7 @@ def regular(pattern: str) -> Test:
         raise RequestError(
             f"{quoted(pattern)} is not a pattern that RE2 takes: {why!s:.200}"
         ) from None
+    re2.purge()  # Its own cache would keep 128 more, of up to `_MAX_MEMORY` each.
     return lambda text: bool(compiled.search(_composed(text).encode(errors="replace")))
 
 

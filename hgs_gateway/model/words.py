@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from dataclasses import dataclass
-from functools import lru_cache
 
+from hgs_gateway.model.caches import cached_by_text
 from hgs_gateway.model.conditions import Like
 from hgs_gateway.model.patterns import Test, like, literal_of
 from hgs_gateway.model.text import fold
 
+_MAX_REMEMBERED = 30_000
 # Thai, Lao, Myanmar, Khmer, kana and Han.
 _UNSPACED = (
     "[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\U00020000-\U0003ffff]"
@@ -36,8 +37,11 @@ class _Spacing(dict[int, str]):
     def __missing__(self, code: int) -> str:
         if unicodedata.category(character := chr(code))[0] not in "LMN":
             character = " "
-        self[code] = f" {character} " if re.match(_UNSPACED, character) else character
-        return self[code]
+        if len(self) >= _MAX_REMEMBERED:  # A visitor can send each of a million characters.
+            self.clear()
+        spaced = f" {character} " if re.match(_UNSPACED, character) else character
+        self[code] = spaced
+        return spaced
 
 
 _SPACING = _Spacing()
@@ -47,19 +51,19 @@ def _spaced(text: str) -> str:
     return unicodedata.normalize("NFC", text).translate(_SPACING)
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def words_of(pattern: str) -> tuple[str, ...]:
     """A LIKE pattern for each of its words. A ``%`` alone at either end asks for no word."""
     spaced = re.sub(r"(?s)(?:\\.|[^%_])+", lambda found: _spaced(found[0]), pattern)
     return tuple(re.sub(r"^\s*%+\s+(?=\S)|(?<=\S)\s+%+\s*$", "", spaced).split())
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def _longest_literal(pattern: str) -> str:
     return max(map(literal_of, words_of(pattern)), key=len, default="")
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def _phrase(pattern: str, is_first: bool, is_last: bool) -> Test:
     """Whether a text has these words side by side, in any case."""
     wanted, needle = words_of(pattern), fold(_longest_literal(pattern))

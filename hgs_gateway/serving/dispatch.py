@@ -15,6 +15,7 @@ from hgs_gateway.http.compression import compress
 from hgs_gateway.http.connection import client_of
 from hgs_gateway.http.environ import public_prefix, read_request
 from hgs_gateway.http.failures import for_visitor
+from hgs_gateway.http.garbage import COLLECTOR
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.model.deadline import working_for
 from hgs_gateway.protocols.hgs.replies import Style, error_reply
@@ -34,6 +35,8 @@ def respond(
     read: Callable[[int], bytes],
     cgi: bool = False,
 ) -> Reply:
+    if not cgi:
+        COLLECTOR.collect_if_due()
     started, request, is_public = perf_counter(), None, not site.has_restrictions
     environ = _without_prefix(environ, site)
     protocol = protocol_at(environ.get("PATH_INFO", ""))

@@ -23,7 +23,9 @@ from hgs_gateway.http.messages import MAX_JSON_BYTES
 from hgs_gateway.serving.connections import Channel, Gate
 from hgs_gateway.serving.wsgi import without_flask
 
-_YOUNG_OBJECTS = 100_000  # More than a page of items makes, which die with no collector's help.
+# More than a page of items makes, which die with no collector's help. Cycles do not wait for
+# this many: `http.garbage` collects them between requests.
+_YOUNG_OBJECTS = 100_000
 IDLE_SECONDS = 60
 GRACE_SECONDS = 5
 _OTHER_THREADS = 40

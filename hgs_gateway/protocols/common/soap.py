@@ -1,6 +1,7 @@
 """Read a call, and write its reply or its fault."""
 
 from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http import HTTPStatus
 
@@ -26,7 +27,7 @@ def read_call(request: Request, operations: Collection[str]) -> tuple[str, Eleme
     """The operation, as `operations` spells it, and its element."""
     body = decode(request.body, request.charset) if request.charset else request.body
     try:
-        root = xmltext.parse(body)
+        root = _parsed(body)
     except ValueError as error:
         raise RequestError(f"The request cannot be read: {error}") from None
     if name_of(root) != "envelope":
@@ -47,6 +48,12 @@ def read_call(request: Request, operations: Collection[str]) -> tuple[str, Eleme
     raise RequestError(
         f"There is no operation {quoted(name_of(call))}. Use {', '.join(operations)}."
     )
+
+
+def _parsed(body: bytes | str) -> Element:
+    """Parse in a thread of its own, since lxml keeps every name that a thread has ever parsed."""
+    with ThreadPoolExecutor(1, "soap") as thread:
+        return thread.submit(xmltext.parse, body).result()
 
 
 def members(element: Element) -> list[tuple[str, Element]]:

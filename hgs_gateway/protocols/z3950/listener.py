@@ -11,6 +11,7 @@ from functools import partial
 
 from hgs_gateway.engine.site import Site
 from hgs_gateway.http.connection import SOCKET, client_of, network_of
+from hgs_gateway.http.garbage import COLLECTOR
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.model.deadline import Deadline, working_for
 from hgs_gateway.protocols.z3950 import messages
@@ -84,6 +85,7 @@ def _exchange(connection: socket.socket, session: Session, client: str) -> bool:
     except ValueError as error:
         reply = closing_message(PROTOCOL_ERROR, str(error))
     else:
+        COLLECTOR.collect_if_due()
         with working_for(client_of(client, {SOCKET: connection})):
             started, reply = time.perf_counter(), session.answer(kind, request)
         milliseconds = 1000 * (time.perf_counter() - started)

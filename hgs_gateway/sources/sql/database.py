@@ -17,6 +17,7 @@ from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.slots import Slots
 from hgs_gateway.sources.sql.canceller import Canceller
 from hgs_gateway.sources.sql.dialects import dialect_for
+from hgs_gateway.sources.sql.statement_cache import StatementCache
 
 Statement = sa.Select[Any] | sa.CompoundSelect[Any]
 _POOL_WAIT_SECONDS = 10
@@ -53,6 +54,7 @@ class Database:
             raise SourceError(f"{self.label}: its driver is not installed ({error})") from None
         except (sa.exc.ArgumentError, ValueError, TypeError):
             raise SourceError(f"{self.label}: not a valid database URL") from None
+        self._engine.update_execution_options(compiled_cache=StatementCache())
 
     def for_searches(self, catalogue: str) -> "Database":
         """The same connections, for one of several catalogues or, with no name, the only one."""

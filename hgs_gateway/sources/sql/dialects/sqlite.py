@@ -3,13 +3,14 @@
 import re
 import sqlite3
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
 from hgs_gateway.config.locations import is_url
+from hgs_gateway.model.caches import cached_by_text
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.text import as_number, as_text
@@ -225,7 +226,7 @@ def _text(column: Column, value: Sql) -> Sql:
     return sa.case((is_real, sa.func.hgs_text(value)), else_=sa.cast(value, sa.Text))
 
 
-@lru_cache(maxsize=256)
+@cached_by_text
 def _with_strict_names(sql: str) -> str:
     """SQLite reads an unknown "name" as text, so a filter on it passes every row. A `name` fails.
 

@@ -1,0 +1,40 @@
+"""SQLAlchemy's cache of compiled statements, bounded by their size.
+
+Its own keeps 500 however large they are, each with the values that it was first run with. Those
+are a visitor's: a detailed outline, or a thousand ids.
+"""
+
+import threading
+from typing import Any
+
+MAX_CHARACTERS = 500_000
+_CHARACTERS_FOR_A_VALUE = 10
+
+
+class StatementCache(dict[Any, Any]):
+    """For the execution option ``compiled_cache``. It starts afresh when it is full."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._characters = 0
+        self._adding = threading.Lock()
+
+    def __setitem__(self, key: Any, compiled: Any) -> None:
+        values = [parameter.value for parameter in compiled.bind_names]
+        size = len(compiled.string) + _size_of(values)
+        if size > MAX_CHARACTERS // 10:
+            return
+        with self._adding:
+            if self._characters + size > MAX_CHARACTERS:
+                self.clear()
+                self._characters = 0
+            self._characters += size
+            super().__setitem__(key, compiled)
+
+
+def _size_of(value: object) -> int:
+    if isinstance(value, list | tuple):
+        return sum(map(_size_of, value))
+    if isinstance(value, str | bytes):
+        return _CHARACTERS_FOR_A_VALUE + len(value)
+    return _CHARACTERS_FOR_A_VALUE
