@@ -9,6 +9,8 @@ from hgs_gateway.model.order import SortValues
 from hgs_gateway.model.record import Position
 from hgs_gateway.model.time import SINCE_EVER
 
+MAX_LENGTH = 64 << 10  # What a posted form can hold.
+
 
 class Cursor(NamedTuple):
     """The last record of a page. It is all that the next page needs, so no state is kept."""
@@ -26,6 +28,8 @@ def write_cursor(cursor: Cursor) -> str:
 
 def read_cursor(text: str) -> Cursor:
     """Raises ValueError for anything that `write_cursor` could not have written."""
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"has over {MAX_LENGTH:,} characters")
     place, _, rest = text.partition(".")
     with suppress(ValueError):
         match unpack(place), unpack(rest) if rest else []:

@@ -17,6 +17,8 @@ from hgs_gateway.http.messages import (
 )
 
 _HOST = re.compile(r"(?:[\w.~-]+|\[([0-9a-f:.]+)\])(?::(\d{1,5}))?", re.ASCII | re.IGNORECASE)
+_AREA = re.compile(rb"(?:^|&)intersects=[^&]")
+_MAX_HOST_LENGTH = 300  # DNS allows 253, and a port follows.
 _PATH_SAFE = "/~:@!$&'()*+,;="
 
 
@@ -31,7 +33,8 @@ def read_request(
     headers = _headers(environ)
     query = environ.get("QUERY_STRING", "").encode("latin-1")
     # An area that was posted comes back, escaped, in the address of the next page.
-    if len(query) > (most := 3 * MAX_BODY_BYTES if b"intersects=" in query else MAX_QUERY_BYTES):
+    most = 3 * MAX_BODY_BYTES if _AREA.search(query) else MAX_QUERY_BYTES
+    if len(query) > most:
         raise RequestError(f"A query string may have up to {most:,} bytes.", 414)
     client, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), headers, site)
     script = quote(environ.get("SCRIPT_NAME", "").encode("latin-1"), _PATH_SAFE).rstrip("/")
@@ -103,6 +106,8 @@ def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:
 
 
 def _is_host(text: str) -> bool:
+    if len(text) > _MAX_HOST_LENGTH:
+        return False
     if not (found := _HOST.fullmatch(text)) or int(found[2] or 0) > 65535:
         return False
     try:

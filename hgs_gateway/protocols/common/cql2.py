@@ -20,6 +20,7 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import NOTHING, START, Field, FieldType, members
 from hgs_gateway.model.space import Area
 from hgs_gateway.protocols.common import cql2_predicates as predicates
+from hgs_gateway.protocols.common import limits
 from hgs_gateway.protocols.common.areas import read_bbox, read_geojson
 from hgs_gateway.protocols.common.cql2_predicates import COMPARISONS, Node, name_of
 
@@ -45,15 +46,20 @@ class Filter:
     def __init__(self, given: str | Node, deadline: Deadline | None = None) -> None:
         self.text = given if isinstance(given, str) else ""
         self._tree = _parsed(given) if isinstance(given, str) else _checked(given)
+        limits.check_values(list(_values(self._tree)))
+        limits.check_patterns(_patterns(self._tree))
         self._deadline, self._areas = deadline or Deadline(), dict[int, Area]()
         self.types = {name: kind for name, kind in _types(self._tree) if name != GEOMETRY}
         """The type of what each field is compared with."""
         self.names = list(self.types)
+        limits.check_names(self.names)
         self.condition({})
 
     def condition(self, fields: Mapping[str, Field]) -> Condition:
         """A field that is not among these is missing from every record."""
-        return self._condition(self._tree, fields, True)
+        condition = self._condition(self._tree, fields, True)
+        limits.check_comparisons(condition)
+        return condition
 
     def _condition(self, node: Node, fields: Mapping[str, Field], truth: bool) -> Condition:
         """That a node is true, or else that it is false. On a missing value it is neither."""
@@ -153,6 +159,28 @@ def _checked(tree: Node) -> Node:
 def _arguments(node: Node) -> list[Node]:
     found = node.get("args", node.get("interval")) if isinstance(node, dict) else None
     return found if isinstance(found, list) else []
+
+
+def _values(node: Node) -> Iterator[object]:
+    """Yield each value that a filter compares with. Shapes have limits of their own."""
+    if isinstance(node, list):
+        for member in node:
+            yield from _values(member)
+    elif isinstance(node, dict):
+        for name in "args", "interval", "date", "timestamp":
+            if name in node:
+                yield from _values(node[name])
+    else:
+        yield node
+
+
+def _patterns(node: Node) -> Iterator[object]:
+    """Yield the pattern of each LIKE."""
+    if isinstance(node, dict) and str(node.get("op")).lower() == "like":
+        yield from _values(node)
+    else:
+        for inner in _arguments(node):
+            yield from _patterns(inner)
 
 
 def _names_a_field(node: Node) -> bool:

@@ -101,7 +101,9 @@ def compared(operator: str, subject: Node, field: Field, operands: list[Node]) -
     name, form = name_of(subject), _unwrapped(subject)[1]
     given = operands[0] if len(operands) == 1 and isinstance(operands[0], list) else operands
     is_many = operator in ("in", *ARRAYS)
-    if len(given) > MAX_VALUES or not (is_many or len(given) == 1 + (operator == "between")):
+    if len(given) > MAX_VALUES:
+        raise ValueError(f"has a list of over {MAX_VALUES:,} values")
+    if not (is_many or len(given) == 1 + (operator == "between")):
         raise ValueError(f"has the wrong number of values for {operator.upper()}")
     # A pattern can be sent to a database, where a form cannot.
     is_like = operator == "like" or (form == ("folded",) and operator in ("=", "<>", "in"))

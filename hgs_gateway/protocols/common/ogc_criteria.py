@@ -16,14 +16,15 @@ from hgs_gateway.http.messages import Request
 from hgs_gateway.http.slugs import from_slug
 from hgs_gateway.model.conditions import And, Condition, HasId, In, Or
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import Derived, Field
+from hgs_gateway.model.fields import Derived, Field, members
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Instant
 from hgs_gateway.model.timetext import read_time
 from hgs_gateway.protocols.common.areas import is_number, read_bbox, read_geojson
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.common.questions import read_words
+from hgs_gateway.protocols.common.limits import check_names, check_values
+from hgs_gateway.protocols.common.questions import MAX_FIELDS, MAX_SORTS, read_words
 
 if TYPE_CHECKING:
     from hgs_gateway.protocols.common.cql2 import Filter
@@ -33,7 +34,6 @@ MAX_LIMIT = 1000
 MAX_OFFSET = 1_000_000
 MAX_NAMES = 1000
 MAX_TESTS = 50
-MAX_SORTS = 5
 
 EXAMPLES = {
     "bbox": "178,-20,-178,-15",
@@ -234,11 +234,14 @@ def _tests(value: Any) -> list[tuple[str, str, Any]]:
         raise ValueError("must give each property an object of operators")
     if sum(map(len, value.values())) > MAX_TESTS:
         raise ValueError(f"may have up to {MAX_TESTS} operators")
-    return [
+    found = [
         (name.removeprefix("properties."), operator, operand)
         for name, tests in value.items()
         for operator, operand in tests.items()
     ]
+    check_names(value)
+    check_values([member for _, _, operand in found for member in members(operand)])
+    return found
 
 
 def _order(value: Any) -> list[tuple[str, bool]]:
@@ -254,6 +257,7 @@ def _order(value: Any) -> list[tuple[str, bool]]:
         order.append((name.removeprefix("properties."), descends))
     if len(order) > MAX_SORTS:
         raise ValueError(f"may have up to {MAX_SORTS} fields")
+    check_names(name for name, _ in order)
     return order
 
 
@@ -295,10 +299,14 @@ def _filter(value: Any, language: str, deadline: Deadline) -> "Filter":
 
 def _fields(value: Any) -> tuple[list[str], list[str]]:
     if isinstance(value, dict) and value.keys() <= {"include", "exclude"}:
-        return _names(value.get("include") or []), _names(value.get("exclude") or [])
-    names = [name.strip() for name in _names(value)]
-    included = [name.removeprefix("+") for name in names if not name.startswith("-")]
-    return included, [name[1:] for name in names if name.startswith("-")]
+        included, excluded = _names(value.get("include") or []), _names(value.get("exclude") or [])
+    else:
+        names = [name.strip() for name in _names(value)]
+        included = [name.removeprefix("+") for name in names if not name.startswith("-")]
+        excluded = [name[1:] for name in names if name.startswith("-")]
+    if len(included) + len(excluded) > MAX_FIELDS:
+        raise ValueError(f"may have up to {MAX_FIELDS} fields")
+    return included, excluded
 
 
 def _id_and_twin(text: str) -> tuple[str, str]:

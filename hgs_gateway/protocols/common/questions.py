@@ -10,6 +10,7 @@ from hgs_gateway.model.fields import NOTHING, Derived, Field, FieldType
 from hgs_gateway.model.order import Order, SortKey, order_of
 from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.time import ONGOING, iso_instant
+from hgs_gateway.protocols.common.limits import check_names
 
 if TYPE_CHECKING:
     from hgs_gateway.protocols.common.cql2 import Filter
@@ -37,6 +38,7 @@ def read_names(text: str, most: int = MAX_FIELDS) -> tuple[str, ...]:
     names = tuple(dict.fromkeys(filter(None, found)))
     if not 0 < len(names) <= most:
         raise ValueError(f"does not name from 1 to {most} fields")
+    check_names(names)
     return tuple(name.removeprefix("properties.") for name in names)
 
 

@@ -13,6 +13,7 @@ from hgs_gateway.model.record import Core
 from hgs_gateway.model.time import ALWAYS
 from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.common.coverage import read_date
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH
 
 SORTED_ELEMENTS = tuple(name for name in dublin_core.ELEMENTS if name != "coverage")
 _FIELDS = {"date": START, "end": END, "identifier": Field(Core.ID)}
@@ -34,6 +35,8 @@ class Sort(NamedTuple):
 
     def missing_as(self, text: str) -> "Sort":
         """Raises ValueError."""
+        if len(text) > MAX_TEXT_LENGTH:
+            raise ValueError(f"it has over {MAX_TEXT_LENGTH} characters")
         return self._replace(missing=read_date(text).start if self.is_date else text)
 
     def missing_at(self, *, high: bool) -> "Sort":

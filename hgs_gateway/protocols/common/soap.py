@@ -8,12 +8,13 @@ from http import HTTPStatus
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats import xmltext
 from hgs_gateway.formats.xmltext import SOAP, Element, add, name_of, text_of
-from hgs_gateway.http.messages import Reply, Request, decode
+from hgs_gateway.http.messages import MAX_BODY_BYTES, Reply, Request, decode
 from hgs_gateway.http.xml_replies import xml_failure
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.time import Period, calendar_span
 from hgs_gateway.model.timetext import read_time
 
+MAX_ELEMENTS = 1000
 _NEXT = "http://schemas.xmlsoap.org/soap/actor/next"
 
 
@@ -42,6 +43,7 @@ def read_call(request: Request, operations: Collection[str]) -> tuple[str, Eleme
             )
     if (call := root.find(f"{{{SOAP}}}Body/*")) is None:
         raise RequestError("The envelope's Body is missing or empty.")
+    _check_size(call)
     for operation in operations:
         if operation.lower() == name_of(call):
             return operation, call
@@ -59,13 +61,38 @@ def _parsed(body: bytes | str) -> Element:
 def members(element: Element) -> list[tuple[str, Element]]:
     """Its children by name. SOAP encoding may put one elsewhere in the body, and refer to it."""
     found = []
+    targets: dict[str | None, Element] = {}
     for child in element:
         target = child
         if (href := child.get("href", "")).startswith("#"):
-            others = element.getroottree().getroot().iterfind(f"{{{SOAP}}}Body/*[@id]")
-            target = next((other for other in others if other.get("id") == href[1:]), child)
+            targets = targets or _targets(element)
+            target = targets.get(href[1:], child)
         found.append((name_of(child), target))
     return found
+
+
+def _targets(element: Element) -> dict[str | None, Element]:
+    """Return what may be referred to in an element's envelope, by id. Of two, the first counts."""
+    others = element.getroottree().getroot().findall(f"{{{SOAP}}}Body/*[@id]")
+    return {other.get("id"): other for other in reversed(others)}
+
+
+def _check_size(call: Element) -> None:
+    """Hold a call to the limits that it would meet if each reference were written out in full."""
+    targets, pending = _targets(call), [call]
+    elements = characters = 0
+    while pending:
+        for element in pending.pop().iter():
+            elements += 1
+            characters += len(element.text or "") + len(element.tail or "")
+            if elements > MAX_ELEMENTS or characters > MAX_BODY_BYTES:
+                raise RequestError(
+                    f"A call may have up to {MAX_ELEMENTS:,} elements and {MAX_BODY_BYTES:,} "
+                    "characters, counting each reference as what it refers to."
+                )
+            href = element.get("href", "")
+            if href.startswith("#") and href[1:] in targets:
+                pending.append(targets[href[1:]])
 
 
 def parameters(call: Element, known: Collection[str]) -> dict[str, Element]:

@@ -32,7 +32,7 @@ def service(site: Site, request: Request) -> Reply:
     given = parameters(call, OPERATIONS[operation])
     value, entities = given.get("value"), list(registry(site, request.addresses))
     if value is not None and (len(value) or text_of(value)):
-        if len(value) > _MAX_PARTS:
+        if len(value.findall(".//*")) > _MAX_PARTS:
             raise RequestError(f"value may have up to {_MAX_PARTS} parts.")
         name = _element(OPERATIONS[operation][0], given)
         entities = [e for e in entities if any(_fits(held, value) for held in named(e, name))]

@@ -12,13 +12,16 @@ def selected(item: Json, include: Sequence[str], exclude: Sequence[str]) -> Json
     wanted = dict.fromkeys(_ALWAYS if include else item, True)
     wanted |= dict.fromkeys(_paths(item, exclude), False)
     wanted |= dict.fromkeys(_paths(item, include), True)
-    above = {name[:at] for name in wanted for at, mark in enumerate(name) if mark == "."}
+    inner_names = [name for name in wanted if "." in name]
+
+    def has_names_within(path: str) -> bool:
+        return any(name.startswith(f"{path}.") for name in inner_names)
 
     def kept(members: Json, start: str, is_wanted: bool) -> Json:
         found = {}
         for name, value in members.items():
             is_in = wanted.get(path := start + name, is_wanted)
-            if path in above and isinstance(value, dict):
+            if isinstance(value, dict) and has_names_within(path):
                 if (inner := kept(value, f"{path}.", is_in)) or is_in:
                     found[name] = inner
             elif is_in:

@@ -16,8 +16,10 @@ from hgs_gateway.model.order import SortKey, order_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.protocols.common.json_replies import GEOJSON, json_reply, link
+from hgs_gateway.protocols.common.limits import check_comparisons
 from hgs_gateway.protocols.common.ogc_criteria import (
     Criteria,
+    bad,
     having_ids,
     read_criteria,
     readings_of,
@@ -146,6 +148,10 @@ def _query(share: Share, criteria: Criteria, fields: dict[str, Field]) -> Query:
         condition(fields[name], operator, value) if name in fields else Or()
         for name, operator, value in criteria.tests
     ]
+    try:
+        check_comparisons(all_of(where))
+    except ValueError as error:
+        raise bad("query", error) from None
     if criteria.texts:
         where.append(any_text(catalogue.source.layout().text_fields, criteria.texts))
     if criteria.words:
