@@ -205,10 +205,11 @@ class Run:
         if not (index := self.work / "hgs/soak-index").exists():
             index.symlink_to("hgs-index")
         with self.serve("soak", config) as server:
-            requests, samples = straining.soak(server, self.mixed, self.postgres, self.options.soak)
-        heaps, files, connections = zip(*samples, strict=True)
+            soak = straining.soak(server, self.mixed, self.postgres, self.options.soak)
+        heaps, files, connections = zip(*soak.samples, strict=True)
         table(
-            f"A soak of {self.options.soak:g} minutes: {requests:,} requests, no errors",
+            f"A soak of {self.options.soak:g} minutes: {soak.requests:,} searches and "
+            f"{soak.large_requests:,} large requests, no errors",
             ["After each tenth", *map(str, range(1, 11))],
             [["Heap, MB", *heaps], ["Open files", *files], ["Database connections", *connections]],
         )

@@ -46,6 +46,12 @@ class Request(NamedTuple):
     path: str
     body: bytes | None = None
     content_type: str = ""
+    accept: str = ""
+
+    @property
+    def headers(self) -> dict[str, str]:
+        headers = {"Content-Type": self.content_type, "Accept": self.accept}
+        return {name: value for name, value in headers.items() if value}
 
 
 @dataclass(frozen=True)
@@ -67,13 +73,14 @@ class Client:
         self._server = server
         self._connection = http.client.HTTPConnection("127.0.0.1", server.port, timeout=600)
 
-    def open(self, request: Request) -> http.client.HTTPResponse:
-        headers = {"Content-Type": request.content_type} if request.body else {}
+    def open(
+        self, request: Request, statuses: Sequence[int] = (200, 404)
+    ) -> http.client.HTTPResponse:
         self._connection.request(
-            "POST" if request.body else "GET", request.path, request.body, headers
+            "POST" if request.body else "GET", request.path, request.body, request.headers
         )
         response = self._connection.getresponse()
-        if response.status not in (200, 404):
+        if response.status not in statuses:
             raise RuntimeError(f"{self._server.name}: {response.status} {response.read()[:300]!r}")
         return response
 

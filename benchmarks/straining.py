@@ -10,6 +10,7 @@ from itertools import cycle
 from typing import NamedTuple
 
 from benchmarks import gateway
+from benchmarks.large_requests import trials
 from benchmarks.postgres import Postgres
 from benchmarks.processes import heap_mb, open_files
 from benchmarks.searches import Client, Request, Search, Server, rate
@@ -86,12 +87,18 @@ class Sample(NamedTuple):
     connections: int
 
 
-def soak(
-    server: Server, searches: Sequence[Search], postgres: Postgres, minutes: float
-) -> tuple[int, list[Sample]]:
-    """Four busy connections, and one that keeps hanging up. Any error ends the run.
+class Soak(NamedTuple):
+    requests: int
+    large_requests: int
+    """They are besides `requests`, and about half of them are refused."""
+    samples: list[Sample]
+    """One after each tenth of the time."""
 
-    Returns the number of requests, and a sample after each tenth of the time.
+
+def soak(server: Server, searches: Sequence[Search], postgres: Postgres, minutes: float) -> Soak:
+    """Four busy connections, one that keeps hanging up, and one that sends large requests.
+
+    Any error ends the run, and so does a large request that gets the wrong status.
     """
     stop, requests, samples = time.monotonic() + 60 * minutes, 0.0, []
 
@@ -105,12 +112,22 @@ def soak(
             if time.monotonic() > stop:
                 return
 
+    def send_large_requests() -> int:
+        sent = round_number = 0
+        while time.monotonic() < stop:
+            for request, status in trials(round_number).values():
+                with closing(Client(server)) as client, client.open(request, [status]) as response:
+                    response.read()
+                sent += 1
+            round_number += 1
+        return sent
+
     sessions = "SELECT count(*) FROM pg_stat_activity WHERE application_name = 'hgs-gateway'"
-    with ThreadPoolExecutor(1) as pool:
-        rude = pool.submit(hang_up)
+    with ThreadPoolExecutor(2) as pool:
+        rude, large = pool.submit(hang_up), pool.submit(send_large_requests)
         for _ in range(10):
             requests += 6 * minutes * rate(server, searches, 4, 6 * minutes)
             ((connections,),) = postgres.run("postgres", sessions)
             samples.append(Sample(heap_mb(server.pid), open_files(server.pid), connections))
         rude.result()
-    return round(requests), samples
+    return Soak(round(requests), large.result(), samples)
