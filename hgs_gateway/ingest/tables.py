@@ -55,6 +55,7 @@ class Surveyor:
         pending, groups = list(self._sorted_into_kinds().items()), []
         while pending:
             kind, tables = pending.pop(0)
+            tables = [table for table in tables if not table.file.budget.is_refused]
             if survey := self._survey(tables, advance):
                 if tables[1:] and survey.mixes_date_orders():
                     pending += [(digest(kind, table.label), [table]) for table in tables]
@@ -112,26 +113,47 @@ class Surveyor:
         )
 
     def _survey(self, tables: list[Table], advance: Advance) -> Survey | None:
-        """Takes out of `tables` those that turn out to be broken part of the way through."""
+        """Survey some tables together, and take out of `tables` those that turn out to be broken.
 
-        def rows(table: Table) -> Iterator[Row]:
+        The rest are then surveyed again, so that a broken table has no say in their columns.
+        """
+        while tables:
+            broken: set[int] = set()
+            survey = None
             try:
-                for row in read_file(replace(table.file, advance=advance)):
-                    # Memory that is freed at once is still in the processor's cache for the next.
-                    yield row._replace(document=None) if row.document else row
-            except SourceError as error:
-                self._give_up(table.portion, error)
-                broken.add(id(table))
+                rows = (self._rows(table, advance, broken) for table in tables)
+                survey = survey_rows(chain.from_iterable(rows))
+            except TooWideError as error:
+                if not broken:
+                    for table in self._too_wide(tables):
+                        self._give_up(table.portion, table.file.error(str(error)))
+                        broken.add(id(table))
+            if not broken:
+                return survey
+            tables[:] = [table for table in tables if id(table) not in broken]
+            advance = _already_counted
+        return None
 
-        broken: set[int] = set()
+    def _rows(self, table: Table, advance: Advance, broken: set[int]) -> Iterator[Row]:
         try:
-            survey = survey_rows(chain.from_iterable(map(rows, tables)))
-        except TooWideError as error:
-            for table in tables:
-                self._give_up(table.portion, table.file.error(str(error)))
-            return None
-        tables[:] = [table for table in tables if id(table) not in broken]
-        return survey if tables else None
+            for row in read_file(replace(table.file, advance=advance)):
+                # Memory that is freed at once is still in the processor's cache for the next.
+                yield row._replace(document=None) if row.document else row
+        except SourceError as error:
+            self._give_up(table.portion, error)
+            broken.add(id(table))
+
+    def _too_wide(self, tables: list[Table]) -> list[Table]:
+        """Return the tables that are too wide by themselves, or all if they are only together."""
+        if len(tables) == 1:
+            return tables
+        culprits = []
+        for table in tables:
+            try:
+                survey_rows(self._rows(table, _already_counted, set()))
+            except TooWideError:
+                culprits.append(table)
+        return culprits or tables
 
     def _give_up(self, portion: Portion, error: SourceError) -> None:
         if self._members.is_single:
@@ -142,14 +164,25 @@ class Surveyor:
             note_problem(portion, str(error).removeprefix(f"{self._members.root}/"))
 
 
+def _already_counted(count: int) -> None:
+    """Leave the progress bar alone during a second reading."""
+
+
 def note_problem(portion: Portion, cause: str) -> None:
     portion.entry.problem = portion.entry.problem or shown(cause)
 
 
 def without_spoilt(groups: list[Group]) -> list[Group]:
-    """A file that had records keeps them all, if any part of it is broken."""
+    """A file that had records keeps them all, if any part of it is broken.
+
+    A file that passes a limit is refused whole, with any sheets that came before.
+    """
     for group in groups:
-        group.tables[:] = [table for table in group.tables if not table.portion.is_spoilt]
+        group.tables[:] = [
+            table
+            for table in group.tables
+            if not (table.portion.is_spoilt or table.file.budget.is_refused)
+        ]
     return [group for group in groups if group.tables]
 
 

@@ -11,6 +11,7 @@ from operator import attrgetter
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.cells.times import NUMERIC_DATE
+from hgs_gateway.ingest.expansion import MAX_NAME
 from hgs_gateway.ingest.nesting import opened, paths_in, root_of, value_at
 from hgs_gateway.ingest.rows import HELD_BYTES, MAX_COLUMNS, TOO_WIDE, Row, is_blank, take
 from hgs_gateway.ingest.vocabulary import meanings, means, words_of
@@ -189,6 +190,9 @@ def survey_rows(rows: Iterable[Row]) -> Survey:
                 names.update(dict.fromkeys(row.cells))
                 if len(names) > MAX_COLUMNS:
                     raise TooWideError(f"{row.place}: {TOO_WIDE}")
+                if max(map(len, row.cells)) > MAX_NAME:
+                    message = f"a column's name is over {MAX_NAME:,} characters"
+                    raise TooWideError(f"{row.place}: {message}")
             reservoir.offer(row)
         for name in sorted(names.keys() - telling.keys()):
             if first := next((row for row in batch if not is_blank(row.cells.get(name))), None):

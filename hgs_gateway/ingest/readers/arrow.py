@@ -6,6 +6,12 @@ from typing import Any
 from hgs_gateway.ingest.rows import Cells
 
 BATCH = 256
+MAX_BATCH_BYTES = 64 << 20
+
+
+def batch_size_for(row_bytes: int, room: int = MAX_BATCH_BYTES) -> int:
+    """Return how many rows of this size to take at once."""
+    return max(1, min(BATCH, room // (row_bytes + 1)))
 
 
 def cells_of(batches: Iterable[Any], pyarrow: Any) -> Iterator[Cells]:

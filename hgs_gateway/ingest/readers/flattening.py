@@ -4,6 +4,7 @@ import re
 from collections.abc import Container
 from typing import Any
 
+from hgs_gateway.ingest.expansion import require_short_name
 from hgs_gateway.ingest.nesting import as_object, is_whole
 from hgs_gateway.ingest.rows import Cells
 
@@ -21,6 +22,7 @@ def flattened(members: dict[str, Any], named: Container[str], above: str = "") -
             continue
         inner = as_object(value)
         if isinstance(inner, dict) and above.count(".") < _MAX_DOTS and not is_whole(inner):
+            require_short_name(name)  # It is copied into the name of each member.
             cells |= flattened(inner, named, f"{name}.")
             if name not in named:
                 continue

@@ -9,10 +9,13 @@ import zipfile
 from collections.abc import Generator
 from contextlib import closing
 from importlib import import_module
+from itertools import islice
 from types import ModuleType
 
 from hgs_gateway.errors import quoted
+from hgs_gateway.ingest.expansion import PARQUET_ROWS, ROWS, TEXT, require_short_crs
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import check_gzip
 from hgs_gateway.ingest.readers.partitions import partitions_of
 from hgs_gateway.ingest.rows import Cells, Row
 
@@ -33,15 +36,18 @@ _ZIP_READERS = (
     (r"content\.xml", "opendocument"),
     (r"(?i).*\.kml", "kml"),
 )
+_COUNTED_TOGETHER = 1000
+_LONG_NAME = 100
 _ZIP = "PK\x03\x04"
 _FENCED = r"(?:```|//|/\*).*\s+[\[{]"
 
 
 def parts_of(reading: InputFile) -> list[str]:
     """The sheets or layers to read. If there is a choice, it is reported."""
-    if not hasattr(reader := _reader(reading), "parts"):
-        return [""]
-    parts: dict[str, bool] = reader.parts(reading)
+    with reading.naming_limits():
+        if not hasattr(reader := _reader(reading), "parts"):
+            return [""]
+        parts: dict[str, bool] = reader.parts(reading)
     if reading.records:
         if reading.records not in parts:
             raise reading.error(
@@ -56,8 +62,30 @@ def parts_of(reading: InputFile) -> list[str]:
 
 
 def read_file(reading: InputFile) -> Generator[Row, None, None]:
-    rows: Generator[Row, None, None] = _reader(reading).read(reading)
+    rows = _limited_rows(reading)
     return _with_cells(rows, cells) if (cells := partitions_of(reading)) else rows
+
+
+def _limited_rows(reading: InputFile) -> Generator[Row, None, None]:
+    """Count the rows of any format, and the long names that each of them carries."""
+    with reading.naming_limits():
+        reader = _reader(reading)
+        limit = PARQUET_ROWS if reader.__name__.endswith(".parquet") else ROWS
+        meter = None
+        with closing(reader.read(reading)) as rows:
+            for first in rows:
+                require_short_crs(first.crs)
+                yield first
+                # One row stands for the next few, which then pass at no cost.
+                count = 1
+                for row in islice(rows, _COUNTED_TOGETHER - 1):
+                    count += 1
+                    yield row
+                if count > 1:  # A folder may have a great many files of one record.
+                    meter = meter or reading.meter("rows")
+                    names = sum(len(name) for name in first.cells if len(name) > _LONG_NAME)
+                    meter.add(limit, count)
+                    meter.add(TEXT, count * names)
 
 
 def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row, None, None]:
@@ -70,6 +98,7 @@ def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row
 def _reader(reading: InputFile) -> ModuleType:
     if re.match(_FENCED, head := reading.head()):
         raise reading.error("there is a comment or a code fence before the JSON: remove it")
+    check_gzip(reading)
     name = next((name for start, name in _READERS if re.match(start, head)), "delimited")
     return import_module(f"{__package__}.{_zip_reader(reading) if head.startswith(_ZIP) else name}")
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, dropwhile
 from operator import length_hint
 
+from hgs_gateway.ingest.expansion import ROWS, SHEET_CELLS
 from hgs_gateway.ingest.readers.asides import PERHAPS_TOTALS, Asides, total_labels
 from hgs_gateway.ingest.readers.header import (
     Body,
@@ -55,11 +56,13 @@ def rows_of(
     asides = Asides(texts[header.end :], named, keep_totals=reading.keep_totals)
     watched, labels = asides.watched, total_labels()
     body = chain(top[header.end :], filled) if appended is None else _filled(appended, reading)
+    more = names  # With names for any cells beyond the header.
     for place, cells in body:
         if len(cells) > named and (width := width_of(cells)) > len(names):
             message = "more cells than the header has, so values may be in the wrong columns"
             report.fault(message, "", place)
-            more = distinct([*names, *[""] * width])
+            if len(more) < width:
+                more = distinct([*names, *[""] * width])
             yield Row(dict(zip(more, cells[:width], strict=False)), place)
         elif cells in again:
             report.doubt("the header again, so not a record", "", place)
@@ -72,6 +75,16 @@ def rows_of(
                 elif len(cells) < named:
                     report.doubt("fewer cells than the header has", "", place)
             yield Row(dict(zip(names, cells)), place)  # noqa: B905 (a keyword slows every row)
+
+
+def metered(lines: Iterable[Line], reading: InputFile) -> Iterator[Line]:
+    """Count a sheet's cells, which may be gaps or repeats, and the texts that they may share."""
+    meter = reading.meter("cells")
+    for place, cells in lines:
+        meter.add(SHEET_CELLS, len(cells))
+        meter.add(ROWS, 1)
+        meter.add_text(cells)
+        yield place, cells
 
 
 def _filled(lines: Iterable[Line], reading: InputFile) -> Iterator[Line]:

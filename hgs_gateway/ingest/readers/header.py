@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from itertools import takewhile, zip_longest
 from typing import NamedTuple
 
+from hgs_gateway.ingest.expansion import require_short_name
 from hgs_gateway.ingest.readers.asides import is_unit
 from hgs_gateway.ingest.rows import is_blank
 from hgs_gateway.ingest.vocabulary import means
@@ -162,6 +163,7 @@ def distinct(header: Texts) -> Texts:
     """Names, with none empty or repeated."""
     names: dict[str, None] = {}
     for number, text in enumerate(header, 1):
+        require_short_name(text)
         name = " ".join(text.lstrip("\ufeff").split()) or f"column {number}"
         names[f"{name} {number}" if name in names else name] = None
     return list(names)

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO, cast
 
 from hgs_gateway.errors import SourceError
+from hgs_gateway.ingest.expansion import Budget, LimitError, Meter
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import MAX_ROW_BYTES
 
@@ -21,6 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
+_COMPANIONS = {".shp": (".dbf", ".DBF"), ".gpkg": (".gpkg-wal",)}
 _CHUNK = 1 << 17
 _STRAYS = "hgs_gateway.strays"
 
@@ -73,6 +75,21 @@ class InputFile:
     """The columns that its settings name."""
     member: str = ""
     """The file to read within it, if it is a zip file."""
+    budget: Budget = field(default_factory=Budget)
+
+    @property
+    def size(self) -> int:
+        """Its bytes on disk, with those of a Shapefile's table or a GeoPackage's log."""
+        paths = [self.path]
+        for suffix in _COMPANIONS.get(self.path.suffix.lower(), ()):
+            if self.path.with_suffix(suffix).exists():
+                paths.append(self.path.with_suffix(suffix))
+        with self.naming_damage():
+            return sum(path.stat().st_size for path in paths)
+
+    def meter(self, what: str) -> Meter:
+        """Start to count something, such as rows or cells, in this pass over this part."""
+        return self.budget.meter(what, self.part, self.size)
 
     @property
     def header_rows(self) -> tuple[int, ...]:
@@ -87,22 +104,37 @@ class InputFile:
             self.collections[str(collection["id"])] = collection
 
     @contextmanager
-    def binary(self, *, counted: bool = True, start: int = 0) -> Iterator[BinaryIO]:
+    def naming_limits(self) -> Iterator[None]:
+        """Refuse the whole file, by its name, if it passes a limit."""
         try:
-            with _CountedFile(self.path, self.advance if counted else None, self.end) as raw:
-                raw.seek(start)
-                stream = io.BufferedReader(raw, _CHUNK)
-                if self.member:
-                    with zipfile.ZipFile(stream) as archive, _unzipped(archive, self) as member:
-                        yield cast(BinaryIO, member)
-                    return
-                packed = not start and stream.peek(2).startswith(b"\x1f\x8b")
-                yield cast(BinaryIO, gzip.GzipFile(fileobj=stream) if packed else stream)
+            yield
+        except LimitError as error:
+            self.budget.is_refused = True
+            raise self.error(str(error)) from None
+
+    @contextmanager
+    def naming_damage(self, packing: str = "gzip") -> Iterator[None]:
+        try:
+            yield
         except (gzip.BadGzipFile, zipfile.BadZipFile, EOFError, zlib.error) as error:
-            kind = "zip" if self.member else "gzip"
-            raise self.error(f"the {kind} data is damaged or cut short ({error})") from None
+            raise self.error(f"the {packing} data is damaged or cut short ({error})") from None
         except OSError as error:
             raise self.error(error.strerror or str(error)) from None
+
+    @contextmanager
+    def binary(self, *, counted: bool = True, start: int = 0) -> Iterator[BinaryIO]:
+        with (
+            self.naming_damage("zip" if self.member else "gzip"),
+            _CountedFile(self.path, self.advance if counted else None, self.end) as raw,
+        ):
+            raw.seek(start)
+            stream = io.BufferedReader(raw, _CHUNK)
+            if self.member:
+                with zipfile.ZipFile(stream) as archive, unzipped(archive, self) as member:
+                    yield cast(BinaryIO, member)
+                return
+            packed = not start and stream.peek(2).startswith(b"\x1f\x8b")
+            yield cast(BinaryIO, gzip.GzipFile(fileobj=stream) if packed else stream)
 
     @contextmanager
     def text(self, start: int = 0) -> Iterator[TextIO]:
@@ -133,6 +165,7 @@ class InputFile:
         """The start of the file, well enough decoded to tell its format."""
         with self.binary(counted=False) as stream:
             data = stream.read(4096)
+            self.budget.is_gzipped = isinstance(stream, gzip.GzipFile)
         return data.decode(_marked_encoding(data) or "latin-1", "replace").lstrip()
 
     def unicode_encoding(self, start: int = 0) -> str:
@@ -176,7 +209,7 @@ def _as_western(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_STRAYS, _as_western)
 
 
-def _unzipped(archive: zipfile.ZipFile, reading: InputFile) -> IO[bytes]:
+def unzipped(archive: zipfile.ZipFile, reading: InputFile) -> IO[bytes]:
     """Only these two methods are unpacked a piece at a time."""
     member = archive.getinfo(reading.member)
     if member.flag_bits & 0x61 or member.compress_type not in (

@@ -13,13 +13,14 @@ import orjson
 
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.cells.projection import is_lon_lat
+from hgs_gateway.ingest.expansion import require_short_crs
 from hgs_gateway.ingest.nesting import as_object
 from hgs_gateway.ingest.readers.flattening import clean, flattened
 from hgs_gateway.ingest.readers.input_file import InputFile, Traits
 from hgs_gateway.ingest.readers.json_wrappers import (
     as_one_record,
     is_header,
-    named_row,
+    named_rows,
     note_pages,
     records_at,
     records_in,
@@ -113,7 +114,7 @@ def _array(stream: JsonStream, reading: InputFile) -> Iterator[Any]:
     items = stream.items()
     for first in islice(items, 1):
         if is_header(first):
-            yield from (named_row(first, row) for row in items)
+            yield from named_rows(first, items)
         elif (
             isinstance(first, dict)
             and "@id" in first
@@ -172,9 +173,11 @@ def _late_crs(reading: InputFile) -> str:
 
 def _crs(members: Any) -> str:
     try:
-        return str(members["crs"]["properties"]["name"])
+        crs = str(members["crs"]["properties"]["name"])
     except (LookupError, TypeError):
         return ""
+    require_short_crs(crs)
+    return crs
 
 
 def _feature(feature: dict[str, Any], reading: InputFile) -> Cells:

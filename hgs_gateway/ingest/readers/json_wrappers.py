@@ -5,7 +5,7 @@ time and a name, against what the value around it has.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
@@ -122,10 +122,16 @@ def is_header(row: object) -> bool:
     return isinstance(row, list) and bool(row) and all(isinstance(name, str) for name in row)
 
 
-def named_row(names: list[str], row: Any) -> Any:
-    if not isinstance(row, list):
-        return row
-    return dict(zip(distinct([*names, *[""] * (len(row) - len(names))]), row, strict=False))
+def named_rows(header: list[str], rows: Iterable[Any]) -> Iterator[Any]:
+    """Make objects of lists. They share their names, which are worked out only once."""
+    names = distinct(header)
+    for row in rows:
+        if not isinstance(row, list):
+            yield row
+            continue
+        if len(row) > len(names):
+            names = distinct([*header, *[""] * (len(row) - len(header))])
+        yield dict(zip(names, row, strict=False))
 
 
 def _setting(path: str) -> str:
@@ -206,9 +212,9 @@ def _readings(value: Any, whole: Any) -> Iterator[list[Any]]:
             ]
         elif all(isinstance(row, list) for row in value):
             if names := _names(whole, max(map(len, value)), _DEPTH):
-                yield [named_row(names, row) for row in value]
+                yield [*named_rows(names, value)]
             elif is_header(value[0]) and len(value) > 1 and len(value[0]) > 1:
-                yield [named_row(value[0], row) for row in value[1:]]
+                yield [*named_rows(value[0], value[1:])]
     elif standard_of(value):
         yield [value]
     elif isinstance(value, dict) and len(inner := [*value.values()]) > 1:

@@ -5,7 +5,7 @@ import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
 from html.parser import HTMLParser
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 import shapely
 from shapely.affinity import rotate
@@ -14,6 +14,7 @@ from hgs_gateway.config.settings import Fields
 from hgs_gateway.ingest.readers.input_file import InputFile, Traits
 from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.readers.metadata.common import first, span, texts
+from hgs_gateway.ingest.readers.packing import check_zip
 from hgs_gateway.ingest.readers.xmlstream import ITSELF, elements
 from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.text import as_number
@@ -23,19 +24,24 @@ FIELDS = Fields(title="name", footprint="geometry", time=("period",))
 _RECORDS = ("Placemark", "GroundOverlay")
 _CONTAINERS = ("Document", "Folder")
 _OF_A_CONTAINER = ("name", "TimeStamp", "TimeSpan")
+_MAX_FOLDER_TIMES = 10  # KML allows one.
 _BLOCKS = ("tr", "table", "li", "br", "p", "div", "h1", "h2", "h3", "h4")
 _LABELLED = re.compile(r"([^\W\d][^:\n]{0,40}): +(.+)")
 
 
 def read(reading: InputFile) -> Iterator[Row]:
     number, members = 0, _members(reading)
+    if members != [""]:
+        check_zip(reading, members)
+    meter = reading.meter("cells")
     for member in members:
         file = replace(reading, member=member, traits=Traits()) if member else reading
         for element, ancestors in elements(file, _wanted, namespaces=False):
             if element.tag in _OF_A_CONTAINER:
-                ancestors[-1][:] = [*ancestors[-1][-len(_OF_A_CONTAINER) :], element]
+                ancestors[-1][:] = [*ancestors[-1][-len(_OF_A_CONTAINER) :], _reduced(element)]
             elif element.tag in _RECORDS:
                 cells, number = _cells(element, ancestors), number + 1
+                meter.add_text([*cells.values(), *_times_of(cells)])
                 if number == 1:
                     reading.on_table([*cells])
                 yield Row(cells, f"placemark {number}", "", None, FIELDS)
@@ -55,6 +61,24 @@ def _wanted(space: str, tag: str, parent: str) -> str:
         parent in _CONTAINERS and tag in _OF_A_CONTAINER
     )
     return ITSELF * is_wanted
+
+
+def _reduced(element: Element) -> Element:
+    """Keep only the texts of a folder's name or time, since each placemark reads them again."""
+    reduced = Element(element.tag)
+    if element.tag == "name":
+        reduced.text = first(element, ".")
+        return reduced
+    for tag in "when", "begin", "end":
+        for text in texts(element, tag)[:_MAX_FOLDER_TIMES]:
+            SubElement(reduced, tag).text = text
+    return reduced
+
+
+def _times_of(cells: Cells) -> list[str]:
+    """Return the texts within a record's periods, which may be copies of its folder's."""
+    periods = cells.get("period")
+    return [str(period) for period in periods] if isinstance(periods, list) else []
 
 
 def _cells(feature: Element, ancestors: list[Element]) -> Cells:

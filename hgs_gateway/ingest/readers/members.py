@@ -15,6 +15,7 @@ from urllib.parse import unquote
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.jsonstream import JsonStream
+from hgs_gateway.ingest.readers.packing import check_gzip
 from hgs_gateway.ingest.report import Report
 
 SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".geojson", ".ndjson", ".jsonl", ".geojsonl",
@@ -218,6 +219,7 @@ def _links(path: Path) -> list[tuple[str, str]] | None:
     try:
         if not reading.head().startswith("{") or path.stat().st_size > _MAX_CATALOG_BYTES:
             return None
+        check_gzip(reading)
         with reading.text() as text:
             stream = JsonStream(text)
             for key in stream.keys():  # noqa: SIM118

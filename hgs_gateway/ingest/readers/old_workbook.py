@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import time
+from itertools import compress
 from typing import Any
 
 from hgs_gateway.errors import HgsError, import_extra
-from hgs_gateway.ingest.readers.grid import rows_of
+from hgs_gateway.ingest.readers.grid import Line, metered, rows_of
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import Row
 
@@ -26,9 +27,19 @@ def parts(reading: InputFile) -> dict[str, bool]:
 
 def read(reading: InputFile) -> Iterator[Row]:
     with _opened(reading) as (xlrd, book):
-        rows = enumerate(book.sheet_by_name(reading.part).get_rows(), 1)
-        lines = ((f"row {n}", [_value(cell, book, xlrd) for cell in row]) for n, row in rows)
-        yield from rows_of(lines, reading)
+        lines = _lines(book.sheet_by_name(reading.part), book, xlrd)
+        yield from rows_of(metered(lines, reading), reading)
+
+
+def _lines(sheet: Any, book: Any, xlrd: Any) -> Iterator[Line]:
+    """Make no objects for the gaps in a row, since one far-off cell leaves hundreds."""
+    for row in range(sheet.nrows):
+        kinds = sheet.row_types(row)
+        cells: list[object] = [None] * len(kinds)
+        for column in compress(range(len(kinds)), kinds):
+            cells[column] = _value(sheet.cell(row, column), book, xlrd)
+        if cells.count(None) < len(cells):
+            yield f"row {row + 1}", cells
 
 
 @contextmanager

@@ -10,14 +10,14 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta
 from xml.etree.ElementTree import Element
 
-from hgs_gateway.ingest.readers.grid import MAX_ROWS, TOO_LONG, Line, rows_of
+from hgs_gateway.ingest.readers.grid import MAX_ROWS, TOO_LONG, Line, metered, rows_of
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import check_zip
 from hgs_gateway.ingest.readers.xmlstream import ITSELF, Found, elements
-from hgs_gateway.ingest.rows import MAX_COLUMNS, MAX_ROW_BYTES, TOO_WIDE, Row
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.ingest.rows import MAX_COLUMNS, TOO_WIDE, Row
+from hgs_gateway.model.text import as_number
 
 _CLOCK = re.compile(r"PT(\d{1,2})H(\d\d?)M(\d\d?(?:\.\d+)?)S")
-_CELL_BYTES = 16
 
 
 def parts(reading: InputFile) -> dict[str, bool]:
@@ -31,10 +31,11 @@ def parts(reading: InputFile) -> dict[str, bool]:
 
 
 def read(reading: InputFile) -> Iterator[Row]:
-    yield from rows_of(_lines(reading), reading)
+    yield from rows_of(metered(_lines(reading), reading), reading)
 
 
 def _content(reading: InputFile, *tags: str) -> Iterator[Found]:
+    check_zip(reading, ["content.xml"])
     content = replace(reading, member="content.xml", encoding="utf-8")
     return elements(content, lambda space, tag, parent: ITSELF * (tag in tags))
 
@@ -45,7 +46,7 @@ def _sheet(ancestors: list[Element]) -> Element | None:
 
 
 def _lines(reading: InputFile) -> Iterator[Line]:
-    number = repeated = 0
+    number = 0
     for row, ancestors in _content(reading, "table-row"):
         if (sheet := _sheet(ancestors)) is None or sheet.get("name", "") != reading.part:
             if number:
@@ -56,12 +57,6 @@ def _lines(reading: InputFile) -> Iterator[Line]:
             continue
         if number > MAX_ROWS:
             raise reading.error(TOO_LONG)
-        size = sum(len(as_text(cell)) + _CELL_BYTES for cell in cells)
-        repeated += size * (number - first)
-        if max(size, repeated) > MAX_ROW_BYTES:
-            raise reading.error(
-                f"row {first}: what is repeated comes to over {MAX_ROW_BYTES >> 20} MB"
-            )
         yield from ((f"row {each}", cells) for each in range(first, number + 1))
 
 

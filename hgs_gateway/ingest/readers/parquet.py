@@ -3,16 +3,16 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
+from typing import Any, BinaryIO
 
 import shapely
 
 from hgs_gateway.errors import import_extra
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.cells.places import read_geometry
-from hgs_gateway.ingest.readers.arrow import BATCH, cells_of
+from hgs_gateway.ingest.readers.arrow import cells_of
 from hgs_gateway.ingest.readers.input_file import InputFile
-from hgs_gateway.ingest.rows import HELD_BYTES, MAX_ROW_BYTES, Cells, Row
+from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.text import as_text
 
 _OF_THE_ITEM = (
@@ -44,9 +44,8 @@ def read(reading: InputFile) -> Iterator[Row]:
                 reading.keep_collection(collection)
             names = set(file.schema_arrow.names)
             is_stac = names >= {"id", "geometry"} and bool(names & {"stac_version", "assets"})
-            for number, cells in enumerate(
-                cells_of(file.iter_batches(_batch_size(file.metadata, reading)), pyarrow), 1
-            ):
+            batches = file.iter_batches(_batch_size(stream, file.metadata, reading))
+            for number, cells in enumerate(cells_of(batches, pyarrow), 1):
                 place = f"row {number}"
                 yield (
                     stac.item_row(_item(cells), place)._replace(crs=crs)
@@ -57,13 +56,12 @@ def read(reading: InputFile) -> Iterator[Row]:
         raise reading.error(f"not readable as Parquet ({error})") from None
 
 
-def _batch_size(metadata: Any, reading: InputFile) -> int:
-    """The footer tells what rows take on average, before any is unpacked."""
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    size = max((group.total_byte_size // max(1, group.num_rows) for group in groups), default=0)
-    if size > MAX_ROW_BYTES:
-        raise reading.error(f"a row is over {MAX_ROW_BYTES >> 20} MB")
-    return max(1, min(BATCH, HELD_BYTES // (size + 1)))
+def _batch_size(stream: BinaryIO, metadata: Any, reading: InputFile) -> int:
+    from hgs_gateway.ingest.readers.parquet_sizes import safe_batch_size  # It needs the extra.
+
+    if not reading.budget.batch_size:
+        reading.budget.batch_size = safe_batch_size(stream, metadata, reading.size)
+    return reading.budget.batch_size
 
 
 def _crs(geo: dict[str, Any], reading: InputFile) -> str:

@@ -7,16 +7,24 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime, time
 from typing import Any
+from xml.parsers.expat import ExpatError
 
 from hgs_gateway.errors import HgsError, import_extra
-from hgs_gateway.ingest.readers.grid import MAX_ROWS, TOO_LONG, Line, rows_of
+from hgs_gateway.ingest.expansion import SHEET_CELLS, WORKBOOK_SETTINGS, Meter
+from hgs_gateway.ingest.readers.grid import MAX_ROWS, TOO_LONG, Line, metered, rows_of
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import check_zip
+from hgs_gateway.ingest.readers.xmlguard import GuardedParser
 from hgs_gateway.ingest.rows import MAX_ROW_BYTES, Row
 
 MAX_TEXT_BYTES = 512 << 20  # A workbook's texts are one table, which is held in memory.
+_WIDEST_GAP = 256
+_EMPTY_ROWS_TO_A_CELL = 16  # Rows that a sheet skips cost little, but not nothing.
+# The start of any element but those of rows, cells and texts. openpyxl keeps an object for each.
+_SETTING = re.compile(rb"<(?!/|(?:\w{1,20}:)?(?:[cvtfr]|row|is|si)[ />])")
 _END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")
 
 
@@ -28,15 +36,54 @@ def parts(reading: InputFile) -> dict[str, bool]:
 def read(reading: InputFile) -> Iterator[Row]:
     with _opened(reading) as book:
         sheet = book[reading.part]
+        _drop_far_off_blanks(sheet)
         sheet.reset_dimensions()  # The size that a sheet states is often wrong.
-        yield from rows_of(_lines(sheet, reading), reading)
+        yield from rows_of(metered(_lines(sheet, reading), reading), reading)
+
+
+def _drop_far_off_blanks(sheet: Any) -> None:
+    """Keep openpyxl from padding a row out to a cell that has only a format.
+
+    It has no public way to give a row without its gaps.
+    """
+    padded_row = sheet._get_row
+
+    def near_row(cells: list[dict[str, Any]], *bounds: object) -> Any:
+        reach = len(cells) + _WIDEST_GAP
+        while cells and cells[-1]["value"] is None and cells[-1]["column"] > reach:
+            cells.pop()
+        return padded_row(cells, *bounds)
+
+    sheet._get_row = near_row
 
 
 def _lines(sheet: Any, reading: InputFile) -> Iterator[Line]:
+    number = 0
     for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > MAX_ROWS:
             raise reading.error(TOO_LONG)
-        yield f"row {number}", list(map(_value, cells))
+        if cells:
+            values = list(map(_value, cells))
+            if values.count(None) < len(values):
+                yield f"row {number}", values
+    reading.meter("empty rows").add(SHEET_CELLS, number // _EMPTY_ROWS_TO_A_CELL)
+
+
+def _check_package(reading: InputFile) -> None:
+    """Look through the parts once, since openpyxl sets no limits of its own."""
+    if reading.budget.is_zip_checked:
+        return
+    with zipfile.ZipFile(reading.path) as archive:
+        check_zip(reading, archive.namelist())
+        _require_bounded(archive, reading)
+        meter = Meter(reading.size)
+        for part in archive.infolist():
+            guard = GuardedParser(namespaces=True)
+            # A part may be an image. If it is damaged XML, openpyxl will say so.
+            with archive.open(part.filename) as stream, suppress(ExpatError):
+                while chunk := stream.read(guard.chunk_size):
+                    guard.feed(chunk)
+                    meter.add(WORKBOOK_SETTINGS, len(_SETTING.findall(chunk)))
 
 
 def _require_bounded(archive: zipfile.ZipFile, reading: InputFile) -> None:
@@ -58,8 +105,7 @@ def _opened(reading: InputFile) -> Iterator[Any]:
     openpyxl = import_extra("openpyxl", "excel", "Reading a workbook")
     warnings.filterwarnings("ignore", module="openpyxl")  # Of styles, which do not matter here.
     try:
-        with zipfile.ZipFile(reading.path) as archive:
-            _require_bounded(archive, reading)
+        _check_package(reading)
         with (
             reading.binary() as file,
             closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,

@@ -11,7 +11,10 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
+from hgs_gateway.ingest.expansion import MAX_ROW_VALUES, require_small_row
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import count_values
+from hgs_gateway.ingest.readers.xmlguard import GuardedParser
 
 MAX_DEPTH = 200
 MAX_RECORD = 64 << 20
@@ -43,7 +46,7 @@ def elements(reading: InputFile, wanted: Wanted, *, namespaces: bool = True) -> 
             yield from finder.take()
             if not chunk:
                 return
-            chunk = text.read(1 << 16)
+            chunk = text.read(finder.guard.chunk_size)
 
 
 def _declared(reading: InputFile) -> InputFile:
@@ -66,11 +69,11 @@ def _declared(reading: InputFile) -> InputFile:
 class _Finder:
     def __init__(self, wanted: Wanted, *, namespaces: bool) -> None:
         self._wanted, self._mark = wanted, " " if namespaces else ":"
-        self._parser = parser = expat.ParserCreate(namespace_separator=" " if namespaces else None)
+        self.guard = GuardedParser(namespaces=namespaces, encoding="utf-8")
+        parser = self.guard.parser
         parser.buffer_text = True
         parser.StartElementHandler, parser.EndElementHandler = self._start, self._end
         parser.CharacterDataHandler = self._text
-        parser.EntityDeclHandler = self._refuse_entity
         parser.SkippedEntityHandler = lambda name, _: self._text(html5.get(f"{name};", ""))
         self._open: list[Element] = []
         self._builder: TreeBuilder | None = None
@@ -81,7 +84,7 @@ class _Finder:
         self._fed += len(chunk)
         if self._fed - self._started > MAX_RECORD:
             raise ValueError(f"one record is over {MAX_RECORD >> 20} MB")
-        self._parser.Parse(chunk, not chunk)
+        self.guard.feed(chunk.encode())
 
     def take(self) -> list[Found]:
         found, self._found = self._found, []
@@ -109,6 +112,8 @@ class _Finder:
         if self._builder:
             element = self._builder.end(tag)
             if len(self._open) == self._depth:
+                if self._fed - self._started > MAX_ROW_VALUES:
+                    _require_few_values(element)
                 self._found.append(Found(element, [*self._open]))
                 self._builder = None
 
@@ -116,5 +121,7 @@ class _Finder:
         if self._builder:
             self._builder.data(text)
 
-    def _refuse_entity(self, name: str, *_: object) -> None:
-        raise ValueError(f"it declares the entity {name!r}, and entities are never expanded")
+
+def _require_few_values(record: Element) -> None:
+    """Readers split texts into words and coordinates, which take many times the room."""
+    require_small_row(0, sum(count_values(text.encode()) for text in record.itertext()))

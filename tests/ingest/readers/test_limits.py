@@ -39,11 +39,23 @@ def capped(folder, *arguments):
     ],
     ids=["cell", "code page", "quoted cell", "JSON value", "rows", "JSON records"],
 )  # fmt: skip
-def test_a_small_gzip_of_900_megabytes(tmp_path, head, piece, tail, said):
+def test_a_gzip_of_900_megabytes(tmp_path, head, piece, tail, said):
+    """Packed lightly, it is large enough to be allowed to unpack so far."""
     (tmp_path / "c.gz").write_bytes(
-        gzip.compress(head) + gzip.compress(piece) * 900 + gzip.compress(tail)
+        gzip.compress(head) + gzip.compress(piece, 1) * 900 + gzip.compress(tail)
     )
     assert said in capped(tmp_path, "check", "c.gz")
+
+
+def test_a_small_gzip_of_900_megabytes_is_refused(tmp_path):
+    (tmp_path / "in").mkdir()
+    rows = gzip.compress(b"a,1,2," + b"x" * MB + b"\n") * 900
+    (tmp_path / "in/bad.csv.gz").write_bytes(gzip.compress(b"id,lon,lat,notes\n") + rows)
+    write_csv(tmp_path / "in/good.csv", [{"id": "b", "lon": 1, "lat": 2, "notes": "x"}])
+    (tmp_path / "hgs.toml").write_text('[catalogues.c]\nsource = "in"\n')
+    output = capped(tmp_path, "index")
+    assert "left out: bad.csv.gz: it expands to over" in output
+    assert "1 record, 1 located" in output
 
 
 @pytest.mark.parametrize("depth", [2000, 50_000])

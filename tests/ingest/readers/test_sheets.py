@@ -91,7 +91,7 @@ def test_opendocument_repeats_cost_nothing_while_they_are_empty(read, tmp_path):
     [
         (row(cell("x", 10**9)), "over 5,000 columns"),
         (row(cell("x"), times=10**9), "number is over 1,048,576"),
-        (row(cell("x", 4000), times=10**6), "repeated comes to over 64 MB"),
+        (row(cell("x", 4000), times=10**6), "over 2,000,000 cells"),
     ],
 )
 def test_opendocument_repeats_are_limited(read, tmp_path, bomb, message):

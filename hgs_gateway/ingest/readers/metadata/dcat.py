@@ -5,8 +5,10 @@ followed.
 """
 
 import re
+from functools import cached_property
 from typing import Any
 
+from hgs_gateway.ingest.expansion import TEXT, VALUES, Meter, require_small_row
 from hgs_gateway.ingest.readers.metadata.common import best_address, with_translations
 from hgs_gateway.ingest.readers.metadata.coverage import periods_of, place_of
 from hgs_gateway.ingest.readers.metadata.paths import first, found, texts
@@ -32,11 +34,35 @@ def is_dataset(node: Any) -> bool:
     )
 
 
+class _Copies:
+    """Count the nodes that are put within datasets, since any number may refer to one."""
+
+    def __init__(self, graph: list[Any]) -> None:
+        self._graph = graph
+        self._sizes: dict[str, tuple[int, int]] = {}
+        self.row_size = 0
+
+    @cached_property
+    def _meter(self) -> Meter:
+        return Meter(sum(len(repr(node)) for node in self._graph))
+
+    def count(self, name: str, node: Any) -> None:
+        if name not in self._sizes:
+            text = repr(node)
+            self._sizes[name] = len(text), text.count(",")
+        size, values = self._sizes[name]
+        self.row_size += size
+        require_small_row(self.row_size)
+        self._meter.add(TEXT, size)
+        self._meter.add(VALUES, values)
+
+
 def datasets_in(graph: list[Any]) -> list[Any]:
     """Each with the nodes that it refers to put within it."""
     nodes = {first(node, "@id"): node for node in graph if isinstance(node, dict)}
     nodes.pop("", None)
     room = 0
+    copies = _Copies(graph)
 
     def whole(value: Any, links: int) -> Any:
         nonlocal room
@@ -47,7 +73,10 @@ def datasets_in(graph: list[Any]) -> list[Any]:
             and room
             and (isinstance(value, str) or (isinstance(value, dict) and len(value) == 1))
         ):
-            value, room = nodes.get(first(value, "", "@id"), value), room - 1
+            room -= 1
+            if (name := first(value, "", "@id")) in nodes:
+                value = nodes[name]
+                copies.count(name, value)
         return within(value, links - 1) if isinstance(value, dict) and links else value
 
     def within(node: dict[str, Any], links: int) -> dict[str, Any]:
@@ -59,7 +88,7 @@ def datasets_in(graph: list[Any]) -> list[Any]:
     )
     held = [node for node in held if first(node, "@id") not in nodes]  # Those within a catalog.
     for node in filter(is_dataset, [*graph, *held]):
-        room = _MAX_LINKED
+        room, copies.row_size = _MAX_LINKED, 0
         datasets.append(within(node, _MAX_LINKS))
     return datasets
 
