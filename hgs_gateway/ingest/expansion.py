@@ -40,14 +40,15 @@ class Limit:
             )
 
 
-UNPACKED_BYTES = Limit("unpacked bytes", 32_000_000, 300)
+UNPACKED_BYTES = Limit("unpacked bytes", 16_000_000, 300)
 LINES_AND_TAGS = Limit("lines, tags and objects", 200_000, 20)
 VALUES = Limit("values", 1_000_000, 100)
 SHEET_CELLS = Limit("cells", 2_000_000, 20)
 WORKBOOK_SETTINGS = Limit("styles, merged ranges and other settings", 100_000, 2)
-TEXT = Limit("bytes of text in its rows", 64_000_000, 1000)
+TEXT = Limit("bytes of text in its rows", 32_000_000, 1000)
+UNCOMPRESSED_TEXT = Limit("bytes of text in its rows", 32_000_000, 100)
 # Deflate spends two bytes or more on a row that differs from the rest. Parquet can spend less.
-ROWS = Limit("rows", 100_000, 1)
+ROWS = Limit("rows", 50_000, 1)
 PARQUET_ROWS = Limit("rows", 100_000, 10)
 
 
@@ -88,11 +89,11 @@ class Meter:
         self.total[limit] += amount
         limit.require(self.total[limit], self.file_size)
 
-    def add_text(self, cells: Iterable[object]) -> None:
+    def add_text(self, cells: Iterable[object], limit: Limit = TEXT) -> None:
         """Count one row's text. A text that many cells share counts once for each."""
         size = sum(map(length_hint, cells))
         require_small_row(size)
-        self.add(TEXT, size)
+        self.add(limit, size)
 
 
 def require_small_row(size: int, values: int = 0) -> None:

@@ -8,12 +8,21 @@ import re
 import zipfile
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
+from functools import cached_property
 from importlib import import_module
 from itertools import islice
 from types import ModuleType
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.ingest.expansion import PARQUET_ROWS, ROWS, TEXT, require_short_crs
+from hgs_gateway.ingest.expansion import (
+    PARQUET_ROWS,
+    ROWS,
+    TEXT,
+    UNCOMPRESSED_TEXT,
+    Meter,
+    require_short_crs,
+)
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.packing import check_gzip
 from hgs_gateway.ingest.readers.partitions import partitions_of
@@ -70,9 +79,8 @@ def _limited_rows(reading: InputFile) -> Generator[Row, None, None]:
     """Count the rows of any format, and the long names that each of them carries."""
     with reading.naming_limits():
         reader = _reader(reading)
-        limit = PARQUET_ROWS if reader.__name__.endswith(".parquet") else ROWS
-        meter = None
-        with closing(reader.read(reading)) as rows:
+        counter = _RowCounter(reading, reader.__name__.rpartition(".")[2])
+        with closing(reader.read(replace(reading, advance=counter.advance))) as rows:
             for first in rows:
                 require_short_crs(first.crs)
                 yield first
@@ -82,10 +90,33 @@ def _limited_rows(reading: InputFile) -> Generator[Row, None, None]:
                     count += 1
                     yield row
                 if count > 1:  # A folder may have a great many files of one record.
-                    meter = meter or reading.meter("rows")
-                    names = sum(len(name) for name in first.cells if len(name) > _LONG_NAME)
-                    meter.add(limit, count)
-                    meter.add(TEXT, count * names)
+                    counter.add(first, count)
+
+
+class _RowCounter:
+    def __init__(self, reading: InputFile, reader_name: str) -> None:
+        self._reading, self._reader_name = reading, reader_name
+        self._bytes_read = 0
+
+    @cached_property
+    def _meter(self) -> Meter:
+        return self._reading.meter("rows")
+
+    def advance(self, count: int) -> None:
+        self._bytes_read += count
+        self._reading.advance(count)
+
+    def add(self, example: Row, count: int) -> None:
+        """Count some rows that are like the example."""
+        budget, meter = self._reading.budget, self._meter
+        is_parquet = self._reader_name == "parquet"
+        meter.add(PARQUET_ROWS if is_parquet else ROWS, count)
+        if budget.is_gzipped or self._reader_name == "kml":
+            # These are read from start to end, so the bytes read so far must earn the rows so far.
+            ROWS.require(meter.spent[ROWS], self._bytes_read)
+        is_compressed = is_parquet or budget.is_gzipped or budget.is_zip_checked
+        names = sum(len(name) for name in example.cells if len(name) > _LONG_NAME)
+        meter.add(TEXT if is_compressed else UNCOMPRESSED_TEXT, count * names)
 
 
 def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row, None, None]:

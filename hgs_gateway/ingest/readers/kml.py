@@ -11,12 +11,14 @@ import shapely
 from shapely.affinity import rotate
 
 from hgs_gateway.config.settings import Fields
+from hgs_gateway.ingest.expansion import TEXT, UNCOMPRESSED_TEXT, LimitError
 from hgs_gateway.ingest.readers.input_file import InputFile, Traits
 from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.readers.metadata.common import first, span, texts
 from hgs_gateway.ingest.readers.packing import check_zip
 from hgs_gateway.ingest.readers.xmlstream import ITSELF, elements
 from hgs_gateway.ingest.rows import Cells, Row
+from hgs_gateway.model.intricacy import MAX_VERTICES
 from hgs_gateway.model.text import as_number
 
 # A part that a file does not fill is looked for among its data, as in any table.
@@ -31,9 +33,11 @@ _LABELLED = re.compile(r"([^\W\d][^:\n]{0,40}): +(.+)")
 
 def read(reading: InputFile) -> Iterator[Row]:
     number, members = 0, _members(reading)
-    if members != [""]:
+    is_zipped = members != [""]
+    if is_zipped:
         check_zip(reading, members)
     meter = reading.meter("cells")
+    text_limit = TEXT if is_zipped or reading.budget.is_gzipped else UNCOMPRESSED_TEXT
     for member in members:
         file = replace(reading, member=member, traits=Traits()) if member else reading
         for element, ancestors in elements(file, _wanted, namespaces=False):
@@ -41,7 +45,7 @@ def read(reading: InputFile) -> Iterator[Row]:
                 ancestors[-1][:] = [*ancestors[-1][-len(_OF_A_CONTAINER) :], _reduced(element)]
             elif element.tag in _RECORDS:
                 cells, number = _cells(element, ancestors), number + 1
-                meter.add_text([*cells.values(), *_times_of(cells)])
+                meter.add_text([*cells.values(), *_times_of(cells)], text_limit)
                 if number == 1:
                     reading.on_table([*cells])
                 yield Row(cells, f"placemark {number}", "", None, FIELDS)
@@ -87,7 +91,7 @@ def _cells(feature: Element, ancestors: list[Element]) -> Cells:
     for data in feature.iterfind("ExtendedData//*[@name]"):
         if data.tag in ("Data", "SimpleData"):
             cells[data.attrib["name"]] = first(data, "value" if data.tag == "Data" else ".")
-    folders = [first(each, "name") for each in ancestors if each.tag == "Folder"]
+    folders = [each.findtext("name") for each in ancestors if each.tag == "Folder"]
     own = {
         "name": first(feature, "name"),
         "description": balloon.text,
@@ -136,7 +140,10 @@ def _shapes(holder: Element) -> Iterator[str]:
 
 
 def _points(text: str) -> wkt.Path:
-    return [point.split(",") for point in re.sub(" ?, ?", ",", text).split()]
+    text = text.replace(" ,", ",").replace(", ", ",")
+    if text.count(" ") >= MAX_VERTICES:
+        raise LimitError(f"a list of coordinates has over {MAX_VERTICES:,} vertices")
+    return [point.split(",") for point in text.split()]
 
 
 class _Balloon(HTMLParser):

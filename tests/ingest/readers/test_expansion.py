@@ -146,10 +146,13 @@ TEXT, LONG_NAME = "bytes of text in its rows", "is over 2,000 characters"
 
 # Each is as small as will pass its limit, so that it is quick to make.
 CASES = {
-    "bytes.kmz": (lambda: kmz("<!---->" + " " * (33 * MB) + PLACEMARK), "32,000,000 unpacked bytes"),
-    "members.kmz": (lambda: zipped({f"{n}.kml": kml(" " * MB + PLACEMARK) for n in range(33)}), "unpacked bytes"),
+    "bytes.kmz": (lambda: kmz("<!---->" + " " * (17 * MB) + PLACEMARK), "16,000,000 unpacked bytes"),
+    "members.kmz": (lambda: zipped({f"{n}.kml": kml(" " * MB + PLACEMARK) for n in range(17)}), "unpacked bytes"),
     "coordinates.kmz": (lambda: kmz(line_string(600_000)), "1,000,000 values"),
-    "coordinates.kml": (lambda: kml(line_string(3_100_000)), "a row has over 6,000,000 values"),
+    "coordinates.kml": (lambda: kml(line_string(2_000_001)), "over 2,000,000 vertices"),
+    "words.kml": (lambda: kml(f"<Placemark><name>{'a ' * 6_100_000}</name></Placemark>"), "over 6,000,000 values"),
+    "folder-name.kml": (lambda: kml(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 200}</Folder>"), TEXT),
+    "headers.json": (lambda: dumped([[f"{n}{'a' * 1900}" for n in range(50)], *[[1] * 50] * 900]), TEXT),
     "tags.kmz": (lambda: kmz(PLACEMARK + "<a/>" * 300_000), "200,000 lines, tags and objects"),
     "folder-name.kmz": (lambda: kmz(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 99}</Folder>"), TEXT),
     "folder-time.kmz": (lambda: kmz(f"<TimeSpan><begin>{'1' * MB}</begin></TimeSpan>{PLACEMARK * 99}"), TEXT),
@@ -158,7 +161,7 @@ CASES = {
     "namespace.xml": (lambda: f'<a xmlns="{"b" * 3000}"><c/></a>'.encode(), LONG_NAME),
     "columns.kml": (lambda: kml(f"{PLACEMARK}<Placemark><ExtendedData>{WIDE}</ExtendedData></Placemark>"), "5,000 columns"),
     "lines.csv.gz": (lambda: gzipped("id,lon,lat\nbad,1,2\n" + "\n" * 300_000), "lines, tags and objects"),
-    "rows.csv.gz": (lambda: gzipped("id,lon,lat\n" + "bad,1,2\n" * 110_000), "100,000 rows"),
+    "rows.csv.gz": (lambda: gzipped("id,lon,lat\n" + "bad,1,2\n" * 55_000), "50,000 rows"),
     "header.csv": (lambda: f"id,lon,lat,{'a' * 3000}\nbad,1,2,3\n".encode(), LONG_NAME),
     "values.json.gz": (lambda: gzipped(json.dumps({"lon": 1, "lat": 2, "a": [0] * 1_100_000})), "1,000,000 values"),
     "header.json": (lambda: dumped({"columns": ["lon", "lat", "a" * 3000], "data": [[1, 2, 3]] * 9}), LONG_NAME),
@@ -168,22 +171,22 @@ CASES = {
     "links.jsonld": (lambda: json_ld(3000, "a" * MB), TEXT),
     "shared.xlsx": (lambda: xlsx(xlsx_rows(99), text="a" * MB), TEXT),
     "second-sheet.xlsx": (lambda: xlsx(xlsx_rows(99), text="a" * MB, good_sheet_first=True), TEXT),
-    "late-in-second-sheet.xlsx": (lambda: xlsx(xlsx_rows(700), text="a" * 100_000, good_sheet_first=True), TEXT),
+    "late-in-second-sheet.xlsx": (lambda: xlsx(xlsx_rows(400), text="a" * 100_000, good_sheet_first=True), TEXT),
     "row.xlsx": (lambda: xlsx(xlsx_rows(1, '<c t="s"><v>0</v></c>' * 99), text="a" * MB), "a row is over 64 MB"),
     "far-off.xlsx": (lambda: xlsx(xlsx_rows(600, '<c r="GAA1"><v>1</v></c>')), "2,000,000 cells"),
     "merged.xlsx": (lambda: xlsx(after="<mergeCells>" + '<mergeCell ref="A1:B2"/>' * 110_000 + "</mergeCells>"), "merged ranges"),
     "attribute.xlsx": (lambda: xlsx(f'<row a="{"a" * 6 * MB}"/>'), "tag or comment is over 4 MB"),
     "entity.xlsx": (lambda: xlsx(prologue='<!DOCTYPE a [<!ENTITY b "c">]>'), "declares the entity"),
     "shared.xls": (lambda: xls("a" * 32_000, rows=19, columns=250), TEXT),
-    "rows.ods": (lambda: ods(rows=110_000), "100,000 rows"),
-    "sheets.ods": (lambda: ods("a" * MB, rows=20, sheets=4), TEXT),
+    "rows.ods": (lambda: ods(rows=55_000), "50,000 rows"),
+    "sheets.ods": (lambda: ods("a" * MB, rows=10, sheets=4), TEXT),
     "columns.ods": (lambda: ods("a" * MB, columns=99), "a row is over 64 MB"),
     "runs.parquet": (lambda: parquet(repeated("a", 200_000)), "100,000 rows"),
     "dictionary.parquet": (lambda: parquet(repeated("a" * MB, 99)), TEXT),
     "list.parquet": (lambda: parquet(in_one_list(pyarrow.repeat(0, 1_100_000))), "1,000,000 values"),
     "list-of-texts.parquet": (lambda: parquet(in_one_list(repeated("a" * MB, 99))), "a row is over 64 MB"),
     "prefixes.parquet": (
-        lambda: parquet(["a" * 100_000] * 700, use_dictionary=False, column_encoding={"notes": "DELTA_BYTE_ARRAY"}),
+        lambda: parquet(["a" * 100_000] * 400, use_dictionary=False, column_encoding={"notes": "DELTA_BYTE_ARRAY"}),
         TEXT,
     ),
     "shape.zip": (lambda: shapefile_of_one_shape(1, 2_100_000), "unpacked bytes"),
@@ -232,10 +235,10 @@ def test_blank_cells_far_off_and_vast_merged_ranges_cost_nothing(read):
 
 def test_ordinary_files_that_pack_very_well_are_read(read, tmp_path):
     """Only the ids differ, and the files pass the floors, so it is their sizes that admit them."""
-    count, notes = 9000, "The same abstract is in every record of this synthetic catalogue. " * 120
+    count, notes = 4500, "The same abstract is in every record of this synthetic catalogue. " * 120
     ids = [f"scene-{n}" for n in range(count)]
-    packed = gzipped("id,lon,lat,notes\n" + "".join(f"{id},1,2,{notes}\n" for id in ids[:4500]))
-    assert read(packed).ids == ids[:4500]
+    packed = gzipped("id,lon,lat,notes\n" + "".join(f"{id},1,2,{notes}\n" for id in ids))
+    assert read(packed).ids == ids
     points = [shapely.Point(n / 100, 2).wkb for n in range(count)]
     table = pyarrow.table({"id": ids, "notes": repeated(notes, count), "geometry": points})
     pyarrow.parquet.write_table(table, tmp_path / "c.parquet")

@@ -8,7 +8,7 @@ import re
 from functools import cached_property
 from typing import Any
 
-from hgs_gateway.ingest.expansion import TEXT, VALUES, Meter, require_small_row
+from hgs_gateway.ingest.expansion import UNCOMPRESSED_TEXT, VALUES, Meter, require_small_row
 from hgs_gateway.ingest.readers.metadata.common import best_address, with_translations
 from hgs_gateway.ingest.readers.metadata.coverage import periods_of, place_of
 from hgs_gateway.ingest.readers.metadata.paths import first, found, texts
@@ -53,7 +53,7 @@ class _Copies:
         size, values = self._sizes[name]
         self.row_size += size
         require_small_row(self.row_size)
-        self._meter.add(TEXT, size)
+        self._meter.add(UNCOMPRESSED_TEXT, size)
         self._meter.add(VALUES, values)
 
 
