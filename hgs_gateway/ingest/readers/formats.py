@@ -8,11 +8,23 @@ import re
 import zipfile
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
+from functools import cached_property
 from importlib import import_module
+from itertools import islice
 from types import ModuleType
 
 from hgs_gateway.errors import quoted
+from hgs_gateway.ingest.expansion import (
+    PARQUET_ROWS,
+    ROWS,
+    TEXT,
+    UNCOMPRESSED_TEXT,
+    Meter,
+    require_short_crs,
+)
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import check_gzip
 from hgs_gateway.ingest.readers.partitions import partitions_of
 from hgs_gateway.ingest.rows import Cells, Row
 
@@ -33,15 +45,18 @@ _ZIP_READERS = (
     (r"content\.xml", "opendocument"),
     (r"(?i).*\.kml", "kml"),
 )
+_COUNTED_TOGETHER = 1000
+_LONG_NAME = 100
 _ZIP = "PK\x03\x04"
 _FENCED = r"(?:```|//|/\*).*\s+[\[{]"
 
 
 def parts_of(reading: InputFile) -> list[str]:
     """The sheets or layers to read. If there is a choice, it is reported."""
-    if not hasattr(reader := _reader(reading), "parts"):
-        return [""]
-    parts: dict[str, bool] = reader.parts(reading)
+    with reading.naming_limits():
+        if not hasattr(reader := _reader(reading), "parts"):
+            return [""]
+        parts: dict[str, bool] = reader.parts(reading)
     if reading.records:
         if reading.records not in parts:
             raise reading.error(
@@ -56,8 +71,52 @@ def parts_of(reading: InputFile) -> list[str]:
 
 
 def read_file(reading: InputFile) -> Generator[Row, None, None]:
-    rows: Generator[Row, None, None] = _reader(reading).read(reading)
+    rows = _limited_rows(reading)
     return _with_cells(rows, cells) if (cells := partitions_of(reading)) else rows
+
+
+def _limited_rows(reading: InputFile) -> Generator[Row, None, None]:
+    """Count the rows of any format, and the long names that each of them carries."""
+    with reading.naming_limits():
+        reader = _reader(reading)
+        counter = _RowCounter(reading, reader.__name__.rpartition(".")[2])
+        with closing(reader.read(replace(reading, advance=counter.advance))) as rows:
+            for first in rows:
+                require_short_crs(first.crs)
+                yield first
+                # One row stands for the next few, which then pass at no cost.
+                count = 1
+                for row in islice(rows, _COUNTED_TOGETHER - 1):
+                    count += 1
+                    yield row
+                if count > 1:  # A folder may have a great many files of one record.
+                    counter.add(first, count)
+
+
+class _RowCounter:
+    def __init__(self, reading: InputFile, reader_name: str) -> None:
+        self._reading, self._reader_name = reading, reader_name
+        self._bytes_read = 0
+
+    @cached_property
+    def _meter(self) -> Meter:
+        return self._reading.meter("rows")
+
+    def advance(self, count: int) -> None:
+        self._bytes_read += count
+        self._reading.advance(count)
+
+    def add(self, example: Row, count: int) -> None:
+        """Count some rows that are like the example."""
+        budget, meter = self._reading.budget, self._meter
+        is_parquet = self._reader_name == "parquet"
+        meter.add(PARQUET_ROWS if is_parquet else ROWS, count)
+        if budget.is_gzipped or self._reader_name == "kml":
+            # These are read from start to end, so the bytes read so far must earn the rows so far.
+            ROWS.require(meter.spent[ROWS], self._bytes_read)
+        is_compressed = is_parquet or budget.is_gzipped or budget.is_zip_checked
+        names = sum(len(name) for name in example.cells if len(name) > _LONG_NAME)
+        meter.add(TEXT if is_compressed else UNCOMPRESSED_TEXT, count * names)
 
 
 def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row, None, None]:
@@ -70,6 +129,7 @@ def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row
 def _reader(reading: InputFile) -> ModuleType:
     if re.match(_FENCED, head := reading.head()):
         raise reading.error("there is a comment or a code fence before the JSON: remove it")
+    check_gzip(reading)
     name = next((name for start, name in _READERS if re.match(start, head)), "delimited")
     return import_module(f"{__package__}.{_zip_reader(reading) if head.startswith(_ZIP) else name}")
 
