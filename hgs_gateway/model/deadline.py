@@ -12,6 +12,7 @@ from hgs_gateway.errors import RequestError, UnavailableError
 
 WATCH_SECONDS = 0.05
 _HALF_CLOSED_SECONDS = 0.5
+_MAX_SECONDS_AFTER_OUTAGE = 5
 
 
 class TooSlowError(UnavailableError):
@@ -34,6 +35,14 @@ class Client:
     """Once a reply has begun, sending it shows whether the client is still there."""
     kept: dict[object, Any] | None = None
     """What sources hold for it until then, such as the version of an index that it has seen."""
+    outages: dict[str, str] = field(default_factory=dict)
+    """The servers that kept it waiting in vain, each with the reason. None is asked again."""
+    last_outage: float = -math.inf
+
+    def note_outage(self, server: str, reason: str) -> None:
+        """A silent server may have used up the deadlines, so each gets time for the others."""
+        if server not in self.outages:
+            self.outages[server], self.last_outage = reason, monotonic()
 
     def has_hung_up(self) -> bool:
         """One that only closes its own side looks the same, so a quick reply is sent anyway."""
@@ -80,15 +89,16 @@ class Deadline:
         self._end = monotonic() + self.seconds
 
     def remaining(self) -> float:
-        return self._end - monotonic()
+        after_outage = self.client.last_outage + min(self.seconds / 2, _MAX_SECONDS_AFTER_OUTAGE)
+        return max(self._end, after_outage) - monotonic()
 
     def is_over(self) -> bool:
         """For callbacks that cannot raise, and for other threads. `check` then says why."""
-        return monotonic() >= self._end or self.client.has_hung_up()
+        return self.remaining() <= 0 or self.client.has_hung_up()
 
     def check(self) -> None:
         now = monotonic()
-        if now >= self._end:
+        if now >= self._end and self.remaining() <= 0:
             raise TooSlowError(self.seconds)
         if now >= self._watched + WATCH_SECONDS:
             self.client.require_waiting()

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any
 
 from hgs_gateway.config.origin import Origin
@@ -12,7 +13,7 @@ from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapper import Mapper
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import HasId
-from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.text import as_text
@@ -34,6 +35,11 @@ class RemoteSource(Source):
         self._api: Api | None = None
         self._remote: Remote | None = None
         self._listed = time.time()
+
+    @cached_property
+    def _server(self) -> str:
+        """The API's address, which is the same for each of its collections."""
+        return label(self._origin).partition("/collections/")[0].rstrip("/")
 
     def layout(self) -> Layout:
         with self._guarded() as remote:
@@ -94,7 +100,7 @@ class RemoteSource(Source):
             )
 
     def ping(self) -> None:
-        deadline = Deadline(_PING_SECONDS)
+        deadline = Deadline(min(_PING_SECONDS, self._seconds))
         with self._guarded(deadline) as remote:
             remote.api.fetch(Call(remote.api.root), deadline)
 
@@ -109,13 +115,33 @@ class RemoteSource(Source):
             )
 
     @contextmanager
+    def _noting_silence(self, deadline: Deadline) -> Iterator[None]:
+        """A request waits in vain for an API only once, however many catalogues it is behind."""
+        if self._server in deadline.client.outages:
+            raise SiteError(Status.TIMED_OUT)
+        had_time = deadline.remaining() > 0
+        try:
+            yield
+        except SiteError as error:
+            # A brief deadline, such as that of a count, does not show that the API is silent.
+            was_patient = deadline.seconds >= min(_PING_SECONDS, self._seconds / 2)
+            if error.status is Status.TIMED_OUT and was_patient:
+                deadline.client.note_outage(self._server, str(Status.TIMED_OUT))
+            raise
+        except TooSlowError:  # All its connections may be waiting, for other requests.
+            if had_time and deadline.seconds >= self._seconds:
+                deadline.client.note_outage(self._server, str(Status.TIMED_OUT))
+            raise
+
+    @contextmanager
     def _guarded(self, deadline: Deadline | None = None) -> Iterator[Remote]:
         subject = f"The STAC API behind {self._origin.name}"
         try:
             deadline = deadline or Deadline(self._seconds)
-            self._api = self._api or reach(self._origin, deadline)
-            self._remote = self._remote or survey(self._origin, self._api, deadline)
-            yield self._remote
+            with self._noting_silence(deadline):
+                self._api = self._api or reach(self._origin, deadline)
+                self._remote = self._remote or survey(self._origin, self._api, deadline)
+                yield self._remote
         except OverBudgetError as error:
             raise UnavailableError(f"{subject} cannot answer this, as {error}.") from None
         except SiteError as error:

@@ -26,7 +26,7 @@ from hgs_gateway.model.slots import Slots
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.sources.base import Plan, Records, Source
 from hgs_gateway.sources.sorting import sort
-from hgs_gateway.sources.sql.database import Database, DatabaseDownError
+from hgs_gateway.sources.sql.database import Database, DatabaseDownError, DatabaseSilentError
 from hgs_gateway.sources.sql.definition import AlteredError
 from hgs_gateway.sources.sql.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.extent import ExtentCache
@@ -52,6 +52,7 @@ class SqlSource(Source):
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
         self._seconds = origin.config.settings.site.search_seconds
+        self._ping_seconds = min(_PING_SECONDS, max(1, self._seconds))
         self._known: Known | None = None
         self._columns: frozenset[str] | None = None
         self._learning = Slots(1)
@@ -62,7 +63,9 @@ class SqlSource(Source):
     def _database(self) -> Database:
         source, catalogues = self._origin.settings.source, self._origin.config.settings.catalogues
         is_shared = sum(other.source == source for other in catalogues.values()) > 1
-        return database_of(self._origin).for_searches(self._origin.name * is_shared)
+        return database_of(self._origin).for_searches(
+            self._origin.name if is_shared else "", self._seconds
+        )
 
     def layout(self) -> Layout:
         with self._guarded() as known:
@@ -200,7 +203,7 @@ class SqlSource(Source):
     def ping(self) -> None:
         def ask(known: Known) -> None:
             nothing = known.relation.select(sa.null()).where(sa.false())
-            known.relation.database.rows(nothing, Deadline(_PING_SECONDS))
+            known.relation.database.rows(nothing, Deadline(self._ping_seconds))
 
         self._asked(ask)
 
@@ -248,7 +251,7 @@ class SqlSource(Source):
 
     def _learn(self) -> Known:
         # Outside the lock, so that requests do not queue up behind a server that is not there.
-        self._database.rows(sa.select(sa.null()), Deadline(_PING_SECONDS))
+        self._database.rows(sa.select(sa.null()), Deadline(self._ping_seconds))
         waiter, asked = Deadline(self._seconds), time.monotonic()
         busy = DatabaseDownError(f"{self._database.label}: its table is still being looked at")
         # What is learnt serves later requests, so it goes on if this one is given up.
@@ -262,6 +265,8 @@ class SqlSource(Source):
                 return self._known or self._look()
             except HgsError as error:
                 self._failure = time.monotonic(), error
+                if isinstance(error, DatabaseSilentError):
+                    self._database.note_outage(waiter.client, error)
                 raise
 
     def _look(self) -> Known:

@@ -20,7 +20,6 @@ from hgs_gateway.sources.sql.columns import (
     constant,
 )
 
-CONNECT_SECONDS = 5
 SPACES = "".join(c for c in map(chr, range(0x3001)) if c.isspace())
 NUMBER_TEXT = "^-?[0-9]{1,99}([.][0-9]{1,99})?([eE][-+]?[0-9]{1,2})?$"
 # What is not read as words in SQL: strings, comments and quoted names. Double quotes are group 1.
@@ -50,6 +49,8 @@ class Dialect:
     has_partial_indexes = has_expression_indexes = False
     alone = ""
     """Keeps a statement from starting workers, which takes longer than searching an area does."""
+    locks_all_tables = False
+    """Whether a lock on one table keeps readers from all the others."""
     lacks_json = False
     """Whether JSON is stored as text."""
     lacks_times = False
@@ -70,6 +71,17 @@ class Dialect:
 
     def cancel(self, driver_connection: Any) -> None:
         """Stop a statement that another thread is waiting for."""
+
+    def socket_of(self, driver_connection: Any) -> int | None:
+        """Return the descriptor of a connection's socket, if it has one."""
+        return None
+
+    def is_abandoned(self, connection: sa.Connection, seconds: float) -> sa.Select[Any] | None:
+        """Return what asks, on another connection, if this one is gone or has long been idle.
+
+        The answer is false on any other server, to which a load balancer may lead.
+        """
+        return None
 
     def is_locked(self, error: BaseException) -> bool:
         return False

@@ -18,7 +18,6 @@ from hgs_gateway.model.plane import Box
 from hgs_gateway.model.time import DAY, SECOND, Period, day_number, to_datetime
 from hgs_gateway.sources.sql.columns import Column, Kind, Selected, Sql, Table, constant
 from hgs_gateway.sources.sql.dialects.base import (
-    CONNECT_SECONDS,
     NUMBER_TEXT,
     QUOTED,
     SPACES,
@@ -28,6 +27,7 @@ from hgs_gateway.sources.sql.dialects.base import (
     json_path,
     milliseconds,
 )
+from hgs_gateway.sources.sql.watchdog import CONNECT_SECONDS, current_watch
 
 # By the protocol's type codes. Text and bytes share theirs, and differ in their character set.
 _KINDS = {
@@ -44,7 +44,9 @@ _LOCKED = 1205
 _CONSTRAINTS = 1 | 2 | 4  # Among a field's flags: NOT NULL, primary key and unique.
 _THE_TABLE = "table_schema = COALESCE(:schema, DATABASE()) AND table_name = :name"
 _OVER_OTHER_TABLES = ("MRG_MYISAM", "FEDERATED", "CONNECT", "SPIDER")
-_GRACE_SECONDS = 5
+_SERVER = "CONCAT(@@hostname, ':', @@port)"
+_ABANDONED = f"""{_SERVER} = :server AND NOT EXISTS (SELECT 1 FROM information_schema.processlist
+    WHERE id = :id AND NOT (command = 'Sleep' AND time >= :seconds))"""
 _DATE_PARTS = ("year", "month", "day")
 _YEAR_9999 = day_number(9999) * DAY
 # What must stand before, or else after, words in double quotes for them to be meant as text.
@@ -73,7 +75,24 @@ class MariaDb(Dialect):
             "init_command": "SET SESSION TRANSACTION READ ONLY",
         }
         self._aside = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
-        return sa.create_engine(url, connect_args=options, **pool)
+        engine = sa.create_engine(url, connect_args=options, **pool)
+
+        @sa.event.listens_for(engine, "do_connect")
+        def connect(dialect: Any, _: Any, arguments: Any, given: dict[str, Any]) -> Any:
+            watch = current_watch()
+            timeouts = dict.fromkeys(("connect_timeout", "read_timeout"), watch.connect_seconds())
+            driver = dialect.connect(*arguments, **(given | timeouts))
+            watch.attach(self.socket_of(driver))
+            driver._read_timeout = None  # The watchdog takes over. PyMySQL has no other way.
+            return driver
+
+        @sa.event.listens_for(engine, "invalidate")
+        def drop_stream(driver: Any, *_: Any) -> None:
+            """Or PyMySQL's finalisers would read on from a closed socket, and print tracebacks."""
+            if driver and driver._result:
+                driver._result.unbuffered_active = False
+
+        return engine
 
     def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
         self._is_mariadb = bool(getattr(connection.dialect, "is_mariadb", False))
@@ -88,13 +107,17 @@ class MariaDb(Dialect):
             f"lock_wait_timeout = {min(own_wait, lock_seconds or own_wait)}, "
             "max_sort_length = GREATEST(@@max_sort_length, 8192)"
         )
-        # PyMySQL has no other way to change how long it waits for a server that has vanished.
-        driver: Any = connection.connection.driver_connection
-        driver._read_timeout = left / 1000 + _GRACE_SECONDS if left else None
 
     def cancel(self, driver_connection: Any) -> None:
         with self._aside.connect() as connection:
             connection.exec_driver_sql(f"KILL QUERY {driver_connection.thread_id():d}")
+
+    def socket_of(self, driver_connection: Any) -> int | None:
+        return int(driver_connection._sock.fileno())
+
+    def is_abandoned(self, connection: sa.Connection, seconds: float) -> sa.Select[Any] | None:
+        id, server = connection.exec_driver_sql(f"SELECT CONNECTION_ID(), {_SERVER}").one()
+        return sa.select(sa.text(_ABANDONED).bindparams(id=id, server=server, seconds=seconds))
 
     def is_locked(self, error: BaseException) -> bool:
         return error.args[:1] == (_LOCKED,)

@@ -1,5 +1,6 @@
 """Connect to PostgreSQL, limit each session, and tell its errors apart."""
 
+import math
 import os
 import re
 from typing import Any
@@ -9,15 +10,12 @@ import sqlalchemy as sa
 from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.errors import import_extra
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.sources.sql.dialects.base import (
-    CONNECT_SECONDS,
-    Dialect,
-    milliseconds,
-)
+from hgs_gateway.sources.sql.dialects.base import Dialect, milliseconds
+from hgs_gateway.sources.sql.watchdog import CONNECT_SECONDS, Watch, current_watch
 
 # A server that has vanished is noticed in about half a minute.
 _DEFAULTS = {
-    "application_name": "hgs-gateway", "connect_timeout": CONNECT_SECONDS, "keepalives_idle": 15,
+    "application_name": "hgs-gateway", "keepalives_idle": 15,
     "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 30_000,
 }  # fmt: skip
 # All of these last for one transaction, which suits connection poolers. PostGIS may live in a
@@ -30,6 +28,11 @@ _BEGIN = f"""SELECT {_LOWER.format("statement_timeout")}, {_LOWER.format("lock_t
 _FACTS = """SELECT current_setting('server_encoding'),
     EXISTS (SELECT FROM pg_collation WHERE NOT collisdeterministic),
     (SELECT extnamespace::regnamespace::text FROM pg_extension WHERE extname = 'postgis')"""
+
+_STARTED = "extract(epoch FROM pg_postmaster_start_time())::text"
+_ABANDONED = f"""{_STARTED} = :started AND NOT EXISTS (SELECT FROM pg_stat_activity WHERE pid = :pid
+    AND (state LIKE 'idle%' AND state_change < now() - :seconds * interval '1 second') IS NOT TRUE)
+"""
 
 
 class PostgresSessions(Dialect):
@@ -47,7 +50,10 @@ class PostgresSessions(Dialect):
             # libpq reads the URL itself, so that several hosts and all its options work.
             options = _DEFAULTS | psycopg.conninfo.conninfo_to_dict(url)
             options["client_encoding"] = encoding
+            watch = current_watch()
+            options["connect_timeout"] = _connect_timeout(options.get("connect_timeout"), watch)
             connection = psycopg.connect(**options, prepare_threshold=None)
+            watch.attach(connection.fileno())
             connection.read_only = True
             stored, self._loose_collations, self._postgis_schema = connection.execute(
                 _FACTS
@@ -79,6 +85,13 @@ class PostgresSessions(Dialect):
     def cancel(self, driver_connection: Any) -> None:
         driver_connection.cancel_safe(timeout=CONNECT_SECONDS)
 
+    def socket_of(self, driver_connection: Any) -> int | None:
+        return int(driver_connection.fileno())
+
+    def is_abandoned(self, connection: sa.Connection, seconds: float) -> sa.Select[Any] | None:
+        pid, started = connection.exec_driver_sql(f"SELECT pg_backend_pid(), {_STARTED}").one()
+        return sa.select(sa.text(_ABANDONED).bindparams(pid=pid, started=started, seconds=seconds))
+
     def is_locked(self, error: BaseException) -> bool:
         return getattr(error, "sqlstate", "") == "55P03"
 
@@ -93,3 +106,10 @@ class PostgresSessions(Dialect):
 
     def is_timeout(self, error: BaseException) -> bool:
         return getattr(error, "sqlstate", "") == "57014"
+
+
+def _connect_timeout(given: str | None, watch: Watch) -> int:
+    """Return whole seconds for each host. The URL's own setting holds as far as there is time."""
+    if given is None or float(given) <= 0:
+        return math.ceil(watch.connect_seconds())
+    return max(1, math.ceil(min(float(given), watch.seconds_left())))

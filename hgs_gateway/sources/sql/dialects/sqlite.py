@@ -24,6 +24,7 @@ from hgs_gateway.sources.sql.columns import (
 )
 from hgs_gateway.sources.sql.dialects import sqlite_layers
 from hgs_gateway.sources.sql.dialects.base import QUOTED, SPACES, Dialect, Nested, System, json_path
+from hgs_gateway.sources.sql.watchdog import current_watch
 
 _DEFINITION = sa.text(
     """SELECT sql FROM sqlite_master WHERE tbl_name = :name OR sql LIKE 'CREATE VIRTUAL%' OR NOT
@@ -33,7 +34,9 @@ _STEPS_BETWEEN_CHECKS = 20_000
 
 
 class Sqlite(Dialect):
-    has_partial_indexes = has_expression_indexes = lacks_json = lacks_times = True
+    has_partial_indexes = has_expression_indexes = lacks_json = lacks_times = locks_all_tables = (
+        True
+    )
     _by_code_point = "BINARY"
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
@@ -47,7 +50,10 @@ class Sqlite(Dialect):
             except OSError as error:
                 raise sqlite3.OperationalError(error.strerror) from None
             connection = sqlite3.connect(
-                f"{path.as_uri()}?mode=ro", uri=True, check_same_thread=False
+                f"{path.as_uri()}?mode=ro",
+                uri=True,
+                check_same_thread=False,
+                timeout=current_watch().connect_seconds(),  # No deadline ends a wait for a lock.
             )
             connection.execute("PRAGMA query_only = ON")
             connection.text_factory = _decode
