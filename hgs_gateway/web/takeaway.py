@@ -9,6 +9,8 @@ from hgs_gateway.protocols.common.areas import read_shape
 from hgs_gateway.protocols.common.criteria import BOUNDS, DATES
 from hgs_gateway.protocols.common.search_request import SearchRequest
 
+_WITH_PYSTAC = "Python, after pip install pystac-client"
+
 
 def takeaway(asked: SearchRequest) -> dict[str, str]:
     whole = {"cursor": "", "page": "", "limit": ""}
@@ -20,7 +22,7 @@ def takeaway(asked: SearchRequest) -> dict[str, str]:
         "csv": asked.address(**whole, format="csv", fields=fields),
         "geojson": asked.address(**whole, format="geojson", fields=fields),
         "urls": asked.address(**whole, sites="", format="urls"),
-        "language": "pystac-client" if stac else "Python (STAC cannot ask this)",
+        "language": _WITH_PYSTAC if stac else "Python (STAC cannot ask this)",
         "python": stac
         or "import json\nfrom urllib.request import urlopen\n\n"
         f'items = json.load(urlopen({own!r}))["features"]',
