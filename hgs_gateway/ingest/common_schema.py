@@ -99,4 +99,6 @@ def mixed_survey(kinds: Sequence[tuple[Layout, Survey]]) -> Survey:
     sample = [r for layout, s in kinds for r in translated(layout, s.sample[:_SAMPLE], Report())]
     known = COMMON if any(each.located for each in layouts) else replace(COMMON, footprint="")
     known = known if any(each.dated for each in layouts) else replace(known, time=())
-    return Survey(names, sample, few, known=known, hidden=hidden, always=set(COMMON_NAMES))
+    mixed = Survey(names, sample, few, known=known, hidden=hidden, always=set(COMMON_NAMES))
+    mixed.declares_types = any(survey.declares_types for survey in surveys)
+    return mixed

@@ -133,7 +133,8 @@ class FileFeed:
             own, survey = layouts[kind], surveys[kind]
             if kind in new:
                 is_richer = own.located > layout.located or own.dated > layout.dated
-                if is_richer or not earlier.is_mixed:
+                brings_types = own.typing != "none" and layout.typing == "none"
+                if is_richer or brings_types or not earlier.is_mixed:
                     return None
             elif contradicts(own, survey, settings):
                 return None

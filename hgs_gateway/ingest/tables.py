@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.errors import SourceError
+from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.detect.survey import Survey, TooWideError, survey_rows
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.ledger import Portion
 from hgs_gateway.ingest.mapper import digest
 from hgs_gateway.ingest.progress import Advance
-from hgs_gateway.ingest.readers.formats import parts_of, read_file
+from hgs_gateway.ingest.readers.formats import declares_types, parts_of, read_file
 from hgs_gateway.ingest.readers.input_file import InputFile, NotATableError
 from hgs_gateway.ingest.readers.members import Members, shown
 from hgs_gateway.ingest.report import Finding, Report
@@ -131,7 +132,11 @@ class Surveyor:
                 self._give_up(table.portion, table.file.error(str(error)))
             return None
         tables[:] = [table for table in tables if id(table) not in broken]
-        return survey if tables else None
+        if not tables:
+            return None
+        holds_items = any(row.schema is stac.FIELDS for row in survey.sample)
+        survey.declares_types = holds_items or declares_types(tables[0].file)
+        return survey
 
     def _give_up(self, portion: Portion, error: SourceError) -> None:
         if self._members.is_single:

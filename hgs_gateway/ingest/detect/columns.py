@@ -43,7 +43,7 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     layout = replace(layout, has_own_datetimes=any(map(has_own_datetime, survey.sample)))
     if settings.text is None:
         layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
-    is_typed = has_types(row.cells for row in survey.sample)
+    is_typed = survey.declares_types and has_types(row.cells for row in survey.sample)
     kept = {*layout.other_columns(), *(getattr(layout.fields, role) for role in TEXT_ROLES)}
     cells = ({n: v for n, v in row.cells.items() if n in kept} for row in survey.sample)
     types = types_of(cells, is_typed=is_typed)

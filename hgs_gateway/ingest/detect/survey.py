@@ -115,6 +115,8 @@ class Survey:
     """Columns that are published only if the settings name them."""
     lacks_a_type_for_days: bool = False
     """Workbooks and data frames write a column of days as midnights."""
+    declares_types: bool = True
+    """Whether a text is meant as text. JSON exports and workbooks often quote their numbers."""
     always: set[str] = field(default_factory=set)
     """Columns that are published whatever the settings say, being made from those that are."""
     x_first: set[str] = field(default_factory=set)

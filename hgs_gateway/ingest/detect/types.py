@@ -9,7 +9,7 @@ from typing import cast
 from hgs_gateway.ingest.layout import LIST_OF
 from hgs_gateway.ingest.rows import MAX_COLUMNS, is_blank
 from hgs_gateway.model.fields import READERS, FieldType
-from hgs_gateway.model.record import leaves
+from hgs_gateway.model.record import Record, leaves
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Period
 
@@ -70,6 +70,13 @@ class TypeGuess:
 def has_types(rows: Iterable[Mapping[str, object]]) -> bool:
     """A source has them if any cell shows one. In CSV and XML all are texts."""
     return any(isinstance(cell, int | float | dict) for cells in rows for cell in cells.values())
+
+
+def records_have_types(records: Sequence[Record], *, is_database: bool) -> bool:
+    """Return whether texts are meant as texts in an index of format 1, which does not say."""
+    if any(record.document for record in records):
+        return True
+    return is_database and has_types(record.fields for record in records)
 
 
 def common_type(names: Sequence[str]) -> str:

@@ -60,6 +60,11 @@ def read_file(reading: InputFile) -> Generator[Row, None, None]:
     return _with_cells(rows, cells) if (cells := partitions_of(reading)) else rows
 
 
+def declares_types(reading: InputFile) -> bool:
+    """Return whether a file's format gives each column a type."""
+    return _reader(reading).__name__.endswith((".parquet", ".gis"))
+
+
 def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row, None, None]:
     with closing(rows):
         for row in rows:

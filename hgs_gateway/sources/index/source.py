@@ -65,11 +65,12 @@ class IndexSource(Source):
         with self._open() as version:
             if version.meta.format > 1:
                 return version.meta.layout.types
-            from hgs_gateway.ingest.detect.types import has_types, types_of
+            from hgs_gateway.ingest.detect.types import records_have_types, types_of
 
             ranks = [rank for (rank,) in version.head.db.rows("SELECT rank FROM sample")]
-            rows = [record.fields for record in version.segments[0].records(ranks)]
-            return types_of(rows, is_typed=has_types(rows))
+            sample = list(version.segments[0].records(ranks))
+            is_typed = records_have_types(sample, is_database=self._origin.is_database)
+            return types_of((record.fields for record in sample), is_typed=is_typed)
 
     def plan(self, query: Query) -> Plan:
         with self._open() as version:

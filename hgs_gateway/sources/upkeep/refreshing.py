@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, SourceError
-from hgs_gateway.ingest.detect.types import has_types
+from hgs_gateway.ingest.detect.types import records_have_types
 from hgs_gateway.ingest.readers.members import Members, members_of
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.sources.index.draft import Draft, stored
@@ -236,7 +236,8 @@ def _run(job: Job, *, is_asked: bool) -> Members | None:
 def _convert(job: Job, old: Version, remark: str) -> None:
     """An index of format 1 in today's format, from its own records."""
     (segment,), meta = old.segments, old.meta
-    is_typed = has_types(r.document or r.fields for r in islice(segment.records(), 1000))
+    sample = list(islice(segment.records(), 1000))
+    is_typed = records_have_types(sample, is_database=job.origin.is_database)
     draft = Draft(
         job.origin.index_path, old, replace(meta.layout, typing="values" if is_typed else "none")
     )
