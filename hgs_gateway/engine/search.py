@@ -3,6 +3,7 @@
 import heapq
 import logging
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
@@ -57,9 +58,7 @@ class Search:
 
     def hits(self, limit: int | None = None, after: Cursor | None = None) -> Iterator[Hit]:
         """When this returns, `missing` is complete."""
-        order = next(iter(self.queries.values()), Query())
-        if after and self.queries and len(after.values) != len(order.order):
-            raise RequestError("The cursor or token is from a search in another order.")
+        passed = self._cursor_key(after) if after else ()
         streams: list[Iterator[Hit]] = []
         for batch in self._batches():
             query = self.queries[batch[0]]
@@ -75,7 +74,6 @@ class Search:
             raise next(iter(self.missing.values()))
         hits = streams[0] if len(streams) == 1 else heapq.merge(*streams, key=self._sort_key)
         if after:
-            passed = (*order.sort_key(after.position, after.values), after.catalogue)
             hits = dropwhile(lambda hit: self._sort_key(hit) <= passed, hits)
         return islice(hits, limit)
 
@@ -87,6 +85,23 @@ class Search:
         with self.turn():
             hits = list(self.hits(size + 1, after))
         return hits[:size], self.cursor(hits[size - 1]) if hits[size:] else None
+
+    def page_before(self, size: int, end: Cursor) -> tuple[list[Hit], int]:
+        """Return the page that ends just before a cursor, and how many records precede that page.
+
+        Sources read only forwards, so this costs as much as an offset does.
+        """
+        stop = self._cursor_key(end)
+        hits: deque[Hit] = deque(maxlen=size)
+        passed = 0
+        with self.turn():
+            for hit in self.hits():
+                if self._sort_key(hit) >= stop:
+                    break
+                self.deadline.check()
+                hits.append(hit)
+                passed += 1
+        return list(hits), passed - len(hits)
 
     def window(self, start: int, size: int, seconds: float = math.inf) -> tuple[list[Hit], int]:
         """A page by its offset, and the total as far as `count` gets in so long."""
@@ -203,6 +218,13 @@ class Search:
         else:
             found = source.search_batch([c.source for c in batch], query, self.deadline)
             yield from ((batch[number], record) for number, record in keep(closing(found)))
+
+    def _cursor_key(self, cursor: Cursor) -> tuple[object, ...]:
+        """Return the `_sort_key` of the record that a cursor was made from."""
+        query = next(iter(self.queries.values()), Query())
+        if self.queries and len(cursor.values) != len(query.order):
+            raise RequestError("The cursor or token is from a search in another order.")
+        return *query.sort_key(cursor.position, cursor.values), cursor.catalogue
 
     def _sort_key(self, hit: Hit) -> tuple[object, ...]:
         return *self.queries[hit[0]].key_of(hit[1]), hit[0].key

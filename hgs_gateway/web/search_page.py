@@ -19,6 +19,7 @@ from hgs_gateway.protocols.hgs.writers import ExportWriter
 from hgs_gateway.web.cards import Card, facts, previews
 from hgs_gateway.web.chips import chips
 from hgs_gateway.web.discovery import described
+from hgs_gateway.web.downloads import MAX_MERGED, DownloadLimits, download_limits
 from hgs_gateway.web.map_data import map_data
 from hgs_gateway.web.notices import complaint, notice
 from hgs_gateway.web.overview import overview
@@ -40,6 +41,8 @@ class Found:
     next: str = ""
     total: int | None = None
     outcomes: list[Outcome] = field(default_factory=list)
+    has_more: bool = False
+    """Whether records follow these, even if no link can lead to them."""
 
 
 def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
@@ -48,12 +51,14 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
         return _export_of_all(site, request, key)
     visit = Visit(site, request, key)
     found, remarks, links, status, error, whole = Found(), [], {}, 200, "", None
+    limits = DownloadLimits()
     try:
         with Search(site, may_be_partial=True) as search:
             asked = visit.asked(search)
             is_wide = asked.criteria.everywhere
             found = _everywhere(visit, asked, PAGE) if is_wide else _here(visit, asked)
             remarks, links = [*map(notice, asked.remarks())], takeaway(asked)
+            limits = download_limits(asked)
         status = 200 if found.items or request.path in ("", "/") else 404
         whole = overview(visit) if "overview" in visit.given else None
     except RequestError as failure:  # The form comes back as it was filled in.
@@ -64,7 +69,7 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
         overview=whole, chips=list(chips(visit)), orders=_orders(visit), local=local,
         choices=_choices(site, key), has_other_sites=bool(site.other_sites),
         hidden=[name for name in visit.given if name in _UNSHOWN or name.isdecimal()],
-        description=_description(site, key),
+        description=_description(site, key), limits=limits,
         linked_data=described(site, request.addresses, key),
         map=map_data(request, (item.listed.record.footprint for item in found.items)),
     )  # fmt: skip
@@ -79,12 +84,11 @@ def _export_of_all(site: Site, request: Request, key: str | None) -> Reply:
         if asked.criteria.format == "urls":
             raise RequestError("format=urls lists only this site's assets. Leave out sites.")
         writer = ExportWriter(asked, asked.criteria.format or "")
-        found = _everywhere(visit, asked, MAX_PAGE)
+        found = _everywhere(visit, asked, MAX_MERGED)
     export = writer.export
     trouble = [str(outcome) for outcome in found.outcomes if outcome.failed]
-    trouble += [f"Only the first {len(found.items)} records are here."] * (
-        len(found.items) == MAX_PAGE
-    )
+    if found.has_more and len(found.items) != asked.criteria.limit:
+        trouble.append(f"Only the first {len(found.items)} records are here.")
     text = (
         export.head()
         + export.entries(item.listed for item in found.items)
@@ -97,29 +101,36 @@ def _size(asked: SearchRequest, usual: int) -> int:
     return min(asked.criteria.limit or usual, asked.site.settings.capped(MAX_PAGE))
 
 
-def _own_items(
-    visit: Visit, asked: SearchRequest, count: int, skip: int = 0
-) -> tuple[list[Card], list[Hit]]:
+def _own_hits(asked: SearchRequest, count: int, skip: int = 0) -> list[Hit]:
     with asked.search.turn():
-        hits = list(islice(asked.hits(skip + count), skip, None))
+        return list(islice(asked.hits(skip + count), skip, None))
+
+
+def _cards(visit: Visit, asked: SearchRequest, hits: list[Hit]) -> list[Card]:
     addresses = asked.request.addresses
     return [
         Card(asked.listed(hit), page_of(hit[1], hit[0].key, addresses), preview, told)
         for hit, preview, told in zip(hits, previews(visit, hits), facts(visit, hits), strict=True)
-    ], hits
+    ]
 
 
 def _here(visit: Visit, asked: SearchRequest) -> Found:
-    """A cursor leads only forwards, so the page before is found by its offset."""
-    size, start, cursor = _size(asked, PAGE), visit.start, asked.criteria.cursor
-    items, hits = _own_items(visit, asked, size + 1, 0 if cursor else start)
-    found = Found(items[:size], start)
+    """Both links hold a cursor, so updates between pages lose and repeat nothing."""
+    search, size, cursor = asked.search, _size(asked, PAGE), asked.criteria.cursor
+    start, hits, has_more = visit.start, list[Hit](), True
+    if end := visit.end():
+        hits, start = search.page_before(size, end)
+    if not hits:
+        hits = _own_hits(asked, size + 1, 0 if cursor else start)
+        hits, has_more = hits[:size], len(hits) > size
+    found = Found(_cards(visit, asked, hits), start, has_more=has_more)
     if start or cursor:
-        found.previous = visit.address({"start": [str(start - size)] * (start > size)})
-    if hits[size:]:
-        after = write_cursor(asked.search.cursor(hits[size - 1]))
-        found.next = visit.address({"cursor": [after], "start": [str(start + size)]})
-    found.total = asked.search.known_count() if found.previous or found.next else len(hits)
+        first = search.cursor(hits[0]) if hits else cursor
+        found.previous = visit.address({"back": [write_cursor(first)]} if first else {})
+    if has_more:
+        after = write_cursor(search.cursor(hits[-1]))
+        found.next = visit.address({"cursor": [after], "start": [str(start + len(hits))]})
+    found.total = search.known_count() if found.previous or found.next else len(hits)
     return found
 
 
@@ -129,12 +140,12 @@ def _everywhere(visit: Visit, asked: SearchRequest, usual_size: int) -> Found:
     from hgs_gateway.web.other_sites import search_elsewhere
 
     size, number = _size(asked, usual_size), asked.criteria.page
-    if (end := size * number) > MAX_PAGE:
-        raise RequestError(f"A search of other sites goes up to {MAX_PAGE} records. Narrow it.")
+    if (end := size * number) > MAX_MERGED:
+        raise RequestError(f"A search of other sites goes up to {MAX_MERGED} records. Narrow it.")
     own: list[Card] = []
     asked.shown = [*asked.shown, *(name for name, _ in asked.criteria.sort)]  # To merge by.
     with suppress(UnavailableError):  # Its remarks will say so.
-        own, _ = _own_items(visit, asked, end + 1)
+        own = _cards(visit, asked, _own_hits(asked, end + 1))
     theirs, outcomes = search_elsewhere(asked, end + 1)
     if asked.catalogues:
         status = Status.ERROR if asked.search.missing else Status.OK
@@ -146,12 +157,12 @@ def _everywhere(visit: Visit, asked: SearchRequest, usual_size: int) -> Found:
         links.get(uri, Card(listed, uri * is_web_address(uri)))._replace(listed=listed)
         for listed, uri in zip(merged, uris, strict=True)
     ]
-    has_more = len(items) > end and end + size <= MAX_PAGE
-    previous, following = (visit.address({"page": [str(number + step)]}) for step in (-1, 1))
-    return Found(
-        items[end - size : end], end - size, previous * (number > 1), following * has_more,
-        outcomes=outcomes,
-    )  # fmt: skip
+    found = Found(items[end - size : end], end - size, outcomes=outcomes, has_more=len(items) > end)
+    if number > 1:
+        found.previous = visit.address({"page": [str(number - 1)]})
+    if found.has_more and end + size <= MAX_MERGED:
+        found.next = visit.address({"page": [str(number + 1)]})
+    return found
 
 
 def _orders(visit: Visit) -> dict[str, str]:

@@ -3,16 +3,18 @@
 from dataclasses import replace
 from urllib.parse import urlencode
 
+from hgs_gateway.engine.cursor import Cursor, read_cursor
 from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Site
+from hgs_gateway.errors import RequestError
 from hgs_gateway.http.messages import Request
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.web.controls import Controls, is_choice
 
 _MAX_MENU_CATALOGUES = 10
 _MAX_START = 100_000
-_OWN = ("start", "overview")
-PLACE_IN_LIST = ("cursor", "page", "start")
+_OWN = ("start", "back", "overview")
+PLACE_IN_LIST = ("cursor", "page", "start", "back")
 
 
 class Visit:
@@ -32,6 +34,15 @@ class Visit:
 
     def value(self, name: str) -> str:
         return self.given.get(name, [""])[0]
+
+    def end(self) -> Cursor | None:
+        """Return the cursor of a "Previous" link, just before which this page ends."""
+        if not self.value("back"):
+            return None
+        try:
+            return read_cursor(self.value("back"))
+        except ValueError:
+            raise RequestError("This link to an earlier page is damaged. Search again.") from None
 
     def asked(self, search: Search, without: str = "") -> SearchRequest:
         """As an HGS search, in which the menus and sliders are a filter."""

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 import orjson
 
-from hgs_gateway.engine.cursor import Cursor, read_cursor
+from hgs_gateway.engine.cursor import Cursor, read_cursor, write_cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Request
@@ -55,6 +55,7 @@ EXAMPLES = {
     "limit": "100",
     "offset": "100",
     "token": "the one in the last page's next link",
+    "prevToken": "the one in a page's prev link",
 }
 LISTS = (
     "bbox",
@@ -67,6 +68,7 @@ LISTS = (
     "externalIds",
     "type",
 )
+_PAGING = ("offset", "token", "prevToken")
 # A "+" often arrives from a URL as a space.
 _RFC_3339 = re.compile(
     r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+ ]\d\d:\d\d))?", re.I | re.A
@@ -97,6 +99,13 @@ class Criteria:
     external_ids: list[str] = field(default_factory=list)
     types: list[str] = field(default_factory=list)
     words: tuple[str, ...] = ()
+    previous_token: Cursor | None = None
+    """The page ends just before this."""
+
+    def at_token(self, name: str, cursor: Cursor) -> Json:
+        """Return the parameters of another page of the same search."""
+        kept = {key: value for key, value in self.given.items() if key not in _PAGING}
+        return kept | {name: write_cursor(cursor)}
 
 
 def bad(name: str, why: object) -> RequestError:
@@ -115,6 +124,9 @@ def read_criteria(
         raise RequestError(f"There is no parameter {quoted(name)} here{hint}.")
     if "bbox" in values and "intersects" in values:
         raise RequestError("Give bbox or intersects, not both.")
+    paging = [name for name in _PAGING if name in values]
+    if len(paging) > 1:
+        raise RequestError(f"Give only one of {' and '.join(paging)}.")
 
     def read(name: str, reader: Callable[[Any], Any], otherwise: Any) -> Any:
         try:
@@ -147,6 +159,7 @@ def read_criteria(
         read("externalIds", _names, []),
         read("type", _names, []),
         read("words", lambda value: read_words(str(value)), ()),
+        read("prevToken", lambda value: read_cursor(str(value)), None),
     )
 
 

@@ -47,6 +47,7 @@ _PARAMETERS: dict[str, tuple[str, Json]] = {
     "type": ("Records' types.", _TEXTS),
     "offset": ("How many to skip.", {"type": "integer", "minimum": 0, "maximum": MAX_OFFSET}),
     "token": ("From the last page's next link.", _TEXT),
+    "prevToken": ("From a page's prev link.", _TEXT),
 }
 _POSTED = {"sortby": {"type": "array", "items": _SORT}, "fields": _OBJECT, "filter": _OBJECT}
 

@@ -1,8 +1,9 @@
 """Search a catalogue, or give one of its records."""
 
+from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
-from hgs_gateway.engine.search import Search
+from hgs_gateway.engine.search import Hit, Search
 from hgs_gateway.engine.site import Catalogue, Site, look_for_fields
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.formats.jsontext import Json
@@ -25,7 +26,10 @@ from hgs_gateway.protocols.common.ogc_criteria import (
 )
 from hgs_gateway.protocols.common.questions import require_known, shown_value
 
-PARAMETERS = ("bbox", "datetime", "q", "ids", "externalIds", "type", "sortby", "limit", "offset")
+PARAMETERS = (
+    "bbox", "datetime", "q", "ids", "externalIds", "type", "sortby", "limit", "offset", "token",
+    "prevToken",
+)  # fmt: skip
 _USUAL_TYPE = "dataset"
 _TYPE = Field(Core.TYPE, default=(_USUAL_TYPE,))
 
@@ -38,25 +42,47 @@ def sortable(catalogue: Catalogue) -> dict[str, Field]:
     return catalogue.fields() | {"title": Field(Derived.NAME), "type": _TYPE}
 
 
+class _Page(NamedTuple):
+    hits: list[Hit]
+    matched: int
+    has_previous: bool
+    has_next: bool
+
+
 def search(site: Site, request: Request, key: str) -> Reply:
+    """Links to other pages hold cursors, so updates between pages lose and repeat nothing."""
     catalogue, own = site.catalogue(key), f"{address(request, key)}/items"
+
+    def to_page(rel: str, parameters: Json) -> Json:
+        return link(rel, f"{own}?{urlencode(parameters, safe=',:/')}".rstrip("?"), GEOJSON)
+
     with Search(site) as search:
         criteria = read_criteria(request, search.deadline, PARAMETERS)
         search.ask([catalogue], lambda _: _query(catalogue, criteria))
-        start, size = criteria.offset, site.settings.capped(criteria.limit)
-        hits, matched = search.window(start, size)
-
-    def to_page(rel: str, offset: int) -> Json:
-        given = criteria.given | {"offset": offset}
-        return link(rel, f"{own}?{urlencode(given, safe=',:/')}", GEOJSON)
-
-    links = [to_page("self", start), link("collection", address(request, key))]
-    links += [to_page("prev", max(0, start - size))] * (start > 0)
-    links += [to_page("next", start + size)] * (start + size < matched)
+        page = _page(search, criteria, site.settings.capped(criteria.limit))
+        hits = page.hits
+        links = [to_page("self", criteria.given), link("collection", address(request, key))]
+        if hits and page.has_previous:
+            links.append(to_page("prev", criteria.at_token("prevToken", search.cursor(hits[0]))))
+        if hits and page.has_next:
+            links.append(to_page("next", criteria.at_token("token", search.cursor(hits[-1]))))
     return json_reply({
-        "type": "FeatureCollection", "numberMatched": matched, "numberReturned": len(hits),
+        "type": "FeatureCollection", "numberMatched": page.matched, "numberReturned": len(hits),
         "features": [_feature(catalogue, record, request) for _, record in hits], "links": links,
     }, GEOJSON, len(hits))  # fmt: skip
+
+
+def _page(search: Search, criteria: Criteria, size: int) -> _Page:
+    if criteria.token:
+        hits, following = search.page(size, criteria.token)
+        return _Page(hits, search.count().matched, True, following is not None)
+    if criteria.previous_token:
+        hits, start = search.page_before(size, criteria.previous_token)
+        matched = search.count().matched
+    else:
+        start = criteria.offset
+        hits, matched = search.window(start, size)
+    return _Page(hits, matched, start > 0, start + len(hits) < matched)
 
 
 def record(site: Site, request: Request, key: str, segment: str) -> Reply:

@@ -29,7 +29,13 @@ from hgs_gateway.protocols.common.json_replies import (
 )
 from hgs_gateway.protocols.common.ogc_criteria import MAX_LIMIT, read_criteria
 from hgs_gateway.protocols.stac import VERSION, profile
-from hgs_gateway.protocols.stac.collections import Share, listed, shares_of_one
+from hgs_gateway.protocols.stac.collections import (
+    Share,
+    cursor_at,
+    listed,
+    listed_after,
+    shares_of_one,
+)
 from hgs_gateway.protocols.stac.items import links_of
 from hgs_gateway.protocols.stac.properties import extensions_for, fields_of
 
@@ -56,7 +62,7 @@ CONFORMANCE = [
     f"{_OGC}/ogcapi-common-2/1.0/conf/simple-query",
     *(f"{_OGC}/cql2/1.0/conf/{name}" for name in _CQL2),
 ]
-PARAMETERS = ("bbox", "datetime", "q", "limit", "offset")
+PARAMETERS = ("bbox", "datetime", "q", "limit", "offset", "token")
 _SEARCHED = (Core.ID, Core.TITLE, Core.DESCRIPTION, Core.KEYWORDS)
 
 
@@ -103,17 +109,17 @@ def collections(site: Site, request: Request) -> Reply:
         found = {
             id: some for id, some in found.items() if query.matches(_as_record(site, id, some))
         }
-    own, end = f"{request.addresses.stac()}/collections", criteria.offset + criteria.limit
+    own = f"{request.addresses.stac()}/collections"
     links = [
         link("self", f"{own}?{urlencode(criteria.given)}".rstrip("?")),
         link("root", request.addresses.stac()),
     ]
-    if end < len(found):
-        links.append(link("next", f"{own}?{urlencode(criteria.given | {'offset': end})}"))
-    page = [
-        _collection(site, *pair, request.addresses)
-        for pair in [*found.items()][criteria.offset : end]
-    ]
+    remaining = listed_after(site, found, criteria.token)[criteria.offset :]
+    ids = remaining[: criteria.limit]
+    if len(remaining) > len(ids):
+        following = criteria.at_token("token", cursor_at(ids[-1], found))
+        links.append(link("next", f"{own}?{urlencode(following)}"))
+    page = [_collection(site, id, found[id], request.addresses) for id in ids]
     return json_reply(
         {
             "collections": page,

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from hgs_gateway.engine import planner
+from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.http.failures import for_visitor
@@ -11,6 +12,7 @@ from hgs_gateway.model.conditions import TRUE, And, Condition, FieldTest, In, No
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import NOTHING, Field
 from hgs_gateway.model.query import Query
+from hgs_gateway.model.record import Position
 from hgs_gateway.model.summary import Breakdown
 
 OWN = Field("collection")
@@ -85,6 +87,26 @@ def listed(site: Site) -> dict[str, list[Share]]:
         for id in own:
             found.setdefault(id, []).append(Share(catalogue, frozenset([id])))
     return found
+
+
+def cursor_at(id: str, found: dict[str, list[Share]]) -> Cursor:
+    """Return a collection's place in the list, which goes by catalogue and then by id."""
+    return Cursor(Position(None, id), found[id][0].catalogue.key)
+
+
+def listed_after(site: Site, found: dict[str, list[Share]], token: Cursor | None) -> list[str]:
+    """Return the ids that follow a token's collection, even if that collection has since gone."""
+    if token is None:
+        return list(found)
+    if token.catalogue not in site.catalogues:
+        raise RequestError("The token is from a catalogue that is not here. Start the list again.")
+    numbers = {key: number for number, key in enumerate(site.catalogues)}
+
+    def place(cursor: Cursor) -> tuple[int, bool, str]:
+        id = cursor.position.id
+        return numbers[cursor.catalogue], id != cursor.catalogue, id  # Its own name comes first.
+
+    return [id for id in found if place(cursor_at(id, found)) > place(token)]
 
 
 def shares(site: Site, names: list[str]) -> list[Share]:
