@@ -47,6 +47,9 @@ class _Tree:
         try:
             if entry.problem:
                 raise SiteError(Status.ERROR, entry.problem)
+            self._session.require_source(entry.url)
+            if not entry.directories and (warning := self._session.warning(entry.url)):
+                inside.append(f"{indent}  ({warning})")
             if entry.explains:
                 for item in objects_in(self._session.document(entry.explains)[1]):
                     inside.append(f"{indent}{'  ' * len(item.path)}- {item.path[-1]} ({item.id})")

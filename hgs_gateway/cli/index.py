@@ -17,7 +17,16 @@ from hgs_gateway.sources.upkeep.refreshing import Outcome
 @click.option("--force", is_flag=True, help="Build afresh, whatever has changed or been lost.")
 def index(config: Config, force: bool) -> None:
     """Build or update the embedded index of each catalogue that needs it."""
-    build_all(config, force=force)
+    if failures := build_all(config, force=force):
+        raise OperatorError(failure_lines(failures))
+
+
+def failure_lines(failures: dict[str, str]) -> str:
+    """Return a line for each catalogue that failed, which names it once."""
+    return "\n".join(
+        cause if cause.startswith((f"{name}:", f"catalogues.{name}.")) else f"{name}: {cause}"
+        for name, cause in failures.items()
+    )
 
 
 def print_outcome(name: str, outcome: Outcome) -> None:
@@ -28,9 +37,9 @@ def print_outcome(name: str, outcome: Outcome) -> None:
         say(f"  warning: {status.state}, since {status.why}{status.named}")
 
 
-def build_all(config: Config, *, force: bool = False) -> None:
-    """One catalogue's failure does not hold up the others."""
-    failures = []
+def build_all(config: Config, *, force: bool = False) -> dict[str, str]:
+    """Return the cause of each catalogue's failure, which does not hold up the others."""
+    failures = {}
     for origin in origins(config):
         try:
             if not origin.is_indexed:
@@ -42,6 +51,5 @@ def build_all(config: Config, *, force: bool = False) -> None:
             while compaction.is_due(origin) and (records := compaction.compact(origin)):
                 say(f"  Merged {records:,} records")
         except OperatorError as error:
-            failures.append(str(error))
-    if failures:
-        raise OperatorError("\n".join(failures))
+            failures[origin.name] = str(error)
+    return failures

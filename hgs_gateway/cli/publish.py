@@ -5,10 +5,11 @@ from pathlib import Path
 
 import click
 
-from hgs_gateway.cli.index import build_all
+from hgs_gateway.cli.index import build_all, failure_lines
 from hgs_gateway.cli.output import say
 from hgs_gateway.config.validation import is_base_url
 from hgs_gateway.engine.access import Visitor
+from hgs_gateway.engine.readiness import why_down
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.publishing import script
@@ -38,13 +39,17 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
             f"{config.path} is inside {folder}, where anybody could download it and the index. "
             "Publish to a folder that does not hold them."
         )
-    build_all(config)
+    failures = build_all(config)
     with closing(Site(config)) as site:
+        down = {key: cause for key, each in site.catalogues.items() if (cause := why_down(each))}
+        failures = down | failures
+        if down and len(down) == len(site.catalogues):
+            raise OperatorError(failure_lines(failures))
         files = dict(pages(site.seen_by(Visitor()), url))
         indexes = [
             catalogue.origin.index_path
             for catalogue in site.catalogues.values()
-            if catalogue.origin.is_indexed
+            if catalogue.is_indexed
         ]
     needed = [folder / SCRIPT, config.path, *indexes]
     if portable:
@@ -65,3 +70,10 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
                 f"the web server's user must read {path}, but {step} is closed to other users."
             )
             say(f"Warning: {warning}", err=True)
+    for key in failures:
+        if key in down:
+            say(f"Warning: {key} answers 503. Publish again once its source is back.", err=True)
+        else:
+            say(f"Warning: {key} is served as it was last indexed.", err=True)
+    if failures:
+        raise OperatorError(failure_lines(failures))

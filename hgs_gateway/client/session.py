@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
+from hgs_gateway.client.background import in_background
 from hgs_gateway.client.local import LocalSite, is_hotlist, read_hotlist
 from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, Fields, blocks_of
 from hgs_gateway.config.credentials import hide_password
@@ -52,20 +53,6 @@ class RegistryError(Exception):
 
     def __init__(self, entries: list[Entry]) -> None:
         self.entries = entries
-
-
-def in_background(work: Callable[[], T]) -> "Future[T]":
-    """The thread is a daemon, since looking up a host's name cannot be interrupted."""
-    future: Future[T] = Future()
-
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
 
 
 def first_mirror(urls: Sequence[str], attempt: Callable[[str, float], T]) -> T:
@@ -153,6 +140,23 @@ class Session:
             if host in self._sites
             else text
         )
+
+    def warning(self, url: str) -> str:
+        """Return what is wrong with the sources behind a local search's address, if anything."""
+        site, key = self._local_catalogue(url)
+        return site.warning(key) if site else ""
+
+    def require_source(self, url: str) -> None:
+        """Raise SiteError, with the cause, if a local search's catalogue cannot answer."""
+        site, key = self._local_catalogue(url)
+        if site:
+            site.require_source(key, self.deadline.remaining())
+
+    def _local_catalogue(self, url: str) -> tuple[LocalSite | None, str]:
+        if not url.startswith("local://"):
+            return None, ""
+        host, _, key = url.removeprefix("local://").partition("/search/")
+        return self._sites.get(host), unquote(key)
 
     def remarks(self) -> list[str]:
         return [line for site in self._sites.values() for line in site.remarks()]

@@ -57,15 +57,17 @@ class SiteSearch:
 
     def outcome(self) -> Outcome:
         url, count = self._session.shown(self._entry.url), len(self.records)
+        warning = self._session.warning(self._entry.url)
         if self._end:
-            return Outcome(self.name, url, self._end.status, count, str(self._end))
+            detail = "; ".join(filter(None, (str(self._end), warning)))
+            return Outcome(self.name, url, self._end.status, count, detail)
         notes = [f"{', '.join(self._applied_here)} applied here"] * bool(self._applied_here)
         notes += [why or f"it does not show {name}" for name, why in self.unseen.items()]
         is_unsorted = bool(count) and any(self.unseen.get(name) == "" for name, _ in self._sort)
         notes += ["its records come after those that have a value"] * is_unsorted
         status = Status.CANNOT_APPLY if is_unsorted else Status.OK
         count = self._summary["matched"] if self._summary else count
-        detail = "; ".join(filter(None, (*notes, self._shortfall)))
+        detail = "; ".join(filter(None, (*notes, self._shortfall, warning)))
         return Outcome(self.name, url, status, count, detail)
 
     def total(self) -> Total:
@@ -79,6 +81,7 @@ class SiteSearch:
 
     def run(self) -> None:
         try:
+            self._session.require_source(self._entry.url)
             if self._entry.is_irpdl:
                 self._ask_soap()
             else:

@@ -13,12 +13,13 @@ from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.access import Authenticator, Visitor, is_restricted, refusal
 from hgs_gateway.engine.fairness import LongSearches, Turn
-from hgs_gateway.errors import RequestError, UnavailableError, quoted
+from hgs_gateway.errors import ConfigError, RequestError, UnavailableError, quoted
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import Field
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.registry import open_source, origins
+from hgs_gateway.sources.unavailable import UnavailableSource
 
 if TYPE_CHECKING:
     from hgs_gateway.ingest.assets import AssetFinder
@@ -38,11 +39,17 @@ class Catalogue:
 
     @cached_property
     def source(self) -> Source:
-        return open_source(self.origin)
+        try:
+            return open_source(self.origin)
+        except ConfigError as error:  # Such as a variable that is not set.
+            return UnavailableSource(self.key, str(error))
 
     @cached_property
     def is_indexed(self) -> bool:
-        return self.origin.is_indexed
+        try:
+            return self.origin.is_indexed
+        except ConfigError:
+            return False
 
     def attributes(
         self, *, fresh: bool = False, unlisted: bool = False

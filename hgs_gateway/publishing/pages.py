@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hgs_gateway.engine.site import Site
-from hgs_gateway.errors import OperatorError
+from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.formats.hgs_values import HGS_VERSION
 from hgs_gateway.formats.rfc822 import write_blocks
 from hgs_gateway.http.messages import Addresses
@@ -22,7 +22,11 @@ def pages(site: Site, url: str) -> Iterator[tuple[str, str]]:
     for key in site.collections:
         yield f"collections/{key}/hgs.txt", write_blocks(directory(site, addresses, key))
     for key, catalogue in site.catalogues.items():
-        if blocks := explanation(site, catalogue, addresses):
+        try:
+            blocks = explanation(site, catalogue, addresses)
+        except UnavailableError:  # Its old page goes too, as it may show what has been withdrawn.
+            continue
+        if blocks:
             yield f"explain/{key}.txt", write_blocks(blocks)
 
 

@@ -14,13 +14,13 @@ from flask import Flask, Response, request
 from werkzeug.routing import PathConverter, Rule
 
 from hgs_gateway.config.settings import Config
+from hgs_gateway.engine.readiness import make_ready
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.serving.dispatch import respond
 from hgs_gateway.serving.routes import load_site
-from hgs_gateway.sources import upkeep
 from hgs_gateway.sources.discovery import for_sources
 
 log = logging.getLogger("hgs_gateway.app")
@@ -36,16 +36,17 @@ def application(config: str | os.PathLike[str] | None) -> Flask:
 
 
 def _prepared(config: Config) -> Site:
+    """A catalogue that cannot be indexed stops the site only if all the others have failed too."""
     site = Site(config)
-    for catalogue in site.catalogues.values():
-        if not catalogue.origin.is_indexed:
-            continue  # Its database may be down just now, and is asked when a request comes.
-        try:
-            upkeep.refresh(catalogue.origin)
-        except OperatorError as error:
-            if not upkeep.existing(catalogue.origin):
-                raise
-            log.warning("%s: serving the index as it was last built: %s", catalogue.key, error)
+    states = {key: make_ready(catalogue) for key, catalogue in site.catalogues.items()}
+    errors = [state.error for state in states.values() if state.error and state.has_failed]
+    if errors and len(errors) == len(states):
+        raise errors[0]
+    for key, state in states.items():
+        if state.has_failed:
+            log.error("%s: answering 503 until it has been indexed: %s", key, state.error)
+        elif state.error:
+            log.warning("%s: serving the index as it was last built: %s", key, state.error)
     return site
 
 

@@ -24,7 +24,10 @@ def advertise(site: Site, request: Request, key: str | None = None) -> Reply:
     return cacheable_blocks(request, blocks, site.settings.cache_seconds, changed)
 
 
-def directory(site: Site, addresses: Addresses, key: str | None = None) -> list[Block]:
+def directory(
+    site: Site, addresses: Addresses, key: str | None = None, *, asks_sources: bool = True
+) -> list[Block]:
+    """Unless it `asks_sources`, every database and API is taken to have attributes."""
     members = _members(site, key)
     blocks = [_entry(site.collections[key] if key else site.settings, key or "")]
     if key is None and len(site.catalogues) > 1:
@@ -37,7 +40,8 @@ def directory(site: Site, addresses: Addresses, key: str | None = None) -> list[
         blocks.append(
             [*_entry(catalogue.settings, member), ("SearchURI", addresses.search(member))]
         )
-        if _has_attributes(catalogue):
+        is_assumed = not asks_sources and not catalogue.is_indexed
+        if is_assumed or _has_attributes(catalogue):
             blocks[-1].append(("ExplainURI", addresses.explain(member)))
     for member in members.collections:
         entry = _entry(site.collections[member], member)
