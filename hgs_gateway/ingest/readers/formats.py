@@ -119,6 +119,11 @@ class _RowCounter:
         meter.add(TEXT if is_compressed else UNCOMPRESSED_TEXT, count * names)
 
 
+def declares_types(reading: InputFile) -> bool:
+    """Return whether a file's format gives each column a type."""
+    return _reader(reading).__name__.endswith((".parquet", ".gis"))
+
+
 def _with_cells(rows: Generator[Row, None, None], cells: Cells) -> Generator[Row, None, None]:
     with closing(rows):
         for row in rows:
