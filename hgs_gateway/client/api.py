@@ -23,7 +23,7 @@ from hgs_gateway.model.record import Listed
 from hgs_gateway.model.summary import Total
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
-from hgs_gateway.protocols.common.criteria import read_criteria
+from hgs_gateway.protocols.common.hgs_parameters import read_parameters
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -203,7 +203,7 @@ def with_questions(
             raise HgsError("intersects must be WKT, GeoJSON or a geometry") from None
     given = {"filter": filter, "intersects": area, "words": words, "sort": sort, "fields": fields}
     pairs = [(name, text) for name, value in given.items() for text in _texts(name, value)]
-    return criteria.asking(read_criteria(pairs, 0))
+    return criteria.asking(read_parameters(pairs, 0))
 
 
 def _texts(name: str, value: object) -> tuple[str, ...]:

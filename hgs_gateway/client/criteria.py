@@ -6,23 +6,23 @@ from decimal import Decimal
 
 from hgs_gateway.formats.hgs_values import HGS_VERSION, J_ZERO
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.ingest.field_names import TIMES
 from hgs_gateway.model.conditions import TRUE, Condition, Touches, any_text
 from hgs_gateway.model.extent import box_around
-from hgs_gateway.model.fields import Field
+from hgs_gateway.model.fields import STAC_TIMES, Field
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
+from hgs_gateway.model.schema import FieldSpec
 from hgs_gateway.model.space import Area, split_box
 from hgs_gateway.model.time import DAY, Instant
-from hgs_gateway.protocols.common import criteria as request
 from hgs_gateway.protocols.common.cql2 import Filter
+from hgs_gateway.protocols.common.hgs_parameters import HgsParameters
 from hgs_gateway.protocols.common.questions import words_test
 from hgs_gateway.version import __version__
 
 BOUNDS = ("lonmin", "latmin", "lonmax", "latmax")
 PLAIN_FIELDS = {
-    **{name: field for name, field in TIMES.items() if name != "updated"},
+    **{name: field for name, field in STAC_TIMES.items() if name != "updated"},
     "title": Field(Core.TITLE),
     "description": Field(Core.DESCRIPTION),
 }
@@ -51,12 +51,12 @@ class Criteria:
     summary: bool = False
     """Whether that is wanted in place of the records."""
 
-    def asking(self, read: request.Criteria) -> "Criteria":
+    def asking(self, read: HgsParameters) -> "Criteria":
         """With the extensions that a request has."""
         text = read.given["intersects"][0] if read.region else ""
         return replace(
             self, region=read.region, region_text=text, filter=read.filter, words=read.words,
-            sort=read.sort, fields=read.fields,
+            sort=tuple(read.sort), fields=read.fields,
         )  # fmt: skip
 
     @property
@@ -111,7 +111,8 @@ class Criteria:
                 why = f"filter: it neither tests nor shows {', '.join(unseen)}"
                 raise SiteError(Status.CANNOT_APPLY, f"{why}, so its records are left out")
             try:
-                left["filter"] = self.filter.condition(fields)
+                specs = {name: FieldSpec(name, field) for name, field in fields.items()}
+                left["filter"] = self.filter.condition(specs)
             except ValueError as error:
                 raise SiteError(Status.CANNOT_APPLY, f"filter {error}") from None
         return left

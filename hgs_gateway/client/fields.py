@@ -5,8 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from hgs_gateway.client.criteria import PLAIN_FIELDS
 from hgs_gateway.client.parsing import Fields
-from hgs_gateway.ingest.layout import LIST_OF
-from hgs_gateway.model.fields import NOTHING, READERS, Field, FieldType, members
+from hgs_gateway.model.fields import NOTHING, READERS, DataType, Field, FieldType, members
 from hgs_gateway.model.order import SortKey
 from hgs_gateway.model.record import ASSETS, Listed
 
@@ -24,19 +23,29 @@ def values_in(block: Fields, types: Mapping[str, str]) -> dict[str, object]:
     for name, text in named_lines(block, "x-field").items():
         if name.startswith("asset ") and name not in types:
             assets[name.removeprefix("asset ")] = text
-        elif (kind := types.get(name, "")).startswith(LIST_OF):
-            values[name] = [_value(each, kind.removeprefix(LIST_OF)) for each in text.split(", ")]
         else:
-            values[name] = _value(text, kind)
+            values[name] = _read(text, _declared(types.get(name, "")))
     return values | ({ASSETS: assets} if assets else {})
 
 
-def _value(text: str, kind: str) -> object:
-    if kind not in (FieldType.NUMBER, FieldType.BOOLEAN):
+def _declared(name: str) -> DataType:
+    """Return the type that a site names. One that we do not know is read as text."""
+    return DataType(name) if name in list(DataType) else DataType.TEXT
+
+
+def _read(text: str, data_type: DataType) -> object:
+    if data_type.is_list:
+        return [_value(member, data_type.element) for member in text.split(", ")]
+    return _value(text, data_type.element)
+
+
+def _value(text: str, kind: FieldType) -> object:
+    if kind in (FieldType.TEXT, FieldType.INSTANT):
         return text
-    if kind == FieldType.NUMBER and re.fullmatch(r"-?[0-9]{1,18}", text):
+    if kind is not FieldType.BOOLEAN and re.fullmatch(r"-?[0-9]{1,18}", text):
         return int(text)
-    return text if (value := READERS[FieldType(kind)](text)) is None else value
+    value = READERS[kind](text)
+    return text if value is None else value
 
 
 def sort_key(listed: Listed, sort: Iterable[tuple[str, bool]]) -> tuple[object, ...]:

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from itertools import chain
 from pathlib import Path
 from urllib.parse import unquote_to_bytes, urlsplit
 
@@ -22,7 +21,6 @@ from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, whole_reply
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.http.transport import Response
-from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.deadline import Client, working_for
 from hgs_gateway.protocols.hgs.advertise import directory
 from hgs_gateway.protocols.hgs.explain import explanation
@@ -117,10 +115,7 @@ class LocalSite:
         for key, catalogue in self._site.catalogues.items():
             with suppress(HgsError):  # The search has told of it.
                 self.require_source(key, 0)
-                layout = catalogue.source.layout()
-                report = self._readiness[key].report or Report()
-                losses = (f"fault: {loss}" for loss in layout.losses)
-                lines = chain(losses, layout.remarks, report.lines(1))
+                lines = catalogue.source.reading_notes()
                 yield from (line if line[0] == " " else f"{key}: {line}" for line in lines)
 
     @contextmanager

@@ -7,11 +7,8 @@ from urllib.parse import quote
 from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria
 from hgs_gateway.client.objects import Named, ids_for
 from hgs_gateway.client.session import Session
+from hgs_gateway.formats.stac_documents import asset_addresses
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.ingest import stac
-from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.mapper import Mapper
-from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import In, all_of
 from hgs_gateway.model.deadline import TooSlowError
 from hgs_gateway.model.fields import MODIFIED, Field, FieldType
@@ -48,16 +45,13 @@ class StacSite:
     def records(self, query: Query, criteria: Criteria) -> Iterator[Listed]:
         tests, named = self._tests(criteria.objects), stac_fields(criteria).values()
         columns = (field.name for field in named if isinstance(field.name, str))
-        layout = Layout(
-            columns=tuple(dict.fromkeys([*stac.COLUMNS, *tests, *map(_outer, columns)])),
-            fields=stac.FIELDS,
-            keeps_documents=bool(criteria.shown),
-        )
+        names = [*tests, *map(_outer, columns)]
+        mapper = merge.item_mapper(names, keeps_documents=bool(criteria.shown))
         where = (In(Field(n, is_list=n != "collection"), frozenset(t)) for n, t in tests.items())
         query = query.also(all_of(where))
         with _in_time():
             dialect = Dialect(self._api, self._api.collection, self._deadline)
-            for record in merge.records(dialect, Mapper(layout, Report()), query, self._deadline):
+            for record in merge.records(dialect, mapper, query, self._deadline):
                 within = self._api.collection_url(as_text(record.fields.get("collection")))
                 uri = record.uri or f"{within}/items/{quote(record.id, safe='')}"
                 bare = record._replace(uri=uri, fields={}, document=None)
@@ -98,7 +92,7 @@ def _shown(record: Record, names: tuple[str, ...]) -> dict[str, object]:
     if not (item and isinstance(properties, dict)):
         return {}
     cells = dict(leaves(properties)) | {name: item.get(name) for name in ("id", "collection")}
-    cells[ASSETS] = stac.asset_addresses(item) or None
+    cells[ASSETS] = asset_addresses(item) or None
     return {n: v for n, v in cells.items() if v is not None and (n in names or "*" in names)}
 
 

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from dataclasses import MISSING, fields, is_dataclass
+from enum import EnumType
 from functools import cache
 from types import NoneType, UnionType
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
@@ -60,6 +61,8 @@ def _convert(kind: Any, value: object, path: str, problems: list[str]) -> object
             return value
         if choice is float and type(value) is int and abs(value) < 2**63:
             return value
+        if isinstance(choice, EnumType) and value in list(choice):
+            return choice(value)
         if isinstance(choice, type) and is_dataclass(choice) and isinstance(value, dict):
             return build(choice, value, path, problems)
         if get_origin(choice) is dict and isinstance(value, dict):

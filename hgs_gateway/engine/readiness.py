@@ -4,20 +4,20 @@ from typing import NamedTuple
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import OperatorError, UnavailableError
-from hgs_gateway.ingest.report import Report
 from hgs_gateway.sources import upkeep
+from hgs_gateway.sources.index.schema import Meta
 
 
 class Readiness(NamedTuple):
-    report: Report | None = None
-    """The report of the index that will answer, if there is one."""
+    meta: Meta | None = None
+    """What is known of the index that will answer, if there is one."""
     error: OperatorError | None = None
     """Why the index could not be brought up to date."""
 
     @property
     def has_failed(self) -> bool:
         """Whether there was an error, and there is no earlier index to answer from."""
-        return self.error is not None and self.report is None
+        return self.error is not None and self.meta is None
 
 
 def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
@@ -25,16 +25,15 @@ def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
     try:
         if not catalogue.origin.is_indexed:
             return Readiness()  # Its database may be down just now, and is asked for each request.
-        return Readiness(upkeep.refresh(catalogue.origin, shown=shown).meta.report)
+        return Readiness(upkeep.refresh(catalogue.origin, shown=shown).meta)
     except OperatorError as error:
-        last = upkeep.existing(catalogue.origin)
-        return Readiness(last.report if last else None, error)
+        return Readiness(upkeep.existing(catalogue.origin), error)
 
 
 def why_down(catalogue: Catalogue) -> str | None:
     """Return, for the operator, why a catalogue cannot answer now. None means that it can."""
     try:
-        catalogue.source.layout()
+        catalogue.schema()
     except UnavailableError as error:
         return error.detail or str(error)
     return None

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import suppress
 from copy import copy
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from hgs_gateway.config.origin import Origin
@@ -14,19 +14,24 @@ from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.access import Authenticator, Visitor, is_restricted, refusal
 from hgs_gateway.engine.fairness import LongSearches, Turn
 from hgs_gateway.errors import ConfigError, RequestError, UnavailableError, quoted
-from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import Field
+from hgs_gateway.model.schema import Schema
 from hgs_gateway.sources.base import Source
 from hgs_gateway.sources.registry import open_source, origins
 from hgs_gateway.sources.unavailable import UnavailableSource
 
 if TYPE_CHECKING:
-    from hgs_gateway.ingest.assets import AssetFinder
+    from hgs_gateway.formats.assets import AssetFinder
     from hgs_gateway.model.attributes import AttributeObject
 
 T = TypeVar("T")
 _LOOK_SECONDS = 2
+
+
+class _Kept(NamedTuple):
+    schema: Schema
+    changed: float
+    things: dict[Hashable, Any]
 
 
 class Catalogue:
@@ -35,7 +40,7 @@ class Catalogue:
         self.key = origin.name
         self.settings = origin.settings
         self.name = self.settings.name or self.key
-        self._kept: tuple[Layout | None, float, dict[Hashable, Any]] = None, 0, {}
+        self._kept: _Kept | None = None
 
     @cached_property
     def source(self) -> Source:
@@ -51,47 +56,37 @@ class Catalogue:
         except ConfigError:
             return False
 
+    def schema(self) -> Schema:
+        return self.source.schema()
+
     def attributes(
         self, *, fresh: bool = False, unlisted: bool = False
     ) -> tuple[AttributeObject, ...]:
-        from hgs_gateway.ingest.attributes import attributes_of
-
-        values = partial(self.source.values, fresh=fresh)
-        return attributes_of(self.source.layout(), values, unlisted=unlisted)
-
-    def fields(self, *, own: bool = False) -> dict[str, Field]:
-        """By each name that they answer to, or else by their own alone."""
-        from hgs_gateway.ingest.field_names import all_fields, own_fields
-
-        def make() -> dict[str, Field]:
-            known = self.source.layout(), self.source.types()
-            return own_fields(*known) if own else all_fields(*known, self.settings.stac)
-
-        return self.kept(("fields", own), make)
+        return self.source.attributes(fresh=fresh, unlisted=unlisted)
 
     def assets(self) -> AssetFinder:
-        from hgs_gateway.ingest.assets import AssetFinder
+        from hgs_gateway.formats.assets import AssetFinder
 
-        return self.kept("assets", lambda: AssetFinder(self.source.layout(), self.settings.stac))
+        return self.kept("assets", lambda: AssetFinder(self.schema(), self.settings.stac))
 
     def kept(self, name: Hashable, make: Callable[[], T]) -> T:
-        """What follows from the source is made again once that has changed."""
-        layout, changed = self.source.layout(), self.source.changed()
-        if self._kept[0] is not layout or self._kept[1] != changed:
-            self._kept = layout, changed, {}
-        if name not in (held := self._kept[2]):
-            held[name] = make()
-        return cast(T, held[name])
+        """Return something that follows from the source. It is made again once that has changed."""
+        schema, changed, kept = self.schema(), self.source.changed(), self._kept
+        if kept is None or kept.schema is not schema or kept.changed != changed:
+            kept = self._kept = _Kept(schema, changed, {})
+        if name not in kept.things:
+            kept.things[name] = make()
+        return cast(T, kept.things[name])
 
 
 def look_for_fields(catalogues: list[Catalogue], names: Iterable[str]) -> None:
-    """A source may not yet have met a field that is asked for. Call this before reading layouts."""
+    """A source may not yet have met a field that is asked for. Call this before reading schemas."""
     known, names = {}, dict.fromkeys(names)
     if not names or all(catalogue.is_indexed for catalogue in catalogues):
         return
     for catalogue in catalogues:
         with suppress(UnavailableError):  # The search itself meets that, and says so.
-            known[catalogue] = catalogue.fields()
+            known[catalogue] = catalogue.schema().fields
     deadline = Deadline(_LOOK_SECONDS)
     for name in names:
         lacking = [catalogue for catalogue, fields in known.items() if name not in fields]

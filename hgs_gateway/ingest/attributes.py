@@ -33,8 +33,9 @@ def attributes_of(
             values = sorted(values_of(column), key=lambda value: (value.casefold(), value))
             objects = tuple(ObjectSettings(name=v, values=(v,)) for v in values if v.strip())
         children = tuple(make(child, column, names) for child in objects)
+        tests = object_tests(item, column)
         return AttributeObject(
-            id, item.name, item.description, item.uri, object_tests(item, column), children, column
+            id, item.name, item.description, item.uri, tests, children, column, item.lists_values
         )
 
     return tuple(make(item, "", ()) for item in layout.attributes + layout.unlisted * unlisted)

@@ -15,11 +15,10 @@ from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapper import SHARED, Mapper
 from hgs_gateway.ingest.progress import progress
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.ingest.rows import is_blank
 from hgs_gateway.model.conditions import Or
 from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.text import as_number, as_text, is_blank
 from hgs_gateway.model.time import iso_period
 
 

@@ -11,6 +11,7 @@ from urllib.parse import quote
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.errors import OperatorError, SourceError
+from hgs_gateway.formats.stac_documents import BASE, base_of
 from hgs_gateway.ingest.common_schema import (
     mixed_survey,
     own_layout,
@@ -35,7 +36,6 @@ from hgs_gateway.ingest.readers.formats import read_file
 from hgs_gateway.ingest.readers.members import Members, members_of, shown
 from hgs_gateway.ingest.report import Finding, Report
 from hgs_gateway.ingest.rows import Row
-from hgs_gateway.ingest.stac import BASE, base_of
 from hgs_gateway.ingest.tables import NO_TABLE, Group, Surveyor, note_problem, without_spoilt
 
 _CAUSES_SHOWN = 5

@@ -7,16 +7,18 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
-from hgs_gateway.ingest.cells.angles import read_coordinate
-from hgs_gateway.ingest.cells.gml import swap_axes
-from hgs_gateway.ingest.cells.pairs import in_order, read_pairs
-from hgs_gateway.ingest.cells.places import (
+from hgs_gateway.config.templates import fill
+from hgs_gateway.formats.geometries import (
+    Placed,
     is_bare,
     read_box,
     read_geometry,
     read_quadrilateral,
     ring_of_corners,
 )
+from hgs_gateway.ingest.cells.angles import read_coordinate
+from hgs_gateway.ingest.cells.gml import swap_axes
+from hgs_gateway.ingest.cells.pairs import in_order, read_pairs
 from hgs_gateway.ingest.cells.projection import (
     Systems,
     home_of,
@@ -24,9 +26,9 @@ from hgs_gateway.ingest.cells.projection import (
     is_lon_lat,
     to_lon_lat,
 )
-from hgs_gateway.ingest.layout import Layout, fill
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.ingest.rows import Placed, Row, is_blank
+from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.footprints import (
     from_box,
     from_geometry,
@@ -35,7 +37,7 @@ from hgs_gateway.model.footprints import (
 )
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.text import as_text, is_blank
 
 FAR_FROM_HOME = "the coordinates lie far from where their reference system is used"
 REPAIRED = "the polygon is not valid, so it is repaired"

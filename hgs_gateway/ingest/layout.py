@@ -1,16 +1,18 @@
 """A catalogue's settings with nothing left to find out: how its rows become records."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from hgs_gateway.config.settings import PLACE_ROLES, TEXT_ROLES, TIME_ROLES, Fields, ObjectSettings
+from hgs_gateway.config.templates import placeholders
+from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.record import Core, FieldName
 
 MAX_LISTED_VALUES = 5000
-LIST_OF = "list of "
+ADDRESS = "href"
+"""The column that holds a STAC item's own address."""
 _CODE = re.compile(r"(?i)(?:^|[^a-z])(?:doi|acronym|code|tile|short.?name|identifier)$|ShortName$")
-_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _CORE = {core.value: core for core in Core}
 
 
@@ -34,8 +36,8 @@ class Layout:
     """Whether some items have a `datetime` other than their start."""
     unique: tuple[str, ...] = ()
     """Columns of a database in which no value is repeated."""
-    types: dict[str, str] = field(default_factory=dict)
-    """Of the published columns and what is nested in them, such as "number" or "list of text"."""
+    types: dict[str, DataType] = field(default_factory=dict)
+    """Of the published columns and what is nested in them."""
     typing: str = "none"
     """Whether the source's "values" have types, its "columns" declare them, or it has "none"."""
     unlisted: tuple[ObjectSettings, ...] = ()
@@ -54,6 +56,11 @@ class Layout:
     @property
     def located(self) -> bool:
         return any(getattr(self.fields, role) for role in PLACE_ROLES)
+
+    @property
+    def holds_items(self) -> bool:
+        """Whether its records are whole STAC items."""
+        return self.keeps_documents and {"id", "geometry", "datetime", ADDRESS} <= {*self.columns}
 
     @property
     def has_plain_axes(self) -> bool:
@@ -119,12 +126,3 @@ class Layout:
             item, column = pending.pop()
             yield item, column
             pending += [(child, child.column or column) for child in reversed(item.objects)]
-
-
-def placeholders(template: str) -> list[str]:
-    return _PLACEHOLDER.findall(template)
-
-
-def fill(template: str, value_of: Callable[[str], str]) -> str:
-    """Put values in a template's ``{column}`` places."""
-    return _PLACEHOLDER.sub(lambda found: value_of(found[1]), template)

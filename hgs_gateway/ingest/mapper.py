@@ -7,14 +7,15 @@ from collections.abc import Callable
 from urllib.parse import quote
 
 from hgs_gateway.config.settings import TEXT_ROLES
+from hgs_gateway.config.templates import fill
 from hgs_gateway.ingest.footprints import FootprintReader
-from hgs_gateway.ingest.layout import Layout, fill
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.nesting import expander
 from hgs_gateway.ingest.periods import PeriodReader
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.ingest.rows import EMPTY_MARKS, Cells, Row, is_blank
+from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.text import EMPTY_MARKS, as_text, is_blank
 from hgs_gateway.model.time import Period
 from hgs_gateway.model.uris import absolute_uri
 

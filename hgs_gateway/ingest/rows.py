@@ -16,10 +16,6 @@ HELD_BYTES = 16 << 20
 """About how much of a source is held at once, in a batch or a sample."""
 TOO_WIDE = f"there are over {MAX_COLUMNS:,} columns"
 
-# What exports write for "no value". Case matters: Nan is a province.
-EMPTY_MARKS = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N"))
-_NO_VALUE = {mark.lower() for mark in EMPTY_MARKS} | {"none", "nat", "-", "--"}
-
 
 class Row(NamedTuple):
     cells: Cells
@@ -39,13 +35,6 @@ class Row(NamedTuple):
         return self.length or sum(map(length_hint, self.cells.values()))
 
 
-class Placed(NamedTuple):
-    """A geometry's bytes, with the coordinate reference system that its column declares."""
-
-    wkb: bytes
-    crs: str
-
-
 def take(items: Iterator[T], count: int, size_of: Callable[[T], int]) -> list[T]:
     """The next `count` items, or fewer if they are large."""
     taken, size = [], 0
@@ -54,10 +43,3 @@ def take(items: Iterator[T], count: int, size_of: Callable[[T], int]) -> list[T]
         if (size := size + size_of(item)) > HELD_BYTES:
             break
     return taken
-
-
-def is_blank(value: object) -> bool:
-    """Whether a cell that should hold a place, a time or a number says that there is none."""
-    if isinstance(value, str):
-        return len(value) < 12 and value.strip().lower() in _NO_VALUE
-    return value is None or value != value

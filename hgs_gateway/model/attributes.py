@@ -17,6 +17,8 @@ class AttributeObject:
     tests: tuple[Condition, ...] = ()
     children: tuple[AttributeObject, ...] = ()
     column: str = ""
+    lists_values: bool = False
+    """Whether it has a child for each value of its column."""
 
     def walk(self) -> Iterator[AttributeObject]:
         """This object and all its descendants, each mother before her children."""

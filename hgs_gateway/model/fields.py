@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, cast
 from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.space import envelope
 from hgs_gateway.model.text import as_number, as_text
-from hgs_gateway.model.time import Instant, Period
+from hgs_gateway.model.time import EXPRESSIBLE, Instant, Period
 from hgs_gateway.model.timetext import read_time
 
 Value = float | str  # A boolean is an integer, and an instant is a number of microseconds.
@@ -27,6 +27,43 @@ class FieldType(StrEnum):
     NUMBER = auto()
     INSTANT = auto()
     BOOLEAN = auto()
+    MIXED = auto()
+    """Its values have types of their own that differ, as in STAC items from two producers."""
+
+
+_LIST_OF = "list of "
+
+
+class DataType(StrEnum):
+    """The type of a whole field. Indexes store these names, and ``X-Field-Type`` shows them."""
+
+    TEXT = "text"
+    NUMBER = "number"
+    INSTANT = "instant"
+    BOOLEAN = "boolean"
+    MIXED = "mixed"
+    LIST_OF_TEXT = "list of text"
+    LIST_OF_NUMBER = "list of number"
+    LIST_OF_INSTANT = "list of instant"
+    LIST_OF_BOOLEAN = "list of boolean"
+    LIST_OF_MIXED = "list of mixed"
+
+    @classmethod
+    def of(cls, element: FieldType, *, is_list: bool) -> DataType:
+        return cls(_LIST_OF + element if is_list else element)
+
+    @property
+    def is_list(self) -> bool:
+        return self.startswith(_LIST_OF)
+
+    @property
+    def element(self) -> FieldType:
+        """The type of its value, or of each of its members."""
+        return FieldType(self.removeprefix(_LIST_OF))
+
+    def field(self, name: FieldName) -> Field:
+        """Return the field that reads a part of a record as this type."""
+        return Field(name, self.element, self.is_list)
 
 
 class Derived(Enum):
@@ -37,6 +74,10 @@ class Derived(Enum):
     MODIFIED = auto()
     DATETIME = auto()
     """A STAC item's own, which may lie within its period; or else the start."""
+    STATED_DATETIME = auto()
+    """It has a value if the record's STAC item has a ``datetime`` that is not null."""
+    STATED_RANGE = auto()
+    """It has a value if the record's STAC item has a ``start_datetime`` and an ``end_datetime``."""
     NAME = auto()
     """The title, or else the id."""
     ADDRESS = auto()
@@ -63,11 +104,28 @@ def own_datetime(record: Record) -> Instant | None:
     return start if own is None else own
 
 
+def _stated_datetime(record: Record) -> list[object]:
+    properties = record.document.get("properties") if record.document else None
+    return [properties.get("datetime")] if record.period and isinstance(properties, dict) else []
+
+
+def _stated_range(record: Record) -> list[object]:
+    properties = record.document.get("properties") if record.document else None
+    period = record.period
+    if period and isinstance(properties, dict):
+        return [properties.get("start_datetime")]
+    # An item that we make has a range, unless one instant says all that there is to say.
+    is_instant = period and EXPRESSIBLE.start <= period.start == period.end <= EXPRESSIBLE.end
+    return [] if is_instant else [True]
+
+
 _DERIVATIONS: dict[Derived, Callable[[Record], Iterable[object]]] = {
     Derived.START: lambda r: r.period[:1] if r.period else (),
     Derived.END: lambda r: r.period[1:] if r.period else (),
     Derived.MODIFIED: lambda r: [r.modified],
     Derived.DATETIME: lambda r: [own_datetime(r)],
+    Derived.STATED_DATETIME: _stated_datetime,
+    Derived.STATED_RANGE: _stated_range,
     Derived.NAME: lambda r: [r.title or r.id],
     Derived.ADDRESS: lambda r: [r.uri or r.link],
     Derived.FULL_ID: lambda r: [r.full_id],
@@ -127,6 +185,7 @@ START, END, MODIFIED, DATETIME = (
     for name in (Derived.START, Derived.END, Derived.MODIFIED, Derived.DATETIME)
 )
 NOTHING = Field(Derived.NOTHING)
+STAC_TIMES = {"datetime": START, "start_datetime": START, "end_datetime": END, "updated": MODIFIED}
 
 
 def members(cell: Any) -> Sequence[object]:
@@ -160,9 +219,16 @@ def _instant(cell: object) -> Instant | None:
     return None
 
 
+def _mixed(cell: object) -> Value | None:
+    """Read a number as a number, and anything else as text."""
+    number = _number(cell)
+    return _text(cell) if number is None else number
+
+
 READERS: dict[FieldType, Callable[[object], Value | None]] = {
     FieldType.TEXT: _text,
     FieldType.NUMBER: _number,
     FieldType.INSTANT: _instant,
     FieldType.BOOLEAN: lambda cell: _TRUTHS.get(as_text(cell).lower()),
+    FieldType.MIXED: _mixed,
 }

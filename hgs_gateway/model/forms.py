@@ -16,6 +16,7 @@ def _orbit_state(text: str) -> list[str]:
 
 
 FORMS: dict[str, Callable[[str], Iterable[str]]] = {
+    "present": lambda _: ["true"],  # Even for an empty list, which has no member to test.
     "folded": lambda text: [fold(text)],
     "unaccented": lambda text: [unicodedata.normalize("NFC", unaccented(text))],
     "listed": lambda text: re.split(r"\s*[,;|+]\s*", text),

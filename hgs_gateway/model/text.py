@@ -18,6 +18,10 @@ _SPACES = re.compile(f"[{SPACES}]+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
+# What exports write for "no value". Case matters: Nan is a province.
+EMPTY_MARKS = frozenset(("", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N"))
+_NO_VALUE = {mark.lower() for mark in EMPTY_MARKS} | {"none", "nat", "-", "--"}
+
 
 def fold(text: str) -> str:
     """Text without case, its accents composed. Turkish dotted and dotless i both become i."""
@@ -87,3 +91,17 @@ def as_number(value: object) -> float | None:
     except OverflowError:
         return None
     return number if math.isfinite(number) else None
+
+
+def is_blank(value: object) -> bool:
+    """Whether a cell that should hold a place, a time or a number says that there is none."""
+    if isinstance(value, str):
+        return len(value) < 12 and value.strip().lower() in _NO_VALUE
+    return value is None or value != value
+
+
+def without_point(value: object) -> object:
+    """Return a whole number as an integer, so that JSON has 5 for 5.0."""
+    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+        return int(value)
+    return value

@@ -108,3 +108,7 @@ def iso_period(period: Period) -> str:
         last = ".." if open_end else iso_date(int(end // DAY))
         return first if first == last else f"{first}/{last}"
     return f"{'..' if open_start else iso_instant(start)}/{'..' if open_end else iso_instant(end)}"
+
+
+EXPRESSIBLE = Period(calendar_span(1).start, calendar_span(9999).end)
+"""The times that RFC 3339 can write."""

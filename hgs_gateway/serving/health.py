@@ -6,7 +6,7 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.model.time import SECOND, iso_instant
-from hgs_gateway.sources.index.source import IndexSource
+from hgs_gateway.sources.base import Standing
 
 
 def health(site: Site, request: Request) -> Reply:
@@ -15,8 +15,8 @@ def health(site: Site, request: Request) -> Reply:
         try:
             catalogue.source.ping()
             states[key] = "ok"
-            if isinstance(catalogue.source, IndexSource):
-                updates[key] = _standing(catalogue.source)
+            if standing := catalogue.source.standing():
+                updates[key] = _described(standing)
         except UnavailableError:
             states[key] = "down"
     well = "down" not in states.values()
@@ -25,7 +25,8 @@ def health(site: Site, request: Request) -> Reply:
     return whole_reply(200 if well else 503, headers, f"{json.dumps(found)}\n".encode())
 
 
-def _standing(source: IndexSource) -> dict[str, str]:
-    updated, status = source.standing()
-    found = {"updated": iso_instant(int(updated) * SECOND), "state": status.state}
-    return found | ({"why": status.why} if status.why else {})
+def _described(standing: Standing) -> dict[str, str]:
+    described = {"updated": iso_instant(int(standing.updated) * SECOND), "state": standing.state}
+    if standing.why:
+        described["why"] = standing.why
+    return described

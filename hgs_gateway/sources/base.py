@@ -5,17 +5,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Generator, Hashable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.schema import schema_of
 from hgs_gateway.model.conditions import TRUE, Condition
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
+from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
+from hgs_gateway.model.schema import Schema
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ONGOING, Instant, Period
+
+if TYPE_CHECKING:
+    from hgs_gateway.model.attributes import AttributeObject
 
 Records = Generator[Record, None, None]
 
@@ -35,12 +43,29 @@ class Change(NamedTuple):
     """None if it has gone."""
 
 
+class Standing(NamedTuple):
+    """How current an index is."""
+
+    updated: float
+    """When its records last changed, as a Unix time."""
+    state: str
+    why: str
+
+
+class _Described(NamedTuple):
+    layout: Layout
+    schema: Schema
+
+
 class Source(ABC):
     """Safe to share between threads. Any method may raise `UnavailableError`."""
 
+    _origin: Origin
+    _described: _Described | None = None
+
     @abstractmethod
     def layout(self) -> Layout:
-        """How the source's columns are read, which also tells the criteria it can apply."""
+        """How the source's columns are read, which is for sources and operators alone."""
 
     @abstractmethod
     def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
@@ -65,8 +90,33 @@ class Source(ABC):
     def changed(self) -> float:
         """When the layout or an attribute's values last may have changed, as a Unix time."""
 
-    def types(self) -> Mapping[str, str]:
-        return self.layout().types
+    def schema(self) -> Schema:
+        """Return its fields. It is the same object for as long as they stay the same."""
+        layout, described = self.layout(), self._described
+        if described is None or described.layout is not layout:
+            schema = schema_of(layout, self._origin.settings.stac, lambda: self._types(layout))
+            described = self._described = _Described(layout, schema)
+        return described.schema
+
+    def _types(self, layout: Layout) -> Mapping[str, DataType]:
+        return layout.types
+
+    def attributes(
+        self, *, fresh: bool = False, unlisted: bool = False
+    ) -> tuple["AttributeObject", ...]:
+        """Return its Explain attributes. `unlisted` adds those whose ids merely still work."""
+        from hgs_gateway.ingest.attributes import attributes_of
+
+        return attributes_of(self.layout(), partial(self.values, fresh=fresh), unlisted=unlisted)
+
+    def reading_notes(self) -> list[str]:
+        """Return lines for the operator on what was guessed or lost in reading it."""
+        layout = self.layout()
+        return [*(f"fault: {loss}" for loss in layout.losses), *layout.remarks]
+
+    def standing(self) -> Standing | None:
+        """Return how current it is, if it is a copy that can fall behind."""
+        return None
 
     def look_for(self, name: str, deadline: Deadline, *, fresh: bool) -> None:  # noqa: B027
         """Where records have no fixed fields, add this one to the layout if any has it."""

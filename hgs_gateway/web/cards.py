@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hgs_gateway.engine.search import Hit
-from hgs_gateway.ingest.assets import preview_of
+from hgs_gateway.formats.assets import preview_of
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.text import as_text
-from hgs_gateway.protocols.common.questions import shown_value
 from hgs_gateway.web.controls import label_of
 from hgs_gateway.web.visit import Visit
 
@@ -40,7 +39,7 @@ def facts(visit: Visit, hits: list[Hit]) -> list[tuple[tuple[str, str], ...]]:
 
 def _facts(visit: Visit, hit: Hit) -> Iterator[tuple[str, str]]:
     (catalogue, record), controls = hit, visit.controls
-    fields = catalogue.fields()
+    fields = catalogue.schema().fields
     sliders = controls.sliders.values()
     ahead = [s for s in sliders if s.scale or not visit.given.keys().isdisjoint(s.parameters)]
     named = [(s.label, s.columns.get(catalogue), s.unit) for s in ahead]
@@ -51,7 +50,7 @@ def _facts(visit: Visit, hit: Hit) -> Iterator[tuple[str, str]]:
     if not record.document:  # An item's other numbers are seldom of interest.
         named += [(s.label, s.columns.get(catalogue), s.unit) for s in sliders]
     for label, column, unit in named:
-        value = shown_value(record, fields[column]) if column and column in fields else None
+        value = fields[column].value_in(record) if column and column in fields else None
         if type(value) is float:
             value = round(value, 1 if unit else 3) if unit or abs(value) >= 1 else f"{value:.3g}"
         text = as_text(value)

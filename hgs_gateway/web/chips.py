@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from hgs_gateway.errors import UnavailableError
-from hgs_gateway.protocols.common.criteria import BOUNDS
+from hgs_gateway.protocols.common.hgs_parameters import BOUNDS
 from hgs_gateway.web.controls import is_choice, label_of
 from hgs_gateway.web.visit import Visit
 

@@ -13,7 +13,8 @@ from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.model.attributes import AttributeObject
 from hgs_gateway.model.conditions import Condition, In, Range
-from hgs_gateway.model.fields import Field, FieldType
+from hgs_gateway.model.fields import DataType, Field, FieldType
+from hgs_gateway.model.schema import NO_SUCH_FIELD
 from hgs_gateway.model.text import as_number
 
 Given = Mapping[str, list[str]]
@@ -104,13 +105,16 @@ class Controls:
     def _other_numbers(self, catalogue: Catalogue) -> dict[str, str]:
         """The columns that have no control yet, by their labels."""
         controls: list[Menu | Slider] = [*self.menus.values(), *self.sliders.values()]
-        fields, labels = catalogue.fields(), {control.label.lower() for control in controls}
-        taken = {fields.get(control.columns.get(catalogue, "")) for control in controls}
+        fields, labels = catalogue.schema().fields, {control.label.lower() for control in controls}
+        taken = {
+            fields.get(control.columns.get(catalogue, ""), NO_SUCH_FIELD).field
+            for control in controls
+        }
         return {
             label_of(name): name
-            for name, one in catalogue.fields(own=True).items()
-            if one == Field(name, FieldType.NUMBER)
-            and one not in taken
+            for name, spec in catalogue.schema().own.items()
+            if spec.field == Field(name, FieldType.NUMBER)
+            and spec.field not in taken
             and label_of(name).lower() not in labels
         }
 
@@ -129,21 +133,21 @@ class Controls:
         return " AND ".join(f"({test})" if tests[1:] else test for test in tests)
 
     def _add(self, catalogue: Catalogue) -> None:
-        fields, roots, slid = catalogue.fields(), catalogue.attributes(), set()
-        shares = {c for item, c in catalogue.source.layout().objects() if item.below == 0.1}
-        for name, one in catalogue.fields(own=True).items():
-            if one.type is not FieldType.NUMBER or one.is_list:
+        schema, roots, slid = catalogue.schema(), catalogue.attributes(), set()
+        for name, spec in schema.own.items():
+            if spec.data_type is not DataType.NUMBER:
                 continue
             for pattern, label, least, most, step, unit in _SLIDERS:
                 if re.fullmatch(pattern, re.sub(r"[\W_]", "", name.lower())):
                     new = Slider(label, (least, most, step), unit)
-                    if label == _CLOUD and name in shares:
+                    if label == _CLOUD and name in schema.attribute_columns.fractions:
                         new = Slider("Cloud fraction", (0, 1, 0.01))
-                    standard = fields.get("eo:cloud_cover") == one
+                    standard = schema.fields.get("eo:cloud_cover") is spec
                     self.sliders.setdefault(new.label, new).columns.setdefault(
                         catalogue, "eo:cloud_cover" if standard else name
                     )
                     slid.add(name)
+        fields = {name: spec.field for name, spec in schema.fields.items()}
         for root in roots:
             if root.column in slid and not any(isinstance(t, In) for t in _tests(root)):
                 continue

@@ -78,7 +78,7 @@ def _scales(visit: Visit) -> dict[str, tuple[float, float, float]]:
     deadline, scales = Deadline(visit.site.settings.count_seconds), {}
 
     def ends(catalogue: Catalogue, column: str) -> list[float]:
-        field = catalogue.fields()[column]
+        field = catalogue.schema().fields[column].field
         both = (furthest(catalogue, Query(), field, deadline, high=high) for high in (False, True))
         return [float(value) for end in both for value in end]
 

@@ -1,8 +1,8 @@
 """One record, for a browser."""
 
 from hgs_gateway.engine.site import Site
+from hgs_gateway.formats.assets import preview_of
 from hgs_gateway.http.messages import Reply, Request, whole_reply
-from hgs_gateway.ingest.assets import preview_of
 from hgs_gateway.protocols.hgs.record import entry_of
 from hgs_gateway.protocols.hgs.replies import Style
 from hgs_gateway.web.discovery import described_record

@@ -12,7 +12,7 @@ from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.http.slugs import page_of
-from hgs_gateway.protocols.common.criteria import BOUNDS, DATES
+from hgs_gateway.protocols.common.hgs_parameters import BOUNDS, DATES
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import Style
 from hgs_gateway.protocols.hgs.writers import ExportWriter
@@ -21,7 +21,7 @@ from hgs_gateway.web.chips import chips
 from hgs_gateway.web.discovery import described
 from hgs_gateway.web.downloads import MAX_MERGED, DownloadLimits, download_limits
 from hgs_gateway.web.map_data import map_data
-from hgs_gateway.web.notices import complaint, notice
+from hgs_gateway.web.notices import error_in_words, in_words
 from hgs_gateway.web.overview import overview
 from hgs_gateway.web.rendering import is_web_address, render
 from hgs_gateway.web.takeaway import takeaway
@@ -57,12 +57,12 @@ def search_page(site: Site, request: Request, key: str | None = None) -> Reply:
             asked = visit.asked(search)
             is_wide = asked.criteria.everywhere
             found = _everywhere(visit, asked, PAGE) if is_wide else _here(visit, asked)
-            remarks, links = [*map(notice, asked.remarks())], takeaway(asked)
+            remarks, links = [*map(in_words, asked.all_notices())], takeaway(asked)
             limits = download_limits(asked)
         status = 200 if found.items or request.path in ("", "/") else 404
         whole = overview(visit) if "overview" in visit.given else None
     except RequestError as failure:  # The form comes back as it was filled in.
-        status, error = failure.status, complaint(str(for_visitor(failure)))
+        status, error = failure.status, error_in_words(for_visitor(failure))
     local: dict[str, list[str]] = {name: [] for name in visit.given if name not in _ANYWHERE}
     text = render(
         "search.html", request, visit=visit, found=found, remarks=remarks, links=links, error=error,

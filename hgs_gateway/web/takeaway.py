@@ -4,9 +4,10 @@ import json
 import shlex
 from typing import Any
 
+from hgs_gateway.model.schema import NO_SUCH_FIELD
 from hgs_gateway.model.time import iso_instant
 from hgs_gateway.protocols.common.areas import read_shape
-from hgs_gateway.protocols.common.criteria import BOUNDS, DATES
+from hgs_gateway.protocols.common.hgs_parameters import BOUNDS, DATES
 from hgs_gateway.protocols.common.search_request import SearchRequest
 
 _WITH_PYSTAC = "Python, after pip install pystac-client"
@@ -71,14 +72,14 @@ def _stac_search(asked: SearchRequest) -> str:
 
 
 def _names_agree(asked: SearchRequest) -> bool:
+    """Tell whether each field that the search tests or sorts by is the same one in STAC."""
     criteria = asked.criteria
-    names = [*(name for name, _ in criteria.sort), *getattr(criteria.filter, "names", ())]
-    if not names:
-        return True
-    from hgs_gateway.protocols.stac.properties import fields_of
-
+    names = [term.name for term in criteria.sort]
+    if criteria.filter:
+        names += criteria.filter.names
     return all(
-        fields_of(c).get(name) == c.fields().get(name)
-        for c in asked.search.queries
+        schema.stac_fields.get(name, NO_SUCH_FIELD).field
+        == schema.fields.get(name, NO_SUCH_FIELD).field
+        for schema in (catalogue.schema() for catalogue in asked.search.queries)
         for name in names
     )

@@ -5,8 +5,8 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
+from hgs_gateway.formats.geometries import read_box, read_geometry, ring_of_corners
 from hgs_gateway.ingest.cells.angles import read_coordinate
-from hgs_gateway.ingest.cells.places import read_box, read_geometry, ring_of_corners
 from hgs_gateway.ingest.cells.projection import to_lon_lat, transformer
 from hgs_gateway.ingest.cells.times import AmbiguousError, read_parts, read_period
 from hgs_gateway.model.footprints import from_geometry

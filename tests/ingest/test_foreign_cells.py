@@ -7,10 +7,11 @@ import struct
 import pytest
 import shapely
 
-from hgs_gateway.ingest.cells import curves, projection
+from hgs_gateway.formats import curves
+from hgs_gateway.formats.geometries import read_geometry
+from hgs_gateway.ingest.cells import projection
 from hgs_gateway.ingest.cells.angles import read_coordinate
 from hgs_gateway.ingest.cells.pairs import read_pairs
-from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.cells.times import read_period
 from hgs_gateway.model.time import iso_period
 

@@ -5,7 +5,7 @@ import pytest
 import shapely
 from shapely.geometry import shape
 
-from hgs_gateway.ingest.cells.places import read_geometry, read_quadrilateral
+from hgs_gateway.formats.geometries import read_geometry, read_quadrilateral
 from hgs_gateway.model.footprints import from_box, from_geometry, from_plain_quadrilateral
 from hgs_gateway.model.space import Area
 from tests.support import shared

@@ -9,8 +9,7 @@ from itertools import takewhile
 
 from hgs_gateway.config.settings import OFFSET
 from hgs_gateway.ingest.cells.local_dates import month_named, respelt
-from hgs_gateway.ingest.rows import is_blank
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.text import as_number, as_text, is_blank
 from hgs_gateway.model.time import (
     DAY,
     HOUR,

@@ -8,9 +8,9 @@ from dataclasses import replace
 from shapely import Point
 
 from hgs_gateway.config.settings import BOUNDS_ROLES, PLACE_ROLES, CatalogueSettings
+from hgs_gateway.formats.geometries import read_box, read_geometry
 from hgs_gateway.ingest.cells.angles import read_coordinate, unpacked
 from hgs_gateway.ingest.cells.pairs import Pairs, read_pairs
-from hgs_gateway.ingest.cells.places import read_box, read_geometry
 from hgs_gateway.ingest.detect import coordinates, remarks
 from hgs_gateway.ingest.detect.survey import Column, Survey
 from hgs_gateway.ingest.layout import Layout

@@ -12,6 +12,7 @@ from hgs_gateway.config.settings import (
     TIME_ROLES,
     CatalogueSettings,
 )
+from hgs_gateway.config.templates import placeholders
 from hgs_gateway.errors import ConfigError, did_you_mean, quoted
 from hgs_gateway.ingest.cells.projection import is_lon_lat, transformer
 from hgs_gateway.ingest.detect import descriptive, facets, gaps
@@ -21,7 +22,7 @@ from hgs_gateway.ingest.detect.survey import Column, Survey
 from hgs_gateway.ingest.detect.time_columns import find_modified, format_of
 from hgs_gateway.ingest.detect.times import find_time
 from hgs_gateway.ingest.detect.types import has_types, types_of
-from hgs_gateway.ingest.layout import Layout, placeholders
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.nesting import root_of
 from hgs_gateway.ingest.stac import has_own_datetime
 

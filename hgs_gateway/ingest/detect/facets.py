@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.ingest.detect.descriptive import is_words
 from hgs_gateway.ingest.detect.survey import MAX_LABEL, Column, Survey
-from hgs_gateway.ingest.standard_names import CLOUD_COVER, RESOLUTION
+from hgs_gateway.model.fields import DataType
+from hgs_gateway.model.standard_properties import CLOUD_COVER, RESOLUTION
 from hgs_gateway.model.text import as_number
 
 MAX_ATTRIBUTES = 32
@@ -40,7 +41,7 @@ def is_useful(attribute: Column) -> bool:
     )
 
 
-def find_ranges(columns: list[Column], types: dict[str, str]) -> Iterator[ObjectSettings]:
+def find_ranges(columns: list[Column], types: dict[str, DataType]) -> Iterator[ObjectSettings]:
     """Attributes for the numbers that people choose by. The steps are fixed, so that ids stay."""
     numbers = [c for c in columns if types.get(c.name) == "number" and len(set(c.texts)) > 1]
     for pattern, (least, most), steps in _RANGES:

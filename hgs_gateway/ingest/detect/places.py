@@ -6,9 +6,9 @@ from contextlib import suppress
 from itertools import chain
 from typing import Any
 
+from hgs_gateway.formats.geometries import read_box, read_geometry
 from hgs_gateway.ingest.cells.angles import has_unclear_hemisphere, read_coordinate
 from hgs_gateway.ingest.cells.pairs import read_pairs
-from hgs_gateway.ingest.cells.places import read_box, read_geometry
 from hgs_gateway.ingest.detect import coordinates, remarks
 from hgs_gateway.ingest.detect.axis_order import finds_order
 from hgs_gateway.ingest.detect.coordinates import Choice

@@ -13,9 +13,9 @@ from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.cells.times import NUMERIC_DATE
 from hgs_gateway.ingest.expansion import MAX_NAME
 from hgs_gateway.ingest.nesting import opened, paths_in, root_of, value_at
-from hgs_gateway.ingest.rows import HELD_BYTES, MAX_COLUMNS, TOO_WIDE, Row, is_blank, take
+from hgs_gateway.ingest.rows import HELD_BYTES, MAX_COLUMNS, TOO_WIDE, Row, take
 from hgs_gateway.ingest.vocabulary import meanings, means, words_of
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.text import as_text, is_blank
 
 SAMPLE = 1000
 HANDFUL = 20

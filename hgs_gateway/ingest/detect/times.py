@@ -17,8 +17,7 @@ from hgs_gateway.ingest.detect.time_options import (
     standing_of,
     times_in,
 )
-from hgs_gateway.ingest.rows import is_blank
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.text import as_number, is_blank
 from hgs_gateway.model.time import DAY
 
 Choice = dict[str, tuple[str, ...]]

@@ -1,95 +1,122 @@
-"""Find each field's type, from all of its values."""
+"""Find each field's type from its values. This is the only place where a type is guessed."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import cast
 
-from hgs_gateway.ingest.layout import LIST_OF
-from hgs_gateway.ingest.rows import MAX_COLUMNS, is_blank
-from hgs_gateway.model.fields import READERS, FieldType
+from hgs_gateway.ingest.rows import MAX_COLUMNS
+from hgs_gateway.model.fields import READERS, DataType, FieldType
 from hgs_gateway.model.record import Record, leaves
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.text import as_number, is_blank
 from hgs_gateway.model.time import Period
 
 _LOSSY = re.compile(r"\s*[-+]?(?:0\d|\d{16,}\s*$)")  # As in 007, or too long to be held exactly.
 _DAY = re.compile(r"\s*[-+]?\d{4,}-\d\d-\d\d")
 _MAX_SPELLINGS = 100_000
+_EXACT_INTEGERS = range(-(2**63), 2**64)
+_WRITTEN_AS_TEXT = {FieldType.TEXT, FieldType.INSTANT}
 
 
 class TypeGuess:
-    """In a typed source a text stays a text, but for times, which JSON has no type for."""
+    """The type of one field, as far as the cells added so far show it.
+
+    In a source that `is_typed` a text stays a text, unless it is a time, which JSON has no type
+    for. In any other source a text may also be a number or a truth value.
+    """
 
     def __init__(self, *, is_typed: bool) -> None:
-        self._is_typed, self._is_list, self.is_empty = is_typed, False, True
-        self._possible = {FieldType.NUMBER, FieldType.INSTANT, FieldType.BOOLEAN}
+        self._is_typed = is_typed
+        self._is_list = False
+        self._seen: set[FieldType] = set()
         self._spellings: dict[float, str] = {}
 
     def add(self, cells: Iterable[object]) -> None:
+        """Take some more cells into account."""
         for cell in cells:
             if type(cell) in (list, tuple):
                 self._is_list = True
                 self.add(cast("list[object]", cell))
-            elif self._possible and not is_blank(cell):
-                self.is_empty = False
-                self._possible &= {self._type_of(cell)}
+            elif type(cell) is str and FieldType.TEXT in self._seen:
+                continue  # No text can change the outcome now, and reading one takes time.
+            elif not is_blank(cell):
+                self._seen.add(self._type_of(cell))
 
     @property
-    def is_text(self) -> bool:
-        """Whatever more is added."""
-        return not self._possible
+    def is_empty(self) -> bool:
+        """Whether no cell has had a value."""
+        return not self._seen
 
     @property
-    def name(self) -> str:
-        """As a layout holds it."""
-        kind = FieldType.TEXT if self.is_empty else next(iter(self._possible), FieldType.TEXT)
-        return LIST_OF * self._is_list + kind
+    def data_type(self) -> DataType:
+        return DataType.of(_common(self._seen, is_typed=self._is_typed), is_list=self._is_list)
 
     def _type_of(self, cell: object) -> FieldType:
-        if not isinstance(cell, str):
-            if isinstance(cell, bool | date | Period):
-                return FieldType.BOOLEAN if isinstance(cell, bool) else FieldType.INSTANT
-            is_number = isinstance(cell, float | Decimal) or (
-                isinstance(cell, int) and abs(cell) <= 2**53
-            )
-            return FieldType.NUMBER if is_number else FieldType.TEXT
-        if _DAY.match(cell) and READERS[FieldType.INSTANT](cell) is not None:
+        if isinstance(cell, str):
+            return self._type_of_text(cell)
+        if isinstance(cell, bool):
+            return FieldType.BOOLEAN
+        if isinstance(cell, date | Period):
             return FieldType.INSTANT
-        if self._is_typed or _LOSSY.match(cell):
+        if isinstance(cell, float | Decimal) or (type(cell) is int and cell in _EXACT_INTEGERS):
+            return FieldType.NUMBER
+        return FieldType.TEXT
+
+    def _type_of_text(self, text: str) -> FieldType:
+        if _DAY.match(text) and READERS[FieldType.INSTANT](text) is not None:
+            return FieldType.INSTANT
+        if self._is_typed or _LOSSY.match(text):
             return FieldType.TEXT
-        if (number := as_number(cell)) is None:
-            return FieldType.BOOLEAN if cell.lower() in ("true", "false") else FieldType.TEXT
-        if number % 1 and len(self._spellings) < _MAX_SPELLINGS:  # 2.10 beside 2.1
-            digits = cell.strip().lstrip("+").replace(",", ".")
-            if self._spellings.setdefault(number, digits) != digits:
-                return FieldType.TEXT
-        return FieldType.NUMBER
+        number = as_number(text)
+        if number is None:
+            return FieldType.BOOLEAN if text.lower() in ("true", "false") else FieldType.TEXT
+        return FieldType.TEXT if self._has_another_spelling(number, text) else FieldType.NUMBER
+
+    def _has_another_spelling(self, number: float, text: str) -> bool:
+        """Tell whether two texts would become one number, as the versions 2.10 and 2.1 would."""
+        if number % 1 == 0 or len(self._spellings) >= _MAX_SPELLINGS:
+            return False
+        digits = text.strip().lstrip("+").replace(",", ".")
+        return self._spellings.setdefault(number, digits) != digits
+
+
+def _common(types: Collection[FieldType], *, is_typed: bool) -> FieldType:
+    """Return the type of a field that has values of all these types."""
+    if len(types) == 1:
+        (only,) = types
+        return only
+    if not is_typed or _WRITTEN_AS_TEXT.issuperset(types):
+        return FieldType.TEXT
+    return FieldType.MIXED
+
+
+def common_type(parts: Sequence[DataType], *, is_typed: bool) -> DataType:
+    """Return the type of a field whose parts, such as an index's segments, have these types."""
+    element = _common({part.element for part in parts}, is_typed=is_typed)
+    return DataType.of(element, is_list=any(part.is_list for part in parts))
 
 
 def has_types(rows: Iterable[Mapping[str, object]]) -> bool:
-    """A source has them if any cell shows one. In CSV and XML all are texts."""
-    return any(isinstance(cell, int | float | dict) for cells in rows for cell in cells.values())
+    """Tell whether any cell shows that its source has types. In CSV and XML all are texts."""
+    cells = (cell for row in rows for cell in row.values())
+    return any(isinstance(cell, int | float | Decimal | dict) for cell in cells)
 
 
 def records_have_types(records: Sequence[Record], *, is_database: bool) -> bool:
-    """Return whether texts are meant as texts in an index of format 1, which does not say."""
+    """Tell whether texts are meant as texts in an index of format 1, which does not say."""
     if any(record.document for record in records):
         return True
     return is_database and has_types(record.fields for record in records)
 
 
-def common_type(names: Sequence[str]) -> str:
-    """That of a field whose parts have these."""
-    kinds = {name.removeprefix(LIST_OF) for name in names}
-    is_list = any(name.startswith(LIST_OF) for name in names)
-    return LIST_OF * is_list + (kinds.pop() if len(kinds) == 1 else FieldType.TEXT)
-
-
-def types_of(rows: Iterable[Mapping[str, object]], *, is_typed: bool) -> dict[str, str]:
+def types_of(rows: Iterable[Mapping[str, object]], *, is_typed: bool) -> dict[str, DataType]:
+    """Return the type of each column of some rows, and of each value nested in them."""
     guesses: dict[str, TypeGuess] = {}
     for cells in rows:
         for name, cell in leaves(cells):
-            if name in guesses or len(guesses) < MAX_COLUMNS:
-                guesses.setdefault(name, TypeGuess(is_typed=is_typed)).add([cell])
-    return {name: guess.name for name, guess in guesses.items()}
+            if name not in guesses and len(guesses) < MAX_COLUMNS:
+                guesses[name] = TypeGuess(is_typed=is_typed)
+            if name in guesses:
+                guesses[name].add([cell])
+    return {name: guess.data_type for name, guess in guesses.items()}

@@ -10,7 +10,8 @@ from hgs_gateway.ingest.readers.asides import is_unit
 from hgs_gateway.ingest.readers.grid import LOOK_AHEAD, Line
 from hgs_gateway.ingest.readers.header import Texts, holds_values
 from hgs_gateway.ingest.readers.input_file import Traits
-from hgs_gateway.ingest.rows import MAX_COLUMNS, is_blank
+from hgs_gateway.ingest.rows import MAX_COLUMNS
+from hgs_gateway.model.text import is_blank
 
 Split = Callable[[str], Texts]
 

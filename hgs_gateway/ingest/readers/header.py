@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 from hgs_gateway.ingest.expansion import require_short_name
 from hgs_gateway.ingest.readers.asides import is_unit
-from hgs_gateway.ingest.rows import is_blank
 from hgs_gateway.ingest.vocabulary import means
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.text import as_number, is_blank
 
 Texts = list[str]
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import islice, pairwise
 from typing import Any, NamedTuple
 
-from hgs_gateway.ingest import stac
+from hgs_gateway.formats.stac_documents import collection_as_record
 from hgs_gateway.ingest.nesting import as_object
 from hgs_gateway.ingest.readers.header import distinct
 from hgs_gateway.ingest.readers.input_file import InputFile
@@ -207,7 +207,7 @@ def _readings(value: Any, whole: Any) -> Iterator[list[Any]]:
         if all(isinstance(item, dict) for item in value) and not _is_pairs(value):
             graph = dcat.datasets_in(value) if value is whole.get("@graph") else []
             yield graph or [
-                stac.collection_as_record(item) if "extent" in item and "links" in item else item
+                collection_as_record(item) if "extent" in item and "links" in item else item
                 for item in value
             ]
         elif all(isinstance(row, list) for row in value):

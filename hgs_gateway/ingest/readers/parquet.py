@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 import shapely
 
 from hgs_gateway.errors import import_extra
+from hgs_gateway.formats.geometries import read_geometry
 from hgs_gateway.ingest import stac
-from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.readers.arrow import cells_of
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import Cells, Row

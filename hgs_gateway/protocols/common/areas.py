@@ -16,7 +16,7 @@ def read_shape(value: Any) -> "BaseGeometry":
     """As it was given, in one geometry. The readers here raise ValueError."""
     import shapely
 
-    from hgs_gateway.ingest.cells.places import read_geometry
+    from hgs_gateway.formats.geometries import read_geometry
 
     if isinstance(value, str) and value.lstrip().startswith("{"):
         with suppress(ValueError):

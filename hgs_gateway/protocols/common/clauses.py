@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.formats import dublin_core
-from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import And, Condition, Like, Not, Or, Range, any_of, any_text
 from hgs_gateway.model.fields import NOTHING, Derived, Field
 from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.record import DCMI_TYPES, Core
+from hgs_gateway.model.schema import Role, Schema
 from hgs_gateway.model.words import Words
 from hgs_gateway.protocols.common.coverage import in_time
 
@@ -44,7 +44,7 @@ def phrase(element: str, pattern: str, *, is_first: bool = False, is_last: bool 
 def _passing(element: str, test: Like) -> Clause:
     def condition(catalogue: Catalogue) -> Condition:
         if element == FREE_TEXT:
-            return _in_free_text(catalogue.source.layout(), test)
+            return _in_free_text(catalogue.schema(), test)
         if element == ANYWHERE:
             return any_of(_anywhere(catalogue, test))
         fields = dublin_core.fields_of(catalogue.settings.about)[element]
@@ -53,29 +53,29 @@ def _passing(element: str, test: Like) -> Clause:
     return condition
 
 
-def _in_free_text(layout: Layout, test: Like) -> Condition:
+def _in_free_text(schema: Schema, test: Like) -> Condition:
     pattern, literal = re.sub("^%+|%+$", "%", test.pattern), test.literal
     if type(test) is Like and literal and pattern == f"%{pattern_of(literal)}%":
-        return any_text(layout.text_fields, [literal])
-    return any_of(replace(test, field=Field(name)) for name in layout.text_fields)
+        return any_text(schema.text_fields, [literal])
+    return any_of(replace(test, field=Field(name)) for name in schema.text_fields)
 
 
 def _anywhere(catalogue: Catalogue, test: Like) -> Iterator[Condition]:
     """Each field is tested once. A database could not narrow by one that it lacks."""
-    layout = catalogue.source.layout()
+    schema = catalogue.schema()
 
     def is_needed(field: Field) -> bool:
         if field.form:
             return any(map(test.accepts, DCMI_TYPES)) and is_held(field)
-        return field.name not in layout.text_fields and is_held(field)
+        return field.name not in schema.text_fields and is_held(field)
 
     def is_held(field: Field) -> bool:
         if isinstance(name := field.name, str):
-            return catalogue.is_indexed or name in layout.columns
-        role = name.value if isinstance(name, Core) else "uri"
-        return catalogue.is_indexed or role == "id" or bool(getattr(layout.fields, role))
+            return catalogue.is_indexed or name in schema.other_columns
+        role = Role(name.value) if isinstance(name, Core) else Role.URI
+        return catalogue.is_indexed or role is Role.ID or role in schema.roles
 
-    yield _in_free_text(layout, test)
+    yield _in_free_text(schema, test)
     for element, fields in dublin_core.fields_of(catalogue.settings.about).items():
         for field in fields if element not in ("date", "coverage") else ():
             for term in _in_columns(Field(Core.TITLE) if element == "title" else field, test):

@@ -1,7 +1,7 @@
 """CQL2, as text or as JSON, as conditions. The cql2 library parses text, behind limits."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
@@ -17,7 +17,8 @@ from hgs_gateway.model.conditions import (
     any_of,
 )
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import NOTHING, START, Field, FieldType, members
+from hgs_gateway.model.fields import START, FieldType, members
+from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
 from hgs_gateway.model.space import Area
 from hgs_gateway.protocols.common import cql2_predicates as predicates
 from hgs_gateway.protocols.common import limits
@@ -43,6 +44,8 @@ _WORLD = Touches(Area.box(-180, -90, 180, 90))
 class Filter:
     """Its methods raise ValueError, with words that can follow the filter's own text."""
 
+    parameter = "filter"
+
     def __init__(self, given: str | Node, deadline: Deadline | None = None) -> None:
         self.text = given if isinstance(given, str) else ""
         self._tree = _parsed(given) if isinstance(given, str) else _checked(given)
@@ -55,13 +58,13 @@ class Filter:
         limits.check_names(self.names)
         self.condition({})
 
-    def condition(self, fields: Mapping[str, Field]) -> Condition:
+    def condition(self, fields: FieldSpecs) -> Condition:
         """A field that is not among these is missing from every record."""
         condition = self._condition(self._tree, fields, True)
         limits.check_comparisons(condition)
         return condition
 
-    def _condition(self, node: Node, fields: Mapping[str, Field], truth: bool) -> Condition:
+    def _condition(self, node: Node, fields: FieldSpecs, truth: bool) -> Condition:
         """That a node is true, or else that it is false. On a missing value it is neither."""
         match node:
             case bool():
@@ -79,7 +82,7 @@ class Filter:
         raise ValueError(predicates.WHAT_IT_MUST)
 
     def _predicate(
-        self, operator: str, arguments: list[Node], fields: Mapping[str, Field]
+        self, operator: str, arguments: list[Node], fields: FieldSpecs
     ) -> tuple[Condition, Condition]:
         """That it is true or false, and that it is true."""
         operator = operator.replace("contained_by", "containedby")
@@ -101,13 +104,14 @@ class Filter:
             return predicates.temporal(operator, subject, operands[0], fields)
         if operator not in (*_TESTS, *predicates.ARRAYS) or not name_of(subject):
             raise ValueError(f"has {operator[:40]}, but {predicates.WHAT_IT_MUST}")
-        field = fields.get(name_of(subject), NOTHING)
-        known = _WORLD if name_of(subject) == GEOMETRY else Range(field)
+        spec = fields.get(name_of(subject), NO_SUCH_FIELD)
         if operator == "isnull":
-            return TRUE, Not(known)
+            return TRUE, Not(_WORLD if name_of(subject) == GEOMETRY else spec.presence())
         if name_of(subject) == GEOMETRY:
             raise ValueError(f"can use only S_INTERSECTS or S_DISJOINT on {GEOMETRY}")
-        test = predicates.compared(operator, subject, field, operands)
+        field = spec.compared_with(predicates.type_of_literals(operands))
+        known = spec.presence() if field.is_list else Range(field)
+        test = predicates.compared(operator, subject, field, operands, known)
         return known, And((known, Not(test))) if operator == "<>" else test
 
     def _area(self, literal: Node) -> Area:

@@ -1,6 +1,5 @@
 """CQL2's comparisons, and its functions of times and arrays, as conditions."""
 
-from collections.abc import Mapping
 from contextlib import suppress
 from itertools import pairwise
 from typing import Any
@@ -18,9 +17,10 @@ from hgs_gateway.model.conditions import (
     any_of,
     compare,
 )
-from hgs_gateway.model.fields import END, NOTHING, READERS, START, Field, FieldType, Value
+from hgs_gateway.model.fields import END, NOTHING, READERS, START, Field, FieldType, Value, members
 from hgs_gateway.model.forms import rewritten
 from hgs_gateway.model.patterns import pattern_of
+from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import ONGOING, SINCE_EVER
 from hgs_gateway.model.timetext import read_time
@@ -96,8 +96,23 @@ def _literal(node: Node, form: tuple[str, ...]) -> Value:
     raise ValueError("must compare a field with a plain value")
 
 
-def compared(operator: str, subject: Node, field: Field, operands: list[Node]) -> Condition:
-    """For ``<>``, the test of equality."""
+def type_of_literals(operands: list[Node]) -> FieldType:
+    """Return the type of the values that a field is compared with. If they differ, it is text."""
+    literals = [literal for operand in operands for literal in members(operand)]
+    if literals and all(isinstance(literal, bool) for literal in literals):
+        return FieldType.BOOLEAN
+    if literals and all(isinstance(literal, int | float) for literal in literals):
+        return FieldType.NUMBER
+    return FieldType.TEXT
+
+
+def compared(
+    operator: str, subject: Node, field: Field, operands: list[Node], present: Condition
+) -> Condition:
+    """Return one comparison, or for ``<>`` the test of equality.
+
+    `present` is the condition that a record has the field, if only as an empty list.
+    """
     name, form = name_of(subject), _unwrapped(subject)[1]
     given = operands[0] if len(operands) == 1 and isinstance(operands[0], list) else operands
     is_many = operator in ("in", *ARRAYS)
@@ -123,7 +138,7 @@ def compared(operator: str, subject: Node, field: Field, operands: list[Node]) -
     if operator == "between":
         return Range(field, spans[0][0], spans[1][1])
     if operator in ARRAYS:
-        return of_array(operator, field._replace(is_list=True), spans)
+        return of_array(operator, field._replace(is_list=True), spans, present)
     if operator in ("=", "<>", "in"):
         return any_of(_equal(field, span) for span in spans)
     return compare(field, operator, spans[0][operator in ("<=", ">")])
@@ -133,17 +148,17 @@ def _equal(field: Field, span: Span) -> Condition:
     return compare(field, "=", span[0]) if span[0] == span[1] else Range(field, *span)
 
 
-def of_array(operator: str, field: Field, spans: list[Span]) -> Condition:
+def of_array(operator: str, field: Field, spans: list[Span], present: Condition) -> Condition:
     """Arrays are sets."""
     each = [_equal(field, span) for span in spans]
     ends = pairwise([(None, None), *sorted(spans), (None, None)])
     others = any_of(Range(field, a[1], b[0], has_low=False, has_high=False) for a, b in ends)
-    has_no_other = And((Range(field), Not(others)))
+    has_no_other = And((present, Not(others)))
     tests: dict[str, Condition] = {
         "a_overlaps": any_of(each),
-        "a_contains": all_of([Range(field), *each]),
+        "a_contains": all_of(each) if each else present,
         "a_containedby": has_no_other,
-        "a_equals": all_of([*each, has_no_other]),
+        "a_equals": all_of([*each, Not(others)]) if each else has_no_other,
     }
     return tests[operator]
 
@@ -168,14 +183,14 @@ def _span(field: Field, name: str, value: Value) -> Span:
 
 
 def temporal(
-    operator: str, subject: Node, literal: Node, fields: Mapping[str, Field]
+    operator: str, subject: Node, literal: Node, fields: FieldSpecs
 ) -> tuple[Condition, Condition]:
     """That it is true or false, and that it is true. `datetime` is the record's whole period."""
     names = [*map(name_of, _ends(subject))]
     if not all(names):
         raise ValueError("has an interval of a field and a value. Give two of either")
-    start = START if names[0] == "datetime" else fields.get(names[0], NOTHING)
-    end = END if names[1] == "datetime" else fields.get(names[1], NOTHING)
+    start = START if names[0] == "datetime" else fields.get(names[0], NO_SUCH_FIELD).field
+    end = END if names[1] == "datetime" else fields.get(names[1], NO_SUCH_FIELD).field
     first, last = (_literal(node, ()) for node in _ends(literal))
     low = SINCE_EVER if first == ".." else _span(START, names[0], first)[0]
     high = ONGOING if last == ".." else _span(START, names[1], last)[1]

@@ -19,8 +19,10 @@ from hgs_gateway.model.order import SortKey
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.space import Area
 from hgs_gateway.model.summary import Breakdown, Summary
+from hgs_gateway.model.text import without_point
 from hgs_gateway.model.time import ALWAYS, Instant, iso_instant
-from hgs_gateway.protocols.common.questions import without_point
+
+_COUNTED_AS_TYPED = (FieldType.NUMBER, FieldType.BOOLEAN, FieldType.MIXED)
 
 
 class _Facets:
@@ -30,11 +32,12 @@ class _Facets:
         self.fields: list[tuple[str, Field, dict[Value, int]]] = []
         """A name, the field, and the id of the object for each of its values."""
         self.objects: list[tuple[str, Json, Condition]] = []
-        roots, known = catalogue.attributes(), catalogue.fields()
-        for item, root in zip(catalogue.source.layout().attributes, roots, strict=False):
-            if item.lists_values:
+        roots = catalogue.attributes()
+        known = {name: spec.field for name, spec in catalogue.schema().fields.items()}
+        for root in roots:
+            if root.lists_values:
                 field = known.get(root.column, NOTHING)
-                is_typed = field.type in (FieldType.NUMBER, FieldType.BOOLEAN) and not field.is_list
+                is_typed = field.type in _COUNTED_AS_TYPED and not field.is_list
                 field = field if is_typed and field.name == root.column else Field(root.column)
                 ids = {value: c.id for c in root.children for value in field.read([c.name])}
                 self.fields.append((root.column, field, ids))

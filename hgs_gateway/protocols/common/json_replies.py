@@ -8,7 +8,7 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply, whole_reply
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import FieldType
-from hgs_gateway.model.time import ALWAYS, Instant, Period, calendar_span, iso_instant
+from hgs_gateway.model.time import ALWAYS, EXPRESSIBLE, Instant, iso_instant
 
 JSON = "application/json"
 GEOJSON = "application/geo+json"
@@ -19,8 +19,8 @@ SCHEMAS: dict[FieldType, Json] = {
     FieldType.NUMBER: {"type": "number"},
     FieldType.BOOLEAN: {"type": "boolean"},
     FieldType.INSTANT: {"type": "string", "format": "date-time"},
+    FieldType.MIXED: {"type": ["boolean", "number", "string"]},
 }
-EXPRESSIBLE = Period(calendar_span(1).start, calendar_span(9999).end)
 
 
 def clamped(instant: Instant) -> str:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply
 from hgs_gateway.protocols.common.json_replies import JSON, OPENAPI, json_reply
-from hgs_gateway.protocols.common.ogc_criteria import LISTS, MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
+from hgs_gateway.protocols.common.ogc_parameters import LISTS, MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
 from hgs_gateway.version import __version__
 
 _TEXT: Json = {"type": "string"}

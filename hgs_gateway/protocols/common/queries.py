@@ -1,148 +1,198 @@
-"""Turn criteria into a query for each catalogue, keeping account of which were applied."""
+"""Turn criteria into a query for each catalogue. HGS, STAC and Records all do it here."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, look_for_fields
-from hgs_gateway.errors import RequestError, UnavailableError
-from hgs_gateway.model.attributes import AttributeObject
+from hgs_gateway.errors import UnavailableError
+from hgs_gateway.formats.notices import NoticeError
+from hgs_gateway.model import notices
 from hgs_gateway.model.conditions import Condition, Or, Touches, all_of, any_text
+from hgs_gateway.model.notices import Code, Notice
+from hgs_gateway.model.order import Order, SortKey, order_of
 from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import ASSETS
-from hgs_gateway.protocols.common.criteria import BOUNDS, DATES, Criteria
-from hgs_gateway.protocols.common.questions import filters_in, order_in, require_known, words_test
+from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs, Schema
+from hgs_gateway.protocols.common.criteria import Criteria, FieldFilter
+from hgs_gateway.protocols.common.objects import ChosenObjects
+from hgs_gateway.protocols.common.questions import words_test
 
-Attributes = Sequence[AttributeObject]
+_MAX_NAMES_SUGGESTED = 12
+_MAX_NAME_LENGTH = 1000
+
+
+class Vocabulary(NamedTuple):
+    """The little that a query depends on in the protocol that asks it."""
+
+    fields_of: Callable[[Catalogue], FieldSpecs]
+    """The names that it has for a catalogue's fields."""
+    sort_parameter: str = "sortby"
+    reference: str = ""
+    """Where a visitor can read which fields there are."""
+    skips_inapplicable: bool = False
+    """Whether a catalogue with no times, say, ignores dates. Otherwise it has no matches."""
+
+
+@dataclass
+class Shortfalls:
+    """The ways in which the queries fall short of the criteria."""
+
+    skipped: dict[Code, list[Catalogue]] = field(default_factory=dict)
+    """The catalogues that ignore a criterion, by what they lack."""
+    left_out: dict[Catalogue, str] = field(default_factory=dict)
+    """Those whose types a filter does not suit, each with the reason."""
+    notices: list[Notice] = field(default_factory=list)
 
 
 def ask(
-    search: Search, catalogues: list[Catalogue], criteria: Criteria
-) -> tuple[list[str], list[str]]:
-    """Give the search its queries. Returns the criteria that all apply, and why others are not."""
-    named = [*(criteria.filter.names if criteria.filter else ()), *dict(criteria.sort)]
-    look_for_fields(catalogues, [*named, *(set(criteria.fields) - {"*", ASSETS})])
-    layouts, attributes, fields = {}, {}, {}
+    search: Search, catalogues: list[Catalogue], criteria: Criteria, vocabulary: Vocabulary
+) -> Shortfalls:
+    """Give a search its queries. Raises RequestError if the criteria suit no catalogue."""
+    field_names = criteria.field_names
+    look_for_fields(catalogues, field_names)
+    objects = ChosenObjects(criteria.objects)
+    schemas: dict[Catalogue, Schema] = {}
+    fields: dict[Catalogue, FieldSpecs] = {}
     for catalogue in catalogues:
         try:
-            layout = catalogue.source.layout()
-            if criteria.objects and (layout.attributes or layout.unlisted):
-                attributes[catalogue] = _attributes(catalogue, criteria)
-            if criteria.filter or criteria.sort or criteria.fields:
-                fields[catalogue] = catalogue.fields()
-            layouts[catalogue] = layout
+            schema = catalogue.schema()
+            objects.look_in(catalogue)
+            fields[catalogue] = vocabulary.fields_of(catalogue) if field_names else {}
         except UnavailableError as error:
             search.give_up_on(catalogue, error)
-    mothers = _mothers(list(attributes.values()))
-    if attributes and not search.missing:
-        _check_objects(criteria, mothers)
-
-    asked = [
-        (
-            criteria.names((*BOUNDS, "intersects")),
-            "footprints",
-            [c for c in layouts if not layouts[c].located],
-        ),
-        (criteria.names(DATES), "times", [c for c in layouts if not layouts[c].dated]),
-        (criteria.names(("text",)), "text to search", [c for c in layouts if not layouts[c].text]),
-        (
-            ["object"] * bool(criteria.objects),
-            "attributes",
-            [c for c in layouts if c not in attributes],
-        ),
-        (
-            criteria.names(("words",)),
-            "words to search",
-            [c for c in layouts if criteria.words and not layouts[c].word_fields],
-        ),
-        (criteria.names(("filter", "sort", "fields")) + ["count"] * criteria.count, "", []),
-    ]
-    filters, unfit = filters_in(criteria.filter, fields) if criteria.filter and fields else ({}, {})
+        else:
+            schemas[catalogue] = schema
+    if not search.missing:
+        objects.require_known()
     if fields:
-        require_known("sort", (name for name, _ in criteria.sort), fields.values())
-        require_known("fields", set(criteria.fields) - {"*", ASSETS}, fields.values())
-    applied, comments = [], [f"{c.name} is left out: there, filter {e}." for c, e in unfit.items()]
-    search.is_narrowed = bool(unfit)
-    for name, _ in criteria.sort:
-        if len({known[name].type for known in fields.values() if name in known}) > 1:
-            comments.append(f"{name} differs in type among the catalogues. Texts come last.")
-    for names, what, unable in asked:
-        if not names:
-            continue
-        applied += [] if unable else names
-        comments += [
-            f"{' '.join(names)}: not applied to {c.name}, which has no {what}." for c in unable
-        ]
+        _require_known_fields(criteria, fields.values(), vocabulary)
 
-    for catalogue, layout in layouts.items():
-        where: list[Condition] = []
-        if criteria.texts and layout.text:
-            where.append(any_text(layout.text_fields, criteria.texts))
-        if catalogue in attributes:
-            where += _object_tests(attributes[catalogue], criteria, mothers)
-        if criteria.words and layout.word_fields:
-            where.append(words_test(criteria.words, layout.word_fields))
-        if catalogue in filters:
-            where.append(filters[catalogue])
-        if criteria.area and criteria.region and layout.located:
-            where.append(Touches(criteria.area, catalogue.settings.keep_unlocated))
-        search.queries[catalogue] = Query(
-            area=(criteria.region or criteria.area) if layout.located else None,
-            keep_unlocated=catalogue.settings.keep_unlocated,
-            after=criteria.after if layout.dated else None,
-            before=criteria.before if layout.dated else None,
-            where=all_of(where),
-            order=order_in(criteria.sort, fields.get(catalogue, {})),
+    shortfalls = Shortfalls()
+    filters = [_conditions(each, fields, shortfalls) for each in criteria.filters]
+    orders = _orders(criteria, fields, shortfalls)
+    search.is_narrowed = bool(shortfalls.left_out)
+    for catalogue, schema in schemas.items():
+        lacks = _lacks(criteria, schema) if vocabulary.skips_inapplicable else []
+        for lack in lacks:
+            shortfalls.skipped.setdefault(lack, []).append(catalogue)
+        query = _query(catalogue, schema, criteria, lacks, orders[catalogue])
+        conditions = [*objects.conditions_in(catalogue), *(each[catalogue] for each in filters)]
+        search.queries[catalogue] = query.also(all_of(conditions)) if conditions else query
+    return shortfalls
+
+
+def _lacks(criteria: Criteria, schema: Schema) -> list[Code]:
+    """Return what a catalogue lacks, of the things that the criteria ask about."""
+    is_timed = criteria.after is not None or criteria.before is not None
+    is_lacking = {
+        Code.NO_FOOTPRINTS: (criteria.area or criteria.region) and not schema.located,
+        Code.NO_TIMES: is_timed and not schema.dated,
+        Code.NO_TEXT: criteria.texts and not schema.text_fields,
+        Code.NO_ATTRIBUTES: criteria.objects and not schema.has_objects,
+        Code.NO_WORDS: criteria.words and not schema.word_fields,
+    }
+    return [code for code, lacks in is_lacking.items() if lacks]
+
+
+def _query(
+    catalogue: Catalogue, schema: Schema, criteria: Criteria, skipped: list[Code], order: Order
+) -> Query:
+    """Return one catalogue's query, as far as it needs no fields or objects."""
+    keep_unlocated = catalogue.settings.keep_unlocated
+    where = list(criteria.conditions)
+    if criteria.texts and Code.NO_TEXT not in skipped:
+        where.append(any_text(schema.text_fields, criteria.texts))
+    if criteria.words and Code.NO_WORDS not in skipped:
+        where.append(words_test(criteria.words, schema.word_fields))
+
+    area = None
+    if Code.NO_FOOTPRINTS not in skipped:
+        area = criteria.region or criteria.area
+        if criteria.region and criteria.area:
+            where.append(Touches(criteria.area, keep_unlocated))
+    after = before = None
+    if Code.NO_TIMES not in skipped:
+        after, before = criteria.after, criteria.before
+    return Query(area, keep_unlocated, after, before, all_of(where), order)
+
+
+def _conditions(
+    filter: FieldFilter, fields: Mapping[Catalogue, FieldSpecs], shortfalls: Shortfalls
+) -> dict[Catalogue, Condition]:
+    """Return a filter's meaning in each catalogue. One whose types do not suit it is left out."""
+    conditions: dict[Catalogue, Condition] = {}
+    problems: dict[Catalogue, str] = {}
+    suits_one = False
+    for catalogue, specs in fields.items():
+        try:
+            conditions[catalogue] = filter.condition(specs)
+        except ValueError as error:
+            conditions[catalogue], problems[catalogue] = Or(), str(error)
+        else:
+            suits_one = suits_one or all(name in specs for name in filter.names)
+    if problems and not suits_one:
+        problem = next(iter(problems.values()))
+        raise NoticeError(
+            notices.error(Code.WRONG_TYPE, parameter=filter.parameter, problem=problem)
         )
-    return applied, comments
+    shortfalls.left_out |= problems
+    shortfalls.notices += [
+        notices.warning(Code.FILTER_DOES_NOT_FIT, catalogue=catalogue.name, problem=problem)
+        for catalogue, problem in problems.items()
+    ]
+    return conditions
 
 
-def _attributes(catalogue: Catalogue, criteria: Criteria) -> Attributes:
-    roots = catalogue.attributes(unlisted=True)
-    leaves = {item.id for root in roots for item in root.walk() if not item.children}
-    # An unknown id, or an object with children, may stand for a value that has only just come.
-    return (
-        roots
-        if leaves >= criteria.objects.keys()
-        else catalogue.attributes(fresh=True, unlisted=True)
-    )
+def _orders(
+    criteria: Criteria, fields: Mapping[Catalogue, FieldSpecs], shortfalls: Shortfalls
+) -> dict[Catalogue, Order]:
+    """Return each catalogue's order. All have as many keys, so that their records can be merged."""
+    for term in criteria.sort:
+        types = {specs[term.name].field.type for specs in fields.values() if term.name in specs}
+        if len(types) > 1:
+            shortfalls.notices.append(notices.note(Code.TYPES_DIFFER, field=term.name))
+    orders = {
+        catalogue: tuple(
+            SortKey(specs.get(term.name, NO_SUCH_FIELD).field, term.descends)
+            for term in criteria.sort
+        )
+        for catalogue, specs in fields.items()
+    }
+    # A cursor that has values was given out for the order as it is spelt, and must go on in it.
+    has_values = criteria.cursor is not None and bool(criteria.cursor.values)
+    if has_values or any(map(order_of, orders.values())):
+        return orders
+    return dict.fromkeys(orders, ())
 
 
-def _mothers(forests: list[Attributes]) -> dict[int, list[int]]:
-    """Each object's line of descent, from its root down to itself."""
-    lines: dict[int, list[int]] = {}
-    pending: list[tuple[AttributeObject, list[int]]] = [(r, []) for roots in forests for r in roots]
-    while pending:
-        item, above = pending.pop()
-        lines[item.id] = [*above, item.id]
-        pending += [(child, lines[item.id]) for child in item.children]
-    return lines
-
-
-def _check_objects(criteria: Criteria, lines: dict[int, list[int]]) -> None:
-    good = f"The Explain page lists the good values, such as Object={next(iter(lines))}."
-    for id, ancestors in criteria.objects.items():
-        for named in id, *ancestors:
-            if named not in lines:
-                raise RequestError(f"Object {named} does not exist here. {good}")
-        for ancestor in ancestors - set(lines[id]):
-            raise RequestError(
-                f"Object {id} is not under {ancestor}, as {ancestor}={id} says. {good}"
+def _require_known_fields(
+    criteria: Criteria, fields: Iterable[FieldSpecs], vocabulary: Vocabulary
+) -> None:
+    """Refuse a name that no catalogue has."""
+    known = dict.fromkeys(name for specs in fields for name in specs)
+    named = [(each.parameter, name) for each in criteria.filters for name in each.names]
+    named += [(vocabulary.sort_parameter, term.name) for term in criteria.sort]
+    named += [("fields", name) for name in criteria.shown]
+    for parameter, name in named:
+        if name not in known:
+            advice = _suggestion(name, known)
+            if vocabulary.reference:
+                advice += f" See {vocabulary.reference}"
+            shown = name[:_MAX_NAME_LENGTH]
+            notice = notices.error(
+                Code.UNKNOWN_FIELD, parameter=parameter, name=shown, advice=advice
             )
+            raise NoticeError(notice)
 
 
-def _object_tests(
-    roots: Attributes, criteria: Criteria, lines: dict[int, list[int]]
-) -> list[Condition]:
-    """Objects under one root are ORed, and roots are ANDed."""
-    tests: list[Condition] = []
-    elsewhere, used = set(criteria.objects), set()
-    for root in roots:
-        if chosen := {item.id for item in root.walk()} & criteria.objects.keys():
-            tests.append(root.select(chosen))
-            elsewhere -= chosen
-            used.add(root.id)
-    # Another catalogue's object is one more alternative under a root that is used here, or else a
-    # condition that no record here meets.
-    if any(lines.get(id, [id])[0] not in used for id in elsewhere):
-        tests.append(Or())
-    return tests
+def _suggestion(name: str, known: Iterable[str]) -> str:
+    """Return a sentence that lists the names near to a wrong one, or else the first few."""
+    from difflib import get_close_matches
+
+    by_lower = {each.lower(): each for each in known}
+    word = name.lower()[:100]
+    near = [each for each in by_lower if word in each] + get_close_matches(word, by_lower, 5, 0.5)
+    chosen = list(dict.fromkeys(near or by_lower))[:_MAX_NAMES_SUGGESTED]
+    listed = ", ".join(by_lower[each] for each in chosen)
+    return f"Near names are: {listed}." if near else f"The fields include: {listed}."

@@ -10,6 +10,7 @@ from hgs_gateway.model.fields import END, START, Field, Value
 from hgs_gateway.model.order import SortKey, order_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
+from hgs_gateway.model.schema import Role
 from hgs_gateway.model.time import ALWAYS
 from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.common.coverage import read_date
@@ -46,7 +47,7 @@ class Sort(NamedTuple):
 
     def field(self, catalogue: Catalogue) -> Field:
         if self.element == "title":  # A stored column, which an index sorts quickly.
-            field = Field(Core.TITLE if catalogue.source.layout().fields.title else Core.ID)
+            field = Field(Core.TITLE if Role.TITLE in catalogue.schema().roles else Core.ID)
         else:
             fields = dublin_core.fields_of(catalogue.settings.about)
             field = _FIELDS.get(self.element) or fields[self.element][0]

@@ -91,7 +91,7 @@ def _has_attributes(catalogue: Catalogue) -> bool:
     if catalogue.settings.attributes is not None:
         return bool(catalogue.settings.attributes)
     try:
-        return bool(catalogue.source.layout().attributes)
+        return catalogue.schema().has_attributes
     except UnavailableError:
         return False
 

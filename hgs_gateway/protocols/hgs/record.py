@@ -4,9 +4,9 @@ from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import Block, read_blocks
+from hgs_gateway.formats.stac_documents import asset_addresses
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.http.slugs import from_slug, page_of
-from hgs_gateway.ingest.stac import asset_addresses
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import ASSETS, Record
 from hgs_gateway.model.text import as_text

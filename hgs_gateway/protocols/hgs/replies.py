@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from hgs_gateway.errors import RequestError
 from hgs_gateway.formats.hgs_values import HGS_VERSION
+from hgs_gateway.formats.notices import NoticeError, write_notice
 from hgs_gateway.formats.rfc822 import Block, write_blocks
 from hgs_gateway.http.messages import Reply, Request, cacheable, whole_reply
 from hgs_gateway.version import __version__
@@ -60,5 +61,8 @@ def cacheable_blocks(request: Request, blocks: list[Block], seconds: int, change
 
 def error_reply(request: Request | None, error: RequestError) -> Reply:
     style = Style.of(request)
-    body = style.document(request, [[*PREAMBLE, ("Error", str(error))]])
+    block = [*PREAMBLE, ("Error", str(error))]
+    if isinstance(error, NoticeError) and not style.is_html:
+        block.append(("X-Notice", write_notice(error.notice)))
+    body = style.document(request, [block])
     return whole_reply(error.status, {**style.headers(), **error.headers}, body)

@@ -10,6 +10,7 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request
+from hgs_gateway.model.notices import Code, Notice, note, warning
 from hgs_gateway.model.summary import Total
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
@@ -26,11 +27,11 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
         asked, cap = SearchRequest(site, request, key, search), site.settings.max_records
         format, limit = asked.criteria.format, asked.criteria.limit
         if asked.criteria.everywhere:
-            asked.comments.append("sites is only for the web page and its exports.")
+            asked.notices.append(warning(Code.SITES_IGNORED))
         writer = ExportWriter(asked, format) if format else HgsWriter(asked)
         with asked.search.turn():
             if cap and (limit is None or limit > cap):
-                reply = _page(asked, writer, cap, f"This site sends up to {cap} records a page.")
+                reply = _page(asked, writer, cap, note(Code.PAGE_CAPPED, records=str(cap)))
             else:
                 reply = _stream(asked, writer) if limit is None else _page(asked, writer, limit)
         reply.on_close.append(search.resources.pop_all().close)
@@ -73,7 +74,7 @@ def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
     return reply
 
 
-def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) -> Reply:
+def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: Notice) -> Reply:
     """``X-Next`` comes before the records that decide it, so they wait: on disk, if many."""
     hits, encode, count, last = asked.hits(limit + 1), writer.style.encode, 0, None
     chunks: list[bytes] = []
@@ -91,7 +92,7 @@ def _page(asked: SearchRequest, writer: HgsWriter, limit: int, *why_cut: str) ->
             chunks.clear()
     following = []
     if last and next(hits, None):
-        asked.comments += why_cut
+        asked.notices += why_cut
         following = [("X-Next", asked.next_address(last))]
     header = _header(asked, count, count + bool(following), is_all=not following) + following
     head, rest = encode(writer.head(header)), b"".join([*chunks, encode(writer.tail(None))])
@@ -112,7 +113,7 @@ def _header(asked: SearchRequest, count: int | None, seen: int, *, is_all: bool 
         matched = total.matched if total.is_exact else max(total.matched, seen)
         header.append(("X-Matched" if is_exact else "X-Matched-At-Least", str(matched)))
     header += [("X-Field-Type", f"{name}: {kind}") for name, kind in asked.types().items()]
-    header += [("Comment", remark) for remark in asked.remarks()]
+    header += [("Comment", comment) for comment in asked.comments()]
     return header + [("X-Missing", catalogue.key) for catalogue in asked.search.missing]
 
 

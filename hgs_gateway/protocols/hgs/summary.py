@@ -15,5 +15,5 @@ def summary(site: Site, request: Request, key: str | None = None) -> Reply:
             site, search, asked.criteria.region or asked.criteria.area, asked.shown
         )
     document["applied"] = [name for name in asked.applied if name not in ("sort", "count")]
-    document["comments"] = asked.remarks()
+    document["comments"] = asked.comments()
     return whole_reply(200, {"Content-Type": "application/json"}, jsontext.dumps(document) + b"\n")

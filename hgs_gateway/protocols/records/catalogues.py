@@ -99,7 +99,7 @@ def sortables(site: Site, request: Request, key: str) -> Reply:
             "$id": f"{address(request, key)}/sortables",
             "type": "object",
             "properties": {
-                name: {"title": name} | SCHEMAS[field.type] for name, field in fields.items()
+                name: {"title": name} | SCHEMAS[spec.field.type] for name, spec in fields.items()
             },
         },
         SCHEMA,

@@ -4,27 +4,25 @@ from typing import NamedTuple
 from urllib.parse import quote, urlencode
 
 from hgs_gateway.engine.search import Hit, Search
-from hgs_gateway.engine.site import Catalogue, Site, look_for_fields
+from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, quoted
+from hgs_gateway.formats.assets import preview_of
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import page_of, slug
-from hgs_gateway.ingest.assets import preview_of
-from hgs_gateway.model.conditions import Condition, In, all_of, any_text
+from hgs_gateway.model.conditions import In
 from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.fields import Derived, Field
-from hgs_gateway.model.order import SortKey, order_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core, Record
+from hgs_gateway.model.schema import FieldSpec, FieldSpecs
 from hgs_gateway.model.time import ALWAYS
 from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, json_reply, link
-from hgs_gateway.protocols.common.ogc_criteria import (
-    Criteria,
-    having_ids,
-    read_criteria,
+from hgs_gateway.protocols.common.ogc_parameters import (
+    OgcParameters,
+    read_parameters,
     readings_of,
 )
-from hgs_gateway.protocols.common.questions import require_known, shown_value
+from hgs_gateway.protocols.common.queries import Vocabulary, ask
 
 PARAMETERS = (
     "bbox", "datetime", "q", "ids", "externalIds", "type", "sortby", "limit", "offset", "token",
@@ -38,8 +36,10 @@ def address(request: Request, key: str = "") -> str:
     return request.addresses.service("records") + f"/collections/{quote(key, safe='')}" * bool(key)
 
 
-def sortable(catalogue: Catalogue) -> dict[str, Field]:
-    return catalogue.fields() | {"title": Field(Derived.NAME), "type": _TYPE}
+def sortable(catalogue: Catalogue) -> FieldSpecs:
+    """Return a catalogue's fields. Here every record has a title and a type."""
+    title, type = FieldSpec("title", Field(Derived.NAME)), FieldSpec("type", _TYPE)
+    return {**catalogue.schema().fields, "title": title, "type": type}
 
 
 class _Page(NamedTuple):
@@ -57,8 +57,10 @@ def search(site: Site, request: Request, key: str) -> Reply:
         return link(rel, f"{own}?{urlencode(parameters, safe=',:/')}".rstrip("?"), GEOJSON)
 
     with Search(site) as search:
-        criteria = read_criteria(request, search.deadline, PARAMETERS)
-        search.ask([catalogue], lambda _: _query(catalogue, criteria))
+        criteria = read_parameters(request, search.deadline, PARAMETERS)
+        if criteria.types:
+            criteria.conditions.append(In(_TYPE, frozenset(criteria.types)))
+        ask(search, [catalogue], criteria, Vocabulary(fields_of=sortable))
         page = _page(search, criteria, site.settings.capped(criteria.limit))
         hits = page.hits
         links = [to_page("self", criteria.given), link("collection", address(request, key))]
@@ -72,9 +74,9 @@ def search(site: Site, request: Request, key: str) -> Reply:
     }, GEOJSON, len(hits))  # fmt: skip
 
 
-def _page(search: Search, criteria: Criteria, size: int) -> _Page:
-    if criteria.token:
-        hits, following = search.page(size, criteria.token)
+def _page(search: Search, criteria: OgcParameters, size: int) -> _Page:
+    if criteria.cursor:
+        hits, following = search.page(size, criteria.cursor)
         return _Page(hits, search.count().matched, True, following is not None)
     if criteria.previous_token:
         hits, start = search.page_before(size, criteria.previous_token)
@@ -93,23 +95,6 @@ def record(site: Site, request: Request, key: str, segment: str) -> Reply:
     raise RequestError(f"The catalogue {key} has no record {quoted(segment)}.", 404)
 
 
-def _query(catalogue: Catalogue, criteria: Criteria) -> Query:
-    names = [name for name, _ in criteria.order]
-    look_for_fields([catalogue], names)
-    fields = sortable(catalogue) if names else {}
-    require_known("sortby", names, [fields])
-    where: list[Condition] = [
-        having_ids(ids) for ids in (criteria.ids, criteria.external_ids) if ids
-    ]
-    where += [In(_TYPE, frozenset(criteria.types))] * bool(criteria.types)
-    if criteria.texts:
-        where.append(any_text(catalogue.source.layout().text_fields, criteria.texts))
-    return Query(
-        criteria.area, catalogue.settings.keep_unlocated, criteria.after, criteria.before,
-        all_of(where), order_of(SortKey(fields[name], down) for name, down in criteria.order),
-    )  # fmt: skip
-
-
 def _feature(catalogue: Catalogue, record: Record, request: Request) -> Json:
     own = address(request, catalogue.key)
     links = [
@@ -118,8 +103,8 @@ def _feature(catalogue: Catalogue, record: Record, request: Request) -> Json:
         link("alternate", page_of(record, catalogue.key, request.addresses), "text/html"),
     ]
     links += _asset_links(catalogue.assets().assets(record))
-    fields = catalogue.fields(own=True).items()
-    properties = {name: shown_value(record, f) for name, f in fields if isinstance(f.name, str)}
+    own_fields = catalogue.schema().own.values()
+    properties = {spec.name: spec.value_in(record) for spec in own_fields if spec.is_column}
     properties |= {
         "type": record.type or _USUAL_TYPE,
         "title": record.title or record.id,

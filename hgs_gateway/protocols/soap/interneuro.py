@@ -72,7 +72,7 @@ def _queries(given: dict[str, Element]) -> Callable[[Catalogue], Query]:
         fields = dublin_core.fields_of(catalogue.settings.about)
         terms: list[Condition] = [compare(fields["type"][0], "=", kind)] if kind else []
         if text:
-            terms.append(any_text(catalogue.source.layout().text_fields, [text]))
+            terms.append(any_text(catalogue.schema().text_fields, [text]))
         if found := [any_of(Regex(f, pattern) for f in fields[name]) for name, pattern in tests]:
             terms.append(all_of(found) if logic == "AND" else any_of(found))
         return query.also(all_of(terms))

@@ -20,7 +20,7 @@ from hgs_gateway.model.fields import START, Derived, Field
 from hgs_gateway.model.order import Relevance, SortKey, order_of
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.protocols.common.criteria import BOUNDS, read_criteria
+from hgs_gateway.protocols.common.hgs_parameters import BOUNDS, read_parameters
 from hgs_gateway.protocols.common.soap import choice, dated, parameters, read_call
 from hgs_gateway.protocols.soap.terms import ADVANCED, condition, full_fields, read_terms
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl
@@ -70,13 +70,13 @@ def service(site: Site, request: Request, key: str | None) -> Reply:
 def _queries(
     catalogues: list[Catalogue], operation: str, given: dict[str, Element]
 ) -> Callable[[Catalogue], Query]:
-    fields = {catalogue: full_fields(catalogue.source.layout()) for catalogue in catalogues}
+    fields = {catalogue: full_fields(catalogue.schema()) for catalogue in catalogues}
     known = {"basicSearch": ["title"], "advancedSearch": [*ADVANCED]}.get(operation)
     known = known or list(
         dict.fromkeys([*ADVANCED, *(name for some in fields.values() for name in some)])
     )
     terms = read_terms(given.get("query"), known)
-    area = read_criteria([(name, text_of(given.get(name))) for name in BOUNDS], 0).area
+    area = read_parameters([(name, text_of(given.get(name))) for name in BOUNDS], 0).area
     query = replace(dated(given, "dateStart", "dateEnd"), area=area)
     orderby = choice("orderby", given.get("orderby"), ("date", "title", "relevance"), "date")
     usual = "ascending" if orderby == "title" else "descending"

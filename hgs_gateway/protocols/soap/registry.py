@@ -68,7 +68,7 @@ def _describe(entity: Element, catalogue: Catalogue, site: Site, addresses: Addr
     settings, about = catalogue.settings, catalogue.settings.about
     fields, changed = list(ADVANCED), site.changed
     with suppress(UnavailableError):
-        fields, changed = list(full_fields(catalogue.source.layout())), catalogue.source.changed()
+        fields, changed = list(full_fields(catalogue.schema())), catalogue.source.changed()
     policy = "Restricted" if is_restricted(settings) else "Open"
     identifiers = {"name": catalogue.key, **({"URI": settings.uri} if settings.uri else {})}
     groups: dict[str, dict[str, list[str] | list[tuple[str, str]]]] = {

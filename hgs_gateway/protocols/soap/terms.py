@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.xmltext import Element, text_of
-from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import TRUE, And, Condition, Like, Not, Or
 from hgs_gateway.model.fields import Derived, Field
 from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.record import Core, FieldName
+from hgs_gateway.model.schema import Role, Schema
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.common.soap import choice, members
 
@@ -27,15 +27,12 @@ _NAMING = ("advancedfield", "fullfield")
 Fields = Mapping[str, FieldName | Derived]
 
 
-def full_fields(layout: Layout) -> Fields:
-    """The draft's names, and the catalogue's own."""
+def full_fields(schema: Schema) -> Fields:
+    """Return the draft's names, and the catalogue's own."""
     roles: Fields = {"uri": Derived.ADDRESS, **{core.value: core for core in Core}}
-    own = {
-        name: f
-        for role, f in roles.items()
-        if (name := getattr(layout.fields, role)) in layout.columns
-    }
-    others = {column: column for column in layout.other_columns()}
+    columns = {role: schema.roles.get(Role(role), "") for role in roles}
+    own = {column: roles[role] for role, column in columns.items() if column in schema.own}
+    others = {column: column for column in schema.other_columns}
     spelt = {name.lower() for name in (*own, *others)}
     usual = {
         name: roles[role] for name, role in (("id", "id"), ("url", "uri")) if name not in spelt

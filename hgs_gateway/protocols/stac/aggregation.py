@@ -17,9 +17,8 @@ from hgs_gateway.model.summary import Breakdown
 from hgs_gateway.model.text import as_text
 from hgs_gateway.protocols.common.facets import furthest, summary_of, summary_seconds
 from hgs_gateway.protocols.common.json_replies import clamped, json_reply, link
-from hgs_gateway.protocols.common.ogc_criteria import read_criteria
+from hgs_gateway.protocols.common.ogc_parameters import read_parameters
 from hgs_gateway.protocols.stac.collections import Share, collection_field, is_kept, shares_of_one
-from hgs_gateway.protocols.stac.properties import fields_of
 from hgs_gateway.protocols.stac.search import CRITERIA, ask
 
 PARAMETERS = (*CRITERIA, "aggregations")
@@ -35,8 +34,10 @@ def _by_field(shares: list[Share]) -> dict[str, set[str]]:
     """The columns behind each. ``eo:cloud_cover`` also gives ``cloud_cover_frequency``."""
     found: dict[str, set[str]] = {}
     for share in shares:
-        ranged = {c for item, c in share.catalogue.source.layout().objects() if item.is_range}
-        for name, field in fields_of(share.catalogue).items():
+        schema = share.catalogue.schema()
+        ranged = schema.attribute_columns.ranged
+        for name, spec in schema.properties.items():
+            field = spec.field
             is_counted = field.type in (FieldType.TEXT, FieldType.BOOLEAN) or field.name in ranged
             if isinstance(field.name, str) and (is_counted or not field.form):
                 short = re.sub(r"^(?:eo|view|source):", "", name).replace(":", "_")
@@ -57,13 +58,15 @@ def aggregations(site: Site, request: Request, key: str | None) -> Reply:
 
 def aggregate(site: Site, request: Request, key: str | None) -> Reply:
     with Search(site) as search:
-        criteria = read_criteria(request, search.deadline, PARAMETERS)
-        shares = ask(site, request, key, criteria, search)
+        criteria = read_parameters(request, search.deadline, PARAMETERS)
+        shares, _ = ask(site, request, key, criteria, search)
         columns, names = _by_field(shares), criteria.aggregations or ["total_count"]
         for name in (name for name in names if name not in _GENERAL | columns and shares):
             hint = did_you_mean(name[:100], [*_GENERAL, *columns])
             raise RequestError(f"There is no aggregation {quoted(name)} here{hint}.")
-        counts = _Counts(site, search, shares, criteria.area, names, columns)
+        counts = _Counts(
+            site, search, shares, criteria.area, names, columns, not search.is_narrowed
+        )
         made = [counts.aggregation(name) for name in names]
     return json_reply({
         "type": "AggregationCollection", "aggregations": made, "hgs:exact": counts.is_exact,

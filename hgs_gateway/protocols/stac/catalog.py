@@ -5,12 +5,11 @@ from urllib.parse import urlencode
 
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import UnavailableError
+from hgs_gateway.formats.geometries import read_box
 from hgs_gateway.formats.jsontext import Json
+from hgs_gateway.formats.stac_documents import collection_as_record, resolved_assets
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Addresses, Reply, Request
-from hgs_gateway.ingest.cells.places import read_box
-from hgs_gateway.ingest.stac import collection_as_record, resolved_assets
-from hgs_gateway.ingest.standard_names import STANDARDS
 from hgs_gateway.model.conditions import any_text
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent, ExtentBuilder
@@ -18,6 +17,7 @@ from hgs_gateway.model.fields import START, members
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core, Record
 from hgs_gateway.model.space import Footprint, split_box
+from hgs_gateway.model.standard_properties import STANDARDS
 from hgs_gateway.model.time import ALWAYS, ONGOING, SINCE_EVER, Period
 from hgs_gateway.protocols.common.json_replies import (
     GEOJSON,
@@ -27,7 +27,7 @@ from hgs_gateway.protocols.common.json_replies import (
     json_reply,
     link,
 )
-from hgs_gateway.protocols.common.ogc_criteria import MAX_LIMIT, read_criteria
+from hgs_gateway.protocols.common.ogc_parameters import MAX_LIMIT, read_parameters
 from hgs_gateway.protocols.stac import VERSION, profile
 from hgs_gateway.protocols.stac.collections import (
     Share,
@@ -37,7 +37,7 @@ from hgs_gateway.protocols.stac.collections import (
     shares_of_one,
 )
 from hgs_gateway.protocols.stac.items import links_of
-from hgs_gateway.protocols.stac.properties import extensions_for, fields_of
+from hgs_gateway.protocols.stac.properties import extensions_for
 
 _STAC, _OGC = "https://api.stacspec.org", "http://www.opengis.net/spec"
 _SEARCHES = ("item-search", "ogcapi-features")
@@ -102,7 +102,7 @@ def conformance(site: Site, request: Request) -> Reply:
 
 def collections(site: Site, request: Request) -> Reply:
     """Those that match a search, by their extents and their texts."""
-    criteria, found = read_criteria(request, Deadline(), PARAMETERS, MAX_LIMIT), listed(site)
+    criteria, found = read_parameters(request, Deadline(), PARAMETERS, MAX_LIMIT), listed(site)
     query = Query(criteria.area, True, criteria.after, criteria.before)
     query = query.also(any_text(_SEARCHED, criteria.texts)) if criteria.texts else query
     if query != Query(keep_unlocated=True):
@@ -114,7 +114,7 @@ def collections(site: Site, request: Request) -> Reply:
         link("self", f"{own}?{urlencode(criteria.given)}".rstrip("?")),
         link("root", request.addresses.stac()),
     ]
-    remaining = listed_after(site, found, criteria.token)[criteria.offset :]
+    remaining = listed_after(site, found, criteria.cursor)[criteria.offset :]
     ids = remaining[: criteria.limit]
     if len(remaining) > len(ids):
         following = criteria.at_token("token", cursor_at(ids[-1], found))
@@ -216,10 +216,12 @@ def _made(site: Site, shares: list[Share]) -> Json:
     """What a collection that its source does not describe can say of its items."""
     each = []
     for share in shares:
-        catalogue = share.catalogue
-        chosen = {column for _, column in catalogue.source.layout().objects()} - {"collection"}
+        schema = share.catalogue.schema()
+        chosen = schema.attribute_columns.tested - {"collection"}
         fields = {
-            n: f for n, f in fields_of(catalogue).items() if n in STANDARDS or f.name in chosen
+            name: spec.field
+            for name, spec in schema.properties.items()
+            if name in STANDARDS or spec.field.name in chosen
         }
         each.append(profile.summaries_of(site, share, fields))
     summaries = profile.together(each)

@@ -7,7 +7,6 @@ from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.http.failures import for_visitor
-from hgs_gateway.ingest.field_names import holds_items
 from hgs_gateway.model.conditions import TRUE, And, Condition, FieldTest, In, Not, Or
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import NOTHING, Field
@@ -46,7 +45,7 @@ def is_kept(site: Site, id: str) -> bool:
 def has_collections(catalogue: Catalogue) -> bool:
     """An index in format 1 could list them only by reading every item, so it stays one."""
     source = catalogue.source
-    return holds_items(source.layout()) and (
+    return source.schema().holds_items and (
         not catalogue.is_indexed or source.counts_quickly(Query())
     )
 

@@ -10,9 +10,7 @@ from orjson import Fragment
 from hgs_gateway.engine import planner
 from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.jsontext import Json
-from hgs_gateway.http.messages import Addresses
-from hgs_gateway.http.slugs import slug
-from hgs_gateway.ingest.stac import (
+from hgs_gateway.formats.stac_documents import (
     BASE,
     as_dict,
     base_of,
@@ -20,6 +18,8 @@ from hgs_gateway.ingest.stac import (
     resolved_assets,
     stored_links,
 )
+from hgs_gateway.http.messages import Addresses
+from hgs_gateway.http.slugs import slug
 from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import box_around
@@ -28,9 +28,9 @@ from hgs_gateway.model.lazy import PackedItem
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.time import iso_instant, iso_period
+from hgs_gateway.model.time import EXPRESSIBLE, iso_instant, iso_period
 from hgs_gateway.model.uris import absolute_uri
-from hgs_gateway.protocols.common.json_replies import EXPRESSIBLE, GEOJSON, clamped, link
+from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, link
 from hgs_gateway.protocols.stac import VERSION
 from hgs_gateway.protocols.stac.collections import OWN, Share, has_collections, is_kept
 from hgs_gateway.protocols.stac.properties import Properties

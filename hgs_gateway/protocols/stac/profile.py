@@ -8,18 +8,19 @@ from typing import Any
 from hgs_gateway.engine import planner
 from hgs_gateway.engine.site import Site
 from hgs_gateway.formats.jsontext import Json
-from hgs_gateway.ingest.detect.survey import HANDFUL
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import Field, FieldType, Value
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.summary import Breakdown
+from hgs_gateway.model.text import without_point
 from hgs_gateway.protocols.common.facets import furthest
-from hgs_gateway.protocols.common.questions import without_point
 from hgs_gateway.protocols.stac.collections import Share
 
 _SAMPLE = 20
+_MAX_VALUES = 20
+"""A field with more values than this is not summarised."""
 
 
 def extent_of(site: Site, share: Share) -> Extent | None:
@@ -63,24 +64,26 @@ def summaries_of(site: Site, share: Share, fields: Mapping[str, Field]) -> Json:
     """
     catalogue, deadline, found = share.catalogue, Deadline(site.settings.count_seconds), {}
     source = catalogue.source
-    listed = {column for item, column in source.layout().objects() if item.lists_values}
+    listed = source.schema().attribute_columns.listed
     is_quick = source.counts_quickly(own := Query(where=share.condition))
 
     def values(field: Field) -> list[Value]:
         if field.name in listed and share.is_whole and (field.form or not field.is_list):
             return list(field.read(source.values(str(field.name))))
-        if not is_quick or field.type is FieldType.INSTANT:
+        if not is_quick or field.type in (FieldType.INSTANT, FieldType.MIXED):
             return []
         if field.type is FieldType.NUMBER:
             ends = (furthest(catalogue, own, field, deadline, high=high) for high in (False, True))
             return [value for end in ends for value in end]
         seen = {
-            v for r in _first(share, Query(limit=2 * HANDFUL), deadline) for v in field.values(r)
+            v
+            for r in _first(share, Query(limit=2 * _MAX_VALUES), deadline)
+            for v in field.values(r)
         }
-        if len(seen) > HANDFUL:
+        if len(seen) > _MAX_VALUES:
             return []
         summary = planner.summarise(source, own, Breakdown((field,)), deadline)
-        is_short = summary.is_exact and len(summary.values) <= HANDFUL
+        is_short = summary.is_exact and len(summary.values) <= _MAX_VALUES
         return [value for _, value in summary.values] if is_short else []
 
     with suppress(TooSlowError):
@@ -93,7 +96,7 @@ def summaries_of(site: Site, share: Share, fields: Mapping[str, Field]) -> Json:
 def _summary(field: Field, values: Iterable[Any]) -> object:
     if field.type is FieldType.NUMBER:
         return {"minimum": without_point(min(values)), "maximum": without_point(max(values))}
-    return sorted(set(values))
+    return sorted(set(values), key=str)
 
 
 def together(summaries: list[Json]) -> Json:

@@ -1,30 +1,23 @@
 """Item search, a collection's items, and one item."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from urllib.parse import urlencode
 
 from hgs_gateway.engine.cursor import write_cursor
 from hgs_gateway.engine.search import Hit, Search
-from hgs_gateway.engine.site import Catalogue, Site, look_for_fields
-from hgs_gateway.errors import RequestError, did_you_mean, quoted
+from hgs_gateway.engine.site import Catalogue, Site
+from hgs_gateway.errors import RequestError, quoted
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply, Request
-from hgs_gateway.model.conditions import TRUE, Condition, Or, all_of, any_text
-from hgs_gateway.model.fields import NOTHING, Field
-from hgs_gateway.model.order import SortKey, order_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.schema import FieldSpec, FieldSpecs
+from hgs_gateway.protocols.common import queries
 from hgs_gateway.protocols.common.json_replies import GEOJSON, json_reply, link
-from hgs_gateway.protocols.common.limits import check_comparisons
-from hgs_gateway.protocols.common.ogc_criteria import (
-    Criteria,
-    bad,
-    having_ids,
-    read_criteria,
+from hgs_gateway.protocols.common.ogc_parameters import (
+    OgcParameters,
+    read_parameters,
     readings_of,
 )
-from hgs_gateway.protocols.common.questions import filters_in, words_test
 from hgs_gateway.protocols.stac.collections import (
     Share,
     as_served,
@@ -34,8 +27,7 @@ from hgs_gateway.protocols.stac.collections import (
 )
 from hgs_gateway.protocols.stac.fields_extension import selected
 from hgs_gateway.protocols.stac.items import Items
-from hgs_gateway.protocols.stac.properties import fields_of
-from hgs_gateway.protocols.stac.query_extension import condition
+from hgs_gateway.protocols.stac.query_extension import QueryExtension
 
 CRITERIA = (
     "bbox", "intersects", "datetime", "ids", "collections", "q", "query", "filter", "filter-lang",
@@ -58,11 +50,12 @@ def item(site: Site, request: Request, key: str, segment: str) -> Reply:
 
 def search(site: Site, request: Request, key: str | None = None) -> Reply:
     with Search(site) as search:
-        criteria = read_criteria(request, search.deadline, PARAMETERS)
-        asked = ask(site, request, key, criteria, search)
+        criteria = read_parameters(request, search.deadline, PARAMETERS)
+        asked, shortfalls = ask(site, request, key, criteria, search)
+        _require_none_left_out(shortfalls)
         with search.turn():
             matched = _total(site, search, criteria)  # First, as the page can then use its work.
-            hits, cursor = search.page(site.settings.capped(criteria.limit), criteria.token)
+            hits, cursor = search.page(site.settings.capped(criteria.limit), criteria.cursor)
             token = write_cursor(cursor) if cursor else ""
             reply = {
                 "type": "FeatureCollection",
@@ -70,41 +63,54 @@ def search(site: Site, request: Request, key: str | None = None) -> Reply:
                 "links": _links(request, key, criteria.given, token),
                 "numberReturned": len(hits),
             }
-            if matched is not None or not (cursor or criteria.token):
+            if matched is not None or not (cursor or criteria.cursor):
                 reply["numberMatched"] = len(hits) if matched is None else matched
             return json_reply(reply, GEOJSON, len(hits))
 
 
 def ask(
-    site: Site, request: Request, key: str | None, criteria: Criteria, search: Search
-) -> list[Share]:
-    """Give the search its queries."""
-    named = criteria.collections
-    asked = (
-        shares(site, named) if not key else shares_of_one(site, key) * (not named or key in named)
-    )
-    names = {name for name, _, _ in criteria.tests} | {name for name, _ in criteria.order}
-    names |= set(criteria.filter.names if criteria.filter else ())
-    look_for_fields([share.catalogue for share in asked], sorted(names - {"collection"}))
-    fields = {share.catalogue: _fields(site, share, names) for share in asked}
-    _check_names(criteria, fields.values(), request)
-    filters = filters_in(criteria.filter, fields)[0] if criteria.filter and asked else {}
-    for share in asked:
-        catalogue = share.catalogue
-        query = _query(share, criteria, fields[catalogue]).also(filters.get(catalogue, TRUE))
-        if "collection" in names:
+    site: Site, request: Request, key: str | None, criteria: OgcParameters, search: Search
+) -> tuple[list[Share], queries.Shortfalls]:
+    """Give the search its queries, and return the collections that it is to search."""
+    if not key:
+        asked = shares(site, criteria.collections)
+    else:
+        asked = shares_of_one(site, key)
+        if criteria.collections and key not in criteria.collections:
+            asked = []
+    if criteria.tests:
+        criteria.filters.insert(0, QueryExtension(criteria.tests))
+    by_catalogue = {share.catalogue: share for share in asked}
+    names_collection = "collection" in criteria.field_names
+
+    def fields_of(catalogue: Catalogue) -> FieldSpecs:
+        fields = catalogue.schema().stac_fields
+        if not names_collection:
+            return fields
+        collection = FieldSpec("collection", collection_field(site, by_catalogue[catalogue]))
+        return {**fields, "collection": collection}
+
+    vocabulary = queries.Vocabulary(fields_of, reference=f"{request.addresses.stac()}/queryables")
+    shortfalls = queries.ask(search, list(by_catalogue), criteria, vocabulary)
+    for catalogue, share in by_catalogue.items():
+        query = search.queries[catalogue]
+        if names_collection:
             query = replace(query, where=as_served(site, share, query.where))
-        search.queries[catalogue] = query
-    return asked
+        search.queries[catalogue] = query.also(share.condition) if share.ids else query
+    return asked, shortfalls
 
 
-def _fields(site: Site, share: Share, names: set[str]) -> dict[str, Field]:
-    found = fields_of(share.catalogue) if names else {}
-    return found | {"collection": collection_field(site, share)} if "collection" in names else found
+def _require_none_left_out(shortfalls: queries.Shortfalls) -> None:
+    """A page of items has no place to say that a catalogue was left out, so that is an error."""
+    for catalogue, problem in shortfalls.left_out.items():
+        raise RequestError(
+            f"In {catalogue.key}, filter {problem}. "
+            "Name the other collections in `collections`, or use `query`."
+        )
 
 
 def _features(
-    site: Site, request: Request, asked: list[Share], hits: list[Hit], criteria: Criteria
+    site: Site, request: Request, asked: list[Share], hits: list[Hit], criteria: OgcParameters
 ) -> list[Json]:
     records: dict[Catalogue, list[Record]] = {}
     for catalogue, record in hits:
@@ -119,50 +125,14 @@ def _features(
     return items if is_whole else [selected(item, *criteria.fields) for item in items]
 
 
-def _total(site: Site, search: Search, criteria: Criteria) -> int | None:
+def _total(site: Site, search: Search, criteria: OgcParameters) -> int | None:
     """A first page has it if that is quick. A page of one is how clients ask for it."""
     known = search.known_count()
     is_quick = all(c.source.counts_quickly(query) for c, query in search.queries.items())
-    if known is not None or criteria.token or not (is_quick or criteria.limit == 1):
+    if known is not None or criteria.cursor or not (is_quick or criteria.limit == 1):
         return known
     total = search.count(site.settings.count_seconds)
     return total.matched if total.is_exact else None
-
-
-def _check_names(criteria: Criteria, fields: Iterable[dict[str, Field]], request: Request) -> None:
-    known = {name for names in fields for name in names}
-    used = [("query", name) for name, _, _ in criteria.tests]
-    used += [("sortby", name) for name, _ in criteria.order]
-    for parameter, name in used if known else ():
-        if name not in known:
-            hint = did_you_mean(name[:100], known)
-            raise RequestError(
-                f"{parameter} cannot use the property {quoted(name)}{hint}. "
-                f"See {request.addresses.stac()}/queryables"
-            )
-
-
-def _query(share: Share, criteria: Criteria, fields: dict[str, Field]) -> Query:
-    catalogue = share.catalogue
-    where: list[Condition] = [
-        condition(fields[name], operator, value) if name in fields else Or()
-        for name, operator, value in criteria.tests
-    ]
-    try:
-        check_comparisons(all_of(where))
-    except ValueError as error:
-        raise bad("query", error) from None
-    if criteria.texts:
-        where.append(any_text(catalogue.source.layout().text_fields, criteria.texts))
-    if criteria.words:
-        where.append(words_test(criteria.words, catalogue.source.layout().word_fields))
-    where += [having_ids(criteria.ids)] if criteria.ids else []
-    order = (SortKey(fields.get(name, NOTHING), down) for name, down in criteria.order)
-    query = Query(
-        criteria.area, catalogue.settings.keep_unlocated, criteria.after, criteria.before,
-        all_of(where), order_of(order),
-    )  # fmt: skip
-    return query.also(share.condition) if share.ids else query
 
 
 def _links(request: Request, key: str | None, given: Json, token: str) -> list[Json]:

@@ -49,7 +49,7 @@ def _result(site: Site, request: Request, key: str | None, pairs: list[tuple[str
             f"More than {most} records are selected. "
             f"Narrow the criteria, or take the newest with limit={most}."
         )
-    for remark in asked.remarks():
+    for remark in asked.comments():
         xmltext.add(root, "comment", remark)
     root.extend(
         dublin_core.document(asked.listed(hit).record, hit[0].settings.about) for hit in hits

@@ -1,6 +1,6 @@
 """What a segment holds, read from its columns. A version's facts are the sum of its segments'."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 from typing import Any
@@ -17,7 +17,7 @@ from hgs_gateway.ingest.report import EXAMPLES, Finding, Report
 from hgs_gateway.model.conditions import Condition
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent, ExtentBuilder
-from hgs_gateway.model.fields import Derived, FieldType
+from hgs_gateway.model.fields import DataType, Derived, FieldType
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.text import as_text
@@ -36,7 +36,7 @@ class Census:
     dated: int
     outermost: list[int]
     """The ranks of records that between them have the whole extent."""
-    types: dict[str, str]
+    types: Mapping[str, str]
     """Of the fields that have a value."""
     values: dict[str, list[str] | None]
     """For each column of text: its values, or None if it has many and no attribute lists them."""
@@ -61,7 +61,7 @@ class _Counter:
     def census(self, listed: set[str]) -> Census:
         located = self._live & (self._store.array("breadth") != schema.UNLOCATED)
         dated, types = self._live[: self._segment.file.meta.report.dated], dict(self._types())
-        texts = {name for name, kind in types.items() if kind == FieldType.TEXT}
+        texts = {name for name, kind in types.items() if kind is DataType.TEXT}
         modified = self._store[Derived.MODIFIED]
         return Census(
             self._segment.size,
@@ -91,24 +91,33 @@ class _Counter:
             codes = map(int, numpy.flatnonzero(self._counts(column)))
         return chain.from_iterable(column.cells(code + 1) for code in codes)
 
-    def _types(self) -> Iterator[tuple[str, str]]:
-        layout, roles = self._layout, {getattr(self._layout.fields, c.value): c for c in Core}
-        for name, kind in layout.types.items():
+    def _types(self) -> Iterator[tuple[str, DataType]]:
+        """Yield the type of each field that a record still has a value for."""
+        roles = {getattr(self._layout.fields, core.value): core for core in Core}
+        for name, written in self._layout.types.items():
             is_core = schema.column_key(name) not in self._store.facts
-            if (column := self._store.column(roles.get(name, name) if is_core else name)) is None:
-                yield from [(name, kind)] * (not is_core)
-                continue
-            # What made it text may have been removed.
-            may_narrow = column.type is FieldType.TEXT and bool(self._segment.removed)
-            may_narrow &= layout.typing == "none" or (layout.typing == "values" and not is_core)
-            guess = TypeGuess(is_typed=layout.typing != "none")
-            for cell in self._cells(column):
-                guess.add([cell])
-                if guess.is_text or not (may_narrow or guess.is_empty):
-                    yield name, kind
-                    break
-            else:
-                yield from [(name, guess.name)] * (not guess.is_empty)
+            column = self._store.column(roles.get(name, name) if is_core else name)
+            if column is None:
+                if not is_core:
+                    yield name, written
+            elif found := self._type_now(column, written, is_core=is_core):
+                yield name, found
+
+    def _type_now(self, column: Column, written: DataType, *, is_core: bool) -> DataType | None:
+        """Return a column's type, given that what decided it may since have been removed."""
+        typing = self._layout.typing
+        is_guessed = typing == "none" or (typing == "values" and not is_core)
+        may_narrow = is_guessed and bool(self._segment.removed)
+        guess = TypeGuess(is_typed=typing != "none" and column.type is FieldType.TEXT)
+        for cell in self._cells(column):
+            guess.add([cell])
+            if not guess.is_empty and (not may_narrow or guess.data_type is written):
+                return written
+        if guess.is_empty:
+            return written if guess.data_type.is_list else None
+        # Values that differ in type are stored as text. Any other column can only lose its lists.
+        element = guess.data_type.element if column.type is FieldType.TEXT else written.element
+        return DataType.of(element, is_list=guess.data_type.is_list)
 
     def _values(self, name: str, most: int) -> list[str] | None:
         """One more than the most, if there are more."""
@@ -162,7 +171,10 @@ class _Counter:
 
 def types_in(layout: Layout, counts: Sequence[Census]) -> Layout:
     names = dict.fromkeys(chain.from_iterable(census.types for census in counts))
-    found = {n: common_type([c.types[n] for c in counts if n in c.types]) for n in names}
+    found = {}
+    for name in names:
+        parts = [DataType(census.types[name]) for census in counts if name in census.types]
+        found[name] = common_type(parts, is_typed=layout.typing != "none")
     is_own = any(census.has_own_datetimes for census in counts)
     return replace(layout, types=layout.types | found, has_own_datetimes=is_own)
 

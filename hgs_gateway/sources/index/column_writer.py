@@ -23,11 +23,10 @@ from numpy.typing import NDArray
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.ingest.detect.types import TypeGuess
-from hgs_gateway.ingest.field_names import typed
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.rows import HELD_BYTES, MAX_COLUMNS
 from hgs_gateway.model.extent import box_around
-from hgs_gateway.model.fields import READERS, Derived, Field, own_datetime
+from hgs_gateway.model.fields import READERS, DataType, Derived, Field, FieldType, own_datetime
 from hgs_gateway.model.order import SORTED_CHARACTERS
 from hgs_gateway.model.record import Core, Record, leaves
 from hgs_gateway.model.summary import day_of, middle_of
@@ -42,10 +41,14 @@ _BATCH = 2000
 _NOWHERE = pack_boxes([schema.NOWHERE])
 _PLAIN = {str, int, float, type(None)}
 _PARTS = (*Core, Derived.ADDRESS, Derived.START, Derived.END, Derived.MODIFIED, Derived.DATETIME)
-_PART_TYPES = dict.fromkeys(("START", "END", "MODIFIED", "DATETIME"), "instant") | {
-    "day": "number",
-    "KEYWORDS": "text",
-    "ADDRESS": "text",
+_PART_TYPES = {
+    "START": DataType.INSTANT,
+    "END": DataType.INSTANT,
+    "MODIFIED": DataType.INSTANT,
+    "DATETIME": DataType.INSTANT,
+    "day": DataType.NUMBER,
+    "KEYWORDS": DataType.TEXT,
+    "ADDRESS": DataType.TEXT,
 }
 
 
@@ -115,7 +118,8 @@ class ColumnWriter:
         is_plain = set(map(type, cells)) <= _PLAIN
         if self._declared(key) is None:
             # A decimal comes back from an index as text.
-            may_be_text = self._are_stored and self._layout.types.get(self._name(key)) == "number"
+            known = self._layout.types.get(self._name(key))
+            may_be_text = self._are_stored and known and known.element is FieldType.NUMBER
             guess = TypeGuess(is_typed=self._layout.typing != "none" and not may_be_text)
             self._guesses.setdefault(key, guess).add(set(cells) if is_plain else cells)
         data = marshal.dumps(list(cells if is_plain else map(_plain, cells)))
@@ -125,7 +129,7 @@ class ColumnWriter:
     def _name(self, key: str) -> str:
         return self._names.get(key) or key.removeprefix("column ")
 
-    def _declared(self, key: str) -> str | None:
+    def _declared(self, key: str) -> DataType | None:
         """A record's id and title are texts, so a typed source's sample must say what they were."""
         typing = self._layout.typing
         if (
@@ -134,19 +138,23 @@ class ColumnWriter:
             or (typing == "values" and key not in self._names)
         ):
             return _PART_TYPES.get(key)
-        return self._layout.types.get(self._name(key), "text" if key in self._names else None)
+        return self._layout.types.get(
+            self._name(key), DataType.TEXT if key in self._names else None
+        )
 
-    def write(self, db: sqlite3.Connection, staged: NDArray[Any]) -> dict[str, str]:
+    def write(self, db: sqlite3.Connection, staged: NDArray[Any]) -> dict[str, DataType]:
         """`staged` has the number of the record at each rank. Returns the fields' types."""
         self._flush()
         types = {}
         with self._spool:
             for key in self._batches:
-                kind = self._declared(key) or self._guesses[key].name
+                kind = self._declared(key) or self._guesses[key].data_type
                 if key.startswith("column ") or (key not in _PART_TYPES and self._names[key]):
                     types[self._name(key)] = kind
                 if key not in self._not_scalar | self._unneeded:
-                    self._write_column(db, key, typed(key, kind), staged)
+                    # Values of several types have no one order, so they are kept in that of texts.
+                    element = FieldType.TEXT if kind.element is FieldType.MIXED else kind.element
+                    self._write_column(db, key, Field(key, element), staged)
         db.executemany("INSERT INTO columns (name) VALUES (?)", zip(self._not_scalar))
         return types
 

@@ -134,8 +134,8 @@ class Codec:
 
     def twin_digest(self, *row: Any) -> str:
         """Records' addresses hold this, so it stays what format 1 made of `RECORD_COLUMNS`."""
+        from hgs_gateway.formats.stac_documents import BASE
         from hgs_gateway.ingest.mapper import digest
-        from hgs_gateway.ingest.stac import BASE
 
         *most, fields, packed, periods = row
         most[3:6] = "", most[4] or most[5], ""  # As it was before it was told apart from others.
@@ -174,7 +174,7 @@ def _dumps(value: object) -> bytes:
 def _lines(item: dict[str, Any]) -> bytes:
     """A member that would need a change on its way out stays in the first."""
     from hgs_gateway.formats import jsontext
-    from hgs_gateway.ingest.stac import needs_resolving
+    from hgs_gateway.formats.stac_documents import needs_resolving
 
     properties, assets = map(item.get, _LARGE)
     apart = {

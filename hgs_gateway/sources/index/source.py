@@ -21,12 +21,12 @@ from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.conditions import Condition, Range, all_of, conjuncts
 from hgs_gateway.model.deadline import Deadline, current_client
 from hgs_gateway.model.extent import Extent
-from hgs_gateway.model.fields import Field
+from hgs_gateway.model.fields import DataType, Field
 from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.model.time import ALWAYS, SECOND, Instant, Period
-from hgs_gateway.sources.base import Change, Plan, Records, Source
+from hgs_gateway.sources.base import Change, Plan, Records, Source, Standing
 from hgs_gateway.sources.index.connections import file_identity
 from hgs_gateway.sources.index.file import DAMAGE, IndexFile
 from hgs_gateway.sources.index.filters import clue, is_key_test
@@ -64,10 +64,11 @@ class IndexSource(Source):
     def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
         return self._current().meta.values.get(column, [])
 
-    def types(self) -> Mapping[str, str]:
+    def _types(self, layout: Layout) -> Mapping[str, DataType]:
+        """An index of format 1 stores no types, so a sample of its records must tell."""
         with self._open() as version:
             if version.meta.format > 1:
-                return version.meta.layout.types
+                return layout.types
             from hgs_gateway.ingest.detect.types import records_have_types, types_of
 
             ranks = [rank for (rank,) in version.head.db.rows("SELECT rank FROM sample")]
@@ -164,14 +165,16 @@ class IndexSource(Source):
             change = next(found, None)
         return change if change and change.position == wanted else None
 
-    def standing(self) -> tuple[float, Status]:
-        """When its records last changed, and how its upkeep stands."""
+    def reading_notes(self) -> list[str]:
+        return [*super().reading_notes(), *self._current().meta.report.lines(1)]
+
+    def standing(self) -> Standing:
         from hgs_gateway.sources.index.status import State, Status
 
         meta, status = self._current().meta, self.status or Status.read(self._path)
         if not self.status and status.state == State.CURRENT and self._has_new_files(meta, status):
             status = Status(State.BEHIND, "its source has changed since `hgs index` last ran")
-        return meta.built, status
+        return Standing(meta.built, status.state, status.why)
 
     def _has_new_files(self, meta: Meta, status: Status) -> bool:
         """A web server may have no right to them, and no time to list very many."""

@@ -6,6 +6,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from hgs_gateway.formats.jsontext import Json
+from hgs_gateway.formats.stac_documents import as_dict
 from hgs_gateway.ingest import stac
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import START, Field, FieldType, Value
@@ -47,7 +48,7 @@ class Times(NamedTuple):
 
     @classmethod
     def of(cls, item: Json) -> "Times":
-        properties = stac.as_dict(item.get("properties"))
+        properties = as_dict(item.get("properties"))
         cells = (properties.get(name) for name in ("datetime", "start_datetime", "end_datetime"))
         found: list[Any] = [START.read([cell] * isinstance(cell, str)) for cell in cells]
         return cls(*(times[0] if times else None for times in found))
@@ -152,7 +153,7 @@ class Dialect:
             field = Field(name, self.kinds[name])
 
             def values(item: Json) -> list[Value]:
-                return [*field.read([stac.as_dict(item.get("properties")).get(name)])]
+                return [*field.read([as_dict(item.get("properties")).get(name)])]
 
             items = {value: item for item in self.sample for value in values(item)}
             ranked = sorted(items)
@@ -186,7 +187,7 @@ class Dialect:
 def _kinds(items: list[Json]) -> dict[str, FieldType]:
     types: dict[str, set[type]] = {}
     for item in items:
-        for name, value in stac.as_dict(item.get("properties")).items():
+        for name, value in as_dict(item.get("properties")).items():
             if value is not None and name not in stac.COLUMNS and '"' not in name:
                 types.setdefault(name, set()).add(type(value))
     kinds = {name: FieldType.TEXT for name, seen in types.items() if seen == {str}}

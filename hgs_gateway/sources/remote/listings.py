@@ -10,8 +10,8 @@ from urllib.parse import quote, unquote, urljoin
 
 from hgs_gateway.formats import jsontext
 from hgs_gateway.formats.jsontext import Json
+from hgs_gateway.formats.stac_documents import as_dict, joined, stored_links
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.mapper import digest
 from hgs_gateway.ingest.readers.members import SUFFIXES
 from hgs_gateway.model.uris import absolute_uri
@@ -42,7 +42,7 @@ def name_within(folder: str, url: str) -> str:
 def read_json(path: Path) -> Json | None:
     with path.open("rb") as file, suppress(ValueError):
         if path.stat().st_size <= MAX_PAGE_BYTES and b"{" in file.read(64):
-            return stac.as_dict(jsontext.loads(path.read_bytes().removeprefix(b"\xef\xbb\xbf")))
+            return as_dict(jsontext.loads(path.read_bytes().removeprefix(b"\xef\xbb\xbf")))
     return None
 
 
@@ -57,9 +57,9 @@ def localise(document: Json, url: str, name: str, root: tuple[str, str]) -> Link
     `root` has the address of the tree's first catalog, and the name of its copy.
     """
     links: Links = {}
-    kept, folder = stac.stored_links(document), urljoin(root[0], ".")
+    kept, folder = stored_links(document), urljoin(root[0], ".")
     for link in kept if is_catalog(document) else ():
-        if link["rel"] in ("child", "item") and (href := stac.joined(url, link["href"])):
+        if link["rel"] in ("child", "item") and (href := joined(url, link["href"])):
             href = href.partition("#")[0]
             copy = name_within(folder, href) or f"{ELSEWHERE}/{digest(href)}.json"
             copy = root[1] if href == root[0] else copy
@@ -84,7 +84,7 @@ def files_on_page(path: Path, url: str, name: str, pattern: str) -> Links:
     with path.open("rb") as file, suppress(AssertionError):
         Anchors().feed(file.read(MAX_PAGE_BYTES).decode(errors="replace"))
     links: Links = {}
-    for href in (stac.joined(url, href) for href in hrefs):
+    for href in (joined(url, href) for href in hrefs):
         inner = name_within(plain(url), href)
         suffix = posixpath.splitext(inner.lower().removesuffix(".gz"))[1]
         is_wanted = href.endswith("/") or (fnmatchcase(inner, pattern) and suffix in SUFFIXES)

@@ -1,6 +1,6 @@
 """A STAC API's matches, exactly and in our order, whatever it does itself."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import chain, islice
 
@@ -8,7 +8,9 @@ from hgs_gateway.formats import jsontext
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.ingest import stac
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapper import Mapper, digest
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.conditions import Contains, HasId, alternatives, conjuncts
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
@@ -145,3 +147,10 @@ class _Merge:
             )
             self._named = list(records(self._dialect, self._mapper, asked, self._deadline))
         return bool(self._named)
+
+
+def item_mapper(properties: Iterable[str], *, keeps_documents: bool) -> Mapper:
+    """Return a mapper for the items of an API that has not been looked at beforehand."""
+    columns = tuple(dict.fromkeys([*stac.COLUMNS, *properties]))
+    layout = Layout(columns=columns, fields=stac.FIELDS, keeps_documents=keeps_documents)
+    return Mapper(layout, Report())

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from hgs_gateway.formats.jsontext import Json
-from hgs_gateway.ingest import stac
+from hgs_gateway.formats.stac_documents import as_dict
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import DATETIME, START, Field, Value
 from hgs_gateway.model.order import Order, SortKey, SortValues
@@ -44,7 +44,7 @@ class Term(NamedTuple):
             value: Value | None = record.id
         elif not self.is_time:
             assert isinstance(self.key.field, Field)
-            cell = stac.as_dict(item.get("properties")).get(self.name)
+            cell = as_dict(item.get("properties")).get(self.name)
             value = self.key.first(self.key.field.read([cell]))
         elif self.name == "start_datetime":
             value = None if Times.of(item).start is None else start

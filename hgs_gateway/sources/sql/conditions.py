@@ -125,7 +125,7 @@ class Translator:
             FieldType.INSTANT: (Kind.DATE, Kind.TIMESTAMP),
             FieldType.BOOLEAN: (Kind.OTHER,) * (column.type_name == "bool"),
         }
-        return column if column.kind in kinds[field.type] and not field.is_list else None
+        return column if column.kind in kinds.get(field.type, ()) and not field.is_list else None
 
     def time_of(self, field: Field) -> TimeColumn | None:
         if field == START:

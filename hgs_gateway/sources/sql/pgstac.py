@@ -14,10 +14,11 @@ from sqlalchemy.dialects.postgresql import array
 
 from hgs_gateway.errors import SourceError, did_you_mean
 from hgs_gateway.formats import jsontext
+from hgs_gateway.formats.geometries import read_geometry
+from hgs_gateway.formats.stac_documents import address_of
 from hgs_gateway.ingest import stac
-from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.detect.types import types_of
-from hgs_gateway.ingest.layout import Layout
+from hgs_gateway.ingest.layout import ADDRESS, Layout
 from hgs_gateway.ingest.rows import MAX_COLUMNS, Cells, Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.lazy import LazyMapping
@@ -85,7 +86,7 @@ class Pgstac(Relation):
         named += [item.column for item in self.settings.attributes or () if item.column]
         seen = {name: value for row in self.sample for name, value in row.cells.items()}
         self.wrappers = self._indexed_properties(deadline)
-        usual = (stac.ADDRESS, "bbox", "title", "description", "keywords", "updated")
+        usual = (ADDRESS, "bbox", "title", "description", "keywords", "updated")
         self._add({name: seen.get(name) for name in (*usual, *seen, *named)})
 
     def _add(self, examples: Cells) -> None:
@@ -175,17 +176,17 @@ class Pgstac(Relation):
             template = self._templates.of(str(cells["collection"]), content.pop(TAG, None))
             item = LazyMapping(_whole, (content, template, cells, '": null' in text))
             # Only an asset's roles can be in the template, and they matter only among several.
-            address = stac.address_of(content)
+            address = address_of(content)
             if not address and len(content.get("assets") or ()) > 1:
-                address = stac.address_of(hydrate(content, template))
-            own = {stac.ADDRESS: address, "bbox": content.get("bbox")}
+                address = address_of(hydrate(content, template))
+            own = {ADDRESS: address, "bbox": content.get("bbox")}
             return Row((content.get("properties") or {}) | own | cells, "", "", item)
 
         # This function is declared costly, so it is put off until the rows of the page are known.
         return Reader([*selected, sa.func.pgstac.to_text(sa.column("content"))], row)
 
     def column(self, name: str | None) -> Column | None:
-        return None if name in (stac.ADDRESS, "bbox") else super().column(name)
+        return None if name in (ADDRESS, "bbox") else super().column(name)
 
     def holds_as_written(self, column: Column, text: str) -> bool:
         """A list of keywords is JSON, with its escapes."""

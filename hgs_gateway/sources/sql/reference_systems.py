@@ -6,9 +6,9 @@ from typing import Any
 
 from hgs_gateway.config.conversion import key_path
 from hgs_gateway.errors import ConfigError, SourceError, quoted
+from hgs_gateway.formats.geometries import Placed
 from hgs_gateway.ingest.cells.projection import is_lon_lat, transformer
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.rows import Placed
 from hgs_gateway.sources.sql.columns import Column
 from hgs_gateway.sources.sql.dialects.base import Dialect, System
 

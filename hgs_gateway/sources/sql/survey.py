@@ -17,6 +17,7 @@ from hgs_gateway.ingest.outdated import resolve_without_refusing
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline, TooSlowError
+from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.record import leaves
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.time import DAY, Period
@@ -29,12 +30,16 @@ from hgs_gateway.sources.sql.sampling import PROBE_SECONDS, SAMPLE
 _STAND_INS = {Kind.GEOMETRY: "POINT (0 0)", Kind.DATE: "1970-01-01", Kind.TIMESTAMP: Period(1, 1)}
 _X_FIRST = ("point", "box", "polygon", "path", "lseg", "box2d")  # Types of PostgreSQL.
 _TELLS_ORDER = "^((1[3-9]|2[0-9]|3[01])[-/.]|[0-9]{1,2}[-/.](1[3-9]|2[0-9]|3[01])[-/.])"
-_TYPES: dict[object, str] = {
-    Kind.TEXT: "text", Kind.INTEGER: "number", Kind.NUMBER: "number", Kind.DATE: "instant",
-    Kind.TIMESTAMP: "instant", "bool": "boolean",
-    "_text": "list of text", "_varchar": "list of text",
-    **dict.fromkeys(("_int4", "_int8", "_float4", "_float8", "_numeric"), "list of number"),
-}  # fmt: skip
+_TYPES: dict[object, DataType] = {
+    Kind.TEXT: DataType.TEXT,
+    Kind.INTEGER: DataType.NUMBER,
+    Kind.NUMBER: DataType.NUMBER,
+    Kind.DATE: DataType.INSTANT,
+    Kind.TIMESTAMP: DataType.INSTANT,
+    "bool": DataType.BOOLEAN,
+    **dict.fromkeys(("_text", "_varchar"), DataType.LIST_OF_TEXT),
+    **dict.fromkeys(("_int4", "_int8", "_float4", "_float8", "_numeric"), DataType.LIST_OF_NUMBER),
+}
 
 
 class _TableSurvey(Survey):
@@ -126,16 +131,16 @@ def _needless(layout: Layout, plain: Layout, survey: Survey) -> Iterator[str]:
     return (name for role in roles for name in layout.columns_of(role))
 
 
-def _type_of(column: Column, relation: Relation, layout: Layout) -> str | None:
+def _type_of(column: Column, relation: Relation, layout: Layout) -> DataType | None:
     """SQLite holds times as text, and lets a column of numbers hold a mark such as NA."""
     seen = layout.types.get(column.name)
-    is_loose = seen == "instant" or (seen == "number" and layout.typing == "values")
+    is_loose = seen is DataType.INSTANT or (seen is DataType.NUMBER and layout.typing == "values")
     if relation.dialect.lacks_times and column.kind is Kind.TEXT and is_loose:
         return seen
     if column.ends:
-        return "text"
+        return DataType.TEXT
     if column.type_name == "BOOLEAN":
-        return "boolean"
+        return DataType.BOOLEAN
     return _TYPES.get(column.kind) or _TYPES.get(column.type_name)
 
 

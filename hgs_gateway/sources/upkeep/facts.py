@@ -13,6 +13,7 @@ from hgs_gateway.ingest.detect.survey import HANDFUL, Survey
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
+from hgs_gateway.model.fields import DataType
 from hgs_gateway.sources.index import census
 from hgs_gateway.sources.index.draft import Draft
 from hgs_gateway.sources.index.schema import Meta
@@ -50,7 +51,7 @@ def _new_attributes(draft: Draft, layout: Layout) -> Iterator[ObjectSettings]:
         return
     for name in set(layout.other_columns()) - taken:
         values = census.values_in(draft.counts(), name) or []
-        if 1 < len(values) <= HANDFUL and layout.types.get(name) == "text":
+        if 1 < len(values) <= HANDFUL and layout.types.get(name) is DataType.TEXT:
             survey = Survey([name], [Row({name: v}, "") for v in values * 2], {name: set(values)})
             if is_useful(column := survey.column(name)):
                 yield from find_attributes([column], survey)

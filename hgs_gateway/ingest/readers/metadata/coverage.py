@@ -6,9 +6,9 @@ from datetime import timedelta
 from typing import Any
 
 from hgs_gateway.formats import jsontext
+from hgs_gateway.formats.geometries import read_geometry
 from hgs_gateway.ingest.cells.gml import swap_axes
 from hgs_gateway.ingest.cells.pairs import in_order, read_pairs
-from hgs_gateway.ingest.cells.places import read_geometry
 from hgs_gateway.ingest.cells.projection import has_north_first, is_lon_lat, to_lon_lat
 from hgs_gateway.ingest.readers.metadata.common import TROUBLES, Trouble, place, span
 from hgs_gateway.ingest.readers.metadata.paths import first, found

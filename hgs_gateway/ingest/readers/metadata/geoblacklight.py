@@ -3,12 +3,12 @@
 from contextlib import suppress
 from typing import Any
 
+from hgs_gateway.formats.stac_documents import as_dict
 from hgs_gateway.ingest.cells.times import read_period
 from hgs_gateway.ingest.readers.metadata.common import best_address, place
 from hgs_gateway.ingest.readers.metadata.coverage import opened, periods_of
 from hgs_gateway.ingest.readers.metadata.paths import first, texts
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.ingest.stac import as_dict
 
 _KEYWORDS = (
     "dct_subject_sm",

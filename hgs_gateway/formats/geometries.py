@@ -6,16 +6,15 @@ import struct
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy
 import shapely
 from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
-from hgs_gateway.ingest.cells import curves
-from hgs_gateway.ingest.cells.curves import MAX_DEPTH
-from hgs_gateway.ingest.rows import Placed
+from hgs_gateway.formats import curves
+from hgs_gateway.formats.curves import MAX_DEPTH
 from hgs_gateway.model.plane import Box
 from hgs_gateway.model.text import as_number
 
@@ -36,6 +35,13 @@ _BOX_KEYS = (("xmin", "ymin", "xmax", "ymax"), ("minx", "miny", "maxx", "maxy"),
              ("west", "south", "east", "north"))  # fmt: skip
 _GEOPACKAGE_ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 _UNKNOWN_TO_SHAPELY = re.compile(r"CURVE|CIRCULAR|SURFACE|TIN\b|TRIANGLE", re.IGNORECASE)
+
+
+class Placed(NamedTuple):
+    """A geometry's bytes, with the coordinate reference system that its column declares."""
+
+    wkb: bytes
+    crs: str
 
 
 def read_box(value: object) -> Box:

@@ -6,9 +6,11 @@ from functools import lru_cache
 from typing import Any
 
 from hgs_gateway.config.settings import AssetSettings, StacSettings
-from hgs_gateway.ingest.layout import Layout, fill
-from hgs_gateway.ingest.stac import resolved_assets
+from hgs_gateway.config.templates import fill
+from hgs_gateway.formats.stac_documents import resolved_assets
+from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.schema import Role, Schema
 from hgs_gateway.model.text import as_text
 from hgs_gateway.model.uris import absolute_uri
 
@@ -37,10 +39,10 @@ _PLAIN_NAME = re.compile(r"(?:href|ur[il]|link(?:age)?|data)s?", re.I)
 
 
 class AssetFinder:
-    def __init__(self, layout: Layout, settings: StacSettings) -> None:
-        self._given, uri = settings.assets, layout.fields.uri or ""
-        self._own = uri if uri in layout.columns and uri not in settings.not_assets else ""
-        texts = [c for c in layout.other_columns() if layout.types.get(c, "text") == "text"]
+    def __init__(self, schema: Schema, settings: StacSettings) -> None:
+        self._given, uri = settings.assets, schema.roles.get(Role.URI, "")
+        self._own = uri if uri in schema.own and uri not in settings.not_assets else ""
+        texts = [c for c in schema.other_columns if schema.own[c].data_type is DataType.TEXT]
         found = (c for c in texts if not (_NOT_AN_ASSET.search(c) or c in settings.not_assets))
         self._columns = [c for c in found if c not in self._given and c != uri]
 

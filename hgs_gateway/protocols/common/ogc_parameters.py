@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any, cast
@@ -17,12 +17,11 @@ from hgs_gateway.http.slugs import from_slug
 from hgs_gateway.model.conditions import And, Condition, HasId, In, Or
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import Derived, Field, members
-from hgs_gateway.model.space import Area
 from hgs_gateway.model.text import as_number
 from hgs_gateway.model.time import Instant
 from hgs_gateway.model.timetext import read_time
 from hgs_gateway.protocols.common.areas import is_number, read_bbox, read_geojson
-from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
+from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS, Criteria, SortTerm
 from hgs_gateway.protocols.common.limits import check_names, check_values
 from hgs_gateway.protocols.common.questions import MAX_FIELDS, MAX_SORTS, read_words
 
@@ -75,31 +74,22 @@ _RFC_3339 = re.compile(
 )
 
 
-@dataclass
-class Criteria:
+@dataclass(kw_only=True)
+class OgcParameters(Criteria):
+    """The criteria, and what the request says of the reply."""
+
     given: Json
     """The parameters as they came, to be repeated in the next link."""
-    area: Area | None = None
-    after: Instant | None = None
-    before: Instant | None = None
-    ids: list[str] = field(default_factory=list)
-    collections: list[str] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
-    tests: list[tuple[str, str, Any]] = field(default_factory=list)
-    """Each is a property, an operator and a value."""
-    order: list[tuple[str, bool]] = field(default_factory=list)
-    """Each is a property, and whether it descends."""
-    limit: int = USUAL_LIMIT
-    token: Cursor | None = None
-    offset: int = 0
-    filter: "Filter | None" = None
-    fields: tuple[list[str], list[str]] = ([], [])
+    collections: list[str]
+    tests: list[tuple[str, str, Any]]
+    """Those of the query extension. Each is a property, an operator and a value."""
+    limit: int
+    offset: int
+    fields: tuple[list[str], list[str]]
     """Those to include, and those to exclude."""
-    aggregations: list[str] = field(default_factory=list)
-    external_ids: list[str] = field(default_factory=list)
-    types: list[str] = field(default_factory=list)
-    words: tuple[str, ...] = ()
-    previous_token: Cursor | None = None
+    aggregations: list[str]
+    types: list[str]
+    previous_token: Cursor | None
     """The page ends just before this."""
 
     def at_token(self, name: str, cursor: Cursor) -> Json:
@@ -112,9 +102,9 @@ def bad(name: str, why: object) -> RequestError:
     return RequestError(f"{name} {why}. A good value is {EXAMPLES[name]}")
 
 
-def read_criteria(
+def read_parameters(
     request: Request, deadline: Deadline, accepted: Sequence[str], usual_limit: int = USUAL_LIMIT
-) -> Criteria:
+) -> OgcParameters:
     """A parameter that would not be applied is refused."""
     is_posted = request.method == "POST"
     given = _posted(request.body) if is_posted else _in_address(request)
@@ -139,27 +129,29 @@ def read_criteria(
     after, before = read("datetime", _interval, (None, None))
     read("filter-crs", _crs84, None)
     language = read("filter-lang", _language, "")
-    return Criteria(
-        given,
-        read("bbox", read_bbox, None)
-        or read("intersects", lambda value: read_geojson(value, deadline), None),
-        after,
-        before,
-        read("ids", _names, []),
-        read("collections", _names, []),
-        read("q", _texts, []),
-        read("query", _tests, []),
-        read("sortby", _order, []),
-        read("limit", _limit, usual_limit),
-        read("token", lambda value: read_cursor(str(value)), None),
-        read("offset", _offset, 0),
-        read("filter", lambda value: _filter(value, language, deadline), None),
-        read("fields", _fields, ([], [])),
-        read("aggregations", partial(_names, most=MAX_TESTS), []),
-        read("externalIds", _names, []),
-        read("type", _names, []),
-        read("words", lambda value: read_words(str(value)), ()),
-        read("prevToken", lambda value: read_cursor(str(value)), None),
+    area = read("bbox", read_bbox, None)
+    area = area or read("intersects", partial(read_geojson, deadline=deadline), None)
+    filter = read("filter", lambda value: _filter(value, language, deadline), None)
+    named = read("ids", _names, []), read("externalIds", _names, [])
+    return OgcParameters(
+        area=area,
+        after=after,
+        before=before,
+        texts=read("q", _texts, []),
+        words=read("words", lambda value: read_words(str(value)), ()),
+        filters=[filter] if filter else [],
+        conditions=[having_ids(ids) for ids in named if ids],
+        sort=read("sortby", _order, []),
+        cursor=read("token", lambda value: read_cursor(str(value)), None),
+        given=given,
+        collections=read("collections", _names, []),
+        tests=read("query", _tests, []),
+        limit=read("limit", _limit, usual_limit),
+        offset=read("offset", _offset, 0),
+        fields=read("fields", _fields, ([], [])),
+        aggregations=read("aggregations", partial(_names, most=MAX_TESTS), []),
+        types=read("type", _names, []),
+        previous_token=read("prevToken", lambda value: read_cursor(str(value)), None),
     )
 
 
@@ -257,7 +249,7 @@ def _tests(value: Any) -> list[tuple[str, str, Any]]:
     return found
 
 
-def _order(value: Any) -> list[tuple[str, bool]]:
+def _order(value: Any) -> list[SortTerm]:
     order = []
     for term in value if isinstance(value, list) else [value]:
         match term:
@@ -267,7 +259,7 @@ def _order(value: Any) -> list[tuple[str, bool]]:
                 descends = term.get("direction") == "desc"
             case _:
                 raise ValueError('must list fields, each with a direction of "asc" or "desc"')
-        order.append((name.removeprefix("properties."), descends))
+        order.append(SortTerm(name.removeprefix("properties."), descends))
     if len(order) > MAX_SORTS:
         raise ValueError(f"may have up to {MAX_SORTS} fields")
     check_names(name for name, _ in order)

@@ -1,11 +1,8 @@
 """The names that STAC and its extensions give to well-known columns."""
 
-import re
-from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.model.fields import Field, FieldType
+from hgs_gateway.model.fields import FieldType
 
 CLOUD_COVER = (
     r"(?:eo|scene|landsat)?cloud(?:s|iness|y)?(?:cover(?:age)?|fraction)?(?:percent(?:age)?|pct)?"
@@ -46,29 +43,12 @@ STANDARDS = {
 LISTS = ("instruments", "sar:polarizations")
 
 
-def standard_fields(
-    layout: Layout, types: Mapping[str, str], chosen: Mapping[str, str]
-) -> Iterator[tuple[str, Field]]:
-    """`chosen` has the operator's column for any property, or '' for none."""
-    columns = layout.other_columns()
-    for name in STANDARDS | dict.fromkeys(chosen):
-        column = chosen[name] if name in chosen else _column_for(name, layout, types)
-        if column in columns:
-            held = types.get(column, "text")
-            kind, form = FieldType(held.rpartition(" ")[2]), tuple[str, ...]()
-            if name in STANDARDS:
-                _, kind, form, _, _ = STANDARDS[name]
-            yield name, Field(column, kind, name in LISTS or " " in held, form=form)
-
-
-def _column_for(name: str, layout: Layout, types: Mapping[str, str]) -> str:
-    standard, columns = STANDARDS[name], layout.other_columns()
-    if name in columns and name not in ("gsd", "instruments"):  # It goes out under its own name.
-        return ""
-    # A share of one cannot stand for a percentage. Its ranges show that it is one.
-    shares = {column for item, column in layout.objects() if item.below == 0.1}
-    for column in columns:
-        fits = standard.form or standard.type is _TEXT or types.get(column) == "number"
-        if fits and re.fullmatch(standard.columns, re.sub(r"[\W_]", "", column.lower())):
-            return "" if column in shares else column
-    return ""
+ALWAYS_TEXT = frozenset(("platform", "constellation", "mission", "unit"))
+"""A column with one of these names goes out under it, so it must be text even if it has numbers."""
+RESERVED = frozenset((
+    "id", "collection", "geometry", "bbox", "title", "description", "keywords", "datetime",
+    "start_datetime", "end_datetime", "created", "updated", "license", "providers", "roles",
+    "instruments", "gsd", "bands", "nodata", "data_type", "statistics", "hgs:dates", "hgs:creator",
+    "hgs:type",
+))  # fmt: skip
+"""STAC gives these names a meaning and a form, which a column so named need not have."""
