@@ -111,8 +111,8 @@ class _RowCounter:
         budget, meter = self._reading.budget, self._meter
         is_parquet = self._reader_name == "parquet"
         meter.add(PARQUET_ROWS if is_parquet else ROWS, count)
-        if budget.is_gzipped or self._reader_name == "kml":
-            # These are read from start to end, so the bytes read so far must earn the rows so far.
+        if budget.is_gzipped and not is_parquet:
+            # It is read from start to end, so the bytes read so far must earn the rows so far.
             ROWS.require(meter.spent[ROWS], self._bytes_read)
         is_compressed = is_parquet or budget.is_gzipped or budget.is_zip_checked
         names = sum(len(name) for name in example.cells if len(name) > _LONG_NAME)

@@ -24,7 +24,6 @@ _MARKS = (
 )  # fmt: skip
 _COMPANIONS = {".shp": (".dbf", ".DBF"), ".gpkg": (".gpkg-wal",)}
 _CHUNK = 1 << 17
-_PACKED_CHUNK = 1 << 15  # Bytes that are read ahead earn an allowance of rows, so they are few.
 _STRAYS = "hgs_gateway.strays"
 
 
@@ -129,7 +128,7 @@ class InputFile:
             _CountedFile(self.path, self.advance if counted else None, self.end) as raw,
         ):
             raw.seek(start)
-            stream = io.BufferedReader(raw, _PACKED_CHUNK if self.member else _CHUNK)
+            stream = io.BufferedReader(raw, _CHUNK)
             if self.member:
                 with zipfile.ZipFile(stream) as archive, unzipped(archive, self) as member:
                     yield cast(BinaryIO, member)

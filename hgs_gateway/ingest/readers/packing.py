@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import IO
 
-from hgs_gateway.ingest.expansion import LINES_AND_TAGS, UNPACKED_BYTES, VALUES, Meter
+from hgs_gateway.ingest.expansion import LINES_AND_TAGS, ROWS, UNPACKED_BYTES, VALUES, Meter
 from hgs_gateway.ingest.readers.input_file import InputFile, unzipped
 
 _CHUNK = 1 << 16
@@ -66,4 +66,6 @@ def _measure(stream: IO[bytes], meter: Meter) -> None:
         sample = chunk[:_SAMPLE]
         marks = sample.translate(_CLASSES).count(b"<") - sample.count(b"\r\n")
         meter.add(LINES_AND_TAGS, marks * len(chunk) // len(sample))
+        # Placemarks are slow to parse, so they are counted here as well as when they are read.
+        meter.add(ROWS, sample.count(b"<Placemark") * len(chunk) // len(sample))
         meter.add(VALUES, count_values(sample) * len(chunk) // len(sample))

@@ -154,6 +154,7 @@ CASES = {
     "folder-name.kml": (lambda: kml(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 200}</Folder>"), TEXT),
     "headers.json": (lambda: dumped([[f"{n}{'a' * 1900}" for n in range(50)], *[[1] * 50] * 900]), TEXT),
     "tags.kmz": (lambda: kmz(PLACEMARK + "<a/>" * 300_000), "200,000 lines, tags and objects"),
+    "placemarks.kmz": (lambda: kmz(f"<Placemark><name>{'bad ' * 9}{'a' * 99}</name></Placemark>" * 55_000), "50,000 rows"),
     "folder-name.kmz": (lambda: kmz(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 99}</Folder>"), TEXT),
     "folder-time.kmz": (lambda: kmz(f"<TimeSpan><begin>{'1' * MB}</begin></TimeSpan>{PLACEMARK * 99}"), TEXT),
     "attribute.kmz": (lambda: kmz(f'<Style id="{"a" * 6 * MB}"/>{PLACEMARK}'), "tag or comment is over 4 MB"),
