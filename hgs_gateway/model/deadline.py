@@ -89,7 +89,7 @@ class Deadline:
         self._end = monotonic() + self.seconds
 
     def remaining(self) -> float:
-        after_outage = self.client.last_outage + min(self.seconds / 2, _MAX_SECONDS_AFTER_OUTAGE)
+        after_outage = self.client.last_outage + min(self.seconds, _MAX_SECONDS_AFTER_OUTAGE)
         return max(self._end, after_outage) - monotonic()
 
     def is_over(self) -> bool:

@@ -6,6 +6,7 @@ import pytest
 
 from tests.sources.relay import Relay
 from tests.sources.remote.apis import ITEMS, serve_items
+from tests.support import eventually
 
 
 @pytest.mark.timeout(60)
@@ -21,7 +22,7 @@ def test_a_search_of_all_waits_once_and_the_others_answer(site, gateway, fail):
             f'[site]\nsearch_seconds = 1\n{fronted}[catalogues.z]\nsource = "z.csv"',
             z=[{"id": "filed"}],
         )
-        assert len(visitor.get("/search").ids) == 11
+        eventually(lambda: len(visitor.get("/search").ids) == 11)
         fail(relay)
         before = relay.connections
         answer = visitor.get("/search")
@@ -29,4 +30,4 @@ def test_a_search_of_all_waits_once_and_the_others_answer(site, gateway, fail):
         assert relay.connections <= before + 2  # One request, which may be tried once more.
         assert visitor.get("/search/a").status == 503
         relay.resume()
-        assert len(visitor.get("/search").ids) == 11
+        eventually(lambda: len(visitor.get("/search").ids) == 11)

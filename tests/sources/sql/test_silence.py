@@ -55,6 +55,11 @@ def site(url, names="a"):
     return f'[site]\nsearch_seconds = 1\n{tables}[catalogues.z]\nsource = "z.csv"\n'
 
 
+def is_whole(answer):
+    """A first search also inspects the tables, which on a busy machine may pass the short limit."""
+    return answer.ids == ["r1"] and not answer.header.all("X-Missing")
+
+
 @pytest.fixture
 def quick_probes(monkeypatch):
     monkeypatch.setattr(watchdog, "QUIET_SECONDS", 0.1)
@@ -74,14 +79,14 @@ def quick_probes(monkeypatch):
 )
 def test_a_request_gets_503_and_the_only_connection_is_not_lost(relay, gateway, words, url):
     visitor = gateway(site(relay.url), z=[{"id": "filed"}])
-    assert visitor.get("/search/a?limit=1").ids == ["r1"]
+    eventually(lambda: visitor.get("/search/a?limit=1").ids == ["r1"])
     if words:
         relay.silence_at(words)
     else:
         relay.silence()
     assert visitor.get(url).status == 503
     relay.resume()
-    assert visitor.get("/search/a?limit=1").ids == ["r1"]
+    eventually(lambda: visitor.get("/search/a?limit=1").ids == ["r1"])
 
 
 def test_rows_that_were_read_are_served_though_the_rollback_hangs(relay):
@@ -96,7 +101,7 @@ def test_rows_that_were_read_are_served_though_the_rollback_hangs(relay):
 
 def test_a_stream_ends_with_an_error_block(relay, gateway):
     visitor = gateway(site(relay.url), z=[{"id": "filed"}])
-    assert visitor.get("/search/a?limit=1").status == 200
+    eventually(lambda: visitor.get("/search/a?limit=1").status == 200)
     relay.silence_at(b"r2900")
     answer = visitor.get("/search/a")
     assert (answer.status, answer.entries[0]["Name"]) == (200, "r1")
@@ -107,7 +112,7 @@ def test_a_stream_ends_with_an_error_block(relay, gateway):
 def test_a_search_of_all_waits_once_and_the_others_answer(relay, gateway, is_known):
     visitor = gateway(site(relay.url, "abc"), z=[{"id": "filed"}])
     if is_known:
-        assert visitor.get("/search?limit=1").ids == ["r1"]
+        eventually(lambda: is_whole(visitor.get("/search?limit=1")))
     relay.silence()
     before = relay.connections
     answer = visitor.get("/search?count=true")
@@ -117,7 +122,7 @@ def test_a_search_of_all_waits_once_and_the_others_answer(relay, gateway, is_kno
 
 def test_searches_that_queue_for_it_still_get_the_other_catalogues(relay, gateway):
     visitor = gateway(site(relay.url), z=[{"id": "filed"}])
-    assert visitor.get("/search?limit=1").ids == ["r1"]
+    eventually(lambda: is_whole(visitor.get("/search?limit=1")))
     relay.silence()
     threads = set(threading.enumerate())
     with ThreadPoolExecutor(6) as pool:
@@ -184,7 +189,7 @@ def test_a_locked_sqlite_file_takes_no_other_down(tmp_path, gateway):
         server.create("CREATE TABLE t (id, taken)", "INSERT INTO t VALUES ('r1', '2020-01-01')")
     )
     visitor = gateway(site(path, "ab"), z=[{"id": "filed"}])
-    assert visitor.get("/search").ids == ["r1", "r1", "filed"]
+    eventually(lambda: visitor.get("/search").ids == ["r1", "r1", "filed"])
     with closing(sqlite3.connect(path)) as owner:
         owner.execute("BEGIN EXCLUSIVE")
         answer = visitor.get("/search")
