@@ -1,19 +1,23 @@
 """A released version, installed from the repository's history, and a site that was made with it."""
 
 import io
+import json
 import os
+import pickle
 import sqlite3
 import subprocess
 import sys
 import tarfile
 from contextlib import closing
+from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
 
+from hgs_gateway import __version__
 from tests.support import ROOT, Answer, program, write_csv
 
-RELEASES = {"0.1.0": "c880378"}
+RELEASES = {"0.1.0": "c880378", "0.2.0": "4b48f9c"}
 SCRIPT = "http://localhost/cgi-bin/hgs.cgi"
 
 _MORE_SETTINGS = """
@@ -29,16 +33,55 @@ table = "flights"
 where = "released"
 snapshot = true
 
+[catalogues.archive]
+source = "archive"
+
+[catalogues.ledger]
+source = "ledger.db"
+table = "entries"
+fields.modified = "updated"
+snapshot = true
+
 [collections.optical]
 catalogues = ["scenes", "items"]
 """
+
+# Starting Python for each request would take most of these tests' time.
+_MANY_REQUESTS = """
+import contextlib, io, json, os, pickle, runpy, sys
+
+outputs = []
+for variables in json.loads(sys.argv[1]):
+    os.environ.update(variables)
+    with contextlib.redirect_stdout(io.TextIOWrapper(io.BytesIO())) as out, contextlib.suppress(SystemExit):
+        runpy.run_path("www/cgi-bin/hgs.cgi", run_name="__main__")
+    outputs.append(out.buffer.getvalue())
+sys.stdout.buffer.write(pickle.dumps((sys.modules["hgs_gateway"].__file__, outputs)))
+"""
+
+
+def _cgi_variables(url):
+    parts = urlsplit(url.removeprefix(SCRIPT))
+    return {
+        "REQUEST_METHOD": "GET",
+        "HTTP_HOST": "localhost",
+        "SCRIPT_NAME": urlsplit(SCRIPT).path,
+        "PATH_INFO": unquote(parts.path),
+        "QUERY_STRING": parts.query,
+    }
+
+
+def _answer(output):
+    head, _, body = output.partition(b"\r\n\r\n")
+    headers = dict(line.split(": ", 1) for line in head.decode().split("\r\n"))
+    return Answer(int(headers["Status"][:3]), headers, body)
 
 
 class Version:
     """Runs the package that is in a folder."""
 
-    def __init__(self, library):
-        self.library = library
+    def __init__(self, library, number):
+        self.library, self.number = library, number
 
     def run(self, folder, *arguments, **variables):
         environment = os.environ | variables | {"PYTHONPATH": str(self.library)}
@@ -53,20 +96,23 @@ class Version:
 
     def get(self, folder, url):
         """Through the published CGI script, which builds nothing."""
-        parts = urlsplit(url.removeprefix(SCRIPT))
-        output = self.run(
-            folder, "www/cgi-bin/hgs.cgi", REQUEST_METHOD="GET", HTTP_HOST="localhost",
-            SCRIPT_NAME=urlsplit(SCRIPT).path, PATH_INFO=unquote(parts.path), QUERY_STRING=parts.query,
-        )  # fmt: skip
-        head, _, body = output.partition(b"\r\n\r\n")
-        headers = dict(line.split(": ", 1) for line in head.decode().split("\r\n"))
-        return Answer(int(headers["Status"][:3]), headers, body)
+        return _answer(self.run(folder, "www/cgi-bin/hgs.cgi", **_cgi_variables(url)))
+
+    def get_all(self, folder, urls, **variables):
+        """Return each address's answer, from the same script run again and again in one process."""
+        requests = json.dumps([_cgi_variables(url) for url in urls])
+        package, outputs = pickle.loads(
+            self.run(folder, "-c", _MANY_REQUESTS, requests, **variables)
+        )
+        assert Path(package).is_relative_to(self.library)
+        return dict(zip(urls, map(_answer, outputs), strict=True))
 
 
-TODAY = Version(ROOT)
+TODAY = Version(ROOT, __version__)
 
 
-def install(commit, folder):
+def install(number, folder):
+    commit = RELEASES[number]
     archive = subprocess.run(
         [program("git", "git"), "archive", commit], cwd=ROOT, capture_output=True
     )
@@ -76,7 +122,7 @@ def install(commit, folder):
         files.extractall(folder / "source", filter="data")
     pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--target"]
     subprocess.run([*pip, folder / "library", folder / "source"], check=True)
-    return Version(folder / "library")
+    return Version(folder / "library", number)
 
 
 def _scenes(numbers):
@@ -94,6 +140,23 @@ def _scenes(numbers):
     ]  # fmt: skip
 
 
+def write_part(folder, name, numbers):
+    """Write a file of the archive, which is large enough to be updated in segments."""
+    rows = [row | {"id": f"a{n}"} for n, row in zip(numbers, _scenes(numbers), strict=True)]
+    rows[0]["acquired"] = "soon"  # So that a fault is stored too.
+    write_csv(folder / "archive" / name, rows)
+
+
+def write_entries(folder, numbers, updated):
+    """Add rows to the table whose snapshot is updated by their times of change."""
+    with closing(sqlite3.connect(folder / "ledger.db")) as db, db:
+        db.execute(
+            "CREATE TABLE IF NOT EXISTS entries (id TEXT PRIMARY KEY, date TEXT, updated TEXT)"
+        )
+        rows = [(f"e{n}", f"{1900 + n}-01-01", updated) for n in numbers]
+        db.executemany("INSERT INTO entries VALUES (?, ?, ?)", rows)
+
+
 def make_site(version, folder):
     """A configuration, indexes and a published site, as an operator has them after a while."""
     write_csv(folder / "scenes.csv", _scenes(range(620)))
@@ -109,10 +172,18 @@ def make_site(version, folder):
         rows = [(f"f{n}", f"19{50 + n}-06-01", n, -n, n % 4 > 0) for n in range(30)]
         db.executemany("INSERT INTO flights VALUES (?, ?, ?, ?, ?)", rows)
         db.commit()
+    (folder / "archive").mkdir()
+    write_part(folder, "large.csv", range(1050))
+    write_part(folder, "first.csv", range(1050, 1055))
+    write_part(folder, "second.csv", range(1055, 1060))
+    write_entries(folder, range(60), "2020-01-01T00:00:00Z")
     version.hgs(folder, "init", "scenes.csv", "items.ndjson")
     with (folder / "hgs.toml").open("a", encoding="utf-8") as file:
         file.write(_MORE_SETTINGS)
     version.hgs(folder, "index")
     write_csv(folder / "scenes.csv", _scenes(range(10, 630)))
+    (folder / "archive/first.csv").unlink()
+    write_part(folder, "third.csv", range(1060, 1070))
+    write_entries(folder, [60], "2021-01-01T00:00:00Z")
     version.hgs(folder, "publish", "www", "--url", "http://localhost")
     (folder / "gone.db").unlink()
