@@ -42,6 +42,7 @@ def in_place(gateway, tmp_path):
             "CREATE TABLE scenes (id TEXT PRIMARY KEY, title TEXT, date TEXT, lon REAL, lat REAL)"
         )
         db.executemany("INSERT INTO scenes VALUES (:id, :title, :date, :lon, :lat)", ROWS)
+        db.execute("ALTER TABLE scenes ADD COLUMN orbit TEXT DEFAULT 'polar'")
     return gateway('[catalogues.scenes]\nsource = "scenes.db"\ntable = "scenes"')
 
 
@@ -110,18 +111,23 @@ def test_a_search_area_is_freed_with_its_request(site, request):
 
 def test_statements_are_not_remembered_with_their_long_lists(in_place):
     def search(count):
-        titles = [f"{count}-{number:0>400}" for number in range(count)]
-        body = json.dumps({"filter": {"op": "in", "args": [{"property": "title"}, titles]}})
+        orbit = {"property": "orbit"}
+        listed = {
+            "op": "in",
+            "args": [orbit, [f"{count}-{number:0>4000}" for number in range(100)]],
+        }
+        bounds = [{"op": ">", "args": [orbit, "0"]}] * count
+        body = json.dumps({"filter": {"op": "and", "args": [listed, *bounds]}})
         assert (
             status_of(in_place, Request("/stac/search", body.encode(), "application/json")) == 200
         )
 
     def searches():
-        for count in 501, 502, 503:  # Each length is another statement, with 200 KB of values.
+        for count in 2, 3, 4:  # Each makes another statement, with 400 KB of values.
             search(count)
         gc.collect()
 
-    search(500)
+    search(1)
     assert bytes_left_by(searches) < 300 * KB
 
 
