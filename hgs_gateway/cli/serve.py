@@ -50,8 +50,7 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
         )
         site = stack.enter_context(closing(Site(config)))
         reloader = stack.enter_context(closing(Reloader(app := flask_app(site), config)))
-        for catalogue in site.catalogues.values():
-            (_prepare_index if catalogue.origin.is_indexed else _prepare_database)(catalogue)
+        _prepare(site, has_file=bool(config.path))
         shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
         base = f"http://{shown_host}:{listener.getsockname()[1]}"
@@ -73,6 +72,25 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
                 say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
 
         run(app, listener, started)
+
+
+def _prepare(site: Site, *, has_file: bool) -> None:
+    """Make each catalogue ready. In a configured site, one that fails does not stop the others."""
+    failures = {}
+    for key, catalogue in site.catalogues.items():
+        try:
+            if catalogue.origin.is_indexed:
+                _prepare_index(catalogue)
+            else:
+                _prepare_database(catalogue)
+        except OperatorError as error:
+            if not has_file:
+                raise
+            failures[key] = error
+    if failures and len(failures) == len(site.catalogues):
+        raise next(iter(failures.values()))
+    for key, failure in failures.items():
+        say(f"Warning: {failure}\n{key} answers 503 until that is put right.", err=True)
 
 
 def _prepare_database(catalogue: Catalogue) -> None:

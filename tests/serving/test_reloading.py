@@ -58,6 +58,15 @@ def origin_with(folder, config):
     return Origin("c", load(folder / "hgs.toml"))
 
 
+def test_a_catalogue_with_no_source_yet_does_not_stop_the_others(folder):
+    (folder / "hgs.toml").write_text(FIRST + '[catalogues.late]\nsource = "late.csv"')
+    with serving(folder) as server:
+        assert (total(server), fetch(f"{server.url}/search/late").status) == (20, 503)
+        assert "late.csv: No such file" in (folder / "serve.log").read_text()
+        write(folder / "late.csv", scenes(0, 2))
+        eventually(lambda: len(fetch(f"{server.url}/search/late").entries) == 2)
+
+
 def test_the_old_site_serves_until_every_new_index_is_built(folder):
     with serving(folder) as server:
         with locked(folder / "hgs-index/d.lock"):  # So that the second build cannot begin.
