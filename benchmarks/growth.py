@@ -17,8 +17,8 @@ from benchmarks.searches import Client, Request, Server
 from benchmarks.tables import ratios, table, times
 from hgs_gateway.config.loader import load
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.sources import upkeep
-from hgs_gateway.sources.upkeep import compaction
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.indexing import compaction
 
 FILES, ARRIVALS = 100, 60
 Requests = dict[str, list[Request]]
@@ -132,7 +132,7 @@ def _after_updates(
             archive.write(f"update-{number - 1}", archive.scenes(10))
         else:
             archive.write(f"update-{number}", archive.scenes(20))
-        meta = upkeep.refresh(origin).meta
+        meta = indexing.refresh(origin).meta
         compaction.compact(origin)
     each = (time.perf_counter() - started) / updates
     gateway.warm(archive.folder)
@@ -140,7 +140,7 @@ def _after_updates(
         ours, theirs = zip(
             *(release.in_turns((updated, fresh), classes) for classes in seeds), strict=True
         )
-    first = upkeep.existing(Origin("scenes", load(work / "hgs/hgs.toml")))
+    first = indexing.existing(Origin("scenes", load(work / "hgs/hgs.toml")))
     assert first
     size = (
         gateway.megabytes(archive.folder)

@@ -6,10 +6,10 @@ from hgs_gateway.cli.arguments import takes_config
 from hgs_gateway.cli.output import print_report, say
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.sources import upkeep
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.indexing import compaction
+from hgs_gateway.sources.indexing.refreshing import Outcome
 from hgs_gateway.sources.registry import origins
-from hgs_gateway.sources.upkeep import compaction
-from hgs_gateway.sources.upkeep.refreshing import Outcome
 
 
 @click.command()
@@ -45,7 +45,7 @@ def build_all(config: Config, *, force: bool = False) -> dict[str, str]:
             if not origin.is_indexed:
                 say(f"{origin.name}: searched in place, so it has no index (see `snapshot`).")
                 continue
-            outcome = upkeep.refresh(origin, force=force, is_asked=True, shown=True)
+            outcome = indexing.refresh(origin, force=force, is_asked=True, shown=True)
             print_outcome(origin.name, outcome)
             say(f"  {outcome.done or 'Up to date:'} {origin.index_path}")
             while compaction.is_due(origin) and (records := compaction.compact(origin)):

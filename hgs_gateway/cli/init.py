@@ -16,7 +16,7 @@ from hgs_gateway.config.locations import is_url, literal
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
-from hgs_gateway.ingest.detect.doubts import ambiguities, unclear
+from hgs_gateway.ingest.detect.ambiguities import ambiguities, unclear
 from hgs_gateway.ingest.feed import lay_out
 from hgs_gateway.sources.registry import open_feed, origins
 
@@ -42,8 +42,8 @@ def init(config: Config, output: Path, force: bool) -> None:
     variables: dict[str, str] = {}
     for origin in origins(config):
         with closing(open_feed(origin)) as feed:
-            layout, survey = lay_out(origin, feed, shown=True)
-        undecided[origin.name] = ambiguities(layout, survey)
+            layout, profile = lay_out(origin, feed, shown=True)
+        undecided[origin.name] = ambiguities(layout, profile)
         catalogues[origin.name] = replace(
             origin.settings,
             source=_source(origin, output.absolute().parent, variables),
@@ -59,7 +59,7 @@ def init(config: Config, output: Path, force: bool) -> None:
         say(f"{origin.name}:")
         print_layout(layout)
         reminders[origin.name] = (*layout.reminders, *layout.remarks)
-        for problem in unclear(origin.name, layout, survey, is_configured=False):
+        for problem in unclear(origin.name, layout, profile, is_configured=False):
             say(f"  {problem}")
     output.write_text(
         draft(replace(config.settings, catalogues=catalogues), undecided, reminders), "utf-8"

@@ -13,8 +13,8 @@ from hgs_gateway.formats.exports import EXPORTS
 from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import one_line, write_block
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import iso_period
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
 
 

@@ -15,7 +15,7 @@ from hgs_gateway.client.api import criteria_of, search_targets, with_questions
 from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.formats.exports import EXPORTS
 from hgs_gateway.http.outcomes import Status
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 PARTIAL, FAILED = 3, 1
 MAX_AREA_BYTES = 8 << 20

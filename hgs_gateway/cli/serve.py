@@ -17,9 +17,9 @@ from hgs_gateway.serving.reloader import Reloader
 from hgs_gateway.serving.routes import PROTOCOLS
 from hgs_gateway.serving.server import bind, run
 from hgs_gateway.serving.wsgi import flask_app
-from hgs_gateway.sources import upkeep
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.indexing.refreshing import Outcome
 from hgs_gateway.sources.signals import exit_on
-from hgs_gateway.sources.upkeep.refreshing import Outcome
 
 
 @click.command()
@@ -111,9 +111,9 @@ def _prepare_database(catalogue: Catalogue) -> None:
 
 def _prepare_index(catalogue: Catalogue) -> None:
     try:
-        outcome = upkeep.refresh(catalogue.origin, shown=True)
+        outcome = indexing.refresh(catalogue.origin, shown=True)
     except OperatorError as error:
-        if not (old := upkeep.existing(catalogue.origin)):
+        if not (old := indexing.existing(catalogue.origin)):
             raise
         outcome = Outcome(old)
         say(f"Warning: {error}\n{catalogue.key} is served as it was last indexed.", err=True)

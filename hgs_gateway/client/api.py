@@ -20,9 +20,9 @@ from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.formats.hgs_values import Time, bounds_of, read_moment
 from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.summary import Total
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import Instant, calendar_span, iso_period, to_datetime
+from hgs_gateway.model.search.summary import Total
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import Instant, calendar_span, iso_period, to_datetime
 from hgs_gateway.protocols.common.hgs_parameters import read_parameters
 
 if TYPE_CHECKING:
@@ -75,7 +75,7 @@ class Results:
         return len(self._listed)
 
     def __iter__(self) -> Iterator[Result]:
-        from hgs_gateway.model.footprints import to_shape
+        from hgs_gateway.model.geometry.footprints import to_shape
 
         for record, origin, extras in self._listed:
             start, end = map(_datetime, record.period) if record.period else (None, None)

@@ -6,15 +6,15 @@ from decimal import Decimal
 
 from hgs_gateway.formats.hgs_values import HGS_VERSION, J_ZERO
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.model.conditions import TRUE, Condition, Touches, any_text
 from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.fields import STAC_TIMES, Field
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.query import Query
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.geometry.space import Area, split_box
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.schema import FieldSpec
-from hgs_gateway.model.space import Area, split_box
-from hgs_gateway.model.time import DAY, Instant
+from hgs_gateway.model.search.conditions import TRUE, Condition, Touches, any_text
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import DAY, Instant
 from hgs_gateway.protocols.common.cql2 import Filter
 from hgs_gateway.protocols.common.hgs_parameters import HgsParameters
 from hgs_gateway.protocols.common.questions import words_test

@@ -19,7 +19,7 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.summary import Total
+from hgs_gateway.model.search.summary import Total
 
 _GRACE_SECONDS = 0.2  # For searches to say for themselves that they have timed out.
 _SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from hgs_gateway.client.criteria import PLAIN_FIELDS
 from hgs_gateway.client.parsing import Fields
 from hgs_gateway.model.fields import NOTHING, READERS, DataType, Field, FieldType, members
-from hgs_gateway.model.order import SortKey
 from hgs_gateway.model.record import ASSETS, Listed
+from hgs_gateway.model.search.order import SortKey
 
 _A_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d|$)")
 

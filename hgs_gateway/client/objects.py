@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from hgs_gateway.client.parsing import Fields
-from hgs_gateway.model.text import fold
+from hgs_gateway.model.values.text import fold
 
 _MAX_DEPTH = 50
 

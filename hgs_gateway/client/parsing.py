@@ -12,12 +12,12 @@ from hgs_gateway.formats.rfc822 import one_line, read_blocks
 from hgs_gateway.http.messages import decode
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.http.transport import Response
-from hgs_gateway.model.plane import Box
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.geometry.space import Footprint, split_box
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import Footprint, split_box
-from hgs_gateway.model.time import ONGOING, SINCE_EVER, Period
-from hgs_gateway.model.timetext import read_time
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.time import ONGOING, SINCE_EVER, Period
+from hgs_gateway.model.values.timetext import read_time
+from hgs_gateway.model.values.uris import absolute_uri
 
 NOT_HGS = "the reply is not HGS"
 MAX_BLOCK_BYTES = 4 << 20

@@ -18,12 +18,12 @@ from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import SourceError, import_extra, quoted
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
-from hgs_gateway.model.conditions import And, Condition, all_of
 from hgs_gateway.model.fields import Field
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.summary import Total
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.search.conditions import And, Condition, all_of
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Total
+from hgs_gateway.model.values.text import as_number
 
 MAX_SITE_BYTES = 512 << 20
 MAX_PAGES = 10_000
@@ -141,7 +141,7 @@ class SiteSearch:
 
     def _ask_stac(self, as_hgs: SiteError) -> None:
         from hgs_gateway.client.stac import StacSite, stac_fields
-        from hgs_gateway.sources.remote.api import NotStacError
+        from hgs_gateway.sources.remote.stac.api import NotStacError
 
         try:
             site = StacSite(self._session, self._entry.searches[-1])

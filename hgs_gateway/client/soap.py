@@ -15,7 +15,7 @@ from hgs_gateway.formats.rfc822 import one_line, read_blocks
 from hgs_gateway.formats.xmltext import Element, add, name_of, named, text_of
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import DAY, Instant, calendar_span, iso_date
+from hgs_gateway.model.values.time import DAY, Instant, calendar_span, iso_date
 
 MAX_REPLY_BYTES = 32 << 20
 _NAMESPACE = "databaseSearch"

@@ -9,16 +9,16 @@ from hgs_gateway.client.objects import Named, ids_for
 from hgs_gateway.client.session import Session
 from hgs_gateway.formats.stac_documents import asset_addresses
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.model.conditions import In, all_of
 from hgs_gateway.model.deadline import TooSlowError
 from hgs_gateway.model.fields import MODIFIED, Field, FieldType
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import ASSETS, Core, Listed, Record, leaves
-from hgs_gateway.model.text import as_text
-from hgs_gateway.sources.remote import merge
-from hgs_gateway.sources.remote.api import Api
+from hgs_gateway.model.search.conditions import In, all_of
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.remote.connection import Connection
-from hgs_gateway.sources.remote.dialect import Dialect
+from hgs_gateway.sources.remote.stac import merge
+from hgs_gateway.sources.remote.stac.api import Api
+from hgs_gateway.sources.remote.stac.dialect import Dialect
 
 
 class StacSite:

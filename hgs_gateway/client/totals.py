@@ -14,11 +14,11 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import SiteError
 from hgs_gateway.http.transport import Transport
 from hgs_gateway.model.fields import members
-from hgs_gateway.model.query import Query
+from hgs_gateway.model.geometry.space import Area
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.summary import Breakdown, Summary, Total
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary, Total
+from hgs_gateway.model.values.text import as_text
 
 NO_FIELD = re.compile(r"HTTP 400 (\w+ names (.*), which is not a field.*)")
 

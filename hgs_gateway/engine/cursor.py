@@ -5,9 +5,9 @@ from base64 import b64decode, urlsafe_b64encode
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from hgs_gateway.model.order import SortValues
 from hgs_gateway.model.record import Position
-from hgs_gateway.model.time import SINCE_EVER
+from hgs_gateway.model.search.order import SortValues
+from hgs_gateway.model.values.time import SINCE_EVER
 
 MAX_LENGTH = 64 << 10  # What a posted form can hold.
 
@@ -33,10 +33,12 @@ def read_cursor(text: str) -> Cursor:
     place, _, rest = text.partition(".")
     with suppress(ValueError):
         match unpack(place), unpack(rest) if rest else []:
-            case [None | int() | float() as start, str(id), str(twin), str(catalogue)], [*values]:
+            case [None | int() | float() as start, str(id), str(id_suffix), str(catalogue)], [
+                *values
+            ]:
                 is_time = start is None or start == SINCE_EVER or abs(start) < 10**25
-                if is_time and all(map(_is_value, (id, twin, *values))):
-                    return Cursor(Position(start, id, twin), catalogue, tuple(values))
+                if is_time and all(map(_is_value, (id, id_suffix, *values))):
+                    return Cursor(Position(start, id, id_suffix), catalogue, tuple(values))
     raise ValueError("is not one of ours")
 
 

@@ -12,13 +12,13 @@ from functools import partial
 from itertools import islice, takewhile
 from typing import TypeVar
 
-from hgs_gateway.model.conditions import TRUE
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.fields import START
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
-from hgs_gateway.model.summary import Breakdown, Summary, Total
-from hgs_gateway.model.time import Instant, calendar_span
+from hgs_gateway.model.search.conditions import TRUE
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary, Total
+from hgs_gateway.model.values.time import Instant, calendar_span
 from hgs_gateway.sources.base import Plan, Records, Source
 
 _LONG_AGO = calendar_span(1900).start

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import OperatorError, UnavailableError
-from hgs_gateway.sources import upkeep
-from hgs_gateway.sources.index.schema import Meta
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.index.storage.file_format import Meta
 
 
 class Readiness(NamedTuple):
@@ -25,9 +25,9 @@ def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
     try:
         if not catalogue.origin.is_indexed:
             return Readiness()  # Its database may be down just now, and is asked for each request.
-        return Readiness(upkeep.refresh(catalogue.origin, shown=shown).meta)
+        return Readiness(indexing.refresh(catalogue.origin, shown=shown).meta)
     except OperatorError as error:
-        return Readiness(upkeep.existing(catalogue.origin), error)
+        return Readiness(indexing.existing(catalogue.origin), error)
 
 
 def why_down(catalogue: Catalogue) -> str | None:

@@ -16,9 +16,9 @@ from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError
 from hgs_gateway.model.deadline import Deadline, TooSlowError
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.summary import Breakdown, Summary, Total
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary, Total
 from hgs_gateway.sources.base import Plan
 
 log = logging.getLogger("hgs_gateway.searching")

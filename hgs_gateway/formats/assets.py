@@ -11,8 +11,8 @@ from hgs_gateway.formats.stac_documents import resolved_assets
 from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.schema import Role, Schema
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.uris import absolute_uri
 
 Asset = dict[str, Any]
 

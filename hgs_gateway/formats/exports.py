@@ -11,11 +11,11 @@ from urllib.parse import quote
 
 from hgs_gateway.formats.rfc822 import one_line
 from hgs_gateway.model.fields import plain_number
-from hgs_gateway.model.geojson import geometry
+from hgs_gateway.model.geometry.geojson import geometry
+from hgs_gateway.model.geometry.space import Footprint
 from hgs_gateway.model.record import ASSETS, Listed, Record
-from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import iso_instant
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import iso_instant
 
 _USUAL = ("uri", "name", "description", "origin", "start", "end", "footprint")
 

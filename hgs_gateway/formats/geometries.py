@@ -15,8 +15,8 @@ from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.formats import curves
 from hgs_gateway.formats.curves import MAX_DEPTH
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.values.text import as_number
 
 _WKT = re.compile(
     r"\s*(?:geo\w+')?(?:SRID=(\d+);)?\s*"

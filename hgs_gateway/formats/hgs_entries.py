@@ -5,10 +5,10 @@ from typing import cast
 
 from hgs_gateway.formats.hgs_values import write_coverage, write_period
 from hgs_gateway.formats.rfc822 import Block, one_line
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import ASSETS, Record
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import iso_period
 
 
 def write_entry(record: Record, uri: str, query: Query) -> str:

@@ -5,9 +5,17 @@ import re
 from decimal import Decimal
 from typing import NamedTuple
 
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.time import DAY, ONGOING, SINCE_EVER, Instant, Period, day_number, days_span
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.values.time import (
+    DAY,
+    ONGOING,
+    SINCE_EVER,
+    Instant,
+    Period,
+    day_number,
+    days_span,
+)
+from hgs_gateway.model.values.timetext import read_time
 
 HGS_VERSION = "1.00"
 J_ZERO = day_number(1752, 9, 14) * DAY

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.values.text import as_text
 
 Json = dict[str, Any]
 

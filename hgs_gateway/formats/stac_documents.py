@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urljoin
 
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.uris import absolute_uri
 
 BASE = "hgs:base"
 """The member that holds a file's address within its static catalogue. It never goes out."""

@@ -9,10 +9,10 @@ from typing import cast
 
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.model.extent import box_around
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.summary import UNITS, Summary, calendar_steps
-from hgs_gateway.model.time import DAY, Period, iso_instant
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.search.summary import UNITS, Summary, calendar_steps
+from hgs_gateway.model.values.time import DAY, Period, iso_instant
+from hgs_gateway.model.values.timetext import read_time
 
 MAX_LISTED = 1000  # Values of one field.
 _CELLS = (5, 10, 25, 50, 100, 200, 500)  # In `UNITS`.

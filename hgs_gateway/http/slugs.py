@@ -14,12 +14,12 @@ _PLAIN = re.compile(r"\w[\w.-]*", re.ASCII)
 
 
 def slug(record: Record) -> str:
-    if not record.twin and _PLAIN.fullmatch(record.id):
+    if not record.id_suffix and _PLAIN.fullmatch(record.id):
         return record.id
     text = quote(record.id, safe=":@,+=").replace("~", "%7E").replace("%", "~")
     if not text.strip("."):
         text = text.replace(".", "~2E")
-    return f"{text}~~{record.twin}" if record.twin else text
+    return f"{text}~~{record.id_suffix}" if record.id_suffix else text
 
 
 def page_of(record: Record, catalogue: str, addresses: Addresses) -> str:
@@ -32,5 +32,5 @@ def addressed(record: Record, catalogue: str, addresses: Addresses) -> Record:
 
 
 def from_slug(text: str) -> tuple[str, str]:
-    id, _, twin = text.partition("~~")
-    return unquote(id.replace("%", "%25").replace("~", "%")), twin
+    id, _, id_suffix = text.partition("~~")
+    return unquote(id.replace("%", "%25").replace("~", "%")), id_suffix

@@ -22,7 +22,7 @@ from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.uris import absolute_uri
 from hgs_gateway.version import __version__
 
 MAX_REDIRECTS = 5

@@ -7,27 +7,29 @@ from contextlib import closing
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.errors import quoted
-from hgs_gateway.ingest.attributes import object_tests
-from hgs_gateway.ingest.detect.doubts import unclear
+from hgs_gateway.ingest.detect.ambiguities import unclear
 from hgs_gateway.ingest.feed import Feed, lay_out
 from hgs_gateway.ingest.keywords import as_term, read_vocabulary
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.ingest.mapper import SHARED, Mapper
+from hgs_gateway.ingest.mapping.mapper import SHARED, Mapper
 from hgs_gateway.ingest.progress import progress
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.conditions import Or
+from hgs_gateway.ingest.schemas.attributes import object_tests
 from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_number, as_text, is_blank
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.search.conditions import Or
+from hgs_gateway.model.values.text import as_number, as_text, is_blank
+from hgs_gateway.model.values.time import iso_period
 
 
 def audit(origin: Origin, feed: Feed) -> tuple[Layout, Report, list[str]]:
     """The layout, the findings, and remarks on the whole."""
     with closing(feed):
-        layout, survey = lay_out(origin, feed, shown=True)
+        layout, profile = lay_out(origin, feed, shown=True)
         report, remarks = _read_all(origin, feed, layout)
-        for problem in unclear(origin.name, layout, survey, is_configured=bool(origin.config.path)):
+        for problem in unclear(
+            origin.name, layout, profile, is_configured=bool(origin.config.path)
+        ):
             report.fault(f"it cannot be served yet. {problem}", "", "")
         return layout, report, [*remarks, *feed.advice(layout)]
 
@@ -67,7 +69,7 @@ def _read_all(origin: Origin, feed: Feed, layout: Layout) -> tuple[Report, list[
                         value,
                     )
                 else:
-                    report.doubt(message, getattr(layout.fields, role) or "", place, value)
+                    report.warn(message, getattr(layout.fields, role) or "", place, value)
     objects.finish()
     return report, list(_described(covered.extent()))
 
@@ -115,7 +117,7 @@ class _Objects:
         unmet = [(item, column) for item, column, _ in self._unmet]
         for item, column in unmet:
             if not self._is_on_a_scale(item, column, unmet):
-                self._report.doubt("an Explain object matches no record", column, repr(item.name))
+                self._report.warn("an Explain object matches no record", column, repr(item.name))
         for column, values in self._listed.items():
             if len(values) > MAX_LISTED_VALUES:
                 message = f"over {MAX_LISTED_VALUES:,} values are too many for an attribute to list"

@@ -5,12 +5,12 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, Protocol
 
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.progress import Advance, progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
-from hgs_gateway.model.time import Instant
+from hgs_gateway.model.values.time import Instant
 
 
 class Feed(Protocol):
@@ -25,7 +25,7 @@ class Feed(Protocol):
 
     def size(self) -> int | None: ...
 
-    def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
+    def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
         """The catalogue's layout, and the evidence for it. May raise ConfigError too."""
 
     def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]: ...
@@ -68,10 +68,10 @@ class SnapshotFeed(Feed, Protocol):
         """List every row, or at least those modified at or after a time."""
 
 
-def surveying(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextManager[Advance]:
+def profiling(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextManager[Advance]:
     return progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown)
 
 
-def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, Survey]:
-    with surveying(origin, feed, shown=shown) as advance:
+def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, TableProfile]:
+    with profiling(origin, feed, shown=shown) as advance:
         return feed.lay_out(advance)

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.model.text import fold
+from hgs_gateway.model.values.text import fold
 
 MAX_BYTES = 64 << 20
 

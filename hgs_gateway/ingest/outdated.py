@@ -14,27 +14,27 @@ from itertools import islice
 
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES, CatalogueSettings, Fields
 from hgs_gateway.errors import SourceError
-from hgs_gateway.ingest.common_schema import COMMON, COMMON_NAMES
+from hgs_gateway.ingest.common_columns import COMMON, COMMON_NAMES
 from hgs_gateway.ingest.detect import remarks
+from hgs_gateway.ingest.detect.ambiguities import unclear_dates, unclear_places
 from hgs_gateway.ingest.detect.columns import missing_columns, resolve
-from hgs_gateway.ingest.detect.doubts import unclear_dates, unclear_places
-from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.readers.formats import read_file
-from hgs_gateway.ingest.readers.grid import LOOK_AHEAD
 from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.sheets.grid import LOOK_AHEAD
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.values.text import as_text
 
 _FILES = 20
 _CHARACTERS = 1 << 20
 
 
 def without_misread(
-    settings: CatalogueSettings, survey: Survey, files: Iterable[InputFile]
+    settings: CatalogueSettings, profile: TableProfile, files: Iterable[InputFile]
 ) -> tuple[CatalogueSettings, list[str]]:
     """The settings without those that name misread columns, and a remark if there are any."""
-    if not (missing := missing_columns(settings, survey)):
+    if not (missing := missing_columns(settings, profile)):
         return settings, []
     text = "\n".join(map(_start_of, islice(files, _FILES)))
     were_mixed = (settings.fields.uri, settings.fields.creator) == (COMMON.uri, COMMON.creator)
@@ -69,27 +69,27 @@ def without_misread(
 
 
 def resolve_without_refusing(
-    name: str, settings: CatalogueSettings, survey: Survey, earlier: Layout | None = None
+    name: str, settings: CatalogueSettings, profile: TableProfile, earlier: Layout | None = None
 ) -> Layout:
     """Where settings name fields, a place or time that they omit may be newly recognised.
 
     If it cannot be read without a further setting, the catalogue is served without it, as it was.
     """
-    layout, fields = resolve(name, settings, survey), settings.fields
+    layout, fields = resolve(name, settings, profile), settings.fields
     if fields == Fields():
         return layout
     earlier, problems = earlier or Layout(), []
     may_lack_place = not earlier.located and _omits(fields, (*PLACE_ROLES, "crs"))
-    if may_lack_place and (found := unclear_places(name, layout, survey)):
+    if may_lack_place and (found := unclear_places(name, layout, profile)):
         fields = replace(fields, footprint="")
         problems += [f"it is served without a place, since {problem}" for problem in found]
     may_lack_time = not earlier.dated and _omits(fields, TIME_ROLES)
-    if may_lack_time and (found := unclear_dates(name, layout, survey)):
+    if may_lack_time and (found := unclear_dates(name, layout, profile)):
         fields = replace(fields, time=())
         problems += [f"it is served without a time, since {problem}" for problem in found]
     if not problems:
         return layout
-    layout = resolve(name, replace(settings, fields=fields), survey)
+    layout = resolve(name, replace(settings, fields=fields), profile)
     return replace(layout, losses=tuple(problems))
 
 

@@ -50,7 +50,7 @@ class Report:
         what = f"no longer readable, so its records ({kept:,}) are kept" if kept else "left out"
         self._add(f"{what}: {cause}", "", True, "", None)
 
-    def doubt(self, message: str, column: str, place: str, value: object = None) -> None:
+    def warn(self, message: str, column: str, place: str, value: object = None) -> None:
         self._add(message, column, False, place, value)
 
     def _finding(self, message: str, column: str, fault: bool) -> Finding:

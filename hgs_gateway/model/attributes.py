@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from hgs_gateway.model.conditions import Condition, Or, any_of
+from hgs_gateway.model.search.conditions import Condition, Or, any_of
 
 
 @dataclass(frozen=True, slots=True)

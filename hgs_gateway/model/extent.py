@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from hgs_gateway.model.plane import Box
+from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import Period
+from hgs_gateway.model.values.time import Period
 
 
 class Extent(NamedTuple):

@@ -9,11 +9,11 @@ from enum import Enum, StrEnum, auto
 from itertools import starmap
 from typing import Any, NamedTuple, cast
 
+from hgs_gateway.model.geometry.space import envelope
 from hgs_gateway.model.record import Core, FieldName, Record
-from hgs_gateway.model.space import envelope
-from hgs_gateway.model.text import as_number, as_text
-from hgs_gateway.model.time import EXPRESSIBLE, Instant, Period
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.values.text import as_number, as_text
+from hgs_gateway.model.values.time import EXPRESSIBLE, Instant, Period
+from hgs_gateway.model.values.timetext import read_time
 
 Value = float | str  # A boolean is an integer, and an instant is a number of microseconds.
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 
 from hgs_gateway.model.record import dcmi_type
-from hgs_gateway.model.text import fold, unaccented
+from hgs_gateway.model.values.text import fold, unaccented
 
 _ORBIT_STATES = {"a": "ascending", "d": "descending", "g": "geostationary"}
 

@@ -9,8 +9,8 @@ from enum import Enum
 from types import MappingProxyType
 from typing import NamedTuple
 
-from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.time import Instant, Period
+from hgs_gateway.model.geometry.space import Footprint
+from hgs_gateway.model.values.time import Instant, Period
 
 
 class Core(Enum):
@@ -44,19 +44,19 @@ class Position(NamedTuple):
 
     start: Instant | None
     id: str
-    twin: str = ""
+    id_suffix: str = ""
 
     def sort_key(self) -> tuple[bool, float, str, str]:
         return _sort_key(*self)
 
 
-def _sort_key(start: Instant | None, id: str, twin: str) -> tuple[bool, float, str, str]:
-    return start is None, math.inf if start is None else -start, id, twin
+def _sort_key(start: Instant | None, id: str, id_suffix: str) -> tuple[bool, float, str, str]:
+    return start is None, math.inf if start is None else -start, id, id_suffix
 
 
 class Record(NamedTuple):
     id: str
-    twin: str = ""
+    id_suffix: str = ""
     """Tells apart the records that share an id. Empty where the id is enough."""
     uri: str = ""
     """The source's address for this record and no other. Empty if it has none."""
@@ -79,7 +79,7 @@ class Record(NamedTuple):
 
     @property
     def position(self) -> Position:
-        return Position(self.period.start if self.period else None, self.id, self.twin)
+        return Position(self.period.start if self.period else None, self.id, self.id_suffix)
 
     def sort_key(self) -> tuple[bool, float, str, str]:
         return _sort_key(self.period[0] if self.period else None, self[0], self[1])
@@ -87,7 +87,7 @@ class Record(NamedTuple):
     @property
     def full_id(self) -> str:
         """One that no other record of its catalogue has."""
-        return f"{self.id}~~{self.twin}" if self.twin else self.id
+        return f"{self.id}~~{self.id_suffix}" if self.id_suffix else self.id
 
     def values(self, field: FieldName) -> tuple[object, ...]:
         """What a field holds: nothing, one value, or each keyword."""

@@ -12,11 +12,11 @@ from enum import StrEnum, auto
 from functools import cached_property
 from typing import Any
 
-from hgs_gateway.model.conditions import Condition, Range
 from hgs_gateway.model.fields import READERS, DataType, Derived, Field, FieldType, members
 from hgs_gateway.model.record import Core, FieldName, Record
-from hgs_gateway.model.text import as_text, is_blank, without_point
-from hgs_gateway.model.time import ONGOING, iso_instant
+from hgs_gateway.model.search.conditions import Condition, Range
+from hgs_gateway.model.values.text import as_text, is_blank, without_point
+from hgs_gateway.model.values.time import ONGOING, iso_instant
 
 
 class Role(StrEnum):

@@ -5,7 +5,7 @@ import json
 from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.messages import Reply, Request, whole_reply
-from hgs_gateway.model.time import SECOND, iso_instant
+from hgs_gateway.model.values.time import SECOND, iso_instant
 from hgs_gateway.sources.base import Standing
 
 

@@ -13,11 +13,11 @@ from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.serving.routes import load_site
 from hgs_gateway.sources.index.source import IndexSource
+from hgs_gateway.sources.indexing import refreshing
+from hgs_gateway.sources.indexing.scheduler import Scheduler
+from hgs_gateway.sources.indexing.staging import Stage
+from hgs_gateway.sources.indexing.worker import Task, Worker
 from hgs_gateway.sources.registry import origins
-from hgs_gateway.sources.upkeep import refreshing
-from hgs_gateway.sources.upkeep.scheduler import Scheduler
-from hgs_gateway.sources.upkeep.staging import Stage
-from hgs_gateway.sources.upkeep.worker import Task, Worker
 
 log = logging.getLogger(__name__)
 

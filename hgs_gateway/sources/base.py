@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.schema import schema_of
-from hgs_gateway.model.conditions import TRUE, Condition
+from hgs_gateway.ingest.schemas.builder import schema_of
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import DataType
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
 from hgs_gateway.model.schema import Schema
-from hgs_gateway.model.summary import Breakdown, Summary
-from hgs_gateway.model.time import ONGOING, Instant, Period
+from hgs_gateway.model.search.conditions import TRUE, Condition
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
+from hgs_gateway.model.values.time import ONGOING, Instant, Period
 
 if TYPE_CHECKING:
     from hgs_gateway.model.attributes import AttributeObject
@@ -76,7 +76,7 @@ class Source(ABC):
         """The matches of a query that `plan` gave, in order. Closing it frees all it holds."""
 
     @abstractmethod
-    def find(self, id: str, twin: str) -> Record | None: ...
+    def find(self, id: str, id_suffix: str) -> Record | None: ...
 
     @abstractmethod
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
@@ -105,7 +105,7 @@ class Source(ABC):
         self, *, fresh: bool = False, unlisted: bool = False
     ) -> tuple["AttributeObject", ...]:
         """Return its Explain attributes. `unlisted` adds those whose ids merely still work."""
-        from hgs_gateway.ingest.attributes import attributes_of
+        from hgs_gateway.ingest.schemas.attributes import attributes_of
 
         return attributes_of(self.layout(), partial(self.values, fresh=fresh), unlisted=unlisted)
 
@@ -174,9 +174,11 @@ class Source(ABC):
                 yield from (change for change in found if span.start <= change.stamp <= span.end)
 
     def change_of(
-        self, id: str, twin: str, deadline: Deadline, configured: Instant = 0
+        self, id: str, id_suffix: str, deadline: Deadline, configured: Instant = 0
     ) -> Change | None:
-        return _change(record, configured, ONGOING) if (record := self.find(id, twin)) else None
+        return (
+            _change(record, configured, ONGOING) if (record := self.find(id, id_suffix)) else None
+        )
 
     def close(self) -> None:  # noqa: B027 (some hold nothing open)
         pass

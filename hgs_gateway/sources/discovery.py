@@ -46,7 +46,7 @@ def _catalogues_in(source: str, tables: Sequence[str]) -> Iterator[tuple[str, Ca
             yield stem, settings
             return
     if is_web(source):
-        from hgs_gateway.sources.remote.api import name_of
+        from hgs_gateway.sources.remote.stac.api import name_of
 
         yield name_of(escape_password(source)), CatalogueSettings(source=literal(source))
         return
@@ -57,7 +57,7 @@ def _catalogues_in(source: str, tables: Sequence[str]) -> Iterator[tuple[str, Ca
     if not (is_url(source) or is_database_file(path)):
         yield stem, CatalogueSettings(source=literal(str(path)))
         return
-    from hgs_gateway.sources.sql.discovery import catalogues_in
+    from hgs_gateway.sources.sql.relations.discovery import catalogues_in
 
     found = catalogues_in(source if is_url(source) else str(path), tables)
     for name, settings in found:

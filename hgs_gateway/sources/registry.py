@@ -26,7 +26,7 @@ class _AskingOrigin(Origin):
                 return True
         except OSError:  # A web server may not look among the copies.
             return True
-        from hgs_gateway.sources.remote.survey import is_file
+        from hgs_gateway.sources.remote.stac.profile import is_file
 
         return is_file(self)
 
@@ -53,10 +53,10 @@ def open_feed(origin: Origin) -> "Feed":
     if origin.is_database:
         return open_snapshot_feed(origin)
     if origin.is_mirrored:
-        from hgs_gateway.sources.remote.mirror import MirrorFeed
+        from hgs_gateway.sources.remote.files.mirror import MirrorFeed
 
         return MirrorFeed(origin)
-    from hgs_gateway.ingest.files import FileFeed
+    from hgs_gateway.ingest.files.feed import FileFeed
 
     return FileFeed(origin)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from hgs_gateway.engine.search import Hit
 from hgs_gateway.formats.assets import preview_of
 from hgs_gateway.model.record import Listed
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.web.controls import label_of
 from hgs_gateway.web.visit import Visit
 

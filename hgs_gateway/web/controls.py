@@ -12,10 +12,10 @@ from dataclasses import dataclass, field
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import Condition, In, Range
 from hgs_gateway.model.fields import DataType, Field, FieldType
 from hgs_gateway.model.schema import NO_SUCH_FIELD
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.search.conditions import Condition, In, Range
+from hgs_gateway.model.values.text import as_number
 
 Given = Mapping[str, list[str]]
 

@@ -10,9 +10,9 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Addresses, Reply, Request, whole_reply
 from hgs_gateway.http.slugs import page_of
 from hgs_gateway.model.extent import Extent, ExtentBuilder
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import iso_period
 
 _CONTEXT = {"@context": "https://schema.org"}
 _MAX_DATASETS = 100

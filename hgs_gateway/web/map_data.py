@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from hgs_gateway.http.messages import Request
-from hgs_gateway.model.geojson import geometry
-from hgs_gateway.model.space import Footprint
+from hgs_gateway.model.geometry.geojson import geometry
+from hgs_gateway.model.geometry.space import Footprint
 
 _MAX_BYTES = 50_000  # A footprint with more detail than this is shown as its boxes.
 _MAX_PARTS = 200

@@ -16,9 +16,9 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.formats.summaries import cell_across
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.time import DAY, Period, iso_date
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import DAY, Period, iso_date
+from hgs_gateway.model.values.timetext import read_time
 from hgs_gateway.protocols.common.facets import furthest, summary_of
 from hgs_gateway.web.visit import Visit
 

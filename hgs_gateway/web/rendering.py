@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.messages import Request
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.time import Period, iso_period
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.values.time import Period, iso_period
 from hgs_gateway.version import __version__
 
 _MAX_DESCRIPTION = 200

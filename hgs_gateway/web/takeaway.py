@@ -5,7 +5,7 @@ import shlex
 from typing import Any
 
 from hgs_gateway.model.schema import NO_SUCH_FIELD
-from hgs_gateway.model.time import iso_instant
+from hgs_gateway.model.values.time import iso_instant
 from hgs_gateway.protocols.common.areas import read_shape
 from hgs_gateway.protocols.common.hgs_parameters import BOUNDS, DATES
 from hgs_gateway.protocols.common.search_request import SearchRequest

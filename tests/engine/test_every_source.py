@@ -9,17 +9,17 @@ import pytest
 from hgs_gateway import create_app
 from hgs_gateway.engine import planner
 from hgs_gateway.formats import summaries
-from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.conditions import Range
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.fields import Field
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.summary import Breakdown, Summary
+from hgs_gateway.model.search.conditions import Range
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
 from hgs_gateway.sources import sorting
-from hgs_gateway.sources.index import column_writer, tree
+from hgs_gateway.sources.index.writing import column_writer, tree
 from hgs_gateway.sources.registry import open_feed
-from hgs_gateway.sources.sql import keyset
+from hgs_gateway.sources.sql.searching import keyset
 from tests.databases import Sqlite
 from tests.sources import synthetic
 from tests.sources.sql.tables import load_catalogue
@@ -112,9 +112,9 @@ def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
 
 
 def test_every_record_has_an_address_of_its_own(catalogue, everything):
-    assert len({record.uri or (record.id, record.twin) for record in everything}) == len(ROWS)
-    for record in [r for r in everything if r.twin] + everything[::50]:
-        assert catalogue.source.find(record.id, record.twin).position == record.position
+    assert len({record.uri or (record.id, record.id_suffix) for record in everything}) == len(ROWS)
+    for record in [r for r in everything if r.id_suffix] + everything[::50]:
+        assert catalogue.source.find(record.id, record.id_suffix).position == record.position
     assert catalogue.source.find("no such id", "") is None
 
 

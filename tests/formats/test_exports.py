@@ -6,8 +6,8 @@ import pytest
 import shapely
 
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.footprints import to_shape
-from hgs_gateway.model.query import Query
+from hgs_gateway.model.geometry.footprints import to_shape
+from hgs_gateway.model.search.query import Query
 from tests.client.sites import directory, mock_site, reply
 from tests.sources import synthetic
 

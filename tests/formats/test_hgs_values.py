@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgs_gateway.formats.hgs_values import read_moment, read_number, write_coverage, write_period
-from hgs_gateway.model.time import DAY, Period, iso_period
+from hgs_gateway.model.values.time import DAY, Period, iso_period
 
 NOON = DAY // 2  # Of 1970-01-01, as the moment of the request.
 DRAFT_NUMBER = r"-?\d+(\.\d+)?"

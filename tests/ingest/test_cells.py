@@ -9,9 +9,9 @@ from hgs_gateway.formats.geometries import read_box, read_geometry, ring_of_corn
 from hgs_gateway.ingest.cells.angles import read_coordinate
 from hgs_gateway.ingest.cells.projection import to_lon_lat, transformer
 from hgs_gateway.ingest.cells.times import AmbiguousError, read_parts, read_period
-from hgs_gateway.model.footprints import from_geometry
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.geometry.footprints import from_geometry
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.values.time import iso_period
 
 
 @pytest.mark.parametrize(

@@ -6,18 +6,18 @@ import pytest
 from hgs_gateway.config.conversion import plain
 from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.errors import ConfigError
+from hgs_gateway.ingest.detect.ambiguities import require_clear
 from hgs_gateway.ingest.detect.columns import resolve
-from hgs_gateway.ingest.detect.doubts import require_clear
-from hgs_gateway.ingest.detect.survey import survey_rows
+from hgs_gateway.ingest.detect.profile import profile_rows
 from hgs_gateway.ingest.rows import Row
 
 
 def layout_of(rows):
     if isinstance(rows, str):
         rows = list(csv.DictReader(io.StringIO(rows), delimiter="|"))
-    survey = survey_rows(Row(cells, "") for cells in rows)
-    layout = resolve("c", CatalogueSettings(source=""), survey)
-    require_clear("c", layout, survey)
+    profile = profile_rows(Row(cells, "") for cells in rows)
+    layout = resolve("c", CatalogueSettings(source=""), profile)
+    require_clear("c", layout, profile)
     return layout
 
 

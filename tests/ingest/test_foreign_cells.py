@@ -13,7 +13,7 @@ from hgs_gateway.ingest.cells import projection
 from hgs_gateway.ingest.cells.angles import read_coordinate
 from hgs_gateway.ingest.cells.pairs import read_pairs
 from hgs_gateway.ingest.cells.times import read_period
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.values.time import iso_period
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import shapely
 
 from hgs_gateway import create_app
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.footprints import to_geometry
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.geometry.footprints import to_geometry
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import iso_period
 from tests.support import Visitor, shared
 
 

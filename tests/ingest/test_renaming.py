@@ -6,10 +6,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from hgs_gateway.config.settings import CatalogueSettings
+from hgs_gateway.ingest.detect.ambiguities import unclear
 from hgs_gateway.ingest.detect.columns import resolve
-from hgs_gateway.ingest.detect.doubts import unclear
-from hgs_gateway.ingest.detect.survey import survey_rows
-from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.detect.profile import profile_rows
+from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
 
@@ -79,13 +79,13 @@ def table(chance):
 def served(rows, names):
     """Each part of the records, and the doubts."""
     rows = [Row({name: cells[key] for key, name in names.items()}, "") for cells in rows]
-    survey = survey_rows(rows)
-    layout = resolve("c", CatalogueSettings(source=""), survey)
+    profile = profile_rows(rows)
+    layout = resolve("c", CatalogueSettings(source=""), profile)
     records = list(map(Mapper(layout, Report()).read, rows))
     parts = {
         part: [getattr(r, part) for r in records] for part in ("id", "title", "footprint", "period")
     }
-    return parts, [*layout.remarks, *unclear("c", layout, survey)]
+    return parts, [*layout.remarks, *unclear("c", layout, profile)]
 
 
 @pytest.mark.parametrize("language", NAMES)

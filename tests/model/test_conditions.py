@@ -1,8 +1,8 @@
 import pytest
 
-from hgs_gateway.model.conditions import And, Contains, Like, Not, Or, Range, compare
 from hgs_gateway.model.fields import Field, FieldType
 from hgs_gateway.model.record import Core, Record
+from hgs_gateway.model.search.conditions import And, Contains, Like, Not, Or, Range, compare
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import numpy
 import pytest
 import shapely
 
-from hgs_gateway.model import footprints, region
-from hgs_gateway.model.footprints import from_geometry, to_shape
-from hgs_gateway.model.region import Region
+from hgs_gateway.model.geometry import footprints, region
+from hgs_gateway.model.geometry.footprints import from_geometry, to_shape
+from hgs_gateway.model.geometry.region import Region
 from tests.support import write_csv
 
 POINTS = numpy.random.default_rng(1).uniform(-20, 20, (3000, 2)).round(3)

@@ -6,8 +6,8 @@ import shapely
 from shapely.geometry import shape
 
 from hgs_gateway.formats.geometries import read_geometry, read_quadrilateral
-from hgs_gateway.model.footprints import from_box, from_geometry, from_plain_quadrilateral
-from hgs_gateway.model.space import Area
+from hgs_gateway.model.geometry.footprints import from_box, from_geometry, from_plain_quadrilateral
+from hgs_gateway.model.geometry.space import Area
 from tests.support import shared
 
 

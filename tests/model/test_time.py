@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hgs_gateway.model.time import (
+from hgs_gateway.model.values.time import (
     DAY,
     Period,
     calendar_date,
@@ -14,7 +14,7 @@ from hgs_gateway.model.time import (
     iso_instant,
     iso_period,
 )
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.values.timetext import read_time
 
 
 @given(st.dates())

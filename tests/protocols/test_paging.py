@@ -98,8 +98,8 @@ def test_previous_links_outlast_changes_to_what_comes_before(archive, read, url)
     for _ in range(2):
         seen, links = read(archive.site, links["next"])
     everything, _ = read(archive.site, f"{url}&limit=100")
-    twin = next(row for row in archive.rows if row["id"] == everything[5])
-    archive.change(remove=everything[:3], add=[twin | {"id": twin["id"] + "b"}])
+    id_suffix = next(row for row in archive.rows if row["id"] == everything[5])
+    archive.change(remove=everything[:3], add=[id_suffix | {"id": id_suffix["id"] + "b"}])
     everything, _ = read(archive.site, f"{url}&limit=100")
     while "prev" in links:
         ids, links = read(archive.site, links["prev"])

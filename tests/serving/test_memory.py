@@ -18,8 +18,8 @@ from werkzeug.test import EnvironBuilder
 from benchmarks.large_requests import trials
 from benchmarks.searches import Request
 from hgs_gateway.http import garbage
-from hgs_gateway.model import caches, patterns, words
-from hgs_gateway.model.region import Region
+from hgs_gateway.model.geometry.region import Region
+from hgs_gateway.model.search import caches, patterns, words
 from hgs_gateway.serving import dispatch
 from tests.support import ROOT, Visitor
 

@@ -10,15 +10,15 @@ import pytest
 
 from hgs_gateway.config.loader import load
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.model.time import SECOND
-from hgs_gateway.sources import upkeep
+from hgs_gateway.model.values.time import SECOND
+from hgs_gateway.sources import indexing
 from hgs_gateway.sources.index.status import Status
-from hgs_gateway.sources.upkeep import job
-from hgs_gateway.sources.upkeep.locks import locked
-from hgs_gateway.sources.upkeep.refreshing import TakenOverError
-from hgs_gateway.sources.upkeep.staging import Stage
+from hgs_gateway.sources.indexing import job
+from hgs_gateway.sources.indexing.locks import locked
+from hgs_gateway.sources.indexing.refreshing import TakenOverError
+from hgs_gateway.sources.indexing.staging import Stage
 from tests.client.sites import mock_site
-from tests.sources.upkeep.archive import append, as_text, history, scenes, write
+from tests.sources.indexing.archive import append, as_text, history, scenes, write
 from tests.support import HGS, eventually, fetch, serving
 
 FIRST = '[catalogues.c]\nsource = "c.csv"\n'
@@ -121,7 +121,7 @@ def test_a_new_address_is_mirrored_apart_until_it_is_accepted(folder, gateway):
             stage.build(moved)
             stage.put_in_place()
     assert len(visitor.get("/search").entries) == 4
-    assert upkeep.refresh(moved).done == ""
+    assert indexing.refresh(moved).done == ""
 
 
 @pytest.mark.parametrize("adopter", ["another gateway", "hgs index"])
@@ -156,20 +156,20 @@ def test_a_gateway_with_a_file_of_its_own_leaves_a_shared_index_alone(folder):
 )
 def test_an_update_replaces_only_settings_older_than_its_own(folder, edited):
     first = origin_with(folder, FIRST)
-    upkeep.refresh(first)
+    indexing.refresh(first)
     loaded = time.time() - 1
-    upkeep.refresh(origin_with(folder, edited))
+    indexing.refresh(origin_with(folder, edited))
     with pytest.raises(TakenOverError):
-        upkeep.refresh(first, in_background=True, loaded=loaded)
-    upkeep.refresh(first, loaded=time.time())
-    assert first.is_recipe_of(upkeep.existing(first).made_from)
+        indexing.refresh(first, in_background=True, loaded=loaded)
+    indexing.refresh(first, loaded=time.time())
+    assert first.is_recipe_of(indexing.existing(first).made_from)
 
 
 def test_an_update_leaves_what_another_release_has_kept_current(folder, monkeypatch):
-    upkeep.refresh(origin := origin_with(folder, FIRST))
+    indexing.refresh(origin := origin_with(folder, FIRST))
     monkeypatch.setattr(job, "__version__", "9.9.9")
-    assert upkeep.refresh(origin, in_background=True).done == ""
-    assert upkeep.refresh(origin).done == "Built"
+    assert indexing.refresh(origin, in_background=True).done == ""
+    assert indexing.refresh(origin).done == "Built"
 
 
 def test_updates_by_gateways_with_other_addresses_announce_nothing_again(folder):
@@ -177,9 +177,9 @@ def test_updates_by_gateways_with_other_addresses_announce_nothing_again(folder)
     settings = first.config.settings
     site = replace(settings.site, url="http://localhost/other")
     second = replace(first, config=replace(first.config, settings=replace(settings, site=site)))
-    upkeep.refresh(first)
+    indexing.refresh(first)
     configured = Status.read(first.index_path).configured
     for number, origin in enumerate([second, first]):
         append(folder / "c.csv", scenes(20 + number, 1, owner="hush"))
-        assert upkeep.refresh(origin, in_background=True).done
+        assert indexing.refresh(origin, in_background=True).done
     assert Status.read(first.index_path).configured == configured

@@ -7,7 +7,13 @@ import shapely
 
 from hgs_gateway.engine.cursor import read_cursor, write_cursor
 from hgs_gateway.engine.search import Search
-from hgs_gateway.model.conditions import (
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.fields import END, START, Derived, Field, FieldType
+from hgs_gateway.model.geometry.footprints import from_geometry
+from hgs_gateway.model.geometry.region import Region
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.record import Core
+from hgs_gateway.model.search.conditions import (
     And,
     Contains,
     During,
@@ -20,16 +26,10 @@ from hgs_gateway.model.conditions import (
     Touches,
     compare,
 )
-from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import END, START, Derived, Field, FieldType
-from hgs_gateway.model.footprints import from_geometry
-from hgs_gateway.model.order import SortKey, order_of
-from hgs_gateway.model.patterns import pattern_of
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.record import Core
-from hgs_gateway.model.region import Region
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.time import DAY, from_datetime
+from hgs_gateway.model.search.order import SortKey, order_of
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import DAY, from_datetime
 
 WORDS = ["reef", "ÉGLISE", "e\u0301glise", "Снимок", "100%", "s2_l1c", "S2XL1C", "a\\b", 'say "hi"',
          "O'Brien", "Straße", "İzmir", "ΟΔΟΣ", "東京", "\u212aelvin", "ﬁeld", "q", "a.*b", "😀"]  # fmt: skip

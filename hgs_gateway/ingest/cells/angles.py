@@ -5,7 +5,7 @@ import unicodedata
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.ingest import vocabulary
-from hgs_gateway.model.text import as_number, bare, is_blank
+from hgs_gateway.model.values.text import as_number, bare, is_blank
 
 _ANGLE = re.compile(
     r"""([NSEW])?\s* (-?\d+(?:[.,]\d+)?) \s*(?:[°º:d\ ]\s*

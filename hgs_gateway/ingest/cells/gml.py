@@ -8,7 +8,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.ingest.cells.projection import has_north_first, is_lon_lat
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 Point = tuple[float, float]
 

@@ -5,8 +5,8 @@ import unicodedata
 from functools import cache
 
 from hgs_gateway.ingest import vocabulary
-from hgs_gateway.model.text import bare
-from hgs_gateway.model.timetext import MONTHS
+from hgs_gateway.model.values.text import bare
+from hgs_gateway.model.values.timetext import MONTHS
 
 _DIGITS = str.maketrans("〇零一二三四五六七八九元", "001234567891")
 _EAST_ASIAN = re.compile(

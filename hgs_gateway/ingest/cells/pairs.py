@@ -9,7 +9,7 @@ from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.ingest.cells.angles import plain_angles, read_coordinate
 from hgs_gateway.ingest.cells.gml import read_gml, states_axis_order, swap_axes
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.values.text import as_number, as_text
 
 _NOT_PAIRS = "not a point, two corners or a ring of coordinates"
 _NUMBERS = re.compile(r"[-+\d.,;eE\s()\[\]{}'\"]+")

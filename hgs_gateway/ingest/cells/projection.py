@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry, BaseMultipartGeometry
 
 from hgs_gateway.errors import import_extra
-from hgs_gateway.model.footprints import parts_of
-from hgs_gateway.model.intricacy import MAX_VERTICES
-from hgs_gateway.model.space import Area
+from hgs_gateway.model.geometry.complexity import MAX_VERTICES
+from hgs_gateway.model.geometry.footprints import parts_of
+from hgs_gateway.model.geometry.space import Area
 
 TOLERANCE = 1e-4  # Degrees, about 10 m: how far a straight edge may stray from the true one.
 _MARGIN = 30

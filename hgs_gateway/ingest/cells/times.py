@@ -9,8 +9,8 @@ from itertools import takewhile
 
 from hgs_gateway.config.settings import OFFSET
 from hgs_gateway.ingest.cells.local_dates import month_named, respelt
-from hgs_gateway.model.text import as_number, as_text, is_blank
-from hgs_gateway.model.time import (
+from hgs_gateway.model.values.text import as_number, as_text, is_blank
+from hgs_gateway.model.values.time import (
     DAY,
     HOUR,
     MINUTE,
@@ -24,7 +24,7 @@ from hgs_gateway.model.time import (
     days_span,
     from_datetime,
 )
-from hgs_gateway.model.timetext import MONTHS, ZONE_HOURS, ordinal_day, read_time
+from hgs_gateway.model.values.timetext import MONTHS, ZONE_HOURS, ordinal_day, read_time
 
 EPOCH_UNITS = {"seconds": SECOND, "milliseconds": 1000, "microseconds": 1}
 NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:[ T,]+(.*))?", re.ASCII)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES, CatalogueSettings
-from hgs_gateway.ingest.detect.survey import Survey, date_order
+from hgs_gateway.ingest.detect.profile import TableProfile, date_order
 from hgs_gateway.ingest.detect.time_columns import format_of
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.nesting import root_of
@@ -13,7 +13,7 @@ _ORDERS = ("day-first", "month-first")
 
 
 def settings_keeping(
-    settings: CatalogueSettings, earlier: Layout | None, survey: Survey
+    settings: CatalogueSettings, earlier: Layout | None, profile: TableProfile
 ) -> CatalogueSettings:
     """A table keeps its roles while it has the same columns, and its id while it has that one."""
     if not earlier:
@@ -21,11 +21,13 @@ def settings_keeping(
 
     def is_filled(roles: Iterable[str]) -> bool:
         columns = [column for role in roles for column in earlier.columns_of(role)]
-        is_there = all(c in survey.names or root_of(c, survey.names) for c in columns)
-        return is_there and (not columns or any(survey.column(c).values for c in columns))
+        is_there = all(c in profile.names or root_of(c, profile.names) for c in columns)
+        return is_there and (not columns or any(profile.column(c).values for c in columns))
 
     fields = settings.fields
-    published = {*survey.names} - survey.hidden if settings.columns is None else {*settings.columns}
+    published = (
+        {*profile.names} - profile.hidden if settings.columns is None else {*settings.columns}
+    )
     if published == {*earlier.columns} and all(map(is_filled, (PLACE_ROLES, TIME_ROLES, ["id"]))):
         fields = earlier.fields
     elif fields.id is None and is_filled(["id"]):
@@ -34,8 +36,8 @@ def settings_keeping(
         column: format
         for column, format in earlier.time_formats.items()
         if format in _ORDERS
-        and column in survey.names
-        and not any(map(date_order, survey.column(column).values))
+        and column in profile.names
+        and not any(map(date_order, profile.column(column).values))
     }
     return replace(settings, fields=fields, time_formats=undecided | settings.time_formats)
 
@@ -62,11 +64,11 @@ def keeping_attributes(layout: Layout, earlier: Layout) -> Layout:
     return replace(layout, attributes=tuple(listed), unlisted=tuple(unlisted))
 
 
-def contradicts(layout: Layout, survey: Survey, settings: CatalogueSettings) -> bool:
+def contradicts(layout: Layout, profile: TableProfile, settings: CatalogueSettings) -> bool:
     """Whether some more rows write their times in another way than the layout reads them."""
     for names in filter(None, map(layout.columns_of, (*TIME_ROLES, "modified"))):
-        if names[0] not in settings.time_formats and survey.column(names[0]).values:
-            held, found = layout.time_formats.get(names[0], ""), format_of(names, survey)
+        if names[0] not in settings.time_formats and profile.column(names[0]).values:
+            held, found = layout.time_formats.get(names[0], ""), format_of(names, profile)
             if held != found and (held == "day" or found not in ("", "day")):
                 return True
     return False

@@ -18,7 +18,7 @@ from hgs_gateway.ingest.cells.projection import is_lon_lat, transformer
 from hgs_gateway.ingest.detect import descriptive, facets, gaps
 from hgs_gateway.ingest.detect.axis_order import with_notation
 from hgs_gateway.ingest.detect.places import find_place
-from hgs_gateway.ingest.detect.survey import Column, Survey
+from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile
 from hgs_gateway.ingest.detect.time_columns import find_modified, format_of
 from hgs_gateway.ingest.detect.times import find_time
 from hgs_gateway.ingest.detect.types import has_types, types_of
@@ -29,24 +29,24 @@ from hgs_gateway.ingest.stac import has_own_datetime
 _SEARCHED = ("title", "description", "keywords", "id")
 
 
-def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
+def resolve(name: str, settings: CatalogueSettings, profile: TableProfile) -> Layout:
     """The layout for a source. Raises ConfigError if the settings name columns that it lacks."""
-    layout, path = _as_given(settings, survey), key_path("catalogues", name)
-    if problems := [f"{path}.{problem}" for problem, _ in _mistakes(settings, layout, survey)]:
+    layout, path = _as_given(settings, profile), key_path("catalogues", name)
+    if problems := [f"{path}.{problem}" for problem, _ in _mistakes(settings, layout, profile)]:
         raise ConfigError(*problems)
-    columns = [survey.column(column) for column in layout.columns]
-    layout = _with_fields(layout, columns, survey, settings)
+    columns = [profile.column(column) for column in layout.columns]
+    layout = _with_fields(layout, columns, profile, settings)
     timed = filter(None, map(layout.columns_of, (*TIME_ROLES, "modified")))
-    formats = {names[0]: format_of(names, survey) for names in timed}
+    formats = {names[0]: format_of(names, profile) for names in timed}
     formats = {column: format for column, format in formats.items() if format}
     layout = replace(layout, time_formats=formats | settings.time_formats)
-    layout = with_notation(layout, settings, survey)
-    layout = replace(layout, has_own_datetimes=any(map(has_own_datetime, survey.sample)))
+    layout = with_notation(layout, settings, profile)
+    layout = replace(layout, has_own_datetimes=any(map(has_own_datetime, profile.sample)))
     if settings.text is None:
         layout = replace(layout, text=tuple(r for r in _SEARCHED if getattr(layout.fields, r)))
-    is_typed = survey.declares_types and has_types(row.cells for row in survey.sample)
+    is_typed = profile.declares_types and has_types(row.cells for row in profile.sample)
     kept = {*layout.other_columns(), *(getattr(layout.fields, role) for role in TEXT_ROLES)}
-    cells = ({n: v for n, v in row.cells.items() if n in kept} for row in survey.sample)
+    cells = ({n: v for n, v in row.cells.items() if n in kept} for row in profile.sample)
     types = types_of(cells, is_typed=is_typed)
     layout = replace(layout, types=types, typing="values" if is_typed else "none")
     if settings.attributes is None:
@@ -55,8 +55,8 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
         spare = [
             c for c in spare if c.name != layout.fields.title or not c.is_just("title", "name")
         ]
-        found = facets.find_attributes(spare, survey)
-        useful = [item for item in found if facets.is_useful(survey.column(item.column))]
+        found = facets.find_attributes(spare, profile)
+        useful = [item for item in found if facets.is_useful(profile.column(item.column))]
         layout = replace(
             layout,
             attributes=(*useful, *facets.find_ranges(spare, types)),
@@ -65,16 +65,16 @@ def resolve(name: str, settings: CatalogueSettings, survey: Survey) -> Layout:
     return layout
 
 
-def missing_columns(settings: CatalogueSettings, survey: Survey) -> list[str]:
+def missing_columns(settings: CatalogueSettings, profile: TableProfile) -> list[str]:
     """Those that the settings name, and the source does not give."""
-    found = _mistakes(settings, _as_given(settings, survey), survey)
+    found = _mistakes(settings, _as_given(settings, profile), profile)
     return [*dict.fromkeys(column for _, column in found if column)]
 
 
-def _as_given(settings: CatalogueSettings, survey: Survey) -> Layout:
-    allowed = set(survey.names) - survey.hidden if settings.columns is None else settings.columns
+def _as_given(settings: CatalogueSettings, profile: TableProfile) -> Layout:
+    allowed = set(profile.names) - profile.hidden if settings.columns is None else settings.columns
     return Layout(
-        columns=tuple(name for name in survey.names if name in allowed or name in survey.always),
+        columns=tuple(name for name in profile.names if name in allowed or name in profile.always),
         fields=settings.fields,
         text=settings.text or (),
         attributes=settings.attributes or (),
@@ -85,13 +85,15 @@ def _as_given(settings: CatalogueSettings, survey: Survey) -> Layout:
     )
 
 
-def _without(columns: list[Column], layout: Layout, roles: tuple[str, ...]) -> list[Column]:
+def _without(
+    columns: list[ColumnProfile], layout: Layout, roles: tuple[str, ...]
+) -> list[ColumnProfile]:
     used = {column for role in roles for column in layout.columns_of(role)}
     return [column for column in columns if column.name not in used]
 
 
 def _with_fields(
-    layout: Layout, columns: list[Column], survey: Survey, settings: CatalogueSettings
+    layout: Layout, columns: list[ColumnProfile], profile: TableProfile, settings: CatalogueSettings
 ) -> Layout:
     def unset(*roles: str) -> bool:
         return all(getattr(layout.fields, role) is None for role in roles)
@@ -102,29 +104,29 @@ def _with_fields(
         fields = replace(layout.fields, **choice)
         layout = replace(layout, fields=fields, remarks=(*layout.remarks, *said))
 
-    def describe(role: str, find: Callable[[list[Column]], str | None]) -> None:
+    def describe(role: str, find: Callable[[list[ColumnProfile]], str | None]) -> None:
         if unset(role):
             choose({role: find(spare)})
 
-    known = Layout(columns=tuple(survey.names), fields=survey.known)
+    known = Layout(columns=tuple(profile.names), fields=profile.known)
     for roles in PLACE_ROLES, TIME_ROLES, *((role,) for role in (*TEXT_ROLES, "modified")):
         if unset(*roles):
             usable = [role for role in roles if set(known.columns_of(role)) <= set(layout.columns)]
-            choose({role: getattr(survey.known, role) for role in usable})
-    choose({}, gaps.passed_over(layout, survey, settings))
+            choose({role: getattr(profile.known, role) for role in usable})
+    choose({}, gaps.passed_over(layout, profile, settings))
     is_open = unset(*PLACE_ROLES) or unset(*TIME_ROLES)
-    nested = [survey.column(path) for path in survey.paths(columns)] if is_open else []
+    nested = [profile.column(path) for path in profile.paths(columns)] if is_open else []
     if unset(*PLACE_ROLES):
-        crs_known = bool(layout.fields.crs) or any(not is_lon_lat(r.crs) for r in survey.sample)
+        crs_known = bool(layout.fields.crs) or any(not is_lon_lat(r.crs) for r in profile.sample)
         is_told = settings.latitude_first is not None or settings.swap_axes
-        choose(*find_place(columns + nested, survey, crs_known=crs_known, order_known=is_told))
+        choose(*find_place(columns + nested, profile, crs_known=crs_known, order_known=is_told))
     spare = _without(columns + nested, layout, PLACE_ROLES)
     if unset(*TIME_ROLES):
-        choose(*find_time(spare, survey, settings.time_formats))
+        choose(*find_time(spare, profile, settings.time_formats))
     spare = [column for column in spare if not column.is_nested]
     describe("modified", find_modified)
     spare, finder = _without(spare, layout, (*TIME_ROLES, "modified", "crs")), descriptive.Finder()
-    describe("id", partial(finder.id, key=survey.key))
+    describe("id", partial(finder.id, key=profile.key))
     describe("uri", finder.uri)
     for role in "description", "keywords", "creator", "type":
         describe(role, partial(finder.named, role))
@@ -135,7 +137,7 @@ def _with_fields(
 
 
 def _mistakes(
-    settings: CatalogueSettings, layout: Layout, survey: Survey
+    settings: CatalogueSettings, layout: Layout, profile: TableProfile
 ) -> Iterator[tuple[str, str]]:
     """Each starts with its setting, and comes with the column that is missing, if that is it."""
     named = [(f"fields.{role}", c) for role in vars(layout.fields) for c in layout.columns_of(role)]
@@ -150,15 +152,15 @@ def _mistakes(
         columns = placeholders(asset.href) if asset.href else [key]
         named += [("stac.assets", column) for column in columns if column not in ("data", "id")]
     for key, column in dict.fromkeys(named):
-        is_path = key.startswith(("fields.", "time_formats")) and column not in survey.names
-        if is_path and (root := root_of(column, survey.names)):
-            within = survey.paths([survey.column(root)])
-            if survey.column(root).values and not survey.column(column).values:
+        is_path = key.startswith(("fields.", "time_formats")) and column not in profile.names
+        if is_path and (root := root_of(column, profile.names)):
+            within = profile.paths([profile.column(root)])
+            if profile.column(root).values and not profile.column(column).values:
                 hint = did_you_mean(column, within) or f" (it has {_some(within) or 'none'})"
                 yield f"{key}: the column {root!r} has no value at {column!r}{hint}", column
             column = root
-        if column not in survey.names:
-            hint = did_you_mean(column, survey.names) or f" (it has {_some(survey.names)})"
+        if column not in profile.names:
+            hint = did_you_mean(column, profile.names) or f" (it has {_some(profile.names)})"
             yield f"{key}: the source has no column {column!r}{hint}", column
         elif column not in layout.columns and key != "time_formats":
             problem = f"{key}: the column {column!r} is not among the published `columns`"

@@ -7,9 +7,9 @@ from typing import Any
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
 from hgs_gateway.ingest.cells.angles import hemisphere_of
-from hgs_gateway.ingest.detect.survey import Column
+from hgs_gateway.ingest.detect.profile import ColumnProfile
 from hgs_gateway.ingest.vocabulary import meanings
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 Choice = dict[str, Any]  # Roles, and their columns.
 
@@ -24,22 +24,24 @@ _CORNER_SIDES = {
 }
 
 
-def axis_of(column: Column) -> str:
+def axis_of(column: ColumnProfile) -> str:
     is_x, is_y = column.means("lon", "x"), column.means("lat", "y")
     return "" if is_x == is_y else "x" if is_x else "y"
 
 
-def _pairs(columns: list[Column]) -> dict[frozenset[str], tuple[Column, Column]]:
+def _pairs(
+    columns: list[ColumnProfile],
+) -> dict[frozenset[str], tuple[ColumnProfile, ColumnProfile]]:
     """Longitude and latitude columns whose names are otherwise the same, by those other words."""
-    axes: dict[frozenset[str], dict[str, Column]] = defaultdict(dict)
+    axes: dict[frozenset[str], dict[str, ColumnProfile]] = defaultdict(dict)
     for column in sorted(columns, key=lambda c: (c.means("x", "y"), -c.filled, c.name)):
         if axis := axis_of(column):
             axes[column.besides(*_AXES)].setdefault(axis, column)
     return {rest: (pair["x"], pair["y"]) for rest, pair in axes.items() if len(pair) == 2}
 
 
-def corners(columns: list[Column], count: int) -> Iterator[Choice]:
-    sets: dict[frozenset[str], list[tuple[Column, Column]]] = defaultdict(list)
+def corners(columns: list[ColumnProfile], count: int) -> Iterator[Choice]:
+    sets: dict[frozenset[str], list[tuple[ColumnProfile, ColumnProfile]]] = defaultdict(list)
     place = {column.name: number for number, column in enumerate(columns)}
     for rest, pair in sorted(_pairs(columns).items(), key=lambda item: place[item[1][0].name]):
         if marks := {word for word in rest if word in {*"01234abcd"} or meanings(word) & _MARKS}:
@@ -49,7 +51,7 @@ def corners(columns: list[Column], count: int) -> Iterator[Choice]:
     return ({"corners": tuple((x.name, y.name) for x, y in pairs)} for pairs in found)
 
 
-def side_of(column: Column) -> str:
+def side_of(column: ColumnProfile) -> str:
     axis, named = axis_of(column), [side for side in BOUNDS_ROLES if column.means(side)]
     if not axis:
         return named[0] if len(named) == 1 else ""
@@ -61,7 +63,7 @@ def side_of(column: Column) -> str:
     return next((side for side in named if side in sides), next(by_corner, ""))
 
 
-def bounds(columns: list[Column]) -> Iterator[Choice]:
+def bounds(columns: list[ColumnProfile]) -> Iterator[Choice]:
     sets: dict[frozenset[str], Choice] = defaultdict(dict)
     for column in columns:
         if side := side_of(column):
@@ -72,7 +74,7 @@ def bounds(columns: list[Column]) -> Iterator[Choice]:
             yield {side: sides[side] for side in BOUNDS_ROLES}
 
 
-def points(columns: list[Column]) -> Iterator[Choice]:
+def points(columns: list[ColumnProfile]) -> Iterator[Choice]:
     pairs = list(_pairs(columns).values())
     xs, ys = ([column for column in columns if axis_of(column) == axis] for axis in "xy")
     if not pairs and len(xs) == len(ys) == 1:  # As in "Latitude (°N)" and "Longitude (°W)".
@@ -84,13 +86,13 @@ def points(columns: list[Column]) -> Iterator[Choice]:
             yield {"longitude": x.name, "latitude": y.name}
 
 
-def point_rank(x: Column) -> tuple[bool, bool, int]:
+def point_rank(x: ColumnProfile) -> tuple[bool, bool, int]:
     """The least is the likeliest to be the record's own."""
     others = x.besides(*_AXES, *_FILLERS, "middle", "position")
     return x.means("elsewhere", "minute", "second"), x.is_constant, len(others)
 
 
-def hemispheres(degrees: Column, columns: list[Column]) -> list[Column]:
+def hemispheres(degrees: ColumnProfile, columns: list[ColumnProfile]) -> list[ColumnProfile]:
     """The columns whose values may give the sign of a coordinate that has none."""
     if degrees.share(lambda value: (as_number(value) or -1) > 0) < 0.5 or any(
         text.startswith("-") for text in degrees.texts
@@ -104,7 +106,7 @@ def hemispheres(degrees: Column, columns: list[Column]) -> list[Column]:
     ]
 
 
-def with_parts(degrees: Column, columns: list[Column]) -> str:
+def with_parts(degrees: ColumnProfile, columns: list[ColumnProfile]) -> str:
     """A coordinate's column, or a template if its minutes, seconds or hemisphere are in others."""
     stem = degrees.besides(*_AXES, *_FILLERS)
     beside = [c for c in columns if axis_of(c) == axis_of(degrees) and c is not degrees]

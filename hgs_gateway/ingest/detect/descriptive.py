@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 
 from hgs_gateway.ingest.cells.times import read_period
 from hgs_gateway.ingest.detect import remarks
-from hgs_gateway.ingest.detect.survey import Column
+from hgs_gateway.ingest.detect.profile import ColumnProfile
 from hgs_gateway.ingest.vocabulary import meanings
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 _ADDRESS = re.compile(r"(?:(?:https?|s?ftps?|s3|gs|file)://|urn:|doi:)\S", re.IGNORECASE)
 _OF_A_SCHEMA = re.compile(r"\.xsd$|schemas?[./]|/ns/|w3\.org/|/licen[cs]es/", re.IGNORECASE)
@@ -38,8 +38,8 @@ class Finder:
     def _best(
         self,
         role: str,
-        columns: Iterable[Column],
-        score: Callable[[Column], float],
+        columns: Iterable[ColumnProfile],
+        score: Callable[[ColumnProfile], float],
         sure: float = 0,
     ) -> str | None:
         """A score below `sure` rests on the values alone."""
@@ -57,8 +57,8 @@ class Finder:
             )
         return best.name
 
-    def id(self, columns: list[Column], key: str) -> str | None:
-        def score(column: Column) -> float:
+    def id(self, columns: list[ColumnProfile], key: str) -> str | None:
+        def score(column: ColumnProfile) -> float:
             if column.filled < 0.5 or column.length > 300:
                 return 0
             unique, counter = column.distinct * column.filled > 0.97, is_numeric(column)
@@ -82,8 +82,8 @@ class Finder:
 
         return self._best("id", columns, score, 3)
 
-    def uri(self, columns: list[Column]) -> str | None:
-        def score(column: Column) -> float:
+    def uri(self, columns: list[ColumnProfile]) -> str | None:
+        def score(column: ColumnProfile) -> float:
             if not _is_address(column) or column.share(lambda v: _OF_A_SCHEMA.search(str(v))) > 0.5:
                 return 0
             share = column.filled * column.distinct
@@ -95,10 +95,10 @@ class Finder:
 
         return self._best("uri", columns, score)
 
-    def named(self, role: str, columns: list[Column]) -> str | None:
+    def named(self, role: str, columns: list[ColumnProfile]) -> str | None:
         """The description, keywords, creator or type, which only a name can tell."""
 
-        def score(column: Column) -> float:
+        def score(column: ColumnProfile) -> float:
             if column.values and is_numeric(column):
                 return 0
             if role == "type":
@@ -113,10 +113,12 @@ class Finder:
 
         return self._best(role, columns, score)
 
-    def title(self, columns: list[Column], id: str | None, description: str | None) -> str | None:
+    def title(
+        self, columns: list[ColumnProfile], id: str | None, description: str | None
+    ) -> str | None:
         """A column named as a title, or else the most descriptive text."""
 
-        def by_name(column: Column) -> float:
+        def by_name(column: ColumnProfile) -> float:
             if column.is_just("title"):
                 return 10 * bool(column.values)
             if not column.values or _is_address(column) or column.means("about_another"):
@@ -132,7 +134,7 @@ class Finder:
                 )
             return 0
 
-        def by_content(column: Column) -> float:
+        def by_content(column: ColumnProfile) -> float:
             is_credit = column.share(lambda value: _CREDIT.search(str(value))) > 0.5
             if column.length > 200 or not is_words(column) or is_credit:
                 return 0
@@ -158,15 +160,15 @@ class Finder:
         return found
 
 
-def _is_address(column: Column) -> bool:
+def _is_address(column: ColumnProfile) -> bool:
     return column.share(lambda value: isinstance(value, str) and _ADDRESS.match(value)) >= 0.5
 
 
-def is_numeric(column: Column) -> bool:
+def is_numeric(column: ColumnProfile) -> bool:
     return column.share(lambda value: as_number(value) is not None) > 0.9
 
 
-def is_words(column: Column) -> bool:
+def is_words(column: ColumnProfile) -> bool:
     """Whether it holds text for people: not numbers, times, addresses or structures."""
     is_text = column.share(
         lambda v: isinstance(v, str) and v[0] not in "[{<" and re.search(r"[^\W\d]", v)

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from hgs_gateway.config.settings import ObjectSettings
 from hgs_gateway.ingest.detect.descriptive import is_words
-from hgs_gateway.ingest.detect.survey import MAX_LABEL, Column, Survey
+from hgs_gateway.ingest.detect.profile import MAX_LABEL, ColumnProfile, TableProfile
 from hgs_gateway.model.fields import DataType
 from hgs_gateway.model.standard_properties import CLOUD_COVER, RESOLUTION
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 MAX_ATTRIBUTES = 32
 _NOT_CHOSEN_BY = ("crs", "srs", "epsg", "srid", "doi", "citation", "checksum", "schema")
@@ -21,12 +21,14 @@ _RANGES: tuple[tuple[str, tuple[float, float], Sequence[float | None]], ...] = (
 )  # fmt: skip
 
 
-def find_attributes(columns: list[Column], survey: Survey) -> tuple[ObjectSettings, ...]:
+def find_attributes(
+    columns: list[ColumnProfile], profile: TableProfile
+) -> tuple[ObjectSettings, ...]:
     """The text columns with a handful of distinct values that repeat."""
     found = [
         column
         for column in columns
-        if len(values := survey.few.get(column.name, ())) > 1
+        if len(values := profile.few.get(column.name, ())) > 1
         and max(map(len, values)) <= MAX_LABEL
         and len(set(column.texts)) <= max(1, 0.7 * len(column.texts))
         and is_words(column)
@@ -34,14 +36,16 @@ def find_attributes(columns: list[Column], survey: Survey) -> tuple[ObjectSettin
     return tuple(ObjectSettings(name=c.name, column=c.name) for c in found[:MAX_ATTRIBUTES])
 
 
-def is_useful(attribute: Column) -> bool:
+def is_useful(attribute: ColumnProfile) -> bool:
     """People choose by what a record is of, not by its notation or by a code for one thing."""
     return (
         not attribute.has(_NOT_CHOSEN_BY) and attribute.share(lambda v: _CODED.match(str(v))) < 0.5
     )
 
 
-def find_ranges(columns: list[Column], types: dict[str, DataType]) -> Iterator[ObjectSettings]:
+def find_ranges(
+    columns: list[ColumnProfile], types: dict[str, DataType]
+) -> Iterator[ObjectSettings]:
     """Attributes for the numbers that people choose by. The steps are fixed, so that ids stay."""
     numbers = [c for c in columns if types.get(c.name) == "number" and len(set(c.texts)) > 1]
     for pattern, (least, most), steps in _RANGES:

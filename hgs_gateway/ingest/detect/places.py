@@ -12,9 +12,9 @@ from hgs_gateway.ingest.cells.pairs import read_pairs
 from hgs_gateway.ingest.detect import coordinates, remarks
 from hgs_gateway.ingest.detect.axis_order import finds_order
 from hgs_gateway.ingest.detect.coordinates import Choice
-from hgs_gateway.ingest.detect.survey import Column, Survey
+from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile
 from hgs_gateway.ingest.vocabulary import words_of
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.values.text import as_number, as_text
 
 _CRS_VALUE = re.compile(r"(?:.*(?:EPSG|ESRI)\W+(?:0/)?)?\d{4,6}(?:\.0)?", re.IGNORECASE)
 _SETTING = "fields.footprint, bbox, corners, the four bounds, or longitude and latitude"
@@ -23,7 +23,7 @@ _PLACE_WORDS = ("box", "geometry", "position")
 
 
 def find_place(
-    columns: list[Column], survey: Survey, *, crs_known: bool, order_known: bool
+    columns: list[ColumnProfile], profile: TableProfile, *, crs_known: bool, order_known: bool
 ) -> tuple[Choice, list[str]]:
     """The most exact kind of place that the columns hold, preferring degrees to metres."""
     by_name = {column.name: column for column in columns}
@@ -34,7 +34,7 @@ def find_place(
     points = list(coordinates.points(numbers))
     # An order that is in doubt is not worth a more exact shape.
     is_clear = [
-        order_known or finds_order(by_name[c["footprint"]], survey) is not None for c in loose
+        order_known or finds_order(by_name[c["footprint"]], profile) is not None for c in loose
     ]
     found += [
         c
@@ -49,7 +49,7 @@ def find_place(
         c["footprint"] for c in loose if c not in found and {"bbox": c["footprint"]} not in found
     ]
     best = _best(found, columns, crs_known=crs_known) if found else {}
-    said = list(_remarks(best, found, [c for c in columns if c.name not in unclear], survey))
+    said = list(_remarks(best, found, [c for c in columns if c.name not in unclear], profile))
     if unclear:
         text = f"{remarks.listed(unclear)} is not used, as its order of axes is not clear"
         remark = remarks.note if best else remarks.doubt
@@ -57,7 +57,7 @@ def find_place(
     return best, said
 
 
-def _best(found: list[Choice], columns: list[Column], *, crs_known: bool) -> Choice:
+def _best(found: list[Choice], columns: list[ColumnProfile], *, crs_known: bool) -> Choice:
     by_name = {column.name: column for column in columns}
     in_degrees = [choice for choice in found if _in_degrees(choice, by_name)]
     # An outline in metres says more than a point in degrees, if a column tells which metres.
@@ -93,7 +93,7 @@ def names_in(choice: Choice) -> list[str]:
 
 
 def _remarks(
-    best: Choice, found: list[Choice], columns: list[Column], survey: Survey
+    best: Choice, found: list[Choice], columns: list[ColumnProfile], profile: TableProfile
 ) -> Iterator[str]:
     by_name, spelt = {column.name: column for column in columns}, " ".join(names_in(best))
     used = [name for name in by_name if name in names_in(best) or f"{{{name}}}" in spelt]
@@ -112,7 +112,7 @@ def _remarks(
     yield from _unused_hemispheres(best, by_name)
     told = {*used, *(name for choice in found for name in names_in(choice))}
     spare = [c for c in columns if c.name not in told and c.values and not c.means("elsewhere")]
-    degrees = [c.name for c in spare if _may_be_degrees(c, best, survey)]
+    degrees = [c.name for c in spare if _may_be_degrees(c, best, profile)]
     named = [column.name for column in spare if _seems_a_place(column)]
     if named or len(degrees) > (not best):  # By itself, one column of decimals is no place.
         remark = remarks.doubt if best.keys() <= {"longitude", "latitude"} else remarks.note
@@ -121,7 +121,7 @@ def _remarks(
         )
 
 
-def _unused_hemispheres(best: Choice, columns: dict[str, Column]) -> Iterator[str]:
+def _unused_hemispheres(best: Choice, columns: dict[str, ColumnProfile]) -> Iterator[str]:
     for role in "longitude", "latitude":
         if axis := columns.get(best.get(role, "")):
             for sign in coordinates.hemispheres(axis, [*columns.values()]):
@@ -130,7 +130,7 @@ def _unused_hemispheres(best: Choice, columns: dict[str, Column]) -> Iterator[st
                     yield remarks.doubt(text, f'fields.{role} = "{{{axis.name}}} {{{sign.name}}}"')
 
 
-def _is_rival(other: Choice, best: Choice, columns: dict[str, Column]) -> bool:
+def _is_rival(other: Choice, best: Choice, columns: dict[str, ColumnProfile]) -> bool:
     """Whether a choice of the same kind is as likely, and gives other places."""
     role = next(iter(other))
     own = {role: best[role]}
@@ -146,20 +146,20 @@ def _is_rival(other: Choice, best: Choice, columns: dict[str, Column]) -> bool:
     return role != "footprint" or _geometry_rank(one)[:3] == _geometry_rank(rival)[:3]
 
 
-def _seems_a_place(column: Column) -> bool:
+def _seems_a_place(column: ColumnProfile) -> bool:
     is_named = column.means("lon", "lat") or column.is_just("geometry", "box", "coordinate")
     if not (is_named or (column.share(read_pairs) > 0.9 and "." in column.texts[0])):
         return False
     return any(map(str.isdigit, column.texts[0])) and not isinstance(column.values[0], dict)
 
 
-def _may_be_degrees(column: Column, best: Choice, survey: Survey) -> bool:
+def _may_be_degrees(column: ColumnProfile, best: Choice, profile: TableProfile) -> bool:
     """Where there is no place, any such numbers may be. Beside a point, only those near it."""
     if column.share(lambda value: abs(read_coordinate(value)) <= 360) < 0.9:
         return False
-    numbers = list(map(as_number, survey.cells(column.name)))
+    numbers = list(map(as_number, profile.cells(column.name)))
     for role in best.keys() & {"longitude", "latitude"}:
-        pairs = zip(numbers, map(as_number, survey.cells(best[role])), strict=True)
+        pairs = zip(numbers, map(as_number, profile.cells(best[role])), strict=True)
         gaps = [abs(a - b) for a, b in pairs if a is not None and b is not None]
         if (
             gaps[1:]
@@ -170,7 +170,7 @@ def _may_be_degrees(column: Column, best: Choice, survey: Survey) -> bool:
     return not best and column.share(lambda value: read_coordinate(value) % 1) > 0
 
 
-def _is_brief(column: Column) -> bool:
+def _is_brief(column: ColumnProfile) -> bool:
     """A sentence is not a coordinate's name, whatever words it has."""
     return len(words_of(column.name.rpartition(".")[2])) < 8
 
@@ -179,7 +179,7 @@ def _is_coordinate(value: object) -> bool:
     return has_unclear_hemisphere(value) or read_coordinate(value) is not None
 
 
-def _is_extended(column: Column) -> bool:
+def _is_extended(column: ColumnProfile) -> bool:
     def test(value: object) -> bool:
         with suppress(ValueError):
             return read_geometry(value)[0].geom_type != "Point"
@@ -188,7 +188,7 @@ def _is_extended(column: Column) -> bool:
     return column.share(test) >= 0.5
 
 
-def _geometry_rank(column: Column) -> tuple[object, ...]:
+def _geometry_rank(column: ColumnProfile) -> tuple[object, ...]:
     is_box = column.means("box") and not column.means("geometry")
     return (
         not _is_extended(column),
@@ -199,7 +199,7 @@ def _geometry_rank(column: Column) -> tuple[object, ...]:
     )
 
 
-def _geometries(columns: list[Column]) -> list[Choice]:
+def _geometries(columns: list[ColumnProfile]) -> list[Choice]:
     def is_geometry(value: object) -> bool:
         return not isinstance(value, int | float) and bool(read_geometry(value))
 
@@ -211,8 +211,8 @@ def _geometries(columns: list[Column]) -> list[Choice]:
     return [{"footprint": c.name} for c in sorted(found, key=lambda c: (_geometry_rank(c), c.name))]
 
 
-def _pairs_in_cells(columns: list[Column]) -> list[Choice]:
-    def is_place(column: Column) -> bool:
+def _pairs_in_cells(columns: list[ColumnProfile]) -> list[Choice]:
+    def is_place(column: ColumnProfile) -> bool:
         if column.means(*_PLACE_WORDS, "lat"):
             return column.share(read_pairs) >= 0.2
         is_precise = column.share(lambda v: len(re.findall(r"\.\d{3}|<|°", as_text(v))) > 1) > 0.9
@@ -225,7 +225,7 @@ def _pairs_in_cells(columns: list[Column]) -> list[Choice]:
     return [{"footprint": column.name} for column in found]
 
 
-def _boxes(columns: list[Column]) -> Iterator[Choice]:
+def _boxes(columns: list[ColumnProfile]) -> Iterator[Choice]:
     def looks_right(value: object) -> bool:
         west, south, east, north = read_box(value)
         return -90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360
@@ -242,7 +242,7 @@ def _boxes(columns: list[Column]) -> Iterator[Choice]:
     return ({"bbox": column.name} for column in named + others)
 
 
-def _in_degrees(choice: Choice, columns: dict[str, Column]) -> bool:
+def _in_degrees(choice: Choice, columns: dict[str, ColumnProfile]) -> bool:
     role, name = next(iter(choice.items()))
     numbers: Callable[[object], Any]
     if role == "footprint":
@@ -260,7 +260,7 @@ def _in_degrees(choice: Choice, columns: dict[str, Column]) -> bool:
     return column.share(lambda value: max(map(abs, numbers(value))) > 720) < 0.5
 
 
-def _crs_column(columns: list[Column]) -> str:
+def _crs_column(columns: list[ColumnProfile]) -> str:
     for column in columns:
         named = column.means("crs") or column.key == "projcode" or "epsg" in column.key
         if named and column.texts and all(map(_CRS_VALUE.fullmatch, column.texts)):

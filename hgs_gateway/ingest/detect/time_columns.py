@@ -13,10 +13,10 @@ from hgs_gateway.ingest.cells.times import (
     is_open,
     read_period,
 )
-from hgs_gateway.ingest.detect.survey import Column, Survey, date_order
+from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile, date_order
 from hgs_gateway.ingest.vocabulary import meanings, means
-from hgs_gateway.model.text import as_number, as_text
-from hgs_gateway.model.time import DAY
+from hgs_gateway.model.values.text import as_number, as_text
+from hgs_gateway.model.values.time import DAY
 
 _PARTS = ("month", "day", "hour", "minute", "second")
 _EVENTS = ("acquired", "observed", "updated")
@@ -25,14 +25,14 @@ _CLOCK_DIGITS = re.compile(r"\d\d?|(?:[01]?\d|2[0-3])[0-5]\d|(?:[01]\d|2[0-3])[0
 EDGES = ("start", "end", "from", "to", "least", "most")
 
 
-def is_clerical(column: Column) -> bool:
+def is_clerical(column: ColumnProfile) -> bool:
     """A scan that has a start and an end is an instrument's, and not a scanner's."""
     if column.has(["scan"]) and column.means("start", "end"):
         return any(meanings(w) & {"changed", "clerical"} for w in column.words if w != "scan")
     return column.means("changed", "clerical")
 
 
-def edge_of(column: Column) -> str:
+def edge_of(column: ColumnProfile) -> str:
     """Which end of a period its name says that it is, if any."""
     if (is_start := column.means("start")) != column.means("end"):
         return "start" if is_start else "end"
@@ -44,7 +44,7 @@ def edge_of(column: Column) -> str:
     return "start" if outer & {"from", "least"} else "end" if outer & {"to", "most"} else ""
 
 
-def _says_time(column: Column) -> bool:
+def _says_time(column: ColumnProfile) -> bool:
     """In Italian and Portuguese a date is `data`, which English has in many other names."""
     words = [word for word in column.words if word != "data"]
     is_date = len(words) < len(column.words) and (
@@ -53,7 +53,7 @@ def _says_time(column: Column) -> bool:
     return is_date or any(meanings(word) & {"date", "time", "year"} for word in words)
 
 
-def find_format(column: Column) -> str:
+def find_format(column: ColumnProfile) -> str:
     """The format that the column's values call for, or '' if each speaks for itself."""
     if orders := Counter(filter(None, map(date_order, column.values))):
         return orders.most_common(1)[0][0]
@@ -77,7 +77,7 @@ def _is_recent(value: object, format: str = "") -> bool:
     return period is not None and -62_000 * DAY < period.start < 85_000 * DAY  # 1800 to 2200
 
 
-def may_hold_times(column: Column) -> bool:
+def may_hold_times(column: ColumnProfile) -> bool:
     """Whether it has numbers that would read as recent dates, whatever its name."""
     format = find_format(column)
     is_likely = all(
@@ -87,7 +87,7 @@ def may_hold_times(column: Column) -> bool:
     return is_likely and column.share(lambda value: _is_recent(value, format)) > 0.9
 
 
-def holds_times(column: Column, format: str) -> bool:
+def holds_times(column: ColumnProfile, format: str) -> bool:
     if column.means("duration") or (holds_clocks(column) and column.share(_is_clock)):
         return False
     says_time, edge = _says_time(column), edge_of(column)
@@ -135,7 +135,7 @@ def _is_clock(value: object) -> bool:
     return isinstance(value, time | timedelta) or bool(CLOCK.fullmatch(str(value)))
 
 
-def holds_clocks(column: Column) -> bool:
+def holds_clocks(column: ColumnProfile) -> bool:
     if column.means("duration"):
         return False
     in_digits = column.share(lambda v: _is_clock(v) or _CLOCK_DIGITS.fullmatch(as_text(v)))
@@ -143,7 +143,7 @@ def holds_clocks(column: Column) -> bool:
     return column.share(_is_clock) >= 0.5 or (named and in_digits > 0.9)
 
 
-def parts_of(column: Column, columns: list[Column]) -> tuple[str, ...]:
+def parts_of(column: ColumnProfile, columns: list[ColumnProfile]) -> tuple[str, ...]:
     """A column with those that continue it: month and day after a year, a clock after a date."""
     parts, stem = [column.name], column.besides("year")
 
@@ -179,7 +179,7 @@ def parts_of(column: Column, columns: list[Column]) -> tuple[str, ...]:
     return (*parts, clocks[0].name, *zones[:1]) if clocks else tuple(parts)
 
 
-def stem_of(column: Column) -> frozenset[str]:
+def stem_of(column: ColumnProfile) -> frozenset[str]:
     """What its name says that it is the time of."""
     return column.besides("date", "time", "year", *EDGES) - {"position", "utc", "gmt", "range"}
 
@@ -188,22 +188,22 @@ def _is_day_of_year(name: str) -> bool:
     return re.sub("[^a-z]", "", name.lower()) in ("doy", "dayofyear", "yday", "julianday", "jday")
 
 
-def format_of(names: list[str], survey: Survey) -> str:
+def format_of(names: list[str], profile: TableProfile) -> str:
     """The format of a time that these columns hold, and the zone that their names give."""
-    column = survey.column(names[0])
+    column = profile.column(names[0])
     format = "day-of-year" if names[1:] and _is_day_of_year(names[1]) else find_format(column)
     if not format and edge_of(column) and any(map(NUMERIC_DATE.fullmatch, column.texts)):
-        format = _order_of_other_end(column, survey)
+        format = _order_of_other_end(column, profile)
     midnights = (isinstance(value, datetime) and value.time() == time() for value in column.values)
-    if survey.lacks_a_type_for_days and not names[1:] and column.values and all(midnights):
+    if profile.lacks_a_type_for_days and not names[1:] and column.values and all(midnights):
         format = "day"
     zone = re.search(r"(?:UTC|GMT) ?([-+])(\d\d?)(?::?([0-5]\d))?", " ".join(names), re.IGNORECASE)
     return f"{format} {zone[1]}{zone[2]:0>2}:{zone[3] or '00'}".strip() if zone else format
 
 
-def _order_of_other_end(column: Column, survey: Survey) -> str:
+def _order_of_other_end(column: ColumnProfile, profile: TableProfile) -> str:
     """A period's two ends are written alike."""
-    others = (survey.column(name) for name in survey.names if means(name, *EDGES))
+    others = (profile.column(name) for name in profile.names if means(name, *EDGES))
     ends = (other for other in others if stem_of(other) == stem_of(column))
     orders = {date_order(value) for other in ends for value in other.values} - {""}
     return orders.pop() if len(orders) == 1 else ""
@@ -214,7 +214,7 @@ def is_whole_day(value: object) -> bool:
     return period is not None and period.start % DAY == 0 and period.end - period.start < DAY
 
 
-def find_modified(columns: list[Column]) -> str | None:
+def find_modified(columns: list[ColumnProfile]) -> str | None:
     changed = (c for c in columns if c.means("changed") and not c.means("year"))
     usable = [column for column in changed if holds_times(column, find_format(column))]
     usable.sort(

@@ -9,9 +9,9 @@ from itertools import permutations
 
 from hgs_gateway.ingest.cells.times import read_cells
 from hgs_gateway.ingest.detect import time_columns
-from hgs_gateway.ingest.detect.survey import Column, Survey
+from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile
 from hgs_gateway.ingest.detect.time_columns import edge_of, is_clerical, stem_of
-from hgs_gateway.model.time import DAY, Period
+from hgs_gateway.model.values.time import DAY, Period
 
 _ROWS = 200
 _MAX_CANDIDATES = 30
@@ -20,7 +20,7 @@ _NEARLY = 0.9
 
 @dataclass(frozen=True)
 class Time:
-    column: Column
+    column: ColumnProfile
     parts: tuple[str, ...]
     periods: list[Period | None]
     """For each of some rows."""
@@ -67,7 +67,9 @@ class Option:
         return self.first.points + 2 + self.is_named * (is_own + (stems[0] == stems[1]))
 
 
-def times_in(columns: list[Column], survey: Survey, formats: dict[str, str]) -> list[Time]:
+def times_in(
+    columns: list[ColumnProfile], profile: TableProfile, formats: dict[str, str]
+) -> list[Time]:
     def period(cells: tuple[object, ...], format: str) -> Period | None:
         first = cells[0][0] if isinstance(cells[0], list) and cells[0] else cells[0]
         for tried in format, format or "day-first":
@@ -75,20 +77,20 @@ def times_in(columns: list[Column], survey: Survey, formats: dict[str, str]) -> 
                 return read_cells([first, *cells[1:]], tried)
         return None
 
-    found, step = [], len(survey.sample) // _ROWS + 1
+    found, step = [], len(profile.sample) // _ROWS + 1
     for column in columns:
         format = formats.get(column.name) or time_columns.find_format(column)
         if time_columns.holds_times(column, format):
             parts = time_columns.parts_of(column, columns)
-            format = formats.get(column.name) or time_columns.format_of([*parts], survey)
-            rows = zip(*(survey.cells(name)[::step] for name in parts), strict=True)
+            format = formats.get(column.name) or time_columns.format_of([*parts], profile)
+            rows = zip(*(profile.cells(name)[::step] for name in parts), strict=True)
             found.append(Time(column, parts, [period(cells, format) for cells in rows]))
     continuing = {name for time in found for name in time.parts[1:]}
     found = [time for time in found if time.column.name not in continuing]
     return sorted(found, key=lambda time: (-time.points, time.column.name))[:_MAX_CANDIDATES]
 
 
-def pairs_of(times: list[Time], columns: list[Column]) -> Iterator[Option]:
+def pairs_of(times: list[Time], columns: list[ColumnProfile]) -> Iterator[Option]:
     # A column of ends may well be empty, when all is still going on.
     empty = (c for c in columns if not c.values and edge_of(c) == "end")
     unended = [Time(c, (c.name,), [None] * len(times[0].periods)) for c in empty if times]
@@ -143,7 +145,7 @@ def _go_together(first: Time, last: Time) -> bool:
     return len(set(both)) == 1
 
 
-def standing_of(column: Column) -> int:
+def standing_of(column: ColumnProfile) -> int:
     """0 is the best."""
     if is_clerical(column):
         return 3 if column.means("changed") else 2

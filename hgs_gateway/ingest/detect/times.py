@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable, Iterator
 
 from hgs_gateway.ingest.detect import remarks, time_columns
-from hgs_gateway.ingest.detect.survey import Column, Survey
+from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile
 from hgs_gateway.ingest.detect.time_columns import edge_of, is_clerical, stem_of
 from hgs_gateway.ingest.detect.time_options import (
     Option,
@@ -17,8 +17,8 @@ from hgs_gateway.ingest.detect.time_options import (
     standing_of,
     times_in,
 )
-from hgs_gateway.model.text import as_number, is_blank
-from hgs_gateway.model.time import DAY
+from hgs_gateway.model.values.text import as_number, is_blank
+from hgs_gateway.model.values.time import DAY
 
 Choice = dict[str, tuple[str, ...]]
 _SETTING = "fields.time, or fields.start and fields.end"
@@ -26,16 +26,16 @@ _CLOSE = 3  # Points.
 
 
 def find_time(
-    columns: list[Column], survey: Survey, formats: dict[str, str]
+    columns: list[ColumnProfile], profile: TableProfile, formats: dict[str, str]
 ) -> tuple[Choice, list[str]]:
     """The time of acquisition if there is one; failing that, any other. With remarks."""
-    times = times_in(columns, survey, formats)
+    times = times_in(columns, profile, formats)
     options = [*map(Option, times), *pairs_of(times, columns)]
     if not options:
         return {}, list(_numbers_passed_over(columns, set(), remarks.doubt))
     options = _ranked(options)
     best = _finest(options)
-    choice = _choice(best, times, columns, survey)
+    choice = _choice(best, times, columns, profile)
     used = {name for parts in choice.values() for name in parts}
     rivals = [o for o in options if not used.intersection(o.names)]
     said = [*_remarks(best, rivals), *_unused_ends(best, columns, used)]
@@ -86,12 +86,14 @@ def _finest(options: list[Option]) -> Option:
     return best
 
 
-def _choice(best: Option, times: list[Time], columns: list[Column], survey: Survey) -> Choice:
+def _choice(
+    best: Option, times: list[Time], columns: list[ColumnProfile], profile: TableProfile
+) -> Choice:
     first = best.first
     if best.last:
         choice = {"start": first.parts, "end": best.last.parts}
         singles = (t for t in times if not edge_of(t.column) and t not in (first, best.last))
-        standing_in = (t for t in singles if _stands_in(t.column, best, survey))
+        standing_in = (t for t in singles if _stands_in(t.column, best, profile))
         return choice | next(({"time": time.parts} for time in standing_in), {})
     for option in pairs_of(times, columns):
         if option.last and option.is_named and first not in (option.first, option.last):
@@ -99,7 +101,7 @@ def _choice(best: Option, times: list[Time], columns: list[Column], survey: Surv
             if (
                 is_part
                 and option.first.column.filled < 1
-                and _stands_in(first.column, option, survey)
+                and _stands_in(first.column, option, profile)
             ):
                 return {"start": option.first.parts, "end": option.last.parts, "time": first.parts}
     clocks = {edge_of(c): c.name for c in columns if time_columns.holds_clocks(c)}
@@ -113,9 +115,9 @@ def _choice(best: Option, times: list[Time], columns: list[Column], survey: Surv
     return {"time": first.parts}
 
 
-def _stands_in(single: Column, pair: Option, survey: Survey) -> bool:
+def _stands_in(single: ColumnProfile, pair: Option, profile: TableProfile) -> bool:
     """Whether some rows have one time in place of a start and an end, as STAC items do."""
-    rows = zip(*map(survey.cells, (single.name, *pair.names)), strict=True)
+    rows = zip(*map(profile.cells, (single.name, *pair.names)), strict=True)
     return standing_of(single) <= standing_of(pair.first.column) and (
         single.key == "datetime"
         or any(not is_blank(one) and all(map(is_blank, ends)) for one, *ends in rows)
@@ -162,10 +164,10 @@ def _may_end(best: Option, other: Option) -> bool:
     return is_start and are_in_order(best.first, other.first)
 
 
-def _unused_ends(best: Option, columns: list[Column], used: set[str]) -> Iterator[str]:
+def _unused_ends(best: Option, columns: list[ColumnProfile], used: set[str]) -> Iterator[str]:
     """Clocks, and the parts of a date, that were not joined to it."""
 
-    def is_part(column: Column) -> bool:
+    def is_part(column: ColumnProfile) -> bool:
         is_named = column.is_just("month", "day") and column.length < 3
         return is_named or (time_columns.holds_clocks(column) and not is_clerical(column))
 
@@ -188,9 +190,9 @@ def _may_be_excel_days(value: object) -> bool:
 
 
 def _numbers_passed_over(
-    columns: list[Column], told: set[str], remark: Callable[[str, str], str]
+    columns: list[ColumnProfile], told: set[str], remark: Callable[[str, str], str]
 ) -> Iterator[str]:
-    def seems_a_time(column: Column) -> bool:
+    def seems_a_time(column: ColumnProfile) -> bool:
         is_named = column.is_just(
             "date", "time", "year", "acquired", "start", "end"
         ) and column.means("date", "year")

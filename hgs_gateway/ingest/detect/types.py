@@ -9,8 +9,8 @@ from typing import cast
 from hgs_gateway.ingest.rows import MAX_COLUMNS
 from hgs_gateway.model.fields import READERS, DataType, FieldType
 from hgs_gateway.model.record import Record, leaves
-from hgs_gateway.model.text import as_number, is_blank
-from hgs_gateway.model.time import Period
+from hgs_gateway.model.values.text import as_number, is_blank
+from hgs_gateway.model.values.time import Period
 
 _LOSSY = re.compile(r"\s*[-+]?(?:0\d|\d{16,}\s*$)")  # As in 007, or too long to be held exactly.
 _DAY = re.compile(r"\s*[-+]?\d{4,}-\d\d-\d\d")

@@ -4,8 +4,8 @@ import re
 from collections.abc import Container
 from typing import Any
 
-from hgs_gateway.ingest.expansion import require_short_name
 from hgs_gateway.ingest.nesting import as_object, is_whole
+from hgs_gateway.ingest.readers.expansion import require_short_name
 from hgs_gateway.ingest.rows import Cells
 
 _LONE_SURROGATE = re.compile("[\ud800-\udfff]")

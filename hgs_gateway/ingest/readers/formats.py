@@ -15,7 +15,7 @@ from itertools import islice
 from types import ModuleType
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.ingest.expansion import (
+from hgs_gateway.ingest.readers.expansion import (
     PARQUET_ROWS,
     ROWS,
     TEXT,
@@ -30,20 +30,23 @@ from hgs_gateway.ingest.rows import Cells, Row
 
 # How a file starts, and its reader.
 _READERS = (
-    (r'\{|\[\s*(?:[][{"\d]|$)|\x1e', "json_records"),
-    (r"(?s)(?><\?.*?\?>|<!--.*?-->|\s)*<(?:\w+:)?(?:kml\b|(?:Document|Folder)\b[^>]*/kml)", "kml"),
+    (r'\{|\[\s*(?:[][{"\d]|$)|\x1e', "documents.json_records"),
+    (
+        r"(?s)(?><\?.*?\?>|<!--.*?-->|\s)*<(?:\w+:)?(?:kml\b|(?:Document|Folder)\b[^>]*/kml)",
+        "documents.kml",
+    ),
     (r"<[?!a-zA-Z]", "metadata.reader"),
     (r"GROUP\s*=\s*\w*METADATA_FILE\s", "metadata.landsat"),
-    (r"PAR1", "parquet"),
-    (r"SQLite format 3\0|fgb\x03|\0\0'\n", "gis"),
-    (r"\xd0\xcf\x11\xe0", "old_workbook"),
+    (r"PAR1", "columnar.parquet"),
+    (r"SQLite format 3\0|fgb\x03|\0\0'\n", "columnar.gis"),
+    (r"\xd0\xcf\x11\xe0", "sheets.old_workbook"),
 )
 # A file within a zip file, and the reader of that zip file.
 _ZIP_READERS = (
-    (r"xl/workbook\.xml", "workbook"),
-    (r"(?i).*\.shp", "gis"),
-    (r"content\.xml", "opendocument"),
-    (r"(?i).*\.kml", "kml"),
+    (r"xl/workbook\.xml", "sheets.workbook"),
+    (r"(?i).*\.shp", "columnar.gis"),
+    (r"content\.xml", "sheets.opendocument"),
+    (r"(?i).*\.kml", "documents.kml"),
 )
 _COUNTED_TOGETHER = 1000
 _LONG_NAME = 100
@@ -66,7 +69,7 @@ def parts_of(reading: InputFile) -> list[str]:
         return [reading.records]
     for name, is_visible in parts.items() if len(parts) > 1 else ():
         what = "each sheet or layer is read" if is_visible else "a hidden sheet is left out"
-        reading.report.doubt(f"{what}; to read just one, set `records`", "", reading.name, name)
+        reading.report.warn(f"{what}; to read just one, set `records`", "", reading.name, name)
     return [name for name, is_visible in parts.items() if is_visible]
 
 
@@ -135,7 +138,7 @@ def _reader(reading: InputFile) -> ModuleType:
     if re.match(_FENCED, head := reading.head()):
         raise reading.error("there is a comment or a code fence before the JSON: remove it")
     check_gzip(reading)
-    name = next((name for start, name in _READERS if re.match(start, head)), "delimited")
+    name = next((name for start, name in _READERS if re.match(start, head)), "sheets.delimited")
     return import_module(f"{__package__}.{_zip_reader(reading) if head.startswith(_ZIP) else name}")
 
 

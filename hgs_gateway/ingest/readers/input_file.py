@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO, cast
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.ingest.expansion import Budget, LimitError, Meter
+from hgs_gateway.ingest.readers.expansion import Budget, LimitError, Meter
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import MAX_ROW_BYTES
 
@@ -148,7 +148,7 @@ class InputFile:
         else:
             message = f"not UTF-8, so read as {encoding}; if this looks wrong, set `encoding`"
         if traits.example and not self.resumed:
-            self.report.doubt(message, "", self.path.name, traits.example)
+            self.report.warn(message, "", self.path.name, traits.example)
         if codecs.lookup(encoding).name == "utf-8":
             encoding = "utf-8-sig"
         try:

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import IO
 
-from hgs_gateway.ingest.expansion import LINES_AND_TAGS, ROWS, UNPACKED_BYTES, VALUES, Meter
+from hgs_gateway.ingest.readers.expansion import LINES_AND_TAGS, ROWS, UNPACKED_BYTES, VALUES, Meter
 from hgs_gateway.ingest.readers.input_file import InputFile, unzipped
 
 _CHUNK = 1 << 16

@@ -2,7 +2,7 @@
 
 from xml.parsers import expat
 
-from hgs_gateway.ingest.expansion import MAX_NAME, LimitError, require_short_name
+from hgs_gateway.ingest.readers.expansion import MAX_NAME, LimitError, require_short_name
 
 MAX_TAG = 4 << 20
 _CHUNK = 1 << 16

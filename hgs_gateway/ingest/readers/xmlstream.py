@@ -11,7 +11,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element, TreeBuilder
 from xml.parsers import expat
 
-from hgs_gateway.ingest.expansion import MAX_ROW_VALUES, require_small_row
+from hgs_gateway.ingest.readers.expansion import MAX_ROW_VALUES, require_small_row
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.packing import count_values
 from hgs_gateway.ingest.readers.xmlguard import GuardedParser

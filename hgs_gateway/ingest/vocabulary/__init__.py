@@ -9,7 +9,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from hgs_gateway.model.text import bare, fold
+from hgs_gateway.model.values.text import bare, fold
 
 KANA_AND_HAN = re.compile("([\u3040-\u30ff\u3400-\u9fff]+)")
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import orjson
 
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.space import Area
+from hgs_gateway.model.geometry.space import Area
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -29,8 +29,8 @@ def read_shape(value: Any) -> "BaseGeometry":
 
 
 def read_region(value: Any, deadline: Deadline) -> Area:
-    from hgs_gateway.model.footprints import from_geometry
-    from hgs_gateway.model.region import Region
+    from hgs_gateway.model.geometry.footprints import from_geometry
+    from hgs_gateway.model.geometry.region import Region
 
     try:
         outline = from_geometry(read_shape(value), check=deadline.check)

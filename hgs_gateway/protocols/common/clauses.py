@@ -7,12 +7,21 @@ from dataclasses import replace
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.formats import dublin_core
-from hgs_gateway.model.conditions import And, Condition, Like, Not, Or, Range, any_of, any_text
 from hgs_gateway.model.fields import NOTHING, Derived, Field
-from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.record import DCMI_TYPES, Core
 from hgs_gateway.model.schema import Role, Schema
-from hgs_gateway.model.words import Words
+from hgs_gateway.model.search.conditions import (
+    And,
+    Condition,
+    Like,
+    Not,
+    Or,
+    Range,
+    any_of,
+    any_text,
+)
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.search.words import Words
 from hgs_gateway.protocols.common.coverage import in_time
 
 Clause = Callable[[Catalogue], Condition]

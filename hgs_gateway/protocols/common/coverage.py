@@ -3,13 +3,22 @@
 import re
 from collections.abc import Iterator
 
-from hgs_gateway.model.conditions import And, Condition, During, Encloses, Not, Or, Range, Touches
 from hgs_gateway.model.fields import END, START, Field
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.space import Area, split_box
-from hgs_gateway.model.text import as_number
-from hgs_gateway.model.time import Instant, Period, calendar_span
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.geometry.space import Area, split_box
+from hgs_gateway.model.search.conditions import (
+    And,
+    Condition,
+    During,
+    Encloses,
+    Not,
+    Or,
+    Range,
+    Touches,
+)
+from hgs_gateway.model.values.text import as_number
+from hgs_gateway.model.values.time import Instant, Period, calendar_span
+from hgs_gateway.model.values.timetext import read_time
 
 NEAR_DEGREES = 1
 _HAIR = 1e-9  # Degrees. What is this far past an edge is outside it.

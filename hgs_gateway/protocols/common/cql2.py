@@ -5,7 +5,11 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
-from hgs_gateway.model.conditions import (
+from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.fields import START, FieldType, members
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
+from hgs_gateway.model.search.conditions import (
     TRUE,
     And,
     Condition,
@@ -16,10 +20,6 @@ from hgs_gateway.model.conditions import (
     all_of,
     any_of,
 )
-from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import START, FieldType, members
-from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
-from hgs_gateway.model.space import Area
 from hgs_gateway.protocols.common import cql2_predicates as predicates
 from hgs_gateway.protocols.common import limits
 from hgs_gateway.protocols.common.areas import read_bbox, read_geojson

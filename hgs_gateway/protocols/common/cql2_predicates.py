@@ -5,7 +5,10 @@ from itertools import pairwise
 from typing import Any
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.model.conditions import (
+from hgs_gateway.model.fields import END, NOTHING, READERS, START, Field, FieldType, Value, members
+from hgs_gateway.model.forms import rewritten
+from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
+from hgs_gateway.model.search.conditions import (
     And,
     Condition,
     During,
@@ -17,13 +20,10 @@ from hgs_gateway.model.conditions import (
     any_of,
     compare,
 )
-from hgs_gateway.model.fields import END, NOTHING, READERS, START, Field, FieldType, Value, members
-from hgs_gateway.model.forms import rewritten
-from hgs_gateway.model.patterns import pattern_of
-from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import ONGOING, SINCE_EVER
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import ONGOING, SINCE_EVER
+from hgs_gateway.model.values.timetext import read_time
 
 Node = Any
 Span = tuple[Any, Any]  # The least and the greatest value that a literal stands for.

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from hgs_gateway.engine.cursor import Cursor
-from hgs_gateway.model.conditions import Condition
+from hgs_gateway.model.geometry.space import Area
 from hgs_gateway.model.schema import FieldSpecs
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.time import Instant
+from hgs_gateway.model.search.conditions import Condition
+from hgs_gateway.model.values.time import Instant
 
 MAX_TEXTS = 50
 MAX_TEXT_LENGTH = 1000

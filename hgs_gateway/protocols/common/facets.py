@@ -12,15 +12,15 @@ from hgs_gateway.errors import UnavailableError
 from hgs_gateway.formats import summaries
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import Condition, Range
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import NOTHING, Field, FieldType, Value
-from hgs_gateway.model.order import SortKey
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.summary import Breakdown, Summary
-from hgs_gateway.model.text import without_point
-from hgs_gateway.model.time import ALWAYS, Instant, iso_instant
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.search.conditions import Condition, Range
+from hgs_gateway.model.search.order import SortKey
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
+from hgs_gateway.model.values.text import without_point
+from hgs_gateway.model.values.time import ALWAYS, Instant, iso_instant
 
 _COUNTED_AS_TYPED = (FieldType.NUMBER, FieldType.BOOLEAN, FieldType.MIXED)
 

@@ -18,11 +18,11 @@ from hgs_gateway.formats.hgs_values import (
 )
 from hgs_gateway.formats.notices import NoticeError
 from hgs_gateway.model.deadline import Deadline
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.geometry.space import Area, wrap
 from hgs_gateway.model.notices import Code, Notice, error, warning
-from hgs_gateway.model.plane import Box
 from hgs_gateway.model.record import ASSETS
-from hgs_gateway.model.space import Area, wrap
-from hgs_gateway.model.time import DAY, iso_date
+from hgs_gateway.model.values.time import DAY, iso_date
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS, Criteria
 from hgs_gateway.protocols.common.questions import read_names, read_sort, read_words
 

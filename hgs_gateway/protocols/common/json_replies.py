@@ -8,7 +8,7 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply, whole_reply
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import FieldType
-from hgs_gateway.model.time import ALWAYS, EXPRESSIBLE, Instant, iso_instant
+from hgs_gateway.model.values.time import ALWAYS, EXPRESSIBLE, Instant, iso_instant
 
 JSON = "application/json"
 GEOJSON = "application/geo+json"

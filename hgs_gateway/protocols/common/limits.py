@@ -6,8 +6,8 @@ ones. The functions raise ValueError, with words that can follow a parameter's n
 
 from collections.abc import Collection, Iterable, Iterator
 
-from hgs_gateway.model.conditions import And, Condition, In, Like, Not, Or
 from hgs_gateway.model.fields import FieldType
+from hgs_gateway.model.search.conditions import And, Condition, In, Like, Not, Or
 
 MAX_NAME_LENGTH = 1000
 MAX_VALUE_LENGTH = 8000

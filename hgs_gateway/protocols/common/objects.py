@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError
 from hgs_gateway.model.attributes import AttributeObject
-from hgs_gateway.model.conditions import Condition, Or
+from hgs_gateway.model.search.conditions import Condition, Or
 
 
 class ChosenObjects:

@@ -14,12 +14,12 @@ from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Request
 from hgs_gateway.http.slugs import from_slug
-from hgs_gateway.model.conditions import And, Condition, HasId, In, Or
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import Derived, Field, members
-from hgs_gateway.model.text import as_number
-from hgs_gateway.model.time import Instant
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.search.conditions import And, Condition, HasId, In, Or
+from hgs_gateway.model.values.text import as_number
+from hgs_gateway.model.values.time import Instant
+from hgs_gateway.model.values.timetext import read_time
 from hgs_gateway.protocols.common.areas import is_number, read_bbox, read_geojson
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS, Criteria, SortTerm
 from hgs_gateway.protocols.common.limits import check_names, check_values
@@ -314,21 +314,21 @@ def _fields(value: Any) -> tuple[list[str], list[str]]:
     return included, excluded
 
 
-def _id_and_twin(text: str) -> tuple[str, str]:
-    id, mark, twin = text.rpartition("~~")
-    return (id, twin) if mark else (text, "")
+def _id_and_suffix(text: str) -> tuple[str, str]:
+    id, mark, id_suffix = text.rpartition("~~")
+    return (id, id_suffix) if mark else (text, "")
 
 
 def readings_of(segment: str) -> list[tuple[str, str]]:
     """As an id and a twin. Our links hold a slug, but a client may put the id itself there."""
     slashed = re.sub("(?i)%2F", "/", segment)  # Apache leaves that escape as it is.
     return [
-        *dict.fromkeys([(segment, ""), from_slug(segment), _id_and_twin(segment), (slashed, "")])
+        *dict.fromkeys([(segment, ""), from_slug(segment), _id_and_suffix(segment), (slashed, "")])
     ]
 
 
 def having_ids(names: list[str]) -> Condition:
     """An id with a twin's suffix names that one record."""
-    ids, plain = frozenset(names), frozenset(_id_and_twin(id)[0] for id in names)
+    ids, plain = frozenset(names), frozenset(_id_and_suffix(id)[0] for id in names)
     named = Or((HasId(ids), In(Field(Derived.FULL_ID), ids)))
     return HasId(ids) if ids == plain else And((HasId(ids | plain), named))

@@ -9,11 +9,11 @@ from hgs_gateway.engine.site import Catalogue, look_for_fields
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.formats.notices import NoticeError
 from hgs_gateway.model import notices
-from hgs_gateway.model.conditions import Condition, Or, Touches, all_of, any_text
 from hgs_gateway.model.notices import Code, Notice
-from hgs_gateway.model.order import Order, SortKey, order_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.schema import NO_SUCH_FIELD, FieldSpecs, Schema
+from hgs_gateway.model.search.conditions import Condition, Or, Touches, all_of, any_text
+from hgs_gateway.model.search.order import Order, SortKey, order_of
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.protocols.common.criteria import Criteria, FieldFilter
 from hgs_gateway.protocols.common.objects import ChosenObjects
 from hgs_gateway.protocols.common.questions import words_test

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from hgs_gateway.model.conditions import Condition, Contains, all_of
 from hgs_gateway.model.record import FieldName
+from hgs_gateway.model.search.conditions import Condition, Contains, all_of
 from hgs_gateway.protocols.common.criteria import SortTerm
 from hgs_gateway.protocols.common.limits import check_names
 

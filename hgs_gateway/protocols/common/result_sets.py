@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.formats import dublin_core
-from hgs_gateway.model.conditions import Range, all_of
 from hgs_gateway.model.fields import END, START, Field, Value
-from hgs_gateway.model.order import SortKey, order_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.schema import Role
-from hgs_gateway.model.time import ALWAYS
+from hgs_gateway.model.search.conditions import Range, all_of
+from hgs_gateway.model.search.order import SortKey, order_of
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import ALWAYS
 from hgs_gateway.protocols.common.clauses import Clause
 from hgs_gateway.protocols.common.coverage import read_date
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH

@@ -10,9 +10,9 @@ from hgs_gateway.formats import xmltext
 from hgs_gateway.formats.xmltext import SOAP, Element, add, name_of, text_of
 from hgs_gateway.http.messages import MAX_BODY_BYTES, Reply, Request, decode
 from hgs_gateway.http.xml_replies import xml_failure
-from hgs_gateway.model.query import Query
-from hgs_gateway.model.time import Period, calendar_span
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import Period, calendar_span
+from hgs_gateway.model.values.timetext import read_time
 
 MAX_ELEMENTS = 1000
 _NEXT = "http://schemas.xmlsoap.org/soap/actor/next"

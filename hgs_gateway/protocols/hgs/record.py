@@ -7,9 +7,9 @@ from hgs_gateway.formats.rfc822 import Block, read_blocks
 from hgs_gateway.formats.stac_documents import asset_addresses
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.http.slugs import from_slug, page_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import ASSETS, Record
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.protocols.hgs.replies import PREAMBLE, Style
 
 
@@ -22,8 +22,8 @@ def record(site: Site, request: Request, key: str, slug: str) -> Reply:
 
 def entry_of(site: Site, request: Request, key: str, slug: str) -> tuple[Catalogue, Record, Block]:
     catalogue = site.catalogue(key)
-    id, twin = from_slug(slug)
-    if (found := catalogue.source.find(id, twin)) is None:
+    id, id_suffix = from_slug(slug)
+    if (found := catalogue.source.find(id, id_suffix)) is None:
         raise RequestError(f"{catalogue.name} has no record {quoted(id)}.", 404)
     text = write_entry(found, found.uri or page_of(found, key, request.addresses), Query())
     (entry,) = read_blocks(text.split("\n"))

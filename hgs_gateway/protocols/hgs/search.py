@@ -11,7 +11,7 @@ from hgs_gateway.formats.rfc822 import Block
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.model.notices import Code, Notice, note, warning
-from hgs_gateway.model.summary import Total
+from hgs_gateway.model.search.summary import Total
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import PREAMBLE
 from hgs_gateway.protocols.hgs.writers import ExportWriter, HgsWriter

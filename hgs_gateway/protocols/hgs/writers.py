@@ -5,8 +5,8 @@ from hgs_gateway.errors import RequestError
 from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import Block, write_block
 from hgs_gateway.http.slugs import page_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import ASSETS, Listed
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.protocols.common.search_request import SearchRequest
 from hgs_gateway.protocols.hgs.replies import Style
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.model.time import ALWAYS, DAY, SECOND, Period, from_datetime
+from hgs_gateway.model.values.time import ALWAYS, DAY, SECOND, Period, from_datetime
 from hgs_gateway.protocols.oai import OaiError
 
 _LISTS = ({"metadataPrefix"}, {"from", "until", "set", "resumptionToken"})

@@ -20,7 +20,7 @@ from hgs_gateway.http.slugs import addressed, from_slug, slug
 from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.time import SECOND, Instant, calendar_span, iso_instant
+from hgs_gateway.model.values.time import SECOND, Instant, calendar_span, iso_instant
 from hgs_gateway.protocols.oai import OaiError
 from hgs_gateway.protocols.oai.arguments import read_arguments, read_span
 from hgs_gateway.protocols.oai.harvest import Harvest
@@ -173,7 +173,7 @@ class _Repository:
         add(
             header,
             "identifier",
-            f"{self._prefix}{spec}/{slug(Record(change.position.id, change.position.twin))}",
+            f"{self._prefix}{spec}/{slug(Record(change.position.id, change.position.id_suffix))}",
         )
         add(header, "datestamp", _datestamp(change.stamp))
         add(header, "setSpec", spec)

@@ -10,12 +10,12 @@ from hgs_gateway.formats.assets import preview_of
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import page_of, slug
-from hgs_gateway.model.conditions import In
 from hgs_gateway.model.extent import box_around
 from hgs_gateway.model.fields import Derived, Field
 from hgs_gateway.model.record import Core, Record
 from hgs_gateway.model.schema import FieldSpec, FieldSpecs
-from hgs_gateway.model.time import ALWAYS
+from hgs_gateway.model.search.conditions import In
+from hgs_gateway.model.values.time import ALWAYS
 from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, json_reply, link
 from hgs_gateway.protocols.common.ogc_parameters import (
     OgcParameters,
@@ -89,8 +89,8 @@ def _page(search: Search, criteria: OgcParameters, size: int) -> _Page:
 
 def record(site: Site, request: Request, key: str, segment: str) -> Reply:
     catalogue = site.catalogue(key)
-    for id, twin in readings_of(segment):
-        if found := catalogue.source.find(id, twin):
+    for id, id_suffix in readings_of(segment):
+        if found := catalogue.source.find(id, id_suffix):
             return json_reply(_feature(catalogue, found, request), GEOJSON, 1)
     raise RequestError(f"The catalogue {key} has no record {quoted(segment)}.", 404)
 

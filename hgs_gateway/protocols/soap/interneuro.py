@@ -10,10 +10,10 @@ from hgs_gateway.formats.xmltext import Element, add, plain_name, text_of
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import addressed
 from hgs_gateway.http.xml_replies import xml_reply
-from hgs_gateway.model.conditions import Condition, Regex, all_of, any_of, any_text, compare
-from hgs_gateway.model.patterns import regular
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import DCMI_TYPES, dcmi_type
+from hgs_gateway.model.search.conditions import Condition, Regex, all_of, any_of, any_text, compare
+from hgs_gateway.model.search.patterns import regular
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.common.soap import (
     choice,

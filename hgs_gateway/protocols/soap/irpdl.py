@@ -17,9 +17,9 @@ from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import addressed
 from hgs_gateway.http.xml_replies import xml_reply
 from hgs_gateway.model.fields import START, Derived, Field
-from hgs_gateway.model.order import Relevance, SortKey, order_of
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.search.order import Relevance, SortKey, order_of
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.protocols.common.hgs_parameters import BOUNDS, read_parameters
 from hgs_gateway.protocols.common.soap import choice, dated, parameters, read_call
 from hgs_gateway.protocols.soap.terms import ADVANCED, condition, full_fields, read_terms

@@ -15,8 +15,8 @@ from hgs_gateway.errors import SourceError, UnavailableError
 from hgs_gateway.formats import xmltext
 from hgs_gateway.formats.xmltext import Element, add, named, text_of
 from hgs_gateway.http.messages import Addresses
-from hgs_gateway.model.time import DAY, SECOND, iso_date
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.time import DAY, SECOND, iso_date
+from hgs_gateway.model.values.uris import absolute_uri
 from hgs_gateway.protocols.soap.irpdl import OPERATIONS
 from hgs_gateway.protocols.soap.terms import ADVANCED, full_fields
 

@@ -8,7 +8,7 @@ from hgs_gateway.formats import xmltext
 from hgs_gateway.formats.xmltext import Element, add, name_of, named, plain_name, text_of
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.xml_replies import xml_reply
-from hgs_gateway.model.text import fold
+from hgs_gateway.model.values.text import fold
 from hgs_gateway.protocols.common.soap import parameters, read_call
 from hgs_gateway.protocols.soap.registry import registry
 from hgs_gateway.protocols.soap.wsdl import NAMESPACE, wsdl

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.xmltext import Element, text_of
-from hgs_gateway.model.conditions import TRUE, And, Condition, Like, Not, Or
 from hgs_gateway.model.fields import Derived, Field
-from hgs_gateway.model.patterns import pattern_of
 from hgs_gateway.model.record import Core, FieldName
 from hgs_gateway.model.schema import Role, Schema
+from hgs_gateway.model.search.conditions import TRUE, And, Condition, Like, Not, Or
+from hgs_gateway.model.search.patterns import pattern_of
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
 from hgs_gateway.protocols.common.soap import choice, members
 

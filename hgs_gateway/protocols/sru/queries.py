@@ -10,8 +10,8 @@ from cql.lexer import CQLLexerError
 from cql.parser import CQLParser12, CQLParserError
 
 from hgs_gateway.formats import dublin_core
-from hgs_gateway.model.patterns import pattern_of
-from hgs_gateway.model.words import words_of
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.search.words import words_of
 from hgs_gateway.protocols.common import clauses, coverage
 from hgs_gateway.protocols.common.clauses import ANYWHERE, FREE_TEXT, Clause
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS

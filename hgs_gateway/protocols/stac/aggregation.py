@@ -12,9 +12,9 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.formats.summaries import added
 from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.model.fields import END, START, FieldType
-from hgs_gateway.model.space import Area
-from hgs_gateway.model.summary import Breakdown
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.geometry.space import Area
+from hgs_gateway.model.search.summary import Breakdown
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.protocols.common.facets import furthest, summary_of, summary_seconds
 from hgs_gateway.protocols.common.json_replies import clamped, json_reply, link
 from hgs_gateway.protocols.common.ogc_parameters import read_parameters

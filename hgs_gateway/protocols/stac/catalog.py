@@ -10,15 +10,15 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.formats.stac_documents import collection_as_record, resolved_assets
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Addresses, Reply, Request
-from hgs_gateway.model.conditions import any_text
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent, ExtentBuilder
 from hgs_gateway.model.fields import START, members
-from hgs_gateway.model.query import Query
+from hgs_gateway.model.geometry.space import Footprint, split_box
 from hgs_gateway.model.record import Core, Record
-from hgs_gateway.model.space import Footprint, split_box
+from hgs_gateway.model.search.conditions import any_text
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.standard_properties import STANDARDS
-from hgs_gateway.model.time import ALWAYS, ONGOING, SINCE_EVER, Period
+from hgs_gateway.model.values.time import ALWAYS, ONGOING, SINCE_EVER, Period
 from hgs_gateway.protocols.common.json_replies import (
     GEOJSON,
     OPENAPI,

@@ -7,12 +7,12 @@ from hgs_gateway.engine.cursor import Cursor
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import RequestError, UnavailableError, quoted
 from hgs_gateway.http.failures import for_visitor
-from hgs_gateway.model.conditions import TRUE, And, Condition, FieldTest, In, Not, Or
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.fields import NOTHING, Field
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position
-from hgs_gateway.model.summary import Breakdown
+from hgs_gateway.model.search.conditions import TRUE, And, Condition, FieldTest, In, Not, Or
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown
 
 OWN = Field("collection")
 

@@ -20,16 +20,16 @@ from hgs_gateway.formats.stac_documents import (
 )
 from hgs_gateway.http.messages import Addresses
 from hgs_gateway.http.slugs import slug
-from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import box_around
-from hgs_gateway.model.geojson import geometry
+from hgs_gateway.model.geometry.geojson import geometry
+from hgs_gateway.model.geometry.space import Footprint
 from hgs_gateway.model.lazy import PackedItem
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import Footprint
-from hgs_gateway.model.time import EXPRESSIBLE, iso_instant, iso_period
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.search.conditions import HasId
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.time import EXPRESSIBLE, iso_instant, iso_period
+from hgs_gateway.model.values.uris import absolute_uri
 from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, link
 from hgs_gateway.protocols.stac import VERSION
 from hgs_gateway.protocols.stac.collections import OWN, Share, has_collections, is_kept
@@ -60,11 +60,11 @@ class Items:
         homes = [*map(self._home, records, stored)]
         # An id needs no suffix if its namesakes are all in other collections.
         pairs = zip(records, homes, strict=True)
-        shared = [r.id for r, home in pairs if r.twin and home[0] != self._catalogue.key]
+        shared = [r.id for r, home in pairs if r.id_suffix and home[0] != self._catalogue.key]
         counts = Counter((r.id, *OWN.values(r)) for r in self.namesakes(shared)) if shared else {}
         return [
             self._item(
-                r._replace(twin="") if counts.get((r.id, home[0])) == 1 else r, document, *home
+                r._replace(id_suffix="") if counts.get((r.id, home[0])) == 1 else r, document, *home
             )
             for r, document, home in zip(records, stored, homes, strict=True)
         ]

@@ -11,10 +11,10 @@ from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import Field, FieldType, Value
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.summary import Breakdown
-from hgs_gateway.model.text import without_point
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown
+from hgs_gateway.model.values.text import without_point
 from hgs_gateway.protocols.common.facets import furthest
 from hgs_gateway.protocols.stac.collections import Share
 

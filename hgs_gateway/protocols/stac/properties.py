@@ -12,7 +12,7 @@ from hgs_gateway.model.fields import FieldType
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.schema import FieldSpec
 from hgs_gateway.model.standard_properties import ALWAYS_TEXT, STANDARDS
-from hgs_gateway.model.text import as_number, as_text, without_point
+from hgs_gateway.model.values.text import as_number, as_text, without_point
 
 _EXTENSIONS = {
     "eo": "eo/v1.1.0", "grid": "grid/v1.1.0", "proj": "projection/v1.1.0", "sar": "sar/v1.1.0",

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from hgs_gateway.errors import quoted
-from hgs_gateway.model.conditions import (
+from hgs_gateway.model.fields import FieldType, plain_number
+from hgs_gateway.model.schema import FieldSpec, FieldSpecs
+from hgs_gateway.model.search.conditions import (
     And,
     Condition,
     Like,
@@ -16,10 +18,8 @@ from hgs_gateway.model.conditions import (
     any_of,
     compare,
 )
-from hgs_gateway.model.fields import FieldType, plain_number
-from hgs_gateway.model.patterns import pattern_of
-from hgs_gateway.model.schema import FieldSpec, FieldSpecs
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.protocols.common.areas import is_number
 from hgs_gateway.protocols.common.cql2_predicates import WrongTypeError, compared
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH

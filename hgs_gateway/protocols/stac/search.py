@@ -39,9 +39,9 @@ PARAMETERS = (*CRITERIA, "sortby", "fields", "limit", "token")
 def item(site: Site, request: Request, key: str, segment: str) -> Reply:
     for share in shares_of_one(site, key):
         maker = Items(site, share, request.addresses)
-        for id, twin in readings_of(segment):
-            found = share.catalogue.source.find(id, twin)
-            if not (found or twin or share.is_named):
+        for id, id_suffix in readings_of(segment):
+            found = share.catalogue.source.find(id, id_suffix)
+            if not (found or id_suffix or share.is_named):
                 found = next((r for r in maker.namesakes([id]) if share.condition.matches(r)), None)
             if found and share.condition.matches(found):
                 return json_reply(maker.items([found])[0], GEOJSON, 1)

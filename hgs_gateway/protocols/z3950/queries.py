@@ -3,10 +3,10 @@
 from typing import Any
 
 from hgs_gateway.http.messages import decode
-from hgs_gateway.model.conditions import Condition
 from hgs_gateway.model.fields import END, START
-from hgs_gateway.model.patterns import pattern_of
-from hgs_gateway.model.words import words_of
+from hgs_gateway.model.search.conditions import Condition
+from hgs_gateway.model.search.patterns import pattern_of
+from hgs_gateway.model.search.words import words_of
 from hgs_gateway.protocols.common import clauses, coverage
 from hgs_gateway.protocols.common.clauses import ANYWHERE, FREE_TEXT, Clause
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS

@@ -13,7 +13,7 @@ from typing import Any
 
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Position
-from hgs_gateway.model.time import SECOND, Instant, Period
+from hgs_gateway.model.values.time import SECOND, Instant, Period
 from hgs_gateway.sources.base import Change
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.version import Version
@@ -59,7 +59,7 @@ def add_differences(db: sqlite3.Connection, taken: Mapping[Segment, Sequence[int
 def _digests(segment: Segment, ranks: Sequence[int] | None) -> Iterator[tuple[object, ...]]:
     if segment.file.meta.format == 1:  # It has none.
         encode = segment.file.codec.encode
-        yield from ((r.id, r.twin, r.uri, encode(r)[-1]) for r in segment.records())
+        yield from ((r.id, r.id_suffix, r.uri, encode(r)[-1]) for r in segment.records())
         return
     sql = f"SELECT r.id, twin, uri, digest FROM {_LISTED}"
     for some in segment.in_batches(ranks):
@@ -95,13 +95,13 @@ def changes(
 def _batches(
     segment: Segment, sql: str, values: dict[str, Any], resume: Position | None, deadline: Deadline
 ) -> Iterator[list[Any]]:
-    (id, twin), comparison, size = resume[1:] if resume else ("", ""), ">=", 1
+    (id, id_suffix), comparison, size = resume[1:] if resume else ("", ""), ">=", 1
     while True:
         with segment.db.lent() as db:
             db.set_progress_handler(deadline.is_over, 20_000)
             try:
                 statement = f"{sql.format(comparison)} LIMIT {size}"
-                rows = db.execute(statement, values | {"id": id, "twin": twin}).fetchall()
+                rows = db.execute(statement, values | {"id": id, "twin": id_suffix}).fetchall()
             except sqlite3.OperationalError:
                 deadline.check()
                 raise
@@ -110,7 +110,7 @@ def _batches(
         yield rows
         if len(rows) < size:
             return
-        (id, twin, *_), comparison, size = rows[-1], ">", min(_BATCH, 10 * size)
+        (id, id_suffix, *_), comparison, size = rows[-1], ">", min(_BATCH, 10 * size)
 
 
 def _current(
@@ -121,8 +121,9 @@ def _current(
     for rows in batches:
         ranks = segment.planner.live(sorted(rank for *_, rank in rows if rank not in (None, -1)))
         records = dict(zip(ranks, segment.planner.records(ranks), strict=True))
-        for id, twin, stamp, rank in rows:
+        for id, id_suffix, stamp, rank in rows:
             if rank in records or (
-                rank is None and not any(other.db.value(overtakes, (id, twin)) for other in later)
+                rank is None
+                and not any(other.db.value(overtakes, (id, id_suffix)) for other in later)
             ):
-                yield Change(stamp, Position(None, id, twin), records.get(rank))
+                yield Change(stamp, Position(None, id, id_suffix), records.get(rank))

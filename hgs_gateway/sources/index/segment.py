@@ -7,16 +7,16 @@ from dataclasses import replace
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from hgs_gateway.model.conditions import Condition, conjuncts
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.sources.index.file import IndexFile
-from hgs_gateway.sources.index.filters import is_key_test
-from hgs_gateway.sources.index.planner import Planner
+from hgs_gateway.model.search.conditions import Condition, conjuncts
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.sources.index.searching.filters import is_key_test
+from hgs_gateway.sources.index.searching.planner import Planner
+from hgs_gateway.sources.index.storage.file import IndexFile
 
 if TYPE_CHECKING:
-    from hgs_gateway.sources.index.scan import Scan
+    from hgs_gateway.sources.index.searching.scan import Scan
 
 _FETCH = 256
 
@@ -48,13 +48,13 @@ class Segment:
     def can_scan(self, condition: Condition) -> bool:
         if self.file.meta.format == 1:
             return False
-        from hgs_gateway.sources.index.scan import can_scan
+        from hgs_gateway.sources.index.searching.scan import can_scan
 
         return can_scan(self.file.store, condition)
 
     def scan(self, query: Query, deadline: Deadline) -> Scan:
         """A request that wants a page and a total has its records tested once."""
-        from hgs_gateway.sources.index.scan import Scan
+        from hgs_gateway.sources.index.searching.scan import Scan
 
         if not (scan := self.scanned(query, deadline)):
             asked = _criteria(query)

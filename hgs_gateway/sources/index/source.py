@@ -18,19 +18,19 @@ from weakref import WeakSet
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, SourceError, UnavailableError
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.model.conditions import Condition, Range, all_of, conjuncts
 from hgs_gateway.model.deadline import Deadline, current_client
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.fields import DataType, Field
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Position, Record
-from hgs_gateway.model.summary import Breakdown, Summary
-from hgs_gateway.model.time import ALWAYS, SECOND, Instant, Period
+from hgs_gateway.model.search.conditions import Condition, Range, all_of, conjuncts
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
+from hgs_gateway.model.values.time import ALWAYS, SECOND, Instant, Period
 from hgs_gateway.sources.base import Change, Plan, Records, Source, Standing
-from hgs_gateway.sources.index.connections import file_identity
-from hgs_gateway.sources.index.file import DAMAGE, IndexFile
-from hgs_gateway.sources.index.filters import clue, is_key_test
-from hgs_gateway.sources.index.schema import Meta
+from hgs_gateway.sources.index.searching.filters import clue, is_key_test
+from hgs_gateway.sources.index.storage.connections import file_identity
+from hgs_gateway.sources.index.storage.file import DAMAGE, IndexFile
+from hgs_gateway.sources.index.storage.file_format import Meta
 from hgs_gateway.sources.index.version import Version, is_replaced, open_version
 
 if TYPE_CHECKING:
@@ -122,9 +122,9 @@ class IndexSource(Source):
         with self._open() as version:
             return version.known_count(query)
 
-    def find(self, id: str, twin: str) -> Record | None:
+    def find(self, id: str, id_suffix: str) -> Record | None:
         with self._open() as version:
-            return version.find(id, twin)
+            return version.find(id, id_suffix)
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._open() as version:
@@ -137,7 +137,7 @@ class IndexSource(Source):
         return self._current().meta.extent
 
     def extent_where(self, where: Condition, deadline: Deadline) -> Extent | None:
-        from hgs_gateway.sources.index.census import extent_where
+        from hgs_gateway.sources.index.writing.statistics import extent_where
 
         with self._open(deadline) as version:
             return (
@@ -158,9 +158,9 @@ class IndexSource(Source):
             yield from history.changes(version, span, resume, deadline, configured)
 
     def change_of(
-        self, id: str, twin: str, deadline: Deadline, configured: Instant = 0
+        self, id: str, id_suffix: str, deadline: Deadline, configured: Instant = 0
     ) -> Change | None:
-        wanted = Position(None, id, twin)
+        wanted = Position(None, id, id_suffix)
         with closing(self.changes(ALWAYS, wanted, deadline, configured)) as found:
             change = next(found, None)
         return change if change and change.position == wanted else None

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from hgs_gateway.sources.index.schema import Meta
+from hgs_gateway.sources.index.storage.file_format import Meta
 
 
 class State(StrEnum):

@@ -13,16 +13,16 @@ from pathlib import Path
 from typing import Any
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.model.conditions import Condition, all_of
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.summary import Breakdown, Summary
-from hgs_gateway.model.time import SECOND
-from hgs_gateway.sources.index import schema
-from hgs_gateway.sources.index.connections import file_identity
-from hgs_gateway.sources.index.file import DAMAGE, IndexFile
+from hgs_gateway.model.search.conditions import Condition, all_of
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
+from hgs_gateway.model.values.time import SECOND
 from hgs_gateway.sources.index.segment import Segment
+from hgs_gateway.sources.index.storage import file_format
+from hgs_gateway.sources.index.storage.connections import file_identity
+from hgs_gateway.sources.index.storage.file import DAMAGE, IndexFile
 
 
 class Version:
@@ -31,7 +31,7 @@ class Version:
         self.head, self.segments = head, segments
 
     @property
-    def meta(self) -> schema.Meta:
+    def meta(self) -> file_format.Meta:
         return self.head.meta
 
     @property
@@ -78,8 +78,8 @@ class Version:
         rows = self.head.db.rows("SELECT id, document FROM collections")
         return {id: json.loads(document) for id, document in rows}
 
-    def find(self, id: str, twin: str) -> Record | None:
-        return next(filter(None, (s.planner.find(id, twin) for s in self.segments)), None)
+    def find(self, id: str, id_suffix: str) -> Record | None:
+        return next(filter(None, (s.planner.find(id, id_suffix) for s in self.segments)), None)
 
 
 def open_version(path: Path, earlier: Version | None = None) -> Version:
@@ -106,7 +106,7 @@ def _segments(head: IndexFile, known: dict[tuple[int, ...], IndexFile]) -> Itera
     if not head.meta.segments:
         yield Segment(head, "", (), round(head.meta.built * SECOND))
     for name, stamp in head.meta.segments.items():
-        path = schema.segment_folder(head.db.path) / name
+        path = file_format.segment_folder(head.db.path) / name
         if file := known.get(file_identity(path)):
             file.db.path = path
         removed = array("I", head.db.value("SELECT data FROM blobs WHERE name = ?", [name]))

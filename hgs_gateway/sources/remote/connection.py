@@ -18,7 +18,7 @@ from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.http.transport import CutShortError, Response, Transport, proxy_for
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.slots import Slots
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.values.text import as_text
 
 Lend = Callable[[Deadline], AbstractContextManager[Transport]]
 T = TypeVar("T")

@@ -11,22 +11,22 @@ from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.ingest import stac
-from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.feed import ListedRow
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.periods import PeriodReader
+from hgs_gateway.ingest.mapping.periods import PeriodReader
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import SECOND, Instant
-from hgs_gateway.sources.remote.api import PAGE, Call
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import SECOND, Instant
 from hgs_gateway.sources.remote.connection import explained
-from hgs_gateway.sources.remote.dialect import sortby
-from hgs_gateway.sources.remote.filters import as_parameters, comparison, timestamp
-from hgs_gateway.sources.remote.merge import BUDGET
-from hgs_gateway.sources.remote.survey import Remote, reach, survey
+from hgs_gateway.sources.remote.stac.api import PAGE, Call
+from hgs_gateway.sources.remote.stac.dialect import sortby
+from hgs_gateway.sources.remote.stac.filters import as_parameters, comparison, timestamp
+from hgs_gateway.sources.remote.stac.merge import BUDGET
+from hgs_gateway.sources.remote.stac.profile import Remote, profile, reach
 
 _SECONDS_A_PAGE = 240
 _CHECKED = 1000
@@ -43,7 +43,7 @@ class RemoteFeed:
     def _remote(self) -> Remote:
         deadline = Deadline(_SECONDS_A_PAGE)
         with explained(self._origin):
-            return survey(self._origin, reach(self._origin, deadline, is_patient=True), deadline)
+            return profile(self._origin, reach(self._origin, deadline, is_patient=True), deadline)
 
     def size(self) -> None:
         return None
@@ -52,8 +52,8 @@ class RemoteFeed:
         """Items have no fixed properties."""
         return ""
 
-    def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
-        return self._remote.layout, self._remote.survey
+    def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
+        return self._remote.layout, self._remote.profile
 
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
         dialect, modified = self._remote.dialect, PeriodReader(layout, Report()).modified

@@ -10,20 +10,20 @@ from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Deadline, TooSlowError
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.search.conditions import HasId
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.base import Plan, Records, Source
-from hgs_gateway.sources.remote import totals
-from hgs_gateway.sources.remote.api import Api, Call
 from hgs_gateway.sources.remote.connection import label
-from hgs_gateway.sources.remote.merge import OverBudgetError, records
-from hgs_gateway.sources.remote.ordering import can_order
-from hgs_gateway.sources.remote.survey import Remote, collections_of, reach, survey
+from hgs_gateway.sources.remote.stac import totals
+from hgs_gateway.sources.remote.stac.api import Api, Call
+from hgs_gateway.sources.remote.stac.merge import OverBudgetError, records
+from hgs_gateway.sources.remote.stac.ordering import can_order
+from hgs_gateway.sources.remote.stac.profile import Remote, collections_of, profile, reach
 
 _PING_SECONDS = 5
 _RELIST_SECONDS = 600
@@ -60,7 +60,7 @@ class RemoteSource(Source):
             ]
             values = [
                 *(value for some in listed for value in some),
-                *remote.survey.column(column).values,
+                *remote.profile.column(column).values,
             ]
             return list(dict.fromkeys(as_text(value).strip() for value in values))[
                 :MAX_LISTED_VALUES
@@ -85,9 +85,11 @@ class RemoteSource(Source):
         with self._guarded(deadline) as remote:
             return totals.count(remote.dialect, Mapper(remote.layout, Report()), query, deadline)
 
-    def find(self, id: str, twin: str) -> Record | None:
+    def find(self, id: str, id_suffix: str) -> Record | None:
         found = list(self.search(Query(where=HasId(frozenset([id]))), Deadline(self._seconds)))
-        return next((record for record in found if record.twin == twin), next(iter(found), None))
+        return next(
+            (record for record in found if record.id_suffix == id_suffix), next(iter(found), None)
+        )
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._guarded() as remote:
@@ -140,7 +142,7 @@ class RemoteSource(Source):
             deadline = deadline or Deadline(self._seconds)
             with self._noting_silence(deadline):
                 self._api = self._api or reach(self._origin, deadline)
-                self._remote = self._remote or survey(self._origin, self._api, deadline)
+                self._remote = self._remote or profile(self._origin, self._api, deadline)
                 yield self._remote
         except OverBudgetError as error:
             raise UnavailableError(f"{subject} cannot answer this, as {error}.") from None

@@ -9,12 +9,12 @@ import sqlalchemy as sa
 from hgs_gateway.ingest.cells.projection import is_lon_lat
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.space import Area
-from hgs_gateway.sources.sql import places
+from hgs_gateway.model.geometry.space import Area
 from hgs_gateway.sources.sql.columns import Column, Kind, Sql
-from hgs_gateway.sources.sql.planner import time_columns
-from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.time_columns import TextTimeColumn
+from hgs_gateway.sources.sql.relations.relation import Relation
+from hgs_gateway.sources.sql.searching.planner import time_columns
+from hgs_gateway.sources.sql.translation import places
+from hgs_gateway.sources.sql.translation.time_columns import TextTimeColumn
 
 _SNAPSHOT = "`snapshot = true` avoids that."
 

@@ -8,24 +8,25 @@ from typing import Any
 import sqlalchemy as sa
 
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.ingest.detect.survey import Survey
+from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.feed import ListedRow
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.mapper import Mapper, digest
-from hgs_gateway.ingest.periods import PeriodReader
+from hgs_gateway.ingest.mapping.mapper import Mapper, digest
+from hgs_gateway.ingest.mapping.periods import PeriodReader
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.text import as_text
-from hgs_gateway.model.time import Instant
-from hgs_gateway.sources.sql import advice, survey
+from hgs_gateway.model.values.text import as_text
+from hgs_gateway.model.values.time import Instant
+from hgs_gateway.sources.sql import advice
 from hgs_gateway.sources.sql.columns import Sql
-from hgs_gateway.sources.sql.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
-from hgs_gateway.sources.sql.reference_systems import require_known_system
-from hgs_gateway.sources.sql.relation import Relation
-from hgs_gateway.sources.sql.time_columns import time_column
+from hgs_gateway.sources.sql.relations import profile
+from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
+from hgs_gateway.sources.sql.relations.pgstac import Pgstac, collection_in
+from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
+from hgs_gateway.sources.sql.relations.relation import Relation
+from hgs_gateway.sources.sql.translation.time_columns import time_column
 
 
 class SqlFeed:
@@ -48,9 +49,9 @@ class SqlFeed:
     def shape(self) -> str:
         return digest(sorted((c.name, c.type_name, c.crs) for c in self._relation.columns.values()))
 
-    def lay_out(self, advance: Advance) -> tuple[Layout, Survey]:
+    def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
         relation = self._relation
-        layout, found = survey.lay_out(self._origin.name, relation)
+        layout, found = profile.lay_out(self._origin.name, relation)
         if (
             isinstance(relation, Pgstac)
             and layout.keeps_documents

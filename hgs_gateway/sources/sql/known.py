@@ -6,21 +6,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Cells, Row
-from hgs_gateway.model.conditions import TRUE
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.search.conditions import TRUE
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.sources.sql.columns import constant
-from hgs_gateway.sources.sql.conditions import Translator
-from hgs_gateway.sources.sql.counting import Counting
-from hgs_gateway.sources.sql.keyset import Found, KeysetReader
-from hgs_gateway.sources.sql.ordering import in_order, sql_keys
-from hgs_gateway.sources.sql.pgstac import Pgstac
-from hgs_gateway.sources.sql.planner import matches, time_columns
-from hgs_gateway.sources.sql.relation import Relation
+from hgs_gateway.sources.sql.relations.pgstac import Pgstac
+from hgs_gateway.sources.sql.relations.relation import Relation
+from hgs_gateway.sources.sql.searching.counting import Counting
+from hgs_gateway.sources.sql.searching.keyset import Found, KeysetReader
+from hgs_gateway.sources.sql.searching.ordering import in_order, sql_keys
+from hgs_gateway.sources.sql.searching.planner import matches, time_columns
+from hgs_gateway.sources.sql.translation.conditions import Translator
 
 _REST = 200  # A look for a property is not repeated until this many times its length has passed.
 _QUICK_SECONDS = 0.1

@@ -15,28 +15,32 @@ import sqlalchemy as sa
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
 from hgs_gateway.errors import HgsError, OperatorError, UnavailableError
-from hgs_gateway.ingest.detect.doubts import require_clear
+from hgs_gateway.ingest.detect.ambiguities import require_clear
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
-from hgs_gateway.model.conditions import HasId
 from hgs_gateway.model.deadline import Client, Deadline, TooSlowError, working_for
 from hgs_gateway.model.extent import Extent
-from hgs_gateway.model.query import Query
 from hgs_gateway.model.record import Record
+from hgs_gateway.model.search.conditions import HasId
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.model.search.summary import Breakdown, Summary
 from hgs_gateway.model.slots import Slots
-from hgs_gateway.model.summary import Breakdown, Summary
 from hgs_gateway.sources.base import Plan, Records, Source
 from hgs_gateway.sources.sorting import sort
-from hgs_gateway.sources.sql.database import Database, DatabaseDownError, DatabaseSilentError
-from hgs_gateway.sources.sql.definition import AlteredError
-from hgs_gateway.sources.sql.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.extent import ExtentCache
-from hgs_gateway.sources.sql.keyset import Found
+from hgs_gateway.sources.sql.connections.database import (
+    Database,
+    DatabaseDownError,
+    DatabaseSilentError,
+)
 from hgs_gateway.sources.sql.known import Known
-from hgs_gateway.sources.sql.ordering import sql_keys
-from hgs_gateway.sources.sql.pgstac import Pgstac, collection_in
-from hgs_gateway.sources.sql.reference_systems import require_known_system
-from hgs_gateway.sources.sql.survey import distinct_values, lay_out
-from hgs_gateway.sources.sql.twins import never_shared, told_apart
+from hgs_gateway.sources.sql.relations.definition import AlteredError
+from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
+from hgs_gateway.sources.sql.relations.pgstac import Pgstac, collection_in
+from hgs_gateway.sources.sql.relations.profile import distinct_values, lay_out
+from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
+from hgs_gateway.sources.sql.searching.duplicates import never_shared, told_apart
+from hgs_gateway.sources.sql.searching.extent import ExtentCache
+from hgs_gateway.sources.sql.searching.keyset import Found
+from hgs_gateway.sources.sql.searching.ordering import sql_keys
 
 log = logging.getLogger(__name__)
 
@@ -178,7 +182,7 @@ class SqlSource(Source):
             together.record_of = lambda row: makers[str(row.cells["collection"])](row)
             yield together
 
-    def find(self, id: str, twin: str) -> Record | None:
+    def find(self, id: str, id_suffix: str) -> Record | None:
         def record(known: Known) -> Record | None:
             relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
             query = Query(where=HasId(frozenset([id])))
@@ -186,7 +190,10 @@ class SqlSource(Source):
             records = told_apart(same, Found.place, None, relation, layout, deadline)
             # An address given out before the id was shared, or since, still leads to a record.
             found = list(records)
-            return next((r for r in found if r.twin == twin), found[0] if len(found) == 1 else None)
+            return next(
+                (r for r in found if r.id_suffix == id_suffix),
+                found[0] if len(found) == 1 else None,
+            )
 
         return self._asked(record)
 
@@ -272,9 +279,9 @@ class SqlSource(Source):
     def _look(self) -> Known:
         name, settings = self._origin.name, self._origin.settings
         relation = open_relation(self._database, settings, Deadline(self._seconds), self._columns)
-        layout, survey = lay_out(name, relation)
+        layout, profile = lay_out(name, relation)
         require_known_system(name, relation.columns, layout)
-        require_clear(name, layout, survey, is_configured=bool(self._origin.config.path))
+        require_clear(name, layout, profile, is_configured=bool(self._origin.config.path))
         known = Known(relation, layout)
         if layout.has_own_datetimes and not known.is_small(Deadline(self._seconds)):
             known = Known(relation, replace(layout, has_own_datetimes=False))  # No index has them.

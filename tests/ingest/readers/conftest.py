@@ -5,9 +5,9 @@ import pytest
 
 from hgs_gateway.config.loader import load
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.ingest.mapper import Mapper
+from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.ingest.report import Report
-from hgs_gateway.model.time import iso_period
+from hgs_gateway.model.values.time import iso_period
 from hgs_gateway.sources.registry import open_feed
 
 

@@ -5,7 +5,7 @@ import pytest
 from lxml import etree
 
 from hgs_gateway import create_app
-from hgs_gateway.model.conditions import TRUE
+from hgs_gateway.model.search.conditions import TRUE
 from hgs_gateway.protocols.sru.queries import read_query
 from tests.databases import Sqlite
 from tests.protocols.soap.library import CONFIG, ROWS, assert_client_fault, call, texts

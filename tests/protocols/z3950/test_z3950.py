@@ -11,8 +11,8 @@ from click.testing import CliRunner
 
 from hgs_gateway.cli import main
 from hgs_gateway.http.messages import Addresses
+from hgs_gateway.model.geometry.space import Footprint
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.space import Footprint
 from hgs_gateway.protocols.common.coverage import at_side
 from hgs_gateway.protocols.z3950 import listener, messages
 from tests.protocols.soap.library import CONFIG, ROWS

@@ -1,7 +1,7 @@
 import numpy
 import shapely
 
-from hgs_gateway.sources.index import corners
+from hgs_gateway.sources.index.storage import corners
 
 
 def test_what_corners_decide_is_true_and_is_most_cases():

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from hgs_gateway.sources.index import tally
+from hgs_gateway.sources.index.searching import tally
 
 
 @pytest.mark.parametrize("block", [7, 64])

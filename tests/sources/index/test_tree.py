@@ -3,7 +3,7 @@ from contextlib import closing
 
 import pytest
 
-from hgs_gateway.sources.index import tree
+from hgs_gateway.sources.index.writing import tree
 from tests.sources import synthetic
 
 

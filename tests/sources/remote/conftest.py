@@ -5,7 +5,7 @@ import pytest
 
 from hgs_gateway import create_app
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.query import Query
+from hgs_gateway.model.search.query import Query
 from hgs_gateway.sources.remote import connection
 from tests.client.sites import mock_site
 from tests.sources.remote.apis import ITEMS

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 
 import pytest
 
-from hgs_gateway.sources import upkeep
-from hgs_gateway.sources.remote import api
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.remote.stac import api
 from tests.client.sites import mock_site
 from tests.sources.remote.apis import ITEMS
 from tests.sources.remote.checks import fronting
@@ -49,7 +49,7 @@ def test_a_snapshot_misses_no_change_where_a_declared_sort_is_ignored(gateway, s
     server = Unsorted(site, held, extensions=["sort"])
     far = fronting(gateway, server.url, "snapshot = true")
     server.held[99] = stamped(held[99], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
-    assert upkeep.refresh(far.site.catalogues["far"].origin, is_asked=True).done == "Updated"
+    assert indexing.refresh(far.site.catalogues["far"].origin, is_asked=True).done == "Updated"
     far.site.catalogues["far"].source.catch_up()
     assert far.get("/search?text=news").names == ["news"]
 

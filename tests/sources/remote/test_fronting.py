@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from hgs_gateway.client import Status, search
-from hgs_gateway.sources.remote import merge
+from hgs_gateway.sources.remote.stac import merge
 from tests.client.sites import dripping
 from tests.sources.remote.apis import ITEMS, serve_items
 from tests.sources.remote.checks import assert_agrees, fronting

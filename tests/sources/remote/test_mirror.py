@@ -10,8 +10,8 @@ import pytest
 
 from hgs_gateway.config.locations import web_file_name
 from hgs_gateway.errors import SourceError
-from hgs_gateway.sources import upkeep
-from hgs_gateway.sources.remote import download
+from hgs_gateway.sources import indexing
+from hgs_gateway.sources.remote.files import download
 from tests.client.sites import mock_site
 from tests.sources.remote.apis import ITEMS
 from tests.sources.remote.checks import fronting
@@ -44,7 +44,7 @@ def publish(site, path, content):
 def refresh(far, **options):
     catalogue = far.site.catalogues["far"]
     try:
-        return upkeep.refresh(catalogue.origin, **({"is_asked": True} | options)).done
+        return indexing.refresh(catalogue.origin, **({"is_asked": True} | options)).done
     finally:
         catalogue.source.catch_up()
 

@@ -8,10 +8,10 @@ import cql2
 import pytest
 
 from hgs_gateway.client import search
-from hgs_gateway.model.conditions import And, In, Not, Range
 from hgs_gateway.model.fields import MODIFIED, Field, FieldType
-from hgs_gateway.sources.remote import api, dialect, merge, parameters, streams
-from hgs_gateway.sources.remote.filters import as_parameters, translate
+from hgs_gateway.model.search.conditions import And, In, Not, Range
+from hgs_gateway.sources.remote.stac import api, dialect, merge, parameters, streams
+from hgs_gateway.sources.remote.stac.filters import as_parameters, translate
 from tests.sources.remote.apis import ITEMS
 from tests.sources.remote.checks import assert_agrees, fronting
 from tests.sources.remote.servers import CmrRoot, PlanetaryComputer, Server, StacServer, send

@@ -8,9 +8,9 @@ from contextlib import closing
 import pytest
 
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.query import Query
-from hgs_gateway.sources.sql import windows
-from hgs_gateway.sources.sql.pycsw import best_link
+from hgs_gateway.model.search.query import Query
+from hgs_gateway.sources.sql.relations.pycsw import best_link
+from hgs_gateway.sources.sql.searching import windows
 from tests.sources.sql.test_plans import plans_of
 from tests.support import shared
 

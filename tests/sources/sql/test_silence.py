@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from hgs_gateway.model.deadline import Client, Deadline, working_for
 from hgs_gateway.sources.sql import watchdog
-from hgs_gateway.sources.sql.database import Database, DatabaseSilentError
+from hgs_gateway.sources.sql.connections.database import Database, DatabaseSilentError
 from tests.databases import Sqlite
 from tests.sources.relay import Relay
 from tests.support import eventually

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.sources.sql import relation, sampling
+from hgs_gateway.sources.sql.relations import relation, sampling
 from tests.databases import PASSWORD, Sqlite
 from tests.sources.sql.tables import config, load_catalogue
 from tests.support import assert_conforms, serving, shared

@@ -7,7 +7,7 @@ from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.readers.metadata.common import best_address, place, span
 from hgs_gateway.ingest.readers.metadata.paths import first, found, texts
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 _CONCEPT = re.compile(r"[CG]\d+-\w+")
 _NUMBERS = re.compile(r"(?:[-+\d.eE]+ )+[-+\d.eE]+")

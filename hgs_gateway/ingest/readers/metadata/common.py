@@ -9,7 +9,7 @@ from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.rows import Cells, Row
-from hgs_gateway.model.uris import absolute_uri
+from hgs_gateway.model.values.uris import absolute_uri
 
 FIELDS = Fields(
     id="id", uri="url", title="title", description="description", keywords="keywords",
@@ -31,7 +31,7 @@ def standard_row(own: Cells, cells: Cells, number: int, reading: InputFile) -> R
     """A record's own columns, if it keeps them, with the cells that its standard has made."""
     place = f"record {number}"
     for message, value, is_fault in cast(list[Trouble], cells.pop(TROUBLES, [])):
-        (reading.report.fault if is_fault else reading.report.doubt)(message, "", place, value)
+        (reading.report.fault if is_fault else reading.report.warn)(message, "", place, value)
     if own and "geometry" in reading.named and "bbox" not in reading.named:
         # Settings that were written for a folder of unlike tables know only that name.
         boxes = cast(list[list[object]], cells.get("bbox", []))

@@ -13,7 +13,7 @@ from hgs_gateway.ingest.cells.projection import has_north_first, is_lon_lat, to_
 from hgs_gateway.ingest.readers.metadata.common import TROUBLES, Trouble, place, span
 from hgs_gateway.ingest.readers.metadata.paths import first, found
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.values.text import as_number, as_text
 
 _STARTS = ("startDate", "start_date", "start", "begin", "hasBeginning/*")
 _ENDS = ("endDate", "end_date", "end", "hasEnd/*")

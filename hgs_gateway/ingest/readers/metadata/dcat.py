@@ -8,7 +8,7 @@ import re
 from functools import cached_property
 from typing import Any
 
-from hgs_gateway.ingest.expansion import UNCOMPRESSED_TEXT, VALUES, Meter, require_small_row
+from hgs_gateway.ingest.readers.expansion import UNCOMPRESSED_TEXT, VALUES, Meter, require_small_row
 from hgs_gateway.ingest.readers.metadata.common import best_address, with_translations
 from hgs_gateway.ingest.readers.metadata.coverage import periods_of, place_of
 from hgs_gateway.ingest.readers.metadata.paths import first, found, texts

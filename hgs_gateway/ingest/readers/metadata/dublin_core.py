@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 from hgs_gateway.ingest.cells.projection import has_north_first
 from hgs_gateway.ingest.readers.metadata.common import first, first_address, span, texts
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 _IN_DEGREES = re.compile(r".*(?:\b4326|\b4258|\b4269|\b4979|CRS:?84)|", re.IGNORECASE)
 

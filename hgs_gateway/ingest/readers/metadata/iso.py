@@ -18,7 +18,7 @@ from hgs_gateway.ingest.readers.metadata.common import (
     with_translations,
 )
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 _ABOUT = "identificationInfo/*"
 _SIDES = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")

@@ -11,7 +11,7 @@ from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.readers.metadata.common import standard_row
 from hgs_gateway.ingest.readers.metadata.paths import first
 from hgs_gateway.ingest.rows import Cells, Row
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 ROOTS = ("LANDSAT_METADATA_FILE", "L1_METADATA_FILE")
 _MAX_TEXT = 1 << 20

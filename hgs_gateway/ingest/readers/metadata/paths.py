@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from hgs_gateway.model.text import as_text
+from hgs_gateway.model.values.text import as_text
 
 
 def found(value: Any, *paths: str) -> list[Any]:

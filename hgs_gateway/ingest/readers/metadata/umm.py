@@ -6,7 +6,7 @@ from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.readers.metadata.common import TROUBLES, Trouble, best_address, place, span
 from hgs_gateway.ingest.readers.metadata.paths import first, found, texts
 from hgs_gateway.ingest.rows import Cells
-from hgs_gateway.model.text import as_number
+from hgs_gateway.model.values.text import as_number
 
 _SIDES = [f"{side}BoundingCoordinate" for side in ("West", "South", "East", "North")]
 _KEYWORDS = (

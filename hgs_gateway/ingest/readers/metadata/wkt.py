@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.values.text import as_number, as_text
 
 Path = Sequence[Sequence[object]]  # Points, each with x first.
 

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import sqlalchemy as sa
 
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.time import DAY, Instant, day_number, to_datetime
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.values.time import DAY, Instant, day_number, to_datetime
 from hgs_gateway.sources.sql.columns import (
     LARGEST,
     Column,

@@ -14,8 +14,8 @@ from sqlalchemy.dialects import mysql
 from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.errors import SourceError, import_extra
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.time import DAY, SECOND, Period, day_number, to_datetime
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.values.time import DAY, SECOND, Period, day_number, to_datetime
 from hgs_gateway.sources.sql.columns import Column, Kind, Selected, Sql, Table, constant
 from hgs_gateway.sources.sql.dialects.base import (
     NUMBER_TEXT,

@@ -7,8 +7,8 @@ import shapely
 import sqlalchemy as sa
 from shapely.geometry.base import BaseGeometry
 
-from hgs_gateway.model.footprints import parts_of
-from hgs_gateway.model.plane import Box
+from hgs_gateway.model.geometry.footprints import parts_of
+from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.sources.sql.columns import Column, Named, Selected, Sql, Table, constant
 from hgs_gateway.sources.sql.dialects.base import Dialect, System
 

@@ -9,7 +9,7 @@ from uuid import UUID
 import sqlalchemy as sa
 
 from hgs_gateway.formats import jsontext
-from hgs_gateway.model.time import DAY, Instant, day_number
+from hgs_gateway.model.values.time import DAY, Instant, day_number
 from hgs_gateway.sources.sql.columns import Column, Kind, Named, Selected, Sql, Table, constant
 from hgs_gateway.sources.sql.dialects import postgres_times as times
 from hgs_gateway.sources.sql.dialects.base import NUMBER_TEXT, SPACES, Nested

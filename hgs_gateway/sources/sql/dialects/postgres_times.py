@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.dialects.postgresql import array
 
-from hgs_gateway.model.time import (
+from hgs_gateway.model.values.time import (
     DAY,
     ONGOING,
     SINCE_EVER,
@@ -18,7 +18,7 @@ from hgs_gateway.model.time import (
     days_span,
     iso_instant,
 )
-from hgs_gateway.model.timetext import read_time
+from hgs_gateway.model.values.timetext import read_time
 from hgs_gateway.sources.sql.columns import Column, Kind, Named, Selected, Sql, constant
 
 LISTS = ("_date", "_timestamp", "_timestamptz")

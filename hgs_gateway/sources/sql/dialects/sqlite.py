@@ -10,10 +10,10 @@ from typing import Any
 import sqlalchemy as sa
 
 from hgs_gateway.config.locations import is_url
-from hgs_gateway.model.caches import cached_by_text
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.plane import Box
-from hgs_gateway.model.text import as_number, as_text
+from hgs_gateway.model.geometry.plane import Box
+from hgs_gateway.model.search.caches import cached_by_text
+from hgs_gateway.model.values.text import as_number, as_text
 from hgs_gateway.sources.sql.columns import (
     Column,
     Kind,

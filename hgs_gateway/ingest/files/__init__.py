@@ -1,0 +1,1 @@
+"""Read the many files of one source as one catalogue, and know which have changed."""

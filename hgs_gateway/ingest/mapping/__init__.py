@@ -1,0 +1,1 @@
+"""Turn rows into records, as a layout says."""

@@ -1,0 +1,1 @@
+"""Readers of nested documents: JSON, GeoJSON and KML."""

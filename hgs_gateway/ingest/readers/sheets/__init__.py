@@ -1,0 +1,1 @@
+"""Readers of grids of cells: delimited and aligned text, and spreadsheets."""

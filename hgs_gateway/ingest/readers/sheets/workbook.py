@@ -1,0 +1,128 @@
+"""Excel workbooks. Each visible sheet is a table.
+
+openpyxl streams rows. python-calamine holds a sheet as one grid, which a far-off cell makes vast.
+"""
+
+import re
+import warnings
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import datetime, time
+from typing import Any
+from xml.parsers.expat import ExpatError
+
+from hgs_gateway.errors import HgsError, import_extra
+from hgs_gateway.ingest.readers.expansion import SHEET_CELLS, WORKBOOK_SETTINGS, Meter
+from hgs_gateway.ingest.readers.input_file import InputFile
+from hgs_gateway.ingest.readers.packing import check_zip
+from hgs_gateway.ingest.readers.sheets.grid import MAX_ROWS, TOO_LONG, Line, metered, rows_of
+from hgs_gateway.ingest.readers.xmlguard import GuardedParser
+from hgs_gateway.ingest.rows import MAX_ROW_BYTES, Row
+
+MAX_TEXT_BYTES = 512 << 20  # A workbook's texts are one table, which is held in memory.
+_WIDEST_GAP = 256
+_EMPTY_ROWS_TO_A_CELL = 16  # Rows that a sheet skips cost little, but not nothing.
+# The start of any element but those of rows, cells and texts. openpyxl keeps an object for each.
+_SETTING = re.compile(rb"<(?!/|(?:\w{1,20}:)?(?:[cvtfr]|row|is|si)[ />])")
+_END_OF_ROW_OR_TEXT = re.compile(rb"</(?:\w{1,20}:)?(?:row|si)>")
+
+
+def parts(reading: InputFile) -> dict[str, bool]:
+    with _opened(reading) as book:
+        return {sheet.title: sheet.sheet_state == "visible" for sheet in book.worksheets}
+
+
+def read(reading: InputFile) -> Iterator[Row]:
+    with _opened(reading) as book:
+        sheet = book[reading.part]
+        _drop_far_off_blanks(sheet)
+        sheet.reset_dimensions()  # The size that a sheet states is often wrong.
+        yield from rows_of(metered(_lines(sheet, reading), reading), reading)
+
+
+def _drop_far_off_blanks(sheet: Any) -> None:
+    """Keep openpyxl from padding a row out to a cell that has only a format.
+
+    It has no public way to give a row without its gaps.
+    """
+    padded_row = sheet._get_row
+
+    def near_row(cells: list[dict[str, Any]], *bounds: object) -> Any:
+        reach = len(cells) + _WIDEST_GAP
+        while cells and cells[-1]["value"] is None and cells[-1]["column"] > reach:
+            cells.pop()
+        return padded_row(cells, *bounds)
+
+    sheet._get_row = near_row
+
+
+def _lines(sheet: Any, reading: InputFile) -> Iterator[Line]:
+    number = 0
+    for number, cells in enumerate(sheet.iter_rows(), 1):
+        if number > MAX_ROWS:
+            raise reading.error(TOO_LONG)
+        if cells:
+            values = list(map(_value, cells))
+            if values.count(None) < len(values):
+                yield f"row {number}", values
+    reading.meter("empty rows").add(SHEET_CELLS, number // _EMPTY_ROWS_TO_A_CELL)
+
+
+def _check_package(reading: InputFile) -> None:
+    """Look through the parts once, since openpyxl sets no limits of its own."""
+    if reading.budget.is_zip_checked:
+        return
+    with zipfile.ZipFile(reading.path) as archive:
+        check_zip(reading, archive.namelist())
+        _require_bounded(archive, reading)
+        meter = Meter(reading.size)
+        for part in archive.infolist():
+            guard = GuardedParser(namespaces=True)
+            # A part may be an image. If it is damaged XML, openpyxl will say so.
+            with archive.open(part.filename) as stream, suppress(ExpatError):
+                while chunk := stream.read(guard.chunk_size):
+                    guard.feed(chunk)
+                    meter.add(WORKBOOK_SETTINGS, len(_SETTING.findall(chunk)))
+
+
+def _require_bounded(archive: zipfile.ZipFile, reading: InputFile) -> None:
+    """openpyxl would hold a whole row, a whole text, or a whole part of any other kind."""
+    for part in archive.infolist():
+        if part.file_size > MAX_TEXT_BYTES and "sheets/" not in part.filename:
+            raise reading.error(f"its texts take over {MAX_TEXT_BYTES >> 20} MB: save it as CSV")
+        if part.file_size > MAX_ROW_BYTES and "media/" not in part.filename:
+            with archive.open(part) as stream:
+                run = 0
+                while chunk := stream.read(1 << 20):
+                    run = 0 if _END_OF_ROW_OR_TEXT.search(chunk) else run + len(chunk)
+                    if run >= MAX_ROW_BYTES:
+                        raise reading.error(f"a row or a text is over {MAX_ROW_BYTES >> 20} MB")
+
+
+@contextmanager
+def _opened(reading: InputFile) -> Iterator[Any]:
+    openpyxl = import_extra("openpyxl", "excel", "Reading a workbook")
+    warnings.filterwarnings("ignore", module="openpyxl")  # Of styles, which do not matter here.
+    try:
+        _check_package(reading)
+        with (
+            reading.binary() as file,
+            closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book,
+        ):
+            yield book
+    except (HgsError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl has no error of its own for a damaged file.
+        raise reading.error(f"the workbook is damaged ({error})") from None
+
+
+def _value(cell: Any) -> object:
+    value = cell.value
+    if (
+        isinstance(value, datetime)
+        and value.time() == time()
+        and not re.search("[hH]", cell.number_format)
+    ):
+        return value.date()  # Excel has only instants, and shows by its format that a day is meant.
+    return value.strip() if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Describe a layout to the layers above: its fields, and its Explain attributes."""

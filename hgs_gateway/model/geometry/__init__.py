@@ -1,0 +1,1 @@
+"""Footprints and search areas on the globe."""

@@ -1,0 +1,1 @@
+"""What can be asked of a source: conditions, orders, queries and summaries."""

@@ -1,0 +1,1 @@
+"""Single values: how texts, numbers, times and addresses are read, compared and written."""

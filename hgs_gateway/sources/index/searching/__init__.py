@@ -1,0 +1,1 @@
+"""Find, order, count and summarise the records of one segment."""

@@ -1,0 +1,1 @@
+"""Make the next version of an index, and put it in place."""

@@ -1,0 +1,1 @@
+"""Keep copies of the files at an address."""

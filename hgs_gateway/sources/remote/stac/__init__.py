@@ -1,0 +1,1 @@
+"""Search somebody else's STAC API, and get exact answers from it."""

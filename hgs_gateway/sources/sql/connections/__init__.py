@@ -1,0 +1,1 @@
+"""Pooled, read-only sessions that end when their time is up."""

@@ -1,0 +1,1 @@
+"""Find a table, view or SELECT, and learn what its columns hold."""

@@ -1,0 +1,1 @@
+"""Read, order and count the rows that match a query."""

@@ -1,0 +1,1 @@
+"""Say the model's conditions on fields, places and times in SQL."""

@@ -1,5 +1,0 @@
-"""Keep a catalogue's index current. Whatever goes wrong, the old version stays in place."""
-
-from hgs_gateway.sources.upkeep.refreshing import existing, refresh
-
-__all__ = ["existing", "refresh"]
