@@ -10,9 +10,7 @@ from hgs_gateway.cli.arguments import SAMPLE
 from tests.databases import MariaDb, Postgres
 from tests.support import Visitor, write_csv
 
-settings.register_profile(
-    "seeded", derandomize=True, deadline=None, database=None, max_examples=300
-)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=300)
 settings.load_profile("seeded")
 
 
@@ -64,9 +62,7 @@ def sample():
 def hgs(tmp_path, monkeypatch):
     """Run the command in an empty folder. An error that it does not explain fails the test."""
     monkeypatch.chdir(tmp_path)
-    return lambda *arguments: CliRunner().invoke(
-        main, list(map(str, arguments)), catch_exceptions=False
-    )
+    return lambda *arguments: CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
 
 
 @pytest.fixture(scope="session")

@@ -32,9 +32,7 @@ class Server:
         self.folder = Path(tempfile.mkdtemp(prefix="hgs-db-"))
         if self.user:
             shutil.chown(self.folder, self.user)
-        subprocess.run(
-            self.init_command(), user=self.user, cwd="/", check=True, capture_output=True
-        )
+        subprocess.run(self.init_command(), user=self.user, cwd="/", check=True, capture_output=True)
         self.start()
         self.run(None, self.create_reader)
         return self
@@ -45,9 +43,7 @@ class Server:
 
     def start(self):
         with (self.folder / "log").open("ab") as log:
-            self.process = subprocess.Popen(
-                self.command(), user=self.user, cwd="/", stdout=log, stderr=log
-            )
+            self.process = subprocess.Popen(self.command(), user=self.user, cwd="/", stdout=log, stderr=log)
         eventually(self._answers)
 
     def _answers(self):
@@ -82,9 +78,7 @@ class Postgres(Server):
     def find_programs(self):
         packages = "postgresql postgresql-postgis"
         self.bin = Path(
-            program(
-                "initdb", packages, *sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
-            )
+            program("initdb", packages, *sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))
         ).parent
         if not list(Path("/usr/share/postgresql").glob("*/extension/postgis.control")):
             pytest.skip(f"apt-get install {packages}")
@@ -146,13 +140,9 @@ class Postgres(Server):
         database = self.create(options="TEMPLATE template0 LOCALE_PROVIDER libc" * bool(version))
         dsn = f"postgresql://postgres@127.0.0.1:{self.port}/{database}?options=-cDateStyle%3DISO%20-cTimeZone%3DUTC"
         files = {"collections": "collection.json", "items": "items.ndjson"}
-        loads = [
-            ["load", kind, folder / name] for folder in folders for kind, name in files.items()
-        ]
+        loads = [["load", kind, folder / name] for folder in folders for kind, name in files.items()]
         for command in ["migrate", *["--toversion", version] * bool(version)], *loads:
-            subprocess.run(
-                [Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True
-            )
+            subprocess.run([Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True)
         return database
 
 
@@ -201,9 +191,7 @@ class MariaDb(Server):
 
     def connect(self, database):
         start = "SET time_zone = '+00:00', sql_mode = 'ANSI_QUOTES'"
-        return pymysql.connect(
-            host="127.0.0.1", port=self.port, user="root", database=database, init_command=start
-        )
+        return pymysql.connect(host="127.0.0.1", port=self.port, user="root", database=database, init_command=start)
 
     def create(self, *statements):
         name = f"d{next(_numbers)}"

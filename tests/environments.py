@@ -47,9 +47,7 @@ def activated(programs):
 
 
 def dependency_closure(arguments):
-    pending = [
-        Requirement(PROJECT + word[1:] if word.startswith(".") else word) for word in arguments
-    ]
+    pending = [Requirement(PROJECT + word[1:] if word.startswith(".") else word) for word in arguments]
     seen = set()
     while pending:
         requirement = pending.pop()
@@ -65,19 +63,13 @@ def requirements_of(name, extra):
     if name == PROJECT:  # Its installed metadata may be older than the checkout.
         setup = configparser.ConfigParser()
         setup.read(ROOT / "setup.cfg")
-        lines = (
-            setup["options.extras_require"][extra]
-            if extra
-            else setup["options"]["install_requires"]
-        )
+        lines = setup["options.extras_require"][extra] if extra else setup["options"]["install_requires"]
         return [Requirement(line) for line in lines.splitlines() if line]
     try:
         declared = map(Requirement, metadata.requires(name) or [])
     except metadata.PackageNotFoundError:
         pytest.skip(f"pip install {name}")
-    return [
-        found for found in declared if not found.marker or found.marker.evaluate({"extra": extra})
-    ]
+    return [found for found in declared if not found.marker or found.marker.evaluate({"extra": extra})]
 
 
 def link_files(distribution, packages):

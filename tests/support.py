@@ -30,9 +30,7 @@ def shared(path):
 
 
 def program(name, packages, *folders):
-    found = shutil.which(
-        name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"], "/usr/sbin"])
-    )
+    found = shutil.which(name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"], "/usr/sbin"]))
     if not found:
         pytest.skip(f"{name} is missing: apt-get install {packages}")
     return found
@@ -119,9 +117,7 @@ class Visitor:
 
 def fetch(url, data=None, headers=None):
     try:
-        response = build_opener(ProxyHandler({})).open(
-            Request(url, data, headers or {}), timeout=60
-        )
+        response = build_opener(ProxyHandler({})).open(Request(url, data, headers or {}), timeout=60)
     except HTTPError as error:
         response = error
     with response:

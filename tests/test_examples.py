@@ -95,9 +95,7 @@ def examples(way):
 @pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     """Give the variables of a shell that has only these arguments of pip installed."""
-    return cache(
-        lambda arguments: activated(make_environment(tmp_path_factory.mktemp("venv"), arguments))
-    )
+    return cache(lambda arguments: activated(make_environment(tmp_path_factory.mktemp("venv"), arguments)))
 
 
 class Demo(NamedTuple):
@@ -108,9 +106,7 @@ class Demo(NamedTuple):
     def localised(self, code):
         """Point an example at this gateway. None may be left that leads off this machine."""
         code = re.sub(r"http://127\.0\.0\.1:8080|https://example\.org", self.url, code)
-        code = code.replace("127.0.0.1:2100", f"127.0.0.1:{self.z3950_port}").replace(
-            SITE_FILE, self.site_file
-        )
+        code = code.replace("127.0.0.1:2100", f"127.0.0.1:{self.z3950_port}").replace(SITE_FILE, self.site_file)
         hosts = set(re.findall(r"(?<!xmlns=\")\b[a-z]+://([^/:\s'\"]+)", code))
         assert hosts <= {"127.0.0.1"}, code
         return code
@@ -129,12 +125,8 @@ def demo(environment, tmp_path_factory):
         if "z3950" in arguments[0]:
             command += ["--z3950", str(z3950_port)]
         if "xquery" in arguments[0]:
-            site_file.write_text(
-                site_file.read_text().replace("[site]\n", "[site]\nxquery = true\n")
-            )
-        servers.enter_context(
-            running(command, port, folder / "serve.log", cwd=folder, env=variables)
-        )
+            site_file.write_text(site_file.read_text().replace("[site]\n", "[site]\nxquery = true\n"))
+        servers.enter_context(running(command, port, folder / "serve.log", cwd=folder, env=variables))
         return Demo(f"http://127.0.0.1:{port}", z3950_port, str(site_file))
 
     with ExitStack() as servers:
@@ -142,9 +134,7 @@ def demo(environment, tmp_path_factory):
 
 
 def run(command, variables, folder):
-    done = subprocess.run(
-        command, env=variables, cwd=folder, capture_output=True, text=True, timeout=120
-    )
+    done = subprocess.run(command, env=variables, cwd=folder, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
@@ -158,10 +148,7 @@ def run_shell(script, variables, folder):
 def test_an_environment_lacks_what_was_not_named(environment, tmp_path):
     names = ["pystac_client", "requests", "cql2", "hgs_gateway", "pytest"]
     code = f"from importlib.util import find_spec; print(*filter(find_spec, {names}))"
-    assert (
-        run(["python", "-c", code], environment(("pystac-client",)), tmp_path)
-        == "pystac_client requests\n"
-    )
+    assert run(["python", "-c", code], environment(("pystac-client",)), tmp_path) == "pystac_client requests\n"
 
 
 def test_only_examples_that_exist_are_excused():
@@ -187,14 +174,10 @@ def test_shell(example, environment, demo, tmp_path):
     if example.language == "console":
         script, _, expected = script.removeprefix("$ ").partition("\n")
     (tmp_path / "scenes.csv").write_text(tutorial_rows())
-    (tmp_path / "hotlist.txt").write_text(
-        f"Name: Demo\nDirectoryURI: {demo(example.gateway).url}/hgs.txt\n"
-    )
+    (tmp_path / "hotlist.txt").write_text(f"Name: Demo\nDirectoryURI: {demo(example.gateway).url}/hgs.txt\n")
     printed = run_shell(script, environment(example.gateway), tmp_path)
     assert printed.strip()
-    assert not re.search(r"(?i)<(\w+:)?(error|diagnostic|fault)\b|\berror:| 0 hits", printed), (
-        printed
-    )
+    assert not re.search(r"(?i)<(\w+:)?(error|diagnostic|fault)\b|\berror:| 0 hits", printed), printed
     if expected:
         assert printed.split() == expected.split()
 
@@ -205,15 +188,11 @@ def test_serving_files(example, environment, demo, tmp_path):
     (tmp_path / "scenes.csv").write_text(tutorial_rows())
     for folder in tmp_path / "metadata", tmp_path / "exports":
         folder.mkdir()
-        (folder / "item.json").write_bytes(
-            fetch(f"{gateway.url}/stac/collections/sample/items/scene-34").body
-        )
+        (folder / "item.json").write_bytes(fetch(f"{gateway.url}/stac/collections/sample/items/scene-34").body)
     for line in gateway.localised(example.code).splitlines():
         command, port = shlex.split(line, comments=True), free_port()
         if command[:2] == ["hgs", "serve"]:
-            with running(
-                [*command, "--port", str(port)], port, tmp_path / "log", cwd=tmp_path, env=variables
-            ):
+            with running([*command, "--port", str(port)], port, tmp_path / "log", cwd=tmp_path, env=variables):
                 assert eventually(partial(ids_at, port))
         else:
             run(command, variables, tmp_path)
@@ -223,18 +202,12 @@ def ids_at(port):
     return fetch(f"http://127.0.0.1:{port}/search?limit=3").ids
 
 
-@pytest.mark.parametrize(
-    ("kind", "extra"), [("postgres", ".[postgresql]"), ("mariadb", ".[mysql]")]
-)
+@pytest.mark.parametrize(("kind", "extra"), [("postgres", ".[postgresql]"), ("mariadb", ".[mysql]")])
 def test_a_database_needs_only_its_extra(kind, extra, environment, request, tmp_path):
     assert f"'{extra}'" in (ROOT / "docs/databases.md").read_text()
     server = request.getfixturevalue(kind)
-    database = server.create(
-        "CREATE TABLE t (id text, taken date)", "INSERT INTO t VALUES ('a', '2020-01-01')"
-    )
-    assert "1 record" in run(
-        ["hgs", "check", server.url(database)], environment((extra,)), tmp_path
-    )
+    database = server.create("CREATE TABLE t (id text, taken date)", "INSERT INTO t VALUES ('a', '2020-01-01')")
+    assert "1 record" in run(["hgs", "check", server.url(database)], environment((extra,)), tmp_path)
 
 
 def tutorial_rows():
@@ -248,9 +221,7 @@ def test_the_tutorial(environment, tmp_path):
     command = [*shlex.split(serve), "--port", str(port)]
     with running(command, port, tmp_path / "serve.log", cwd=tmp_path, env=variables):
         assert "Name: Apia" in run_shell(ask.replace(":8080", f":{port}"), variables, tmp_path)
-    script = (
-        "".join(steps).replace("/var/www/html", str(tmp_path)).replace("example.org", "127.0.0.1")
-    )
+    script = "".join(steps).replace("/var/www/html", str(tmp_path)).replace("example.org", "127.0.0.1")
     run_shell(script, variables, tmp_path)
     assert (tmp_path / "hgs/cgi-bin/hgs.cgi").is_file()
 
@@ -288,9 +259,7 @@ def test_gunicorn(example, environment, demo, tmp_path):
 def test_the_code_on_the_search_page(criteria, uses_stac, environment, demo, tmp_path):
     address = f"{demo(('.',)).url}/search?{urlencode(criteria)}"
     page, count = fetch(address, headers={"Accept": "text/html"}).text, len(fetch(address).ids)
-    label, code = re.search(
-        r'(?s)>([^<>]*)</p>\s*<code id="python"[^>]*>(.*?)</code>', page
-    ).groups()
+    label, code = re.search(r'(?s)>([^<>]*)</p>\s*<code id="python"[^>]*>(.*?)</code>', page).groups()
     installed = next(iter(installs_in(label)), ())
     assert installed == (("pystac-client",) if uses_stac else ())
     code = html.unescape(code) + "\nprint(len(items))"

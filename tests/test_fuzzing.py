@@ -42,9 +42,7 @@ def mutated(chance, text):
 def visitor(request, tmp_path_factory):
     folder, source = tmp_path_factory.mktemp("fuzz"), SAMPLE
     if request.param != "index":
-        server = (
-            Sqlite(folder) if request.param == "sqlite" else request.getfixturevalue(request.param)
-        )
+        server = Sqlite(folder) if request.param == "sqlite" else request.getfixturevalue(request.param)
         source = load_catalogue(
             server, synthetic.rows(40), "geometry", "text" if request.param == "sqlite" else "zoned"
         )
@@ -58,9 +56,7 @@ def test_numbers_and_times(visitor):
     chance, statuses = random.Random(1), set()
     for _ in range(700):
         names = chance.sample(list(GOOD), chance.choice([1, 1, 2]))
-        query = "&".join(
-            f"{name}={quote(mutated(chance, chance.choice(GOOD[name])))}" for name in names
-        )
+        query = "&".join(f"{name}={quote(mutated(chance, chance.choice(GOOD[name])))}" for name in names)
         answer = visitor.get(f"/search?{query}")
         assert answer.status in (200, 400, 404), query
         assert answer.status == 400 or "\nError:" not in answer.text, query
@@ -113,17 +109,12 @@ LATIN_1 = st.binary(max_size=30).map(lambda data: data.decode("latin-1"))
 @given(
     st.sampled_from(["/", "/search", "/search/", "/explain/", "/record/sample/", "/collections/"]),
     st.just("") | LATIN_1,
-    st.dictionaries(
-        st.sampled_from(HEADERS), LATIN_1 | st.text("text/html;q=.1,*Wed 2Apr97:GM+", max_size=30)
-    ),
+    st.dictionaries(st.sampled_from(HEADERS), LATIN_1 | st.text("text/html;q=.1,*Wed 2Apr97:GM+", max_size=30)),
     st.sampled_from(["", "multipart/form-data", "multipart/form-data; boundary=b"]),
-    st.binary(max_size=40)
-    | st.just(b"--b\r\nContent-Disposition: form-data; name*=\"\xff''x\"\r\n\r\n1\r\n--b--"),
+    st.binary(max_size=40) | st.just(b"--b\r\nContent-Disposition: form-data; name*=\"\xff''x\"\r\n\r\n1\r\n--b--"),
 )
 def test_paths_headers_and_bodies(sample, start, rest, headers, kind, body):
-    environ = {"PATH_INFO": start + rest, "CONTENT_TYPE": kind} | {
-        f"HTTP_{name}": v for name, v in headers.items()
-    }
+    environ = {"PATH_INFO": start + rest, "CONTENT_TYPE": kind} | {f"HTTP_{name}": v for name, v in headers.items()}
     statuses = []
     for method in "GET", "POST":
         given = EnvironBuilder(method=method, data=body).get_environ() | environ
@@ -167,9 +158,7 @@ def test_configurations(tmp_path):
         status = None
         with suppress(HgsError):
             visitor = Visitor(create_app(tmp_path / "hgs.toml"))
-            status = max(
-                visitor.get(path).status for path in ("/hgs.txt", "/search?text=a&latmin=0")
-            )
+            status = max(visitor.get(path).status for path in ("/hgs.txt", "/search?text=a&latmin=0"))
             visitor.site.close()
         assert status != 500, text
         outcomes.add(status)

@@ -27,7 +27,7 @@ _WORDS = {
     Code.CATALOGUES_CLOSED: "Catalogues that are closed to you were not searched.",
     Code.CATALOGUE_MISSING: "{catalogue} is missing from this reply. {cause}",
     Code.BAD_PARAMETER: "{parameter} {problem}. A good value is {example}.",
-    Code.UNKNOWN_FIELD: "{parameter} names {name}, which is not a field here. {advice}",
+    Code.UNKNOWN_FIELD: "{parameter} names {name}, which is not a field here{hint}. {advice}",
     Code.WRONG_TYPE: "{parameter} {problem}.",
 }
 _QUOTED = "name"

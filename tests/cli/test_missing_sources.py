@@ -115,10 +115,7 @@ def test_a_snapshot_answers_without_its_source_unless_it_may_show_too_much(hgs, 
     (tmp_path / "hgs.toml").write_text(config)
     assert hgs("index").exit_code == 0
     (tmp_path / "gone.db").unlink()
-    assert (
-        "copy is served as it was last indexed"
-        in hgs("publish", "www", "--url", "http://localhost").stderr
-    )
+    assert "copy is served as it was last indexed" in hgs("publish", "www", "--url", "http://localhost").stderr
     assert TODAY.get(tmp_path, "/search/copy").ids == ["flight"]
     (tmp_path / "hgs.toml").write_text(f"{config}open_ends = false")  # So that a refresh is due.
     results = search("hgs.toml")

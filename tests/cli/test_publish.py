@@ -42,11 +42,7 @@ def cgi(folder, path="/search", query="", body=b"", **variables):
 def test_the_repositorys_own_site_is_the_samples(hgs, tmp_path):
     hgs("init", "--demo")
     hgs("publish", "site", "--url", URL, "--portable")
-    made = {
-        path.relative_to(tmp_path / "site")
-        for path in (tmp_path / "site").rglob("*")
-        if path.is_file()
-    }
+    made = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*") if path.is_file()}
     kept = [ROOT / "hgs.txt", *(ROOT / "explain").iterdir(), *(ROOT / "cgi-bin").glob("*.*")]
     assert made == {path.relative_to(ROOT) for path in kept}
     for name in made:
@@ -99,9 +95,7 @@ def test_a_request_never_builds(published, tmp_path):
 
 
 def test_an_index_with_columns_since_withdrawn_is_not_served(published, tmp_path):
-    (tmp_path / "hgs.toml").write_text(
-        '[catalogues.sample]\nsource = "sample.csv"\ncolumns = ["id"]'
-    )
+    (tmp_path / "hgs.toml").write_text('[catalogues.sample]\nsource = "sample.csv"\ncolumns = ["id"]')
     assert cgi(tmp_path, "/record/sample/scene-01").status == 503
 
 

@@ -33,9 +33,7 @@ def test_the_examples_that_init_writes_work(hgs, tmp_path):
 
 
 def test_init_copes_with_odd_names_and_overwrites_nothing(hgs, tmp_path):
-    source = write_csv(
-        tmp_path / 'my "${odd}".v2.csv', [{'The "Title" {x}\\': "T", "lon": 1, "lat": 2}]
-    )
+    source = write_csv(tmp_path / 'my "${odd}".v2.csv', [{'The "Title" {x}\\': "T", "lon": 1, "lat": 2}])
     assert hgs("init", source).exit_code == hgs("check").exit_code == 0
     before = (tmp_path / "hgs.toml").read_text()
     assert "--force" in hgs("init", SAMPLE).output
@@ -58,27 +56,18 @@ def test_check_names_row_and_column_and_writes_nothing(hgs, tmp_path):
     assert "3 records, 2 located, 2 dated" in result.output
     assert re.search(r"column 'date': no such date.*\n +row 3: '2020-02-30'", result.output)
     assert re.search(r"column 'lon, lat': a latitude is beyond.*\n +row 4: '3, 95'", result.output)
-    assert re.search(
-        r"column 'id': records share an id.*\n +row 3: 'b'\n +row 4: 'b'", result.output
-    )
+    assert re.search(r"column 'id': records share an id.*\n +row 3: 'b'\n +row 4: 'b'", result.output)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["c.csv", "hgs.toml"]
 
 
 def test_check_tries_the_settings_against_the_data(hgs, tmp_path):
     (tmp_path / "c.csv").write_text(FLAWED)
     start = '[catalogues.c]\nsource = "c.csv"\n'
-    (tmp_path / "hgs.toml").write_text(
-        start + 'fields = { time = "dates", uri = "https://x/{ident}" }'
-    )
+    (tmp_path / "hgs.toml").write_text(start + 'fields = { time = "dates", uri = "https://x/{ident}" }')
     output = hgs("check").output
-    assert (
-        "catalogues.c.fields.time: the source has no column 'dates' (did you mean 'date'?)"
-        in output
-    )
+    assert "catalogues.c.fields.time: the source has no column 'dates' (did you mean 'date'?)" in output
     assert "catalogues.c.fields.uri: the source has no column 'ident'" in output
-    (tmp_path / "hgs.toml").write_text(
-        start + 'attributes = [{ name = "Big", column = "id", min = 1 }]'
-    )
+    (tmp_path / "hgs.toml").write_text(start + 'attributes = [{ name = "Big", column = "id", min = 1 }]')
     output = hgs("check").output
     assert "not a number" in output
     assert "matches no record" in output
@@ -97,9 +86,7 @@ def test_index_keeps_flawed_rows_and_reports_them_again_on_reuse(hgs, tmp_path):
 def test_index_shows_progress_on_a_terminal():
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 80))
-    subprocess.run(
-        [*HGS, "index", "--demo", "--force"], stderr=theirs, stdout=subprocess.PIPE, check=True
-    )
+    subprocess.run([*HGS, "index", "--demo", "--force"], stderr=theirs, stdout=subprocess.PIPE, check=True)
     assert re.search(rb"sample: indexing: +\d+%\|", os.read(ours, 65536))
     os.close(ours)
     os.close(theirs)

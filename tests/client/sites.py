@@ -15,9 +15,7 @@ def mock_site(tls=None):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             site.asked.append((self.path, self.headers))
-            page = site.pages.get(
-                self.path.partition("?")[0], (404, {"Content-Type": "text/html"}, "<p>No")
-            )
+            page = site.pages.get(self.path.partition("?")[0], (404, {"Content-Type": "text/html"}, "<p>No"))
             with suppress(ConnectionError):
                 if callable(page):
                     page(self)
@@ -27,9 +25,7 @@ def mock_site(tls=None):
                 for name, value in ({"Content-Type": "text/x-hgs"} | headers).items():
                     self.send_header(name, value)
                 self.end_headers()
-                self.wfile.write(
-                    body if isinstance(body, bytes) else body.replace("{url}", site.url).encode()
-                )
+                self.wfile.write(body if isinstance(body, bytes) else body.replace("{url}", site.url).encode())
 
         def do_POST(self):
             self.body = self.rfile.read(int(self.headers["Content-Length"]))
@@ -65,18 +61,8 @@ def dripping(start):
 
 
 def directory(*entries):
-    return (
-        "\n\n".join(
-            ["Version: 1.00\nName: Directory", *(f"Version: 1.00\n{entry}" for entry in entries)]
-        )
-        + "\n"
-    )
+    return "\n\n".join(["Version: 1.00\nName: Directory", *(f"Version: 1.00\n{entry}" for entry in entries)]) + "\n"
 
 
 def reply(*names, header="Applied:"):
-    return (
-        "\n\n".join(
-            [f"Version: 1.00\n{header}", *(f"URI: urn:test:{name}\nName: {name}" for name in names)]
-        )
-        + "\n"
-    )
+    return "\n\n".join([f"Version: 1.00\n{header}", *(f"URI: urn:test:{name}\nName: {name}" for name in names)]) + "\n"

@@ -123,23 +123,17 @@ def test_an_area_too_long_for_a_server_is_applied_here():
 def test_a_stac_api():
     held = list(items(150))
     wanted = [
-        i["properties"]
-        for i in held
-        if i["properties"]["cloud"] < 30 and "hrv" in i["properties"]["instruments"]
+        i["properties"] for i in held if i["properties"]["cloud"] < 30 and "hrv" in i["properties"]["instruments"]
     ]
     with mock_site() as site:
         found = search(
             serve_items(site, held), filter="cloud < 30 AND instruments = 'hrv'", sort="-cloud", limit=5, count=True
         )  # fmt: skip
-    assert [r.fields["cloud"] for r in found] == sorted((p["cloud"] for p in wanted), reverse=True)[
-        :5
-    ]
+    assert [r.fields["cloud"] for r in found] == sorted((p["cloud"] for p in wanted), reverse=True)[:5]
     assert (found.matched, found.complete) == (len(wanted), True)
 
 
-@pytest.mark.parametrize(
-    "bad", [{"filter": "a <"}, {"intersects": "nowhere"}, {"intersects": {1}}, {"sort": 3}]
-)
+@pytest.mark.parametrize("bad", [{"filter": "a <"}, {"intersects": "nowhere"}, {"intersects": {1}}, {"sort": 3}])
 def test_bad_arguments(files, bad):
     with pytest.raises(HgsError, match=next(iter(bad))):
         search(*files, **bad)
@@ -148,18 +142,12 @@ def test_bad_arguments(files, bad):
 def test_the_command(hgs, files, tmp_path):
     (tmp_path / "area.json").write_text(shapely.to_geojson(shapely.box(10, 40, 12, 42)), "utf-16")
     asked = "search", files[0], "--intersects", "area.json", "--filter", "cloud_cover > 1"
-    head, row, total = hgs(
-        *asked, "--sort", "-cloud_cover", "--limit", 1, "--count"
-    ).stdout.splitlines()
+    head, row, total = hgs(*asked, "--sort", "-cloud_cover", "--limit", 1, "--count").stdout.splitlines()
     assert (head.split()[3], row.split()[2], total) == ("cloud_cover", "100", "Matched: 2")
-    answer = Answer(
-        200, {}, hgs(*asked, "--fields", "*", "--count", "--format", "hgs").stdout_bytes
-    )
+    answer = Answer(200, {}, hgs(*asked, "--fields", "*", "--count", "--format", "hgs").stdout_bytes)
     assert answer.header["X-Matched"] == "2"
     assert "code: 100" in answer.entries[0].all("X-Field")
-    assert (
-        hgs(*asked, "--fields", "code", "--format", "csv").stdout.splitlines()[1].endswith(',"100"')
-    )
+    assert hgs(*asked, "--fields", "code", "--format", "csv").stdout.splitlines()[1].endswith(',"100"')
     assert json.loads(hgs(*asked, "--summary").stdout)["matched"] == 2
     typo = hgs("search", files[0], "--filter", "clod < 1")
     assert (typo.exit_code, "cloud_cover" in typo.stderr) == (1, True)

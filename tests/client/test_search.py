@@ -37,9 +37,7 @@ def states(results):
 
 
 def test_a_real_gateway_a_page_at_a_time(tmp_path, sample):
-    (tmp_path / "hgs.toml").write_text(
-        f'[site]\nmax_records = 4\n[catalogues.sample]\nsource = "{SAMPLE}"'
-    )
+    (tmp_path / "hgs.toml").write_text(f'[site]\nmax_records = 4\n[catalogues.sample]\nsource = "{SAMPLE}"')
     with serving(tmp_path) as server:
         for target in "", "/", "/hgs.txt", "/search", "/search/sample", "/search/":
             assert names(search(server.url + target)) == sample.get("/search").names
@@ -101,14 +99,9 @@ def test_loops_depth_mirrors_and_sets(site):
             "Name: Loop\nDirectoryURI: {url}/hgs.txt",
             "Name: Deep\nDirectoryURI: {url}/0.txt",
         ),
-        "/set.txt": directory(
-            "Name: Part\nSearchURI: {url}/part", "Name: Up\nDirectoryURI: {url}/set.txt"
-        ),
+        "/set.txt": directory("Name: Part\nSearchURI: {url}/part", "Name: Up\nDirectoryURI: {url}/set.txt"),
         "/broken": (500, {}, ""),
-        **{
-            f"/{n}.txt": directory(f"Name: Level {n}\nDirectoryURI: {{url}}/{n + 1}.txt")
-            for n in range(30)
-        },
+        **{f"/{n}.txt": directory(f"Name: Level {n}\nDirectoryURI: {{url}}/{n + 1}.txt") for n in range(30)},
         **{f"/{name}": reply(name) for name in ("part", "set", "good", "spare")},
     }
     results = search(site.url)
@@ -149,9 +142,7 @@ def test_each_site_has_its_outcome_and_good_results_still_print(site, hgs):
         "slow-directory: timed out",
     ]  # fmt: skip
     assert site.hung_up.wait(30)
-    assert [
-        hgs("search", site.url + path).exit_code for path in ("/good", "/empty", "/locked")
-    ] == [0, 0, 1]
+    assert [hgs("search", site.url + path).exit_code for path in ("/good", "/empty", "/locked")] == [0, 0, 1]
 
 
 def test_a_mirror_that_hangs_leaves_time_for_the_next(site):
@@ -208,9 +199,7 @@ def test_the_drafts_own_examples(site, hgs):
         "/explain": example("pass the satallite made.", "Customised searching"),
         "/hgs/dbi.pl/corsa": example("Example of a full header;", "Record Entries")
         + example("\nExample;", "'Explain' Resource"),
-        "/hgs/dbi.pl/ocean": "Version: 1.00\r\n \r\nURI: urn:test:é\r\nName: Côte\r\n".encode(
-            "latin-1"
-        ),
+        "/hgs/dbi.pl/ocean": "Version: 1.00\r\n \r\nURI: urn:test:é\r\nName: Côte\r\n".encode("latin-1"),
         "/hgs/dbi.pl/clouds": reply("cloud"),
     }
     results = search(site.url)
@@ -248,11 +237,7 @@ def test_a_hotlist_may_name_local_files_and_a_remote_directory_may_not(site, tmp
     ways = [secret.as_uri(), secret, "mine.csv", "local://s0/search", "ftp://127.0.0.1/"]
     site.pages = {
         "/hgs.txt": directory(
-            *(
-                f"Name: {way}\n{field}: {way}"
-                for way in ways
-                for field in ("SearchURI", "DirectoryURI")
-            )
+            *(f"Name: {way}\n{field}: {way}" for way in ways for field in ("SearchURI", "DirectoryURI"))
         ),
         "/redirect": (302, {"Location": secret.as_uri()}, ""),
         "/next": reply(header="X-Next: local://s0/search"),
@@ -309,15 +294,10 @@ def test_remote_text_stays_text_in_every_format(site, hgs):
         "/s": f"Version: 1.00\n\nURI: @x{hostile}\nName: {hostile}\nDescription: \t-{hostile}\nCoverage: -5 -6\n",
         "/e": f"Id: 1\nName: {hostile}\nMother: 1",
     }
-    outputs = {
-        format: hgs("search", site.url, "--format", format)
-        for format in ("table", "hgs", "csv", "geojson")
-    }
+    outputs = {format: hgs("search", site.url, "--format", format) for format in ("table", "hgs", "csv", "geojson")}
     for result in *outputs.values(), hgs("browse", site.url):
         assert "=1+1" in result.stdout
-        assert not re.search(
-            "[\x1b\x9b\r]|\nURI: forged", result.stdout_bytes.decode() + result.stderr
-        )
+        assert not re.search("[\x1b\x9b\r]|\nURI: forged", result.stdout_bytes.decode() + result.stderr)
     assert "\u202e" not in outputs["table"].output
     (row,) = list(csv.reader(io.StringIO(outputs["csv"].stdout)))[1:]
     assert [cell[0] for cell in row[:4]] == ["'"] * 4
@@ -351,10 +331,7 @@ def test_a_bad_argument_is_named(bad):
 
 def test_objects_are_found_from_any_search_address(tmp_path, hgs):
     with serving(tmp_path, "--demo") as server:
-        counts = {
-            len(search(server.url + path, objects="ascending"))
-            for path in ("", "/search", "/search/sample")
-        }
+        counts = {len(search(server.url + path, objects="ascending")) for path in ("", "/search", "/search/sample")}
         assert counts == {len(search(SAMPLE, objects="ascending"))} != {0}
         for path in "/search", "/search/sample":
             assert "- ascending" in hgs("browse", server.url + path).output

@@ -85,9 +85,7 @@ class Version:
 
     def run(self, folder, *arguments, **variables):
         environment = os.environ | variables | {"PYTHONPATH": str(self.library)}
-        result = subprocess.run(
-            [sys.executable, *arguments], cwd=folder, env=environment, capture_output=True
-        )
+        result = subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True)
         assert result.returncode == 0, result.stderr.decode()
         return result.stdout
 
@@ -101,9 +99,7 @@ class Version:
     def get_all(self, folder, urls, **variables):
         """Return each address's answer, from the same script run again and again in one process."""
         requests = json.dumps([_cgi_variables(url) for url in urls])
-        package, outputs = pickle.loads(
-            self.run(folder, "-c", _MANY_REQUESTS, requests, **variables)
-        )
+        package, outputs = pickle.loads(self.run(folder, "-c", _MANY_REQUESTS, requests, **variables))
         assert Path(package).is_relative_to(self.library)
         return dict(zip(urls, map(_answer, outputs), strict=True))
 
@@ -113,9 +109,7 @@ TODAY = Version(ROOT, __version__)
 
 def install(number, folder):
     commit = RELEASES[number]
-    archive = subprocess.run(
-        [program("git", "git"), "archive", commit], cwd=ROOT, capture_output=True
-    )
+    archive = subprocess.run([program("git", "git"), "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
         pytest.skip(f"clone the repository with its history, which has the release {commit}")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
@@ -150,9 +144,7 @@ def write_part(folder, name, numbers):
 def write_entries(folder, numbers, updated):
     """Add rows to the table whose snapshot is updated by their times of change."""
     with closing(sqlite3.connect(folder / "ledger.db")) as db, db:
-        db.execute(
-            "CREATE TABLE IF NOT EXISTS entries (id TEXT PRIMARY KEY, date TEXT, updated TEXT)"
-        )
+        db.execute("CREATE TABLE IF NOT EXISTS entries (id TEXT PRIMARY KEY, date TEXT, updated TEXT)")
         rows = [(f"e{n}", f"{1900 + n}-01-01", updated) for n in numbers]
         db.executemany("INSERT INTO entries VALUES (?, ?, ?)", rows)
 

@@ -36,9 +36,7 @@ def _database_names(db):
             yield f"{table} {name}"
     for table, column in _JSON_ROWS:
         if table in tables:
-            for name, text in db.execute(
-                f"SELECT name, {column} FROM {table} WHERE {column} IS NOT NULL"
-            ):
+            for name, text in db.execute(f"SELECT name, {column} FROM {table} WHERE {column} IS NOT NULL"):
                 yield from (f"{table} {path}" for path in _json_names({name: json.loads(text)}))
 
 

@@ -135,18 +135,14 @@ def test_its_stac_collections_stay_until_its_indexes_are_rewritten(release, site
     assert sorted(new) == sorted(old)
 
 
-def test_its_indexes_are_brought_up_to_date_with_their_history(
-    release, site, replies, gateway, tmp_path
-):
+def test_its_indexes_are_brought_up_to_date_with_their_history(release, site, replies, gateway, tmp_path):
     visitor = gateway(shutil.copytree(site, tmp_path / "site") / "hgs.toml")
     for url, reply in replies.items():
         answer = visitor.get(url.removeprefix(SCRIPT), base_url=SCRIPT)
         assert content(answer, release) == content(reply, release), url
 
 
-def test_an_index_is_migrated_when_its_source_has_gone(
-    release, site, replies, gateway, hgs, tmp_path
-):
+def test_an_index_is_migrated_when_its_source_has_gone(release, site, replies, gateway, hgs, tmp_path):
     copy = shutil.copytree(site, tmp_path / "site")
     (copy / "scenes.csv").unlink()
     hgs("index", copy / "hgs.toml")
@@ -191,12 +187,8 @@ def test_todays_code_updates_its_indexes_as_it_does_itself(release, site, hgs, t
         write_part(folder, "fourth.csv", range(1070, 1073))
         write_entries(folder, [61], "2022-01-01T00:00:00Z")
         config = (folder / "hgs.toml").read_text("utf-8")  # Less the snapshot that has no source.
-        (folder / "hgs.toml").write_text(
-            re.sub(r"\[catalogues.snapshot\][^[]*", "", config), "utf-8"
-        )
-        shutil.copystat(
-            site / "hgs.toml", folder / "hgs.toml"
-        )  # Its date is a datestamp's earliest.
+        (folder / "hgs.toml").write_text(re.sub(r"\[catalogues.snapshot\][^[]*", "", config), "utf-8")
+        shutil.copystat(site / "hgs.toml", folder / "hgs.toml")  # Its date is a datestamp's earliest.
     release.hgs(theirs, "index")
     result = hgs("index", ours / "hgs.toml")
     assert result.exit_code == 0
@@ -212,22 +204,14 @@ def test_todays_code_updates_its_indexes_as_it_does_itself(release, site, hgs, t
     assert [len(found[url].entries) for url in urls] == [1063, 62]
     assert [found[url].entries for url in urls] == [expected[url].entries for url in urls]
     after = harvested(ours)
-    changed = {
-        id.rpartition("/")[2].rpartition(":")[2]: after[id]
-        for id in after
-        if after[id] != before.get(id)
-    }
+    changed = {id.rpartition("/")[2].rpartition(":")[2]: after[id] for id in after if after[id] != before.get(id)}
     assert before.keys() <= after.keys()
     assert sorted(changed) == [*(f"a{n}" for n in (*range(1055, 1060), 1070, 1071, 1072)), "e61"]
-    assert [id for id, (is_deleted, _) in sorted(changed.items()) if is_deleted] == sorted(changed)[
-        :5
-    ]
+    assert [id for id, (is_deleted, _) in sorted(changed.items()) if is_deleted] == sorted(changed)[:5]
     assert all(stamp > latest for _, stamp in changed.values())
 
 
-def test_a_snapshot_whose_source_has_gone_answers_beside_the_others(
-    site, replies, gateway, tmp_path
-):
+def test_a_snapshot_whose_source_has_gone_answers_beside_the_others(site, replies, gateway, tmp_path):
     config = shutil.copytree(site, tmp_path / "site") / "hgs.toml"
     gateway(config)  # This converts an index of format 1.
     results = search(config)
@@ -239,9 +223,7 @@ def test_a_snapshot_whose_source_has_gone_answers_beside_the_others(
     )
 
 
-@pytest.mark.parametrize(
-    "release", [number for number in RELEASES if number != "0.1.0"], indirect=True
-)
+@pytest.mark.parametrize("release", [number for number in RELEASES if number != "0.1.0"], indirect=True)
 def test_every_name_that_it_stored_is_still_written(site, tmp_path):
     """A reader may take a name that it does not know for an absent one, and so not fail."""
     make_site(TODAY, tmp_path)
@@ -309,20 +291,14 @@ print(json.dumps(names + [f"{t.__name__}.{f.name}" for t in tables for f in data
 
 def test_its_flags_settings_and_client_names_are_all_still_there(release, site):
     old, new = (set(json.loads(version.run(site, "-c", NAMES))) for version in (release, TODAY))
-    assert (
-        {"serve --z3950", "CatalogueSettings.where", "client.search.bbox", "client.Result.uri"}
-        <= old
-        <= new
-    )
+    assert {"serve --z3950", "CatalogueSettings.where", "client.search.bbox", "client.Result.uri"} <= old <= new
 
 
 def logger_names(version):
     names = set()
     for path in (version.library / "hgs_gateway").rglob("*.py"):
         module = ".".join(path.relative_to(version.library).with_suffix("").parts)
-        for given in re.findall(
-            r'getLogger\((__name__|"hgs_gateway[^"]*")\)', path.read_text("utf-8")
-        ):
+        for given in re.findall(r'getLogger\((__name__|"hgs_gateway[^"]*")\)', path.read_text("utf-8")):
             names.add(module if given == "__name__" else given.strip('"'))
     return names
 

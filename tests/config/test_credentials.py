@@ -10,9 +10,7 @@ from hgs_gateway.config.credentials import escape_password, hide_password, repla
 from hgs_gateway.config.locations import expand
 
 MARK = "Qz"  # It stands between all the odd characters, so any part that shows holds one.
-users = st.lists(st.sampled_from([*"@.-$ é\\#", "reader", "srv"]), min_size=1, max_size=4).map(
-    "".join
-)
+users = st.lists(st.sampled_from([*"@.-$ é\\#", "reader", "srv"]), min_size=1, max_size=4).map("".join)
 passwords = st.lists(st.sampled_from([*"@:/?#&=;+ '\"\\{}[]%é東", "%2", "://"]), max_size=6).map(
     lambda odd: MARK + "".join(character + MARK for character in odd)
 )
@@ -91,9 +89,7 @@ def test_init_writes_a_variable_for_each_password(mariadb, hgs, tmp_path, gatewa
     database = mariadb.create("CREATE TABLE t (id int PRIMARY KEY)", "INSERT INTO t VALUES (1)")
     sources = []
     for user, password in ("a@srv", "hun@ter/1"), ("b@srv", "hun?ter"):
-        mariadb.run(
-            None, f"GRANT SELECT ON {database}.* TO '{user}'@'127.0.0.1' IDENTIFIED BY '{password}'"
-        )
+        mariadb.run(None, f"GRANT SELECT ON {database}.* TO '{user}'@'127.0.0.1' IDENTIFIED BY '{password}'")
         sources.append(f"mariadb://{user}:{password}@127.0.0.1:{mariadb.port}/{database}")
     assert "hun" not in hgs("init", *sources).output + (tmp_path / "hgs.toml").read_text()
     monkeypatch.setenv("HGS_PASSWORD", "hun@ter/1")

@@ -102,11 +102,7 @@ def test_catalogues_are_named_after_their_files():
 
 def test_every_setting_is_documented():
     manual = (ROOT / "docs/configuration.md").read_text()
-    tables = [
-        kind
-        for kind in vars(settings).values()
-        if is_dataclass(kind) and kind is not settings.Config
-    ]
+    tables = [kind for kind in vars(settings).values() if is_dataclass(kind) and kind is not settings.Config]
     keys = {item.name for table in tables for item in fields(table)}
     assert {key for key in keys if not re.search(rf"`\[*{key}[`.\]]", manual)} == set()
 

@@ -26,9 +26,7 @@ def public_folder():
 def project(public_folder):
     """A copy to build from, so that nothing is left in the checkout."""
     copy = public_folder / "project"
-    shutil.copytree(
-        ROOT / "hgs_gateway", copy / "hgs_gateway", ignore=shutil.ignore_patterns("__pycache__")
-    )
+    shutil.copytree(ROOT / "hgs_gateway", copy / "hgs_gateway", ignore=shutil.ignore_patterns("__pycache__"))
     for name in "setup.cfg", "pyproject.toml", "README.md":
         shutil.copy(ROOT / name, copy)
     return copy
@@ -42,8 +40,6 @@ def installed(public_folder, project):
     if not recent or subprocess.run([python, "-m", "venv", env], check=False).returncode:
         pytest.skip("the system's Python must be 3.11 or later: apt-get install python3-venv")
     wheels = public_folder / "wheels"
-    subprocess.run(
-        [sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", wheels, project], check=True
-    )
+    subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", wheels, project], check=True)
     subprocess.run([env / "bin/pip", "install", "-q", *wheels.glob("*.whl")], check=True)
     return env

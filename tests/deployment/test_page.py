@@ -219,9 +219,7 @@ def test_an_area_from_a_file(browser, url):
 
 
 def test_on_a_phone(browser, url):
-    with visiting(
-        browser, url, viewport={"width": 360, "height": 700}, has_touch=True, is_mobile=True
-    ) as page:
+    with visiting(browser, url, viewport={"width": 360, "height": 700}, has_touch=True, is_mobile=True) as page:
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         page.get_by_role("button", name="Draw a box").tap()
         touch = page.context.new_cdp_session(page)
@@ -244,9 +242,7 @@ def test_other_sites_with_their_status(browser, url):
     with visiting(browser, url) as page:
         page.get_by_label("Search other sites too").check()
         follow(page.get_by_role("button", name="Search"))
-        expect(page.locator(".outcomes li")).to_have_text(
-            ["HGS gateway: answered", "Partner: answered", "Gone: error"]
-        )
+        expect(page.locator(".outcomes li")).to_have_text(["HGS gateway: answered", "Partner: answered", "Gone: error"])
         assert titles(page)[0] == "<img src=x onerror=alert(1)>"
         assert page.locator(".records > li").first.locator("a").count() == 0
 

@@ -11,8 +11,7 @@ from tests.client.sites import mock_site, reply
 def rows(prefix, count):
     """Synthetic."""
     return [
-        {"id": f"{prefix}{n}", "date": "2020-01-01", "url": f"http://127.0.0.1/{prefix}{n}.tif"}
-        for n in range(count)
+        {"id": f"{prefix}{n}", "date": "2020-01-01", "url": f"http://127.0.0.1/{prefix}{n}.tif"} for n in range(count)
     ]
 
 
@@ -27,8 +26,7 @@ def offer(site, url):
     as_browser = {"Accept": "text/html"}
     page = html.fromstring(site.get(url, headers=as_browser).text)
     table, features, addresses = (
-        site.get(link, headers=as_browser)
-        for link in page.xpath("//details[@id='takeaway']//a/@href")
+        site.get(link, headers=as_browser) for link in page.xpath("//details[@id='takeaway']//a/@href")
     )
     uris = [row["uri"] for row in csv.DictReader(table.text.splitlines()) if row["name"]]
     sizes = [len(uris), len(features.json["features"]), len(addresses.text.splitlines())]

@@ -64,10 +64,7 @@ def test_a_password_under_mod_cgi(folder, installed):
         for path in "/cgi-bin/hgs.cgi/search", "/explain/catalogue.txt":
             refused = fetch(base + path)
             assert (refused.status, refused.headers["WWW-Authenticate"][:5]) == (401, "Basic")
-            assert (
-                fetch(base + path, headers={"Authorization": "Basic YW5uOnNlY3JldA=="}).status
-                == 200
-            )
+            assert fetch(base + path, headers={"Authorization": "Basic YW5uOnNlY3JldA=="}).status == 200
 
 
 def test_guessing_and_privileged_visitors_under_mod_cgi(folder, installed):
@@ -83,9 +80,7 @@ def test_guessing_and_privileged_visitors_under_mod_cgi(folder, installed):
     )
     lines = run(folder, installed / "bin/hgs", "publish", "www", "--url", base).stdout
     curl = [program("curl", "curl"), "-sL", "--noproxy", "*", f"{base}/hgs.txt"]
-    with apache(
-        folder, port, f"SetEnv TMPDIR {folder}/tmp\n" + lines[lines.index("ScriptAlias") :], "cgi"
-    ):
+    with apache(folder, port, f"SetEnv TMPDIR {folder}/tmp\n" + lines[lines.index("ScriptAlias") :], "cgi"):
         for more, seen in (
             ([], []),
             (["-u", "ann:secret"], ["anns"]),
@@ -97,9 +92,7 @@ def test_guessing_and_privileged_visitors_under_mod_cgi(folder, installed):
             ]
         item = fetch(f"{base}/cgi-bin/hgs.cgi/stac/collections/open/items/a%2Fb")
         assert item.json["id"] == "a/b"
-        guess = partial(
-            fetch, f"{base}/cgi-bin/hgs.cgi/search", None, {"Authorization": "Basic YW5uOng="}
-        )
+        guess = partial(fetch, f"{base}/cgi-bin/hgs.cgi/search", None, {"Authorization": "Basic YW5uOng="})
         with ThreadPoolExecutor(4) as pool:  # Counts start again when a minute turns.
             assert {answer.status for answer in pool.map(lambda _: guess(), range(42))} == {
                 401,
@@ -110,9 +103,7 @@ def test_guessing_and_privileged_visitors_under_mod_cgi(folder, installed):
 def test_setenv_under_mod_wsgi(folder, installed):
     port, config = free_port(), folder / "hgs.toml"
     config.write_text(config.read_text().replace("catalogue.csv", "${FILE}"))
-    (folder / "hgs.wsgi").write_text(
-        "from hgs_gateway import create_app\napplication = create_app()\n"
-    )
+    (folder / "hgs.wsgi").write_text("from hgs_gateway import create_app\napplication = create_app()\n")
     lines = f"""
         WSGISocketPrefix {folder}/wsgi
         WSGIDaemonProcess hgs python-home={installed} threads=4
@@ -145,9 +136,7 @@ def test_mod_wsgi_under_a_prefix(folder, installed):
 def test_gunicorn_behind_a_proxy(folder):
     outer, inner = free_port(), free_port()
     config = folder / "hgs.toml"
-    config.write_text(
-        config.read_text().replace("[site]", '[site]\ntrusted_proxies = ["127.0.0.1"]')
-    )
+    config.write_text(config.read_text().replace("[site]", '[site]\ntrusted_proxies = ["127.0.0.1"]'))
     shutil.rmtree(folder / "hgs-index")  # Both workers now want to build it.
     gunicorn = [
         sys.executable,
@@ -169,9 +158,7 @@ def test_gunicorn_behind_a_proxy(folder):
 
 def test_installing_from_a_git_url(project, tmp_path):
     git = [program("git", "git"), "-c", "user.name=Test", "-c", "user.email=test@example.org"]
-    repository = shutil.copytree(
-        project, tmp_path / "repository", ignore=shutil.ignore_patterns("build", "*.egg-info")
-    )
+    repository = shutil.copytree(project, tmp_path / "repository", ignore=shutil.ignore_patterns("build", "*.egg-info"))
     for command in ["init"], ["add", "."], ["commit", "-m", "All"]:
         run(repository, *git, *command)
     target = tmp_path / "target"
@@ -186,13 +173,8 @@ def test_installing_from_a_git_url(project, tmp_path):
         target,
         f"git+{repository.as_uri()}",
     )
-    assert (
-        str(target)
-        in run(target, sys.executable, "-c", "import hgs_gateway as h; print(h.__file__)").stdout
-    )
-    assert (
-        "400 records" in run(target, sys.executable, "-m", "hgs_gateway", "check", "--demo").stdout
-    )
+    assert str(target) in run(target, sys.executable, "-c", "import hgs_gateway as h; print(h.__file__)").stdout
+    assert "400 records" in run(target, sys.executable, "-m", "hgs_gateway", "check", "--demo").stdout
 
 
 def test_a_missing_extra_gives_its_install_command(installed, tmp_path):

@@ -10,9 +10,7 @@ from hgs_gateway.errors import ConfigError
 from hgs_gateway.serving.routes import PROTOCOLS
 from tests.support import envelope, write_csv
 
-USERS = "".join(
-    CliRunner().invoke(main, ["password", user], input="pä:ss\n").output for user in ("ann", "bob")
-)
+USERS = "".join(CliRunner().invoke(main, ["password", user], input="pä:ss\n").output for user in ("ann", "bob"))
 CONFIG = f"""
 [site]
 xquery = true
@@ -70,9 +68,7 @@ CALLS = {"ssw": "<basicSearch/>", "neuro": "<NeuroQuery/>"}
 
 
 def basic(user, password="pä:ss"):
-    return {
-        "headers": {"Authorization": "Basic " + b64encode(f"{user}:{password}".encode()).decode()}
-    }
+    return {"headers": {"Authorization": "Basic " + b64encode(f"{user}:{password}".encode()).decode()}}
 
 
 def at(address, forwarded=None):
@@ -85,9 +81,7 @@ def at(address, forwarded=None):
 def test_the_paths_tried_here_cover_every_route():
     assert all(
         any(re.fullmatch(pattern, path.partition("?")[0]) for path in [*OWN, *SHARED, *FIXED])
-        for pattern in (
-            route.pattern for protocol in PROTOCOLS.values() for route in protocol.routes
-        )
+        for pattern in (route.pattern for protocol in PROTOCOLS.values() for route in protocol.routes)
     )
 
 
@@ -118,21 +112,13 @@ def test_a_rule_holds_on_every_route(gateway, rule, who, status):
         else visitor.get(path, **who)
         for path in OWN + SHARED
     }
-    assert [answer.status for answer in answers.values()] == [status] * len(OWN) + [200] * len(
-        SHARED
-    )
+    assert [answer.status for answer in answers.values()] == [status] * len(OWN) + [200] * len(SHARED)
     assert all("private" in answer.headers["Cache-Control"] for answer in answers.values())
     assert ("WWW-Authenticate" in answers[OWN[0]].headers) == (status == 401)
-    shown = {
-        path for path, answer in answers.items() if "hush" in answer.text or "vault" in answer.text
-    }
+    shown = {path for path, answer in answers.items() if "hush" in answer.text or "vault" in answer.text}
     assert shown == (set(answers) - {"/", "/hgs.txt"} if status == 200 else set())
-    readable = {
-        path for path, answer in answers.items() if "Access-Control-Allow-Origin" in answer.headers
-    }
-    assert readable - {p for p in OWN if p.startswith("/oai")} == (
-        set() if status == 200 else set(SHARED)
-    )
+    readable = {path for path, answer in answers.items() if "Access-Control-Allow-Origin" in answer.headers}
+    assert readable - {p for p in OWN if p.startswith("/oai")} == (set() if status == 200 else set(SHARED))
     assert "Access-Control-Allow-Origin" in visitor.get("/search/open", **who).headers
     as_page = who | {"headers": who.get("headers", {}) | {"Accept": "text/html"}}
     for path in "/", "/search?format=csv", "/search?sites=all":

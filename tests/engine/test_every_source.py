@@ -129,9 +129,7 @@ def test_searches_agree_with_brute_force(catalogue, everything, seed):
             resume = chance.choice([resume, resume._replace(id=resume.id + "!")])
             query = replace(query, resume=resume, limit=limit)
             wanted = [p for p in wanted if p.sort_key() >= resume.sort_key()][:limit]
-        assert [
-            record.position for record in planner.matches(source, query, Deadline())
-        ] == wanted, query
+        assert [record.position for record in planner.matches(source, query, Deadline())] == wanted, query
         sizes.add(min(len(wanted), 2))
     assert sizes == {0, 1, 2}
 

@@ -32,11 +32,7 @@ def test_exports_hold_every_record_with_its_exact_footprint(gateway):
                 == to_shape(record.footprint).normalize()
                 == shapely.from_wkt(row["footprint"]).normalize()
             )
-            assert all(
-                part.exterior.is_ccw
-                for part in shapely.get_parts(shape)
-                if part.geom_type == "Polygon"
-            )
+            assert all(part.exterior.is_ccw for part in shapely.get_parts(shape) if part.geom_type == "Polygon")
 
 
 def test_an_export_may_be_empty_or_paged(sample):
@@ -64,9 +60,7 @@ def test_only_the_operators_sites_are_asked_and_never_a_private_address_they_nam
     with mock_site() as partner, mock_site() as inner:
         by_another_name = inner.url.replace("127.0.0.1", "localhost")
         partner.pages = {
-            "/hgs.txt": directory(
-                "Name: Theirs\nSearchURI: {url}/s", f"Name: Inner\nSearchURI: {by_another_name}/s"
-            ),
+            "/hgs.txt": directory("Name: Theirs\nSearchURI: {url}/s", f"Name: Inner\nSearchURI: {by_another_name}/s"),
             "/s": reply(*(f"t{n}" for n in range(5))),
         }
         visitor = gateway(

@@ -19,9 +19,7 @@ def test_numbers(text, wanted):
     assert read_number(text) == Decimal(wanted)
 
 
-@pytest.mark.parametrize(
-    "text", ["10,000.00", "1_0", "nan", "inf", ".5", "1e", "1 0", "٣", "0x10", "--1"]
-)
+@pytest.mark.parametrize("text", ["10,000.00", "1_0", "nan", "inf", ".5", "1e", "1 0", "٣", "0x10", "--1"])
 def test_not_numbers(text):
     with pytest.raises(ValueError, match="not a number"):
         read_number(text)

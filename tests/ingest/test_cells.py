@@ -112,9 +112,7 @@ def test_boxes(cell):
     assert read_box(cell) == (1.5, 2, 3, 4)
 
 
-@pytest.mark.parametrize(
-    ("cell", "wanted"), [("7°30'36\"S", -7.51), ("W 12.5", -12.5), ("-0 30", -0.5), ("1,5", 1.5)]
-)
+@pytest.mark.parametrize(("cell", "wanted"), [("7°30'36\"S", -7.51), ("W 12.5", -12.5), ("-0 30", -0.5), ("1,5", 1.5)])
 def test_coordinates(cell, wanted):
     assert read_coordinate(cell) == pytest.approx(wanted)
 

@@ -80,9 +80,7 @@ def test_coordinates(value, packing, wanted):
     assert read_coordinate(value, packing) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize(
-    ("value", "packing"), [("457500N", ""), (457500, "DDMMSS"), ("7°15' O", "")]
-)
+@pytest.mark.parametrize(("value", "packing"), [("457500N", ""), (457500, "DDMMSS"), ("7°15' O", "")])
 def test_what_is_no_coordinate(value, packing):
     with pytest.raises(ValueError, match="not"):
         read_coordinate(value, packing)
@@ -155,9 +153,7 @@ def test_curves_as_postgis_writes_them(postgres):
     database = postgres.create("CREATE EXTENSION postgis")
     for text, area, bounds in CURVED[:-1]:
         for form in "ST_AsBinary(g, 'XDR')", "ST_AsEWKB(ST_SetSRID(ST_Force3D(g), 4326))", "ST_AsBinary(ST_Force4D(g))":  # fmt: skip
-            ((data,),) = postgres.run(
-                database, f"SELECT {form} FROM (SELECT '{text}'::geometry g) t"
-            )
+            ((data,),) = postgres.run(database, f"SELECT {form} FROM (SELECT '{text}'::geometry g) t")
             shape, crs = read_geometry(bytes(data))
             assert (shape.area, crs) == (pytest.approx(area, rel=1e-3), "")
             assert shape.bounds == pytest.approx(bounds)
@@ -179,9 +175,7 @@ def test_damaged_curves_are_only_bad_values(monkeypatch):
     chance, outcomes = random.Random(0), set()
     for _ in range(1500):
         text = list(chance.choice(CURVED)[0])
-        text[chance.randrange(len(text))] = chance.choice(
-            ["", ",", "(", ")", "9e999", "nan", " EMPTY", "0"]
-        )
+        text[chance.randrange(len(text))] = chance.choice(["", ",", "(", ")", "9e999", "nan", " EMPTY", "0"])
         try:
             outcomes.add(bool(read_geometry("".join(text))))
         except ValueError:
@@ -193,9 +187,7 @@ def test_damaged_curves_are_only_bad_values(monkeypatch):
 
 def test_a_column_of_prose_is_not_searched_for_as_reference_systems(monkeypatch):
     asked = []
-    monkeypatch.setattr(
-        projection, "_transformer", lambda crs, _: asked.append(crs) or "84" in crs or None
-    )
+    monkeypatch.setattr(projection, "_transformer", lambda crs, _: asked.append(crs) or "84" in crs or None)
     systems = projection.Systems()
     systems.require("WGS 84 / UTM zone 33N")
     for number in range(20):

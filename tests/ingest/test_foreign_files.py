@@ -63,9 +63,7 @@ def test_evidence_settles_the_order_of_axes(gateway, rows):
     assert gateway(c=rows).get(f"/search?{NEAR_10N_20E}").ids == ["r0"]
 
 
-@pytest.mark.parametrize(
-    "cells", [("POINT (10 20)", "POINT (20 10)"), ("10,20,11,21", "20,10,21,11")]
-)
+@pytest.mark.parametrize("cells", [("POINT (10 20)", "POINT (20 10)"), ("10,20,11,21", "20,10,21,11")])
 def test_latitude_first_holds_for_any_cell(gateway, cells):
     visitor = gateway(f"{SOURCE}latitude_first = true", c=located(*cells))
     assert visitor.get(f"/search?{NEAR_10N_20E}").ids == ["r0"]
@@ -80,12 +78,8 @@ def test_two_corners_may_cross_the_meridian(gateway):
 def test_packed_degrees_with_no_letters(hgs, gateway, tmp_path):
     rows = [{"id": "r0", "lat": 103011, "lon": 203013}, {"id": "r1", "lat": 153118, "lon": -33000}]
     assert 'packed_degrees = "DDMMSS"' in hgs("index", write_csv(tmp_path / "c.csv", rows)).output
-    assert gateway(f'{SOURCE}packed_degrees = "DDMMSS"').get(f"/search?{NEAR_10N_20E}").ids == [
-        "r0"
-    ]
-    rows = [
-        {"id": f"r{n}", "lat": 103011 + 50102 * n, "lon": 203030 + 90101 * n} for n in range(14)
-    ]
+    assert gateway(f'{SOURCE}packed_degrees = "DDMMSS"').get(f"/search?{NEAR_10N_20E}").ids == ["r0"]
+    rows = [{"id": f"r{n}", "lat": 103011 + 50102 * n, "lon": 203030 + 90101 * n} for n in range(14)]
     assert gateway(c=rows).get(f"/search?{NEAR_10N_20E}").ids == ["r0"]
     assert "doubt: the coordinates are read as DDMMSS" in hgs("check").output
 
@@ -120,8 +114,7 @@ def test_a_role_may_be_a_path_into_a_cell(gateway, hgs, tmp_path):
 )
 def test_the_time_is_chosen_on_evidence(hgs, gateway, names, cells, dates, said):
     rows = [
-        {"id": n}
-        | {k: v.format(2000 + n, n=n) for k, v in zip(names.split(","), cells, strict=True)}
+        {"id": n} | {k: v.format(2000 + n, n=n) for k, v in zip(names.split(","), cells, strict=True)}
         for n in range(1, 6)
     ]
     assert gateway(c=rows).get("/search").entries[-1]["X-Dates"] == dates
@@ -172,9 +165,7 @@ def test_a_table_in_place_is_read_as_its_file_is(gateway, request, engine):
     database = server.create("CREATE TABLE t (id text, title text, content text, location text)")
     server.run(database, "INSERT INTO t VALUES (%s, %s, %s, %s)", many=rows)
     live = gateway(f'[catalogues.t]\nsource = "{server.url(database)}"\ntable = "t"')
-    filed = gateway(
-        c=[dict(zip(("id", "title", "content", "location"), row, strict=True)) for row in rows]
-    )
+    filed = gateway(c=[dict(zip(("id", "title", "content", "location"), row, strict=True)) for row in rows])
     for query in "text=surface+temperature", "date_on=2001-02-03", NEAR_10N_20E:
         assert live.get(f"/search?{query}").ids == filed.get(f"/search?{query}").ids == ["a"], query
 
@@ -185,13 +176,9 @@ def test_a_doubt_about_one_of_unlike_tables_names_it(hgs, tmp_path):
     assert "doubt: in a.csv, the time is 'created'" in hgs("check", tmp_path).output
 
 
-@pytest.mark.parametrize(
-    ("name", "south", "north"), [("lat_dir", "s", "n"), ("Hemisphäre", "Süd", "Nord")]
-)
+@pytest.mark.parametrize(("name", "south", "north"), [("lat_dir", "s", "n"), ("Hemisphäre", "Süd", "Nord")])
 def test_a_hemisphere_in_a_column_gives_the_sign(gateway, name, south, north):
-    rows = [
-        {"id": id, "lon": 3.5, "lat": 4.5, name: side} for id, side in (("a", south), ("b", north))
-    ]
+    rows = [{"id": id, "lon": 3.5, "lat": 4.5, name: side} for id, side in (("a", south), ("b", north))]
     assert gateway(rows=rows).get("/search?latmax=0").ids == ["a"]
 
 

@@ -63,16 +63,11 @@ def test_templates_escape_their_values(gateway):
 )
 def test_stored_addresses(gateway, stored, wanted):
     config = '[catalogues.c]\nsource = "c.csv"\nfields.uri = "url"'
-    assert (
-        gateway(config, c=[{"id": "1", "url": stored}]).get("/search").entries[0]["URI"] == wanted
-    )
+    assert gateway(config, c=[{"id": "1", "url": stored}]).get("/search").entries[0]["URI"] == wanted
 
 
 def test_unpublished_columns_are_nowhere(gateway, tmp_path):
-    rows = [
-        {"id": f"r{n}", "title": "T", "description": "hush", "kind": f"hush{n % 2}"}
-        for n in range(9)
-    ]
+    rows = [{"id": f"r{n}", "title": "T", "description": "hush", "kind": f"hush{n % 2}"} for n in range(9)]
     visitor = gateway('[catalogues.c]\nsource = "c.csv"\ncolumns = ["id", "title"]', c=rows)
     assert visitor.get("/search?text=hush").status == 404
     assert visitor.get("/explain/c.txt").status == 501

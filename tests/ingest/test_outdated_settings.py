@@ -6,9 +6,7 @@ import pytest
 
 TABLE = "scene,lon,lat,day\ns1,1.5,2.5,2020-01-01\ns2,3.5,4.5,2020-01-02\n"
 SCENES = {f"s{n}": {"título": f"S{n}", "lon": n, "lat": 2, "day": "2020-01-01"} for n in (1, 2)}
-KML = (
-    "<kml><Placemark><name>k</name><Point><coordinates>1,2</coordinates></Point></Placemark></kml>"
-)
+KML = "<kml><Placemark><name>k</name><Point><coordinates>1,2</coordinates></Point></Placemark></kml>"
 
 
 @pytest.fixture

@@ -38,9 +38,7 @@ def write_lines(path, values):
 
 
 def write_geojson(path, rows):
-    path.write_text(
-        json.dumps({"type": "FeatureCollection", "features": [feature(each) for each in rows]})
-    )
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": [feature(each) for each in rows]}))
 
 
 def write_array(path, rows):
@@ -86,9 +84,7 @@ def test_quoted_numbers_are_numbers_in_every_face(gateway, data, name, write):
     assert site.get("/search?fields=frame").header["X-Field-Type"] == "frame: number"
 
 
-@pytest.mark.parametrize(
-    "written", [["007", "8"], ["2.1", "2.10"], ["1", "12345678901234567890"], ["1", "2A"]]
-)
+@pytest.mark.parametrize("written", [["007", "8"], ["2.1", "2.10"], ["1", "12345678901234567890"], ["1", "2A"]])
 def test_a_column_stays_text_if_a_number_would_lose_anything(gateway, data, written):
     write_geojson(data / "a.geojson", [row(frame) for frame in written])
     assert frames(gateway(CONFIG), "/stac/search?sortby=frame") == written
@@ -124,8 +120,6 @@ def test_the_whole_column_decides_after_each_update(gateway, hgs, data):
 
 def test_a_real_asf_export(gateway):
     (path,) = shared("data/asf-alos-geojson").iterdir()
-    written = [
-        float(each["properties"]["bytes"]) for each in json.loads(path.read_text())["features"]
-    ]
+    written = [float(each["properties"]["bytes"]) for each in json.loads(path.read_text())["features"]]
     found = gateway(path).get("/stac/search?sortby=bytes&limit=1000").json["features"]
     assert [each["properties"]["bytes"] for each in found] == sorted(written)

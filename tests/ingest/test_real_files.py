@@ -58,17 +58,13 @@ def test_swaths_that_are_already_cut_stay_as_they_are(gateway):
     for path in folder.iterdir():
         item = json.loads(path.read_text())
         stored = shapely.make_valid(shapely.geometry.shape(item["geometry"]))
-        ours = shapely.union_all(
-            shapely.get_parts(to_geometry(source.find(item["id"], "").footprint))
-        )
+        ours = shapely.union_all(shapely.get_parts(to_geometry(source.find(item["id"], "").footprint)))
         assert ours.symmetric_difference(stored).area < 1e-3 * stored.area, path.name
 
 
 def test_an_item_from_stac_geoparquet_is_whole(gateway):
     source = (
-        gateway(shared("data/stac-geoparquet/100-landsat-items.parquet"))
-        .site.catalogues["100-landsat-items"]
-        .source
+        gateway(shared("data/stac-geoparquet/100-landsat-items.parquet")).site.catalogues["100-landsat-items"].source
     )
     for record in source.search(Query(limit=3), Deadline()):
         item = record.document

@@ -50,9 +50,7 @@ STYLES = [
 def table(chance):
     """Rows by the columns' meanings."""
     wanted = ["id", "title", *chance.choice([KEYS[2:4], KEYS[4:8], KEYS[2:8]])]
-    wanted += chance.choice([["start", "end"], ["date"]]) + chance.sample(
-        KEYS[11:], chance.randrange(4)
-    )
+    wanted += chance.choice([["start", "end"], ["date"]]) + chance.sample(KEYS[11:], chance.randrange(4))
     rows, is_exact = [], chance.random() < 0.5
     for number in range(12):
         x, y = round(chance.uniform(-170, 170), 3), round(chance.uniform(-80, 80), 3)
@@ -70,9 +68,7 @@ def table(chance):
             y + 1,
             *times,
         ]
-        rows.append(
-            {key: str(cell) for key, cell in zip(KEYS, cells, strict=True) if key in wanted}
-        )
+        rows.append({key: str(cell) for key, cell in zip(KEYS, cells, strict=True) if key in wanted})
     return rows
 
 
@@ -82,9 +78,7 @@ def served(rows, names):
     profile = profile_rows(rows)
     layout = resolve("c", CatalogueSettings(source=""), profile)
     records = list(map(Mapper(layout, Report()).read, rows))
-    parts = {
-        part: [getattr(r, part) for r in records] for part in ("id", "title", "footprint", "period")
-    }
+    parts = {part: [getattr(r, part) for r in records] for part in ("id", "title", "footprint", "period")}
     return parts, [*layout.remarks, *unclear("c", layout, profile)]
 
 

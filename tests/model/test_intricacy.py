@@ -49,9 +49,7 @@ def counted(monkeypatch, module, name):
 
 
 def test_holes_across_the_meridian_are_cut_out_at_once(monkeypatch):
-    shape = shapely.Polygon(
-        shapely.box(170, 0, 190, 20).exterior, [s.exterior for s in squares(171)]
-    )
+    shape = shapely.Polygon(shapely.box(170, 0, 190, 20).exterior, [s.exterior for s in squares(171)])
     calls = counted(monkeypatch, shapely.Polygon.__base__, "difference")
     assert to_shape(from_geometry(shape)).area == pytest.approx(400 - 2000 * 0.04)
     assert len(calls) == 1

@@ -56,9 +56,7 @@ def test_touching_agrees_with_geos(step):
 def test_a_scene_is_the_same_wherever_on_the_globe_and_however_it_is_written():
     chance = random.Random(2)
     for _ in range(300):
-        home = shapely.MultiPoint(
-            [(chance.uniform(-9, 9), chance.uniform(-9, 9)) for _ in range(5)]
-        ).convex_hull
+        home = shapely.MultiPoint([(chance.uniform(-9, 9), chance.uniform(-9, 9)) for _ in range(5)]).convex_hull
         middle, lowest = chance.choice([180, 175, -178, 0, 3]), chance.choice([-180, 0])
         ring = [((x + middle - lowest) % 360 + lowest, y) for x, y in home.exterior.coords]
         found = from_geometry(shapely.Polygon(ring))
@@ -150,9 +148,7 @@ def test_rings_are_cut_as_the_antimeridian_package_cuts_them():
     compared = 0
     for path in sorted((folder / "output/flat").glob("*.json")):
         if (folder / "input" / path.name).exists() and path.stem not in different:
-            given, wanted = (
-                json.loads(p.read_text()) for p in (folder / "input" / path.name, path)
-            )
+            given, wanted = (json.loads(p.read_text()) for p in (folder / "input" / path.name, path))
             got = geometry_of(from_geometry(shape(given), crosses=True))
             wanted = shapely.make_valid(shape(wanted))
             assert got.symmetric_difference(wanted).area <= 1e-6 * wanted.area, path.name
@@ -165,9 +161,7 @@ def test_the_quick_way_with_scenes_gives_what_the_full_way_does():
     chance, quick = random.Random(3), 0
     for _ in range(3000):
         size, x = chance.choice([1e-7, 0.1, 1, 50]), chance.choice([0, 178, -300])
-        corners = [
-            (x + size * chance.randint(-3, 3), size * chance.randint(-2, 2)) for _ in range(4)
-        ]
+        corners = [(x + size * chance.randint(-3, 3), size * chance.randint(-2, 2)) for _ in range(4)]
         polygon = shapely.Polygon([*corners, corners[0]])
         for cell in polygon.wkb, polygon.wkt:
             if found := from_plain_quadrilateral(read_quadrilateral(cell)):

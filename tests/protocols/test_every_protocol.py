@@ -11,9 +11,7 @@ from tests.support import envelope, fetch, free_port, program, serving
 
 def test_one_question_has_one_answer(tmp_path):
     """Reefs across the meridian since 2023. InterNeuro has no box, and OAI-PMH no search at all."""
-    (tmp_path / "hgs.toml").write_text(
-        f'[site]\nxquery = true\n[catalogues.sample]\nsource = "{SAMPLE}"'
-    )
+    (tmp_path / "hgs.toml").write_text(f'[site]\nxquery = true\n[catalogues.sample]\nsource = "{SAMPLE}"')
     hgs, port = (
         "lonmin=179&lonmax=-179&latmin=-20&latmax=-15&date_after=2023-01-01&text=180th",
         free_port(),
@@ -29,9 +27,7 @@ def test_one_question_has_one_answer(tmp_path):
         ]
         replies = {
             "hgs": fetch(f"{url}/search?{hgs}").text,
-            "stac": fetch(
-                f"{url}/stac/search?bbox=179,-20,-179,-15&datetime=2023-01-01T00:00:00Z/..&q=180th"
-            ).text,
+            "stac": fetch(f"{url}/stac/search?bbox=179,-20,-179,-15&datetime=2023-01-01T00:00:00Z/..&q=180th").text,
             "irpdl": fetch(f"{url}/ssw", envelope(f"<fullSearch>{irpdl}</fullSearch>")).text,
             "neuro": fetch(
                 f"{url}/neuro",
@@ -40,8 +36,7 @@ def test_one_question_has_one_answer(tmp_path):
                 ),
             ).text,
             "sru": fetch(
-                f"{url}/sru?"
-                + urlencode({"query": '180th and dc.date >= 2023 and geo.box = "179 -20 -179 -15"'})
+                f"{url}/sru?" + urlencode({"query": '180th and dc.date >= 2023 and geo.box = "179 -20 -179 -15"'})
             ).text,
             "xquery": fetch(f"{url}/xquery?{hgs}&query=//dc:identifier").text,
             "z39.50": subprocess.run(
@@ -57,9 +52,7 @@ def test_one_question_has_one_answer(tmp_path):
         return list(dict.fromkeys(re.findall(r"scene-\d+", text)))
 
     assert len(ids(replies["hgs"])) == 2
-    assert {name: ids(text) for name, text in replies.items()} == dict.fromkeys(
-        replies, ids(replies["hgs"])
-    )
+    assert {name: ids(text) for name, text in replies.items()} == dict.fromkeys(replies, ids(replies["hgs"]))
     assert sorted(ids(everything[0])) == ids(everything[1])
 
 

@@ -11,10 +11,7 @@ from hgs_gateway.engine.cursor import Cursor, write_cursor
 from hgs_gateway.model.record import Position
 from tests.support import envelope
 
-ROWS = [
-    {"id": f"s{n}", "title": f"Reef {n}", "date": "2020-01-01", "lon": 10 + n, "lat": 45.1}
-    for n in range(3)
-]
+ROWS = [{"id": f"s{n}", "title": f"Reef {n}", "date": "2020-01-01", "lon": 10 + n, "lat": 45.1} for n in range(3)]
 TITLE, DATETIME = {"property": "title"}, {"property": "datetime"}
 DAYS = [str(date(2015, 1, 1) + timedelta(days)) for days in range(3000)]
 
@@ -71,17 +68,11 @@ def test_a_filter_in_json_has_limits_wherever_it_is_taken(site, why):
 
 def test_a_filter_in_json_in_an_address_has_them_too(site):
     query = urlencode({"filter": json.dumps(call("like", TITLE, "a" * 8001))})
-    assert (
-        "value of over 8,000"
-        in site.get(f"/stac/collections/scenes/items?{query}").json["description"]
-    )
+    assert "value of over 8,000" in site.get(f"/stac/collections/scenes/items?{query}").json["description"]
 
 
 def test_large_filters_of_real_use_are_answered(site):
-    ring = [
-        [10 + math.cos(n * math.tau / 30_000) / 2, 45 + math.sin(n * math.tau / 30_000)]
-        for n in range(30_000)
-    ]
+    ring = [[10 + math.cos(n * math.tau / 30_000) / 2, 45 + math.sin(n * math.tau / 30_000)] for n in range(30_000)]
     for tree in (
         call(
             "s_intersects",
@@ -158,9 +149,7 @@ def test_a_soap_reference_counts_as_what_it_refers_to(site, referred):
 
 def test_sddis_parts_are_counted_at_any_depth(site):
     value = f"<value><Content>{'<Title/>' * 50}</Content></value>"
-    answer = site.get(
-        "/sddi", "POST", data=envelope(f"<find><element>SourceEntity</element>{value}</find>")
-    )
+    answer = site.get("/sddi", "POST", data=envelope(f"<find><element>SourceEntity</element>{value}</find>"))
     assert "up to 50 parts" in answer.text
 
 

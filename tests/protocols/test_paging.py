@@ -42,9 +42,7 @@ class Archive:
             write_csv(self._folder / "c.csv", self.rows)
             return
         with closing(sqlite3.connect(self._folder / "c.db")) as db, db:
-            db.execute(
-                "CREATE TABLE IF NOT EXISTS scenes (id TEXT PRIMARY KEY, title TEXT, date TEXT, cloud REAL)"
-            )
+            db.execute("CREATE TABLE IF NOT EXISTS scenes (id TEXT PRIMARY KEY, title TEXT, date TEXT, cloud REAL)")
             db.execute("DELETE FROM scenes")
             db.executemany("INSERT INTO scenes VALUES (:id, :title, :date, :cloud)", self.rows)
 
@@ -56,17 +54,12 @@ def archive(request, tmp_path, gateway, hgs):
 
 def records_page(site, url):
     page = site.get(url).json
-    return [record["id"] for record in page["features"]], {
-        link["rel"]: link["href"] for link in page["links"]
-    }
+    return [record["id"] for record in page["features"]], {link["rel"]: link["href"] for link in page["links"]}
 
 
 def web_page(site, url):
     page = html.fromstring(site.get(url, headers={"Accept": "text/html"}).text)
-    links = {
-        link.get("rel"): link.get("href").partition("#")[0]
-        for link in page.xpath("//footer//a[@rel]")
-    }
+    links = {link.get("rel"): link.get("href").partition("#")[0] for link in page.xpath("//footer//a[@rel]")}
     return [address.rpartition("/")[2] for address in page.xpath("//h3/a/@href")], links
 
 
@@ -108,9 +101,7 @@ def test_previous_links_outlast_changes_to_what_comes_before(archive, read, url)
     assert seen == everything[: len(seen)]
 
 
-@pytest.mark.parametrize(
-    ("read", "url"), [(records_page, f"{ITEMS}?offset=10"), (web_page, "/search/c?start=10")]
-)
+@pytest.mark.parametrize(("read", "url"), [(records_page, f"{ITEMS}?offset=10"), (web_page, "/search/c?start=10")])
 def test_a_link_with_a_position_still_works_and_leads_on_by_cursors(archive, read, url):
     everything, _ = records_page(archive.site, f"{ITEMS}?limit=100")
     ids, links = read(archive.site, f"{url}&limit=10")
@@ -125,10 +116,7 @@ def test_each_page_of_records_has_the_total_and_refuses_a_token_that_does_not_fi
     for rel in "prev", "next":
         assert archive.site.get(links[rel]).json["numberMatched"] == 40
         assert "another order" in archive.site.get(f"{links[rel]}&sortby=cloud").json["description"]
-        assert (
-            "only one of offset and"
-            in archive.site.get(f"{links[rel]}&offset=3").json["description"]
-        )
+        assert "only one of offset and" in archive.site.get(f"{links[rel]}&offset=3").json["description"]
     assert archive.site.get(f"{ITEMS}?prevToken=x").status == 400
     assert archive.site.get("/search?back=x", headers={"Accept": "text/html"}).status == 400
 
@@ -152,7 +140,9 @@ def test_stac_collections_are_listed_once_though_some_go(gateway, hgs, tmp_path)
         return [collection["id"] for collection in page["collections"]], following
 
     write("defghijk")
-    config = '[catalogues.z]\nsource = "c.csv"\n[catalogues.m]\nsource = "items.ndjson"\n[catalogues.a]\nsource = "c.csv"'
+    config = (
+        '[catalogues.z]\nsource = "c.csv"\n[catalogues.m]\nsource = "items.ndjson"\n[catalogues.a]\nsource = "c.csv"'
+    )
     site = gateway(config, c=[scene(1)])
     assert read("/stac/collections?offset=2&limit=2")[0] == ["e", "f"]
     seen, following = read("/stac/collections?limit=3")

@@ -30,18 +30,13 @@ COUNT = 20_000
 
 
 def write_scenes(folder, title, count=COUNT):
-    rows = [
-        {"id": f"s{n}", "title": title, "description": "d" * 800, "lon": n % 170, "lat": 1}
-        for n in range(count)
-    ]
+    rows = [{"id": f"s{n}", "title": title, "description": "d" * 800, "lon": n % 170, "lat": 1} for n in range(count)]
     write_csv(folder / "new.csv", rows).replace(folder / "c.csv")
 
 
 @pytest.fixture
 def folder(tmp_path):
-    (tmp_path / "hgs.toml").write_text(
-        '[site]\nlong_searches = 6\n[catalogues.c]\nsource = "c.csv"'
-    )
+    (tmp_path / "hgs.toml").write_text('[site]\nlong_searches = 6\n[catalogues.c]\nsource = "c.csv"')
     write_scenes(tmp_path, "old", 300)
     return tmp_path
 
@@ -78,9 +73,7 @@ def test_kill_9_during_a_build(folder, gateway):
 def test_a_full_disk_during_a_build(folder, gateway):
     def build():
         """Writes past this size fail, as they do on a full disk."""
-        full = index(
-            folder, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-        )
+        full = index(folder, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)))
         output = full.communicate()[0]
         assert (full.returncode, "Traceback" in output) == (1, False)
         assert re.search("Cannot write an index in .* It needs room", output)
@@ -107,9 +100,7 @@ DAMAGE = {
     "emptied": lambda data: b"",
     "cut short": lambda data: data[: len(data) // 2],
     "overwritten": lambda data: b"\xff" * len(data),
-    "zeroed within": lambda data: (
-        data[: len(data) // 3] + bytes(len(data) // 3) + data[len(data) // 3 * 2 :]
-    ),
+    "zeroed within": lambda data: data[: len(data) // 3] + bytes(len(data) // 3) + data[len(data) // 3 * 2 :],
 }
 
 
@@ -212,9 +203,7 @@ def test_work_ends_when_its_client_hangs_up(folder):
     write_scenes(folder, "old")
     config = folder / "hgs.toml"
     config.write_text(config.read_text().replace("[site]", "[site]\nxquery = true"))
-    endless = quote(
-        "sum(for $a in 1 to 2000000000, $b in 1 to 2000000000 return $a mod ($b + count(//*)))"
-    )
+    endless = quote("sum(for $a in 1 to 2000000000, $b in 1 to 2000000000 return $a mod ($b + count(//*)))")
     asked = [f"/xquery?limit=1&query={endless}"] * 2 + ["/search?limit=19999"] * 200
     with serving(folder) as server:
         for path in asked:
@@ -306,9 +295,7 @@ def test_a_stalled_client_is_dropped(folder):
         running([sys.executable, "-c", code, "serve", "--port", str(port)], port, log, cwd=folder),
         stalled(port),
     ):
-        sent = eventually(
-            lambda: re.search(r"GET /search 200 [\d.]+ ms (\d+) records", log.read_text())
-        )
+        sent = eventually(lambda: re.search(r"GET /search 200 [\d.]+ ms (\d+) records", log.read_text()))
         assert 0 < int(sent[1]) < COUNT
 
 

@@ -23,10 +23,7 @@ from hgs_gateway.model.search import caches, patterns, words
 from hgs_gateway.serving import dispatch
 from tests.support import ROOT, Visitor
 
-ROWS = [
-    {"id": f"s{n}", "title": f"t{n}", "date": "2020-01-01", "lon": 10 + n / 5, "lat": 45.1}
-    for n in range(3)
-]
+ROWS = [{"id": f"s{n}", "title": f"t{n}", "date": "2020-01-01", "lon": 10 + n / 5, "lat": 45.1} for n in range(3)]
 KB = 1024
 
 
@@ -38,9 +35,7 @@ def indexed(gateway):
 @pytest.fixture
 def in_place(gateway, tmp_path):
     with closing(sqlite3.connect(tmp_path / "scenes.db")) as db, db:
-        db.execute(
-            "CREATE TABLE scenes (id TEXT PRIMARY KEY, title TEXT, date TEXT, lon REAL, lat REAL)"
-        )
+        db.execute("CREATE TABLE scenes (id TEXT PRIMARY KEY, title TEXT, date TEXT, lon REAL, lat REAL)")
         db.executemany("INSERT INTO scenes VALUES (:id, :title, :date, :lon, :lat)", ROWS)
         db.execute("ALTER TABLE scenes ADD COLUMN orbit TEXT DEFAULT 'polar'")
     return gateway('[catalogues.scenes]\nsource = "scenes.db"\ntable = "scenes"')
@@ -49,9 +44,7 @@ def in_place(gateway, tmp_path):
 def status_of(visitor: Visitor, request):
     """Call the application directly, since Flask's test client keeps requests in cycles of its own."""
     method, body = "POST" if request.body else "GET", BytesIO(request.body or b"")
-    environ = EnvironBuilder(
-        request.path, method=method, input_stream=body, headers=request.headers
-    ).get_environ()
+    environ = EnvironBuilder(request.path, method=method, input_stream=body, headers=request.headers).get_environ()
     statuses = []
     with closing(visitor.app(environ, lambda status, headers: statuses.append(status))) as reply:
         b"".join(reply)
@@ -118,9 +111,7 @@ def test_statements_are_not_remembered_with_their_long_lists(in_place):
         }
         bounds = [{"op": ">", "args": [orbit, "0"]}] * count
         body = json.dumps({"filter": {"op": "and", "args": [listed, *bounds]}})
-        assert (
-            status_of(in_place, Request("/stac/search", body.encode(), "application/json")) == 200
-        )
+        assert status_of(in_place, Request("/stac/search", body.encode(), "application/json")) == 200
 
     def searches():
         for count in 2, 3, 4:  # Each makes another statement, with 400 KB of values.
@@ -161,12 +152,8 @@ def test_not_every_character_is_remembered(monkeypatch):
 def test_a_multipart_form_leaves_nothing_in_pythons_own_caches(indexed):
     part = "Content-Disposition: form-data; name=text\r\nContent-Type: text/plain; charset*=novelcodec''x\r\n\r\nt1"
     body = f"--novelboundary\r\n{part}\r\n--novelboundary--"
-    indexed.get(
-        "/search", "POST", data=body, content_type="multipart/form-data; boundary=novelboundary"
-    )
-    indexed.get(
-        "/search", "POST", data=body, content_type="multipart/form-data; boundary*=novelcodec''x"
-    )
+    indexed.get("/search", "POST", data=body, content_type="multipart/form-data; boundary=novelboundary")
+    indexed.get("/search", "POST", data=body, content_type="multipart/form-data; boundary*=novelcodec''x")
     assert "novel" not in repr([*re._cache, *encodings._cache])
 
 

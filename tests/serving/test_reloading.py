@@ -151,9 +151,7 @@ def test_a_gateway_with_a_file_of_its_own_leaves_a_shared_index_alone(folder):
         assert index_files(folder) == made
 
 
-@pytest.mark.parametrize(
-    "edited", [FEWER_COLUMNS, FIRST + 'text = ["id"]', FIRST.replace("c.csv", "d.csv")]
-)
+@pytest.mark.parametrize("edited", [FEWER_COLUMNS, FIRST + 'text = ["id"]', FIRST.replace("c.csv", "d.csv")])
 def test_an_update_replaces_only_settings_older_than_its_own(folder, edited):
     first = origin_with(folder, FIRST)
     indexing.refresh(first)

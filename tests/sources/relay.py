@@ -58,9 +58,7 @@ class Relay:
                 self._sockets += [client, server]
                 for source, sink in (client, server), (server, client):
                     sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    threading.Thread(
-                        target=self._pass_on, args=(source, sink, sink is client), daemon=True
-                    ).start()
+                    threading.Thread(target=self._pass_on, args=(source, sink, sink is client), daemon=True).start()
 
     def _pass_on(self, source, sink, is_reply):
         with suppress(OSError):

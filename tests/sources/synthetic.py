@@ -45,9 +45,7 @@ ATTRIBUTES = """attributes = [
 
 
 def _longitude(chance):
-    return chance.choice([-180, 180, 0, 178, -178, chance.randint(-180, 180)]) + chance.randint(
-        -4, 4
-    )
+    return chance.choice([-180, 180, 0, 178, -178, chance.randint(-180, 180)]) + chance.randint(-4, 4)
 
 
 def _footprint(chance):
@@ -65,9 +63,7 @@ def _footprint(chance):
             f"POLYGON ({ring((-3, -2), (2, -3), (3, 2), (-2, 3))})",
             f"POLYGON ({ring((-3, -3), (3, -3), (3, 3), (-3, 3))})",
             f"POLYGON ({ring((0, 0), (2, 2), (2, 0), (0, 2))})",
-            "MULTIPOLYGON ("
-            + ", ".join(f"({ring((d, 0), (d + 1, 0), (d, 1))})" for d in range(-9, 9, 3))
-            + ")",
+            "MULTIPOLYGON (" + ", ".join(f"({ring((d, 0), (d + 1, 0), (d, 1))})" for d in range(-9, 9, 3)) + ")",
             f"LINESTRING {ring((-4, 0), (4, 2))}",
             f"POINT ({x} {chance.choice([y, y, 90, -90])})",
             "POLYGON ((0 80, 120 75, -120 78, 0 80))",
@@ -82,15 +78,11 @@ def rows(count, seed=1):
     """Times are datetimes, and many are the same, so that ties are tried."""
     chance, made = random.Random(seed), []
     for number in range(count):
-        start = FIRST_DAY + timedelta(
-            hours=6 * chance.randrange(100), seconds=chance.choice([0, 0, -0.5])
-        )
+        start = FIRST_DAY + timedelta(hours=6 * chance.randrange(100), seconds=chance.choice([0, 0, -0.5]))
         end = start + timedelta(days=chance.choice([0, 0, 0, 0.25, 3, 400, -1]))
         row = {
             "id": f"{chance.choice('rRé_')}{number}" if chance.random() > 0.03 else "twin",
-            "url": chance.choices(
-                [f"https://example.org/{number}", "https://example.org/", None], [8, 1, 1]
-            )[0],
+            "url": chance.choices([f"https://example.org/{number}", "https://example.org/", None], [8, 1, 1])[0],
             "title": " ".join(chance.choices(WORDS, [40] + [1] * (len(WORDS) - 1), k=2)),
             "description": chance.choice([None, "one\ntwo", chance.choice(WORDS)]),
             "platform": chance.choices([*PLATFORMS, None], [50, 10, 20, 5, 1, 5])[0],
@@ -128,15 +120,11 @@ def _condition(chance, searched):
             lambda: HasId(frozenset(["twin", "\0", *(f"r{n}" for n in range(300))])),
             lambda: Like(Field("platform"), "sp%", ignores_case=False),
             lambda: Like(Field(Derived.NAME), f"%{pattern_of(chance.choice(NEEDLES))}%"),
-            lambda: compare(
-                Field("platform"), chance.choice(["<", ">="]), chance.choice(PLATFORMS)
-            ),
+            lambda: compare(Field("platform"), chance.choice(["<", ">="]), chance.choice(PLATFORMS)),
             lambda: In(CLOUD, frozenset(chance.sample(range(100), 9))),
             lambda: Not(Range(CLOUD)),
             lambda: Contains((*searched, "platform"), chance.choice([*NEEDLES, "spot"]), True),
-            lambda: Or(
-                (Touches(Area.box(170, -10, -170, 10)), During(before=from_datetime(FIRST_DAY)))
-            ),
+            lambda: Or((Touches(Area.box(170, -10, -170, 10)), During(before=from_datetime(FIRST_DAY)))),
         ]
     )()
 
@@ -152,18 +140,14 @@ def order(chance):
         Field(Core.TITLE),
         Field("cloud"),
     ]
-    return order_of(
-        SortKey(f, chance.random() < 0.5) for f in chance.sample(fields, chance.choice([1, 1, 2]))
-    )
+    return order_of(SortKey(f, chance.random() < 0.5) for f in chance.sample(fields, chance.choice([1, 1, 2])))
 
 
 def query(chance, searched):
     def instant():
         if chance.random() < 0.65:
             return None
-        near = (
-            from_datetime(FIRST_DAY) + chance.randrange(-5, 110) * DAY // 4 - chance.choice([0, 1])
-        )
+        near = from_datetime(FIRST_DAY) + chance.randrange(-5, 110) * DAY // 4 - chance.choice([0, 1])
         return chance.choices([near, near + 300 * DAY, -(10**20), 10**20], [20, 2, 1, 1])[0]
 
     area = None
@@ -191,9 +175,7 @@ def in_order(records, order):
 
 def assert_pages_and_totals(site, catalogue, everything, query, chance):
     """Follow a few cursors, through their text, as a client would."""
-    wanted = [
-        r.position for r in in_order([r for r in everything if query.matches(r)], query.order)
-    ]
+    wanted = [r.position for r in in_order([r for r in everything if query.matches(r)], query.order)]
     size, cursor, found = chance.choice([1, 7, 100, 700]), None, []
     with Search(site) as search:
         search.deadline = Deadline()  # One request's would be for all these together.

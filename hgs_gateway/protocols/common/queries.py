@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue, look_for_fields
-from hgs_gateway.errors import UnavailableError
+from hgs_gateway.errors import UnavailableError, did_you_mean
 from hgs_gateway.formats.notices import NoticeError
 from hgs_gateway.model import notices
 from hgs_gateway.model.notices import Code, Notice
@@ -19,7 +19,6 @@ from hgs_gateway.protocols.common.objects import ChosenObjects
 from hgs_gateway.protocols.common.questions import words_test
 
 _MAX_NAMES_SUGGESTED = 12
-_MAX_NAME_LENGTH = 1000
 
 
 class Vocabulary(NamedTuple):
@@ -175,15 +174,14 @@ def _require_known_fields(
     named += [(vocabulary.sort_parameter, term.name) for term in criteria.sort]
     named += [("fields", name) for name in criteria.shown]
     for parameter, name in named:
-        if name not in known:
-            advice = _suggestion(name, known)
-            if vocabulary.reference:
-                advice += f" See {vocabulary.reference}"
-            shown = name[:_MAX_NAME_LENGTH]
-            notice = notices.error(
-                Code.UNKNOWN_FIELD, parameter=parameter, name=shown, advice=advice
-            )
-            raise NoticeError(notice)
+        if name in known:
+            continue
+        hint, advice = "", _suggestion(name, known)
+        if vocabulary.reference:
+            hint = did_you_mean(name[:100], known)
+            advice += f" See {vocabulary.reference}"
+        details = {"parameter": parameter, "name": name, "hint": hint, "advice": advice}
+        raise NoticeError(notices.error(Code.UNKNOWN_FIELD, **details))
 
 
 def _suggestion(name: str, known: Iterable[str]) -> str:

@@ -22,9 +22,7 @@ class Read(NamedTuple):
 
     @property
     def boxes(self):
-        return [
-            record.footprint and [*map(tuple, record.footprint.boxes)] for record in self.records
-        ]
+        return [record.footprint and [*map(tuple, record.footprint.boxes)] for record in self.records]
 
     @property
     def dates(self):
@@ -40,9 +38,7 @@ def read(tmp_path):
         if path is not content:
             content = content if isinstance(content, str | bytes) else json.dumps(content)
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-        (tmp_path / "hgs.toml").write_text(
-            f"[catalogues.c]\nsource = '{path}'\n{settings}", "utf-8"
-        )
+        (tmp_path / "hgs.toml").write_text(f"[catalogues.c]\nsource = '{path}'\n{settings}", "utf-8")
         feed, report = open_feed(Origin("c", load(tmp_path / "hgs.toml"))), Report()
         layout, _ = feed.lay_out(int)
         mapper = Mapper(layout, report)

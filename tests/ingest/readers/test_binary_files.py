@@ -21,9 +21,7 @@ DAYS = [date(2020, 1, 15), date(2019, 3, 4)]
 def table(crs):
     project = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform
     shapes = [shapely.transform(square, project, interleaved=False).wkb for square in SQUARES]
-    return pyarrow.table(
-        {"id": ["a", "b"], "title": ["Forêt", "Lac"], "taken": DAYS, "geom": shapes}
-    )
+    return pyarrow.table({"id": ["a", "b"], "title": ["Forêt", "Lac"], "taken": DAYS, "geom": shapes})
 
 
 def gdal(path, crs=32633, **options):
@@ -49,9 +47,7 @@ def geoparquet(folder):
         "primary_column": "geom",
         "columns": {"geom": {"encoding": "WKB", "crs": pyproj.CRS(3035).to_json_dict()}},
     }
-    pyarrow.parquet.write_table(
-        table(3035).replace_schema_metadata({"geo": json.dumps(geo)}), folder / "c.parquet"
-    )
+    pyarrow.parquet.write_table(table(3035).replace_schema_metadata({"geo": json.dumps(geo)}), folder / "c.parquet")
     return folder / "c.parquet"
 
 
@@ -96,9 +92,7 @@ def test_every_format_gives_the_same_records(gateway, tmp_path, form):
         ("Forêt", "2020-01-15"),
         ("Lac", "2019-03-04"),
     ]
-    assert list(map(float, entries[0]["Coverage"].split())) == pytest.approx(
-        [45, 15, 45.01, 15.01], abs=1e-5
-    )
+    assert list(map(float, entries[0]["Coverage"].split())) == pytest.approx([45, 15, 45.01, 15.01], abs=1e-5)
     assert visitor.get("/search?latmin=46.005&latmax=47&lonmin=16&lonmax=17").ids == ["b"]
 
 

@@ -60,9 +60,7 @@ def xlsx(rows="", *, text="a", after="", prologue="", good_sheet_first=False):
     space = 'xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
     header = "".join(f'<c t="inlineStr"><is><t>{name}</t></is></c>' for name in HEADER)
     sheet = SHEET.replace("1", "2") if good_sheet_first else SHEET
-    parts[sheet] = (
-        f"{prologue}<worksheet {space}><sheetData><row>{header}</row>{rows}</sheetData>{after}</worksheet>"
-    )
+    parts[sheet] = f"{prologue}<worksheet {space}><sheetData><row>{header}</row>{rows}</sheetData>{after}</worksheet>"
     parts["xl/sharedStrings.xml"] = f"<sst {space}><si><t>{text}</t></si></sst>"
     if "sharedStrings" not in parts["[Content_Types].xml"]:
         kind = "application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
@@ -72,9 +70,7 @@ def xlsx(rows="", *, text="a", after="", prologue="", good_sheet_first=False):
 
 
 def xlsx_rows(count, more='<c t="s"><v>0</v></c>'):
-    return "".join(
-        f"<row><c><v>{n}</v></c><c><v>1</v></c><c><v>2</v></c>{more}</row>" for n in range(count)
-    )
+    return "".join(f"<row><c><v>{n}</v></c><c><v>1</v></c><c><v>2</v></c>{more}</row>" for n in range(count))
 
 
 def xls(text, rows, columns):
@@ -116,11 +112,7 @@ def shapefile_of_one_shape(features, vertices):
     words = len(shape) // 2
 
     def with_header(body):
-        return (
-            struct.pack(">7i", 9994, *[0] * 5, 50 + len(body) // 2)
-            + struct.pack("<2i64x", 1000, 3)
-            + body
-        )
+        return struct.pack(">7i", 9994, *[0] * 5, 50 + len(body) // 2) + struct.pack("<2i64x", 1000, 3) + body
 
     shp = with_header(struct.pack(">2i", 1, words) + shape)
     return zipped({"a.shp": shp, "a.shx": with_header(struct.pack(">2i", 50, words) * features)})
@@ -246,9 +238,7 @@ def test_ordinary_files_that_pack_very_well_are_read(read, tmp_path):
     assert read(tmp_path / "c.parquet").ids == ids
     padded = table.drop_columns("notes")
     for number in range(20):
-        padded = padded.append_column(
-            f"c{number}", pyarrow.array(["a" * 254, *["b"] * (count - 1)])
-        )
+        padded = padded.append_column(f"c{number}", pyarrow.array(["a" * 254, *["b"] * (count - 1)]))
     path = tmp_path / "c.shp.zip"
     pyogrio.write_arrow(padded, path, geometry_name="geometry", geometry_type="Point", crs="EPSG:4326", driver="ESRI Shapefile")  # fmt: skip
     assert read(path).ids == ids

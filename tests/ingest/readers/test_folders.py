@@ -63,10 +63,7 @@ def test_a_folder_of_different_files(gateway, hgs, tmp_path):
     ]
     result = hgs("check", folder)
     assert result.exit_code == 1
-    assert all(
-        name in result.output
-        for name in ("broken.json: line 1", "unclear.csv", "README.txt", "photo.jpg")
-    )
+    assert all(name in result.output for name in ("broken.json: line 1", "unclear.csv", "README.txt", "photo.jpg"))
     hgs("init", folder)
     assert gateway(tmp_path / "hgs.toml").get("/search").entries == answer.entries
 
@@ -151,9 +148,7 @@ BIG = {
 
 @pytest.mark.parametrize("name", BIG)
 def test_readers_stream(tmp_path, name):
-    write(
-        tmp_path, {name: BIG[name]("x" * 5000, 2), "hgs.toml": f'[catalogues.c]\nsource = "{name}"'}
-    )
+    write(tmp_path, {name: BIG[name]("x" * 5000, 2), "hgs.toml": f'[catalogues.c]\nsource = "{name}"'})
     feed = open_feed(Origin("c", load(tmp_path / "hgs.toml")))
     layout, _ = feed.lay_out(int)
     write(tmp_path, {name: BIG[name]("x" * 5000, 4000)})
@@ -184,9 +179,7 @@ def test_a_doubt_about_the_whole_file_names_the_setting_that_settles_it(
         result = hgs(verb, "c.csv")
         assert (result.exit_code, message in result.output) == (1, True)
     entry = gateway(f'[catalogues.c]\nsource = "c.csv"\n{setting}').get("/search").entries[0]
-    assert list(map(float, entry["Coverage"].split())) == pytest.approx(
-        list(map(float, coverage.split()))
-    )
+    assert list(map(float, entry["Coverage"].split())) == pytest.approx(list(map(float, coverage.split())))
 
 
 def test_boxes_with_both_x_first(gateway, tmp_path):
@@ -197,9 +190,7 @@ def test_boxes_with_both_x_first(gateway, tmp_path):
             "metres.csv": 'id,bbox,epsg\na,"500000,501000,5000000,5001000",32633\n',
         },
     )
-    assert (
-        gateway(tmp_path / "degrees.csv").get("/search").entries[0]["Coverage"] == "10 120 11 121"
-    )
+    assert gateway(tmp_path / "degrees.csv").get("/search").entries[0]["Coverage"] == "10 120 11 121"
     assert gateway(tmp_path / "metres.csv").get("/search?latmin=45.2").status == 404
 
 
@@ -211,9 +202,7 @@ def test_a_setting_for_one_table_does_not_spoil_the_others(gateway, tmp_path):
             "b.csv": "id,lat,lon\nb,1,2\n",
         },
     )
-    visitor = gateway(
-        '[catalogues.c]\nsource = "c"\nfields.crs = "EPSG:32633"\ntime_formats.date = "day-first"'
-    )
+    visitor = gateway('[catalogues.c]\nsource = "c"\nfields.crs = "EPSG:32633"\ntime_formats.date = "day-first"')
     a, b = visitor.get("/search").entries
     assert (a["X-Dates"], b["Coverage"]) == ("2020-02-01", "1 2")
     assert visitor.get("/search?lonmin=14.9&lonmax=15.1").ids == ["a"]

@@ -41,9 +41,7 @@ def capped(folder, *arguments):
 )  # fmt: skip
 def test_a_gzip_of_900_megabytes(tmp_path, head, piece, tail, said):
     """Packed lightly, it is large enough to be allowed to unpack so far."""
-    (tmp_path / "c.gz").write_bytes(
-        gzip.compress(head) + gzip.compress(piece, 1) * 900 + gzip.compress(tail)
-    )
+    (tmp_path / "c.gz").write_bytes(gzip.compress(head) + gzip.compress(piece, 1) * 900 + gzip.compress(tail))
     assert said in capped(tmp_path, "check", "c.gz")
 
 

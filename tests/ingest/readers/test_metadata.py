@@ -11,18 +11,12 @@ CSW = 'xmlns:csw="http://www.opengis.net/cat/csw/2.0.2" xmlns:dc="http://purl.or
 
 def iso_box(*bounds):
     names = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")
-    sides = "".join(
-        f"<{n}><c:Decimal>{v}</c:Decimal></{n}>" for n, v in zip(names, bounds, strict=True)
-    )
+    sides = "".join(f"<{n}><c:Decimal>{v}</c:Decimal></{n}>" for n, v in zip(names, bounds, strict=True))
     return f"<geographicElement><EX_GeographicBoundingBox>{sides}</EX_GeographicBoundingBox></geographicElement>"
 
 
 def iso_period(start, end):
-    ending = (
-        f"<g:endPosition>{end}</g:endPosition>"
-        if end
-        else '<g:endPosition indeterminatePosition="now"/>'
-    )
+    ending = f"<g:endPosition>{end}</g:endPosition>" if end else '<g:endPosition indeterminatePosition="now"/>'
     return f"<temporalElement><EX_TemporalExtent><extent><g:TimePeriod><g:beginPosition>{start}</g:beginPosition>{ending}</g:TimePeriod></extent></EX_TemporalExtent></temporalElement>"
 
 
@@ -59,9 +53,7 @@ SAME = {
         <Temporal_Coverage><Start_Date>2001-05-01</Start_Date><Stop_Date>2002-12-31</Stop_Date></Temporal_Coverage></DIF>""".encode(),
     "dif 10": f"""<DIF><Entry_Title>{TITLE}</Entry_Title><Spatial_Coverage><Geometry><Bounding_Rectangle>{DIF_BOX}</Bounding_Rectangle></Geometry></Spatial_Coverage>
         <Temporal_Coverage><Range_DateTime><Beginning_Date_Time>2001-05-01</Beginning_Date_Time><Ending_Date_Time>2002-12-31</Ending_Date_Time></Range_DateTime></Temporal_Coverage></DIF>""".encode(),
-    "csw, latitude first": csw_record(
-        'crs="urn:ogc:def:crs:EPSG::4326"', "40 10", "41 12"
-    ).encode(),
+    "csw, latitude first": csw_record('crs="urn:ogc:def:crs:EPSG::4326"', "40 10", "41 12").encode(),
     "csw, CRS84": csw_record('crs="urn:ogc:def:crs:OGC:1.3:CRS84"', "10 40", "12 41").encode(),
     "csw, no crs": csw_record("", "10 40", "12 41").encode(),
     "oai-pmh": f"""<OAI-PMH><ListRecords><record><metadata><o:dc xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" {CSW}><dc:title>{TITLE}</dc:title>
@@ -134,14 +126,10 @@ def test_what_is_refused(served, text, message):
 
 def test_a_dtd_is_never_read(served, tmp_path):
     (tmp_path / "real.dtd").write_text('<!ENTITY x "leaked">')
-    assert served(f'<!DOCTYPE a SYSTEM "{tmp_path}/real.dtd">' + iso(id="a&x;b")).get(
-        "/search"
-    ).ids == ["ab"]
+    assert served(f'<!DOCTYPE a SYSTEM "{tmp_path}/real.dtd">' + iso(id="a&x;b")).get("/search").ids == ["ab"]
 
 
-@pytest.mark.parametrize(
-    ("code", "corner"), [(4674, "-24 -47"), (31983, "300000 7350000"), (3035, "3210000 4321000")]
-)
+@pytest.mark.parametrize(("code", "corner"), [(4674, "-24 -47"), (31983, "300000 7350000"), (3035, "3210000 4321000")])
 def test_corners_follow_their_systems_own_order_of_axes(served, code, corner):
     visitor = served(csw_record(f'crs="urn:ogc:def:crs:EPSG::{code}"', corner, corner))
     lat, lon, *_ = map(float, visitor.get("/search").entries[0]["Coverage"].split())

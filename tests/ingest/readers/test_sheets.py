@@ -36,7 +36,9 @@ def gdal_ods(path):
 
 def ods(path, *rows, more=""):
     styles = '<styles><style name="h"><table-properties display="false"/></style></styles>'
-    content = f'<d {SPACES}>{styles}<body><spreadsheet><table name="A">{"".join(rows)}</table>{more}</spreadsheet></body></d>'
+    content = (
+        f'<d {SPACES}>{styles}<body><spreadsheet><table name="A">{"".join(rows)}</table>{more}</spreadsheet></body></d>'
+    )
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as made:
         made.writestr("content.xml", content)
     return path
@@ -101,9 +103,7 @@ def test_opendocument_repeats_are_limited(read, tmp_path, bomb, message):
 
 def test_the_folders_of_a_partitioned_dataset_are_columns(read, tmp_path):
     table = pyarrow.table(TABLE | {"site": ["a/b=c", None], "year": [2020, 2021]})
-    pyarrow.parquet.write_to_dataset(
-        table, tmp_path / "in", partition_cols=["date", "site", "year"]
-    )
+    pyarrow.parquet.write_to_dataset(table, tmp_path / "in", partition_cols=["date", "site", "year"])
     got = read(tmp_path / "in")
     assert got.dates == ["2020-01-01", "2021-01-01"]
     assert [(row["site"], row["year"]) for row in got.rows] == [("a/b=c", 2020), (None, 2021)]

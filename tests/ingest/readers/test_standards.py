@@ -120,9 +120,7 @@ def test_a_date_among_ckans_extras_is_offered(read):
 
 
 def test_a_standards_own_columns_can_still_be_named(read):
-    got = read(
-        [AARDVARK], 'fields = {title = "id", time = "gbl_mdModified_dt", footprint = "geometry"}'
-    )
+    got = read([AARDVARK], 'fields = {title = "id", time = "gbl_mdModified_dt", footprint = "geometry"}')
     assert (got.records[0].title, got.dates, got.boxes) == ("a", [CHANGED], [[(10, 40, 12, 41)]])
 
 

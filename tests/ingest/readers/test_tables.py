@@ -94,9 +94,7 @@ def test_totals_are_known_by_their_sums_and_in_any_column(read, row):
     assert len(read(f"{HEADER},-,-,,-\n{BODY}{row}\n").rows) == 3
 
 
-@pytest.mark.parametrize(
-    "row", ["Total,2.2,48.9,,5", ",,,,18", "North total,2 sites,,,11", "South,,,,"]
-)
+@pytest.mark.parametrize("row", ["Total,2.2,48.9,,5", ",,,,18", "North total,2 sites,,,11", "South,,,,"])
 def test_what_only_may_be_totals_is_kept_and_reported(read, row):
     got = read(f"{HEADER}{BODY}{row}\n")
     assert (len(got.rows), "may be a row of totals" in got.said) == (4, True)

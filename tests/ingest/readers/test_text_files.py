@@ -50,9 +50,7 @@ SAVED = {
         delimiter=";",
     ).encode(),
     "excel's hint": ("sep=;\n" + table(delimiter=";")).encode(),
-    "title rows": table(
-        [["Holdings, 2020", "", "", "", ""], [], ["Made by", "us"], HEADER, *ROWS]
-    ).encode(),
+    "title rows": table([["Holdings, 2020", "", "", "", ""], [], ["Made by", "us"], HEADER, *ROWS]).encode(),
     "blank rows": table([HEADER, [], [""] * 5, *ROWS, [], []]).encode(),
     "capitals": table([[name.upper() for name in HEADER], *ROWS]).encode(),
     "padding": table([[f" {cell} " for cell in row] for row in (HEADER, *ROWS)]).encode(),
@@ -116,9 +114,7 @@ def test_commas_in_every_geometry_do_not_make_a_tsv_a_csv(served):
 
 def test_very_long_cells_and_stray_quotes(served):
     long = "word " * 100_000 + "end"
-    answer = served(
-        f'id,title\n1,{long}\n2,"Big" lake\n3,"A "big", wide lake"\n4,5" wide\n'.encode()
-    )
+    answer = served(f'id,title\n1,{long}\n2,"Big" lake\n3,"A "big", wide lake"\n4,5" wide\n'.encode())
     assert answer.names[:2] + answer.names[3:] == [long, '"Big" lake', '5" wide']
 
 

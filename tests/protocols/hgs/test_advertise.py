@@ -85,9 +85,7 @@ def test_addresses_under_a_prefix_and_a_proxy(visitor, peer, base):
 
 
 def test_a_stated_address_wins(gateway):
-    visitor = gateway(
-        '[site]\nurl = "https://example.org/eo/"\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "1"}]
-    )
+    visitor = gateway('[site]\nurl = "https://example.org/eo/"\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "1"}])
     assert visitor.get("/hgs.txt").entries[0]["SearchURI"] == "https://example.org/eo/search/c"
 
 
@@ -101,9 +99,6 @@ def test_a_proxy_may_keep_the_prefix_or_take_it_off(gateway, prefix):
         visitor = gateway(f'[site]\n{setting}\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "a"}])
         ask = partial(visitor.get, headers={"X-Forwarded-Prefix": prefix})
         for kept in "", prefix:
-            assert (
-                ask(f"{kept}/hgs.txt").entries[0]["SearchURI"]
-                == f"http://localhost{prefix}/search/c"
-            )
+            assert ask(f"{kept}/hgs.txt").entries[0]["SearchURI"] == f"http://localhost{prefix}/search/c"
             assert ask(f"{kept}/stac/collections/d").json["code"] == "NotFound"
         assert (ask(prefix).status, ask(f"{prefix}search").status) == (200, 404)

@@ -68,9 +68,7 @@ def test_an_id_that_the_catalogue_lacks(gateway, query):
 
 
 def rows(*platforms):
-    return [
-        {"id": f"{platform}{n}", "platform": platform} for platform in platforms for n in range(3)
-    ]
+    return [{"id": f"{platform}{n}", "platform": platform} for platform in platforms for n in range(3)]
 
 
 def test_ids_stay_as_the_data_grows(gateway):

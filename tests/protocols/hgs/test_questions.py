@@ -176,7 +176,7 @@ def test_lists_nested_values_and_assets(gateway, tmp_path):
     (path := tmp_path / "items.ndjson").write_text("\n".join(map(json.dumps, items)))
     visitor = gateway(path)
     assert ask(visitor, filter="bands = 'nir'").names == ["a", "b"]
-    assert ask(visitor, filter="NOT bands = 'red'").names == ["b"]
+    assert ask(visitor, filter="NOT bands = 'red'").names == ["b", "c"]  # An empty list is a value.
     assert ask(visitor, filter="sun.height > 10", sort="-sun.height").names == ["c", "a"]
     lines = ask(visitor, fields="*").entries[0].all("X-Field")
     assert {"bands: red, nir", "sun.height: 40", "asset red: https://example.org/a.tif"} <= {*lines}
@@ -264,17 +264,13 @@ def test_sqlites_loose_columns(gateway, tmp_path):
         for n, cloud in enumerate([5, "", "NA", 50, None, 7])
     ]
     with closing(sqlite3.connect(tmp_path / "t.db")) as db, db:
-        db.execute(
-            'CREATE TABLE t (id TEXT, note TEXT, acquired INTEGER, big INTEGER, "cloud,%" REAL, night BOOLEAN)'
-        )
+        db.execute('CREATE TABLE t (id TEXT, note TEXT, acquired INTEGER, big INTEGER, "cloud,%" REAL, night BOOLEAN)')
         db.executemany("INSERT INTO t VALUES (?, ?, ?, ?, ?, ?)", rows)
     for snapshot in "false", "true":
         visitor = gateway(f'[catalogues.t]\nsource = "t.db"\nsnapshot = {snapshot}')
         pages = visitor.pages("/search?sort=-big&limit=2")
         assert [id for page in pages for id in page.ids] == ["r5", "r3", "r1", "r4", "r2", "r0"]
-        answer = ask(
-            visitor, filter=f"big = '{2**53 + 1}' AND night", sort='"cloud,%"', fields="big"
-        )
+        answer = ask(visitor, filter=f"big = '{2**53 + 1}' AND night", sort='"cloud,%"', fields="big")
         assert (answer.ids, answer.entries[0]["X-Field"]) == (
             ["r5", "r3", "r1"],
             f"big: {2**53 + 1}",
@@ -286,13 +282,8 @@ def test_sqlites_loose_columns(gateway, tmp_path):
 
 
 def test_the_ids_of_a_menu_that_is_no_longer_offered_still_work(gateway):
-    rows = [
-        {"id": f"r{n}", "time": "2020-01-01", "sci:doi": f"10.5066/mission{n % 2}x"}
-        for n in range(12)
-    ]
-    menu = (
-        '[catalogues.c]\nsource = "c.csv"\nattributes = [{ name = "sci:doi", column = "sci:doi" }]'
-    )
+    rows = [{"id": f"r{n}", "time": "2020-01-01", "sci:doi": f"10.5066/mission{n % 2}x"} for n in range(12)]
+    menu = '[catalogues.c]\nsource = "c.csv"\nattributes = [{ name = "sci:doi", column = "sci:doi" }]'
     id = gateway(menu, c=rows).objects("c")["10.5066/mission1x"]
     visitor = gateway(c=rows)
     assert "10.5066" not in visitor.get("/explain/c.txt").text

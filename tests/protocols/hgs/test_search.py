@@ -21,9 +21,7 @@ def scenes(prefix, count, **extra):
 
 
 def test_the_header(sample):
-    answer = sample.get(
-        "/search/sample?TEXT=etna&lonmin=10&Ton=2022-01&latmn=1&Upgrade=1.02&latmax="
-    )
+    answer = sample.get("/search/sample?TEXT=etna&lonmin=10&Ton=2022-01&latmn=1&Upgrade=1.02&latmax=")
     assert answer.status == 404
     assert answer.entries == []
     assert [name for name, _ in answer.header][:5] == [
@@ -108,17 +106,12 @@ def test_methods_and_paths(sample):
      ("text/html;q=0.5, text/x-hgs", "text/x-hgs"), ("text/html;q=0", "text/x-hgs")],
 )  # fmt: skip
 def test_negotiation(sample, accept, wanted):
-    assert (
-        sample.get("/search", headers={"Accept": accept}).headers["Content-Type"].startswith(wanted)
-    )
+    assert sample.get("/search", headers={"Accept": accept}).headers["Content-Type"].startswith(wanted)
 
 
 def test_latin_1_composes_accents_and_marks_what_it_lacks(gateway):
     visitor = gateway(c=[{"id": "1", "title": "E\u0301glise 東"}])
-    assert (
-        b"Name: \xc9glise ?\n"
-        in visitor.get("/search", headers={"Accept-Charset": "ISO-8859-1"}).body
-    )
+    assert b"Name: \xc9glise ?\n" in visitor.get("/search", headers={"Accept-Charset": "ISO-8859-1"}).body
 
 
 def test_pages_keep_text_as_text(gateway):
@@ -155,21 +148,15 @@ def test_paging_survives_new_records(gateway):
 
 
 def test_an_operators_cap_pages_every_search(gateway):
-    visitor = gateway(
-        '[site]\nmax_records = 10\n[catalogues.c]\nsource = "c.csv"', c=scenes("x", 25)
-    )
+    visitor = gateway('[site]\nmax_records = 10\n[catalogues.c]\nsource = "c.csv"', c=scenes("x", 25))
     for query in "", "?limit=99":
         assert [len(page.entries) for page in visitor.pages(f"/search{query}")] == [10, 10, 5]
 
 
 def test_a_criterion_that_cannot_be_applied_is_owned_up_to(gateway):
-    answer = gateway(c=[{"id": "1", "title": "Reef"}]).get(
-        "/search?latmin=1&date_on=J1&text=reef&Object=5"
-    )
+    answer = gateway(c=[{"id": "1", "title": "Reef"}]).get("/search?latmin=1&date_on=J1&text=reef&Object=5")
     assert (answer.ids, answer.header["Applied"]) == (["1"], "text")
-    assert all(
-        f"has no {what}" in answer.comments for what in ("footprints", "times", "attributes")
-    )
+    assert all(f"has no {what}" in answer.comments for what in ("footprints", "times", "attributes"))
 
 
 def test_a_setting_lets_records_with_no_footprint_through(gateway):
@@ -193,10 +180,7 @@ def test_the_operator_chooses_what_text_searches(gateway):
 
 def test_every_record_has_a_page_of_its_own(gateway):
     ids = ["a/b", "..", "50%", "a~2Fb", "x~~y", "é ?#", "twin", "twin", "twin"]
-    rows = [
-        {"id": id, "title": f"n{min(n, 7)}", "url": "https://example.org/"}
-        for n, id in enumerate(ids)
-    ]
+    rows = [{"id": id, "title": f"n{min(n, 7)}", "url": "https://example.org/"} for n, id in enumerate(ids)]
     visitor = gateway(c=rows)
     entries = visitor.get("/search").entries
     assert len({entry["URI"] for entry in entries}) == len(ids)
@@ -246,9 +230,7 @@ def test_a_client_that_hangs_up_frees_the_search(gateway, monkeypatch):
     assert closed
 
 
-@pytest.mark.parametrize(
-    "error", [UnavailableError("It is down.", "secret"), RuntimeError("secret")]
-)
+@pytest.mark.parametrize("error", [UnavailableError("It is down.", "secret"), RuntimeError("secret")])
 def test_a_failure_midway_ends_the_reply_with_an_error(gateway, monkeypatch, caplog, error):
     visitor = gateway(c=scenes("x", 400))
     breaking(visitor, monkeypatch, 300, error)

@@ -40,34 +40,24 @@ def harvest(site, more=""):
 def test_sickle_harvests_everything(tmp_path):
     write_csv(tmp_path / "books.csv", ROWS)
     write_csv(tmp_path / "more.csv", synthetic.rows(60))
-    (tmp_path / "hgs.toml").write_text(
-        f'[site]\nmax_records = 7\n{CONFIG}[catalogues."é a:b"]\nsource = "more.csv"'
-    )
+    (tmp_path / "hgs.toml").write_text(f'[site]\nmax_records = 7\n{CONFIG}[catalogues."é a:b"]\nsource = "more.csv"')
     with serving(tmp_path) as server:
         sickle = Sickle(f"{server.url}/oai", http_method="POST")
         assert sickle.Identify().deletedRecord == "transient"
         assert [f.metadataPrefix for f in sickle.ListMetadataFormats()] == ["oai_dc"]
         books, more = (s.setSpec for s in sickle.ListSets())
         records = list(sickle.ListRecords(metadataPrefix="oai_dc"))
-        assert (
-            len({r.header.identifier for r in records})
-            == len(records)
-            == len(ROWS) + len(synthetic.rows(60))
-        )
+        assert len({r.header.identifier for r in records}) == len(records) == len(ROWS) + len(synthetic.rows(60))
         assert (books, len(list(sickle.ListIdentifiers(metadataPrefix="oai_dc", set=more)))) == (
             "books",
             len(synthetic.rows(60)),
         )
         for record in records[::5]:
             assert (
-                sickle.GetRecord(
-                    identifier=record.header.identifier, metadataPrefix="oai_dc"
-                ).metadata
+                sickle.GetRecord(identifier=record.header.identifier, metadataPrefix="oai_dc").metadata
                 == record.metadata
             )
-    assert records[0].metadata["coverage"] == [
-        "westlimit=110.0; southlimit=-7.0; eastlimit=110.0; northlimit=-7.0"
-    ]
+    assert records[0].metadata["coverage"] == ["westlimit=110.0; southlimit=-7.0; eastlimit=110.0; northlimit=-7.0"]
 
 
 def stamp(seconds):
@@ -117,9 +107,7 @@ def test_a_table_in_place_is_selected_by_its_modified_column(edited, tmp_path):
         ('name = "Not in any record"', ""),
     ],
 )
-def test_settings_move_the_datestamps_of_what_they_change(
-    edited, tmp_path, monkeypatch, setting, moved
-):
+def test_settings_move_the_datestamps_of_what_they_change(edited, tmp_path, monkeypatch, setting, moved):
     for key in "tu":
         rows = [{"id": key + id, "title": "x", "modified": "2001-01-01"} for id in "ab"]
         write_csv(tmp_path / f"{key}.csv", rows)

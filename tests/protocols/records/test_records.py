@@ -57,9 +57,7 @@ def test_what_a_record_holds(client):
     assert (nowhere["time"], nowhere["geometry"]) == (None, None)
 
 
-@pytest.mark.parametrize(
-    "query", ["filter=a=1", "offset=-1", "sortby=nothing", "offset=9999999999"]
-)
+@pytest.mark.parametrize("query", ["filter=a=1", "offset=-1", "sortby=nothing", "offset=9999999999"])
 def test_what_is_not_applied_is_refused(gateway, query):
     answer = gateway(c=ROWS).get(f"/records/collections/c/items?{query}")
     assert (answer.status, query.partition("=")[0] in answer.json["description"]) == (400, True)

@@ -32,11 +32,7 @@ def url(tmp_path_factory):
 def test_every_face_finds_what_hgs_does(url, path, wanted):
     results = search(url + path, **wanted)
     assert results.complete
-    assert (
-        {(r.uri, r.dates) for r in results}
-        == {(r.uri, r.dates) for r in search(url, **wanted)}
-        != set()
-    )
+    assert {(r.uri, r.dates) for r in results} == {(r.uri, r.dates) for r in search(url, **wanted)} != set()
 
 
 def test_a_registrys_services_are_sites(url):
@@ -67,9 +63,7 @@ def test_other_peoples_services():
                 f"<r><TotalResultsCount>1</TotalResultsCount><resultElements>{result}</resultElements></r>",
             )
         )
-        site.pages["/b"] = posts_only(
-            (b"NeuroQuery", "<NeuroQueryResponse><status>-2</status></NeuroQueryResponse>")
-        )
+        site.pages["/b"] = posts_only((b"NeuroQuery", "<NeuroQueryResponse><status>-2</status></NeuroQueryResponse>"))
         site.pages["/c"] = posts_only(
             (
                 b"find",

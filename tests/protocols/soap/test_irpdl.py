@@ -50,8 +50,7 @@ def found(site, body, operation="fullSearch"):
         ("<orderby>title</orderby>", "abdc"),
         ("<orderby>title</orderby><order>descending</order><Start>1</Start>", "dba"),
         (
-            query("AND|contain|title|reef", "OR|contain|title|java")
-            + "<orderby>Relevance</orderby>",
+            query("AND|contain|title|reef", "OR|contain|title|java") + "<orderby>Relevance</orderby>",
             "bac",
         ),
         (
@@ -66,18 +65,16 @@ def test_searches(site, body, wanted):
 
 
 def test_the_drafts_own_spellings_and_soap_encoding(site):
-    flat = (
-        "<basicQuery><logops>AND</logops><oprator>contain</oprator><title>java</title></basicQuery>"
-    )
+    flat = "<basicQuery><logops>AND</logops><oprator>contain</oprator><title>java</title></basicQuery>"
     assert found(site, flat, "basicSearch") == "ab"
-    referring = '<basicSearch><query href="#q"/></basicSearch><multiRef id="q"><item><title>zeb</title></item></multiRef>'
+    referring = (
+        '<basicSearch><query href="#q"/></basicSearch><multiRef id="q"><item><title>zeb</title></item></multiRef>'
+    )
     assert texts(call(site, "/ssw/books", referring), "title") == ["zebra"]
 
 
 def test_a_reply_fits_the_wsdl(site):
-    schema = etree.fromstring(
-        etree.tostring(etree.fromstring(site.get("/ssw?wsdl").body).find(".//{*}schema"))
-    )
+    schema = etree.fromstring(etree.tostring(etree.fromstring(site.get("/ssw?wsdl").body).find(".//{*}schema")))
     for start, wanted in (0, ["4", "1", "3"]), (3, ["4", "4", "4"]), (9, ["4", "0", "0"]):
         answer = call(
             site,
@@ -85,13 +82,8 @@ def test_a_reply_fits_the_wsdl(site):
             f"<basicSearch><start>{start}</start><maxResults>3</maxResults></basicSearch>",
         )
         etree.XMLSchema(schema).assertValid(answer.xml[0][0])
-        assert [
-            texts(answer, name)[0] for name in ("ResultsCount", "startIndex", "endIndex")
-        ] == wanted
-    assert (
-        "An island <b>&</b> more"
-        in texts(call(site, "/ssw", "<basicSearch/>"), "otherInformation")[0]
-    )
+        assert [texts(answer, name)[0] for name in ("ResultsCount", "startIndex", "endIndex")] == wanted
+    assert "An island <b>&</b> more" in texts(call(site, "/ssw", "<basicSearch/>"), "otherInformation")[0]
 
 
 def test_zeep_needs_only_the_wsdl(tmp_path):
@@ -99,9 +91,7 @@ def test_zeep_needs_only_the_wsdl(tmp_path):
     (tmp_path / "hgs.toml").write_text(CONFIG)
     with serving(tmp_path) as server:
         service = zeep.Client(f"{server.url}/ssw?wsdl").service
-        basic = service.basicSearch(
-            {"field": [{"logops": "AND", "operator": "contain", "title": "東京"}]}, 0, 10
-        )
+        basic = service.basicSearch({"field": [{"logops": "AND", "operator": "contain", "title": "東京"}]}, 0, 10)
         advanced = service.advancedSearch(
             {"field": [{"author": "ann"}]},
             date(2019, 1, 1),
@@ -111,17 +101,16 @@ def test_zeep_needs_only_the_wsdl(tmp_path):
             "title",
             "ascending",
         )
-        full = service.fullSearch(
-            {"field": [{"FullField": "shelf mark", "value": "q"}]}, lonmin=170, lonmax=-170
-        )
+        full = service.fullSearch({"field": [{"FullField": "shelf mark", "value": "q"}]}, lonmin=170, lonmax=-170)
         with pytest.raises(zeep.exceptions.Fault, match="from 1 to 100"):
             service.basicSearch(maxResults=101)
         registry = zeep.Client(f"{server.url}/sddi?wsdl").service
         assert registry.find("title", "books") == [f"{server.url}/ssw/books"]
-    assert [
-        (r.ResultsCount, [item.title for item in r.resultElements.item])
-        for r in (basic, advanced, full)
-    ] == [(1, ["東京 reef"]), (2, ["Java"]), (1, ["Java reefs of the Straße"])]
+    assert [(r.ResultsCount, [item.title for item in r.resultElements.item]) for r in (basic, advanced, full)] == [
+        (1, ["東京 reef"]),
+        (2, ["Java"]),
+        (1, ["Java reefs of the Straße"]),
+    ]
     assert (basic.resultElements.item[0].Sourcename, basic.searchTime > 0) == ("Books", True)
 
 
@@ -132,9 +121,7 @@ def test_terms_join_from_left_to_right_on_every_source(gateway, tmp_path, reques
         site = gateway(rows=rows)
     else:
         server = Sqlite(tmp_path) if kind == "sqlite" else request.getfixturevalue(kind)
-        site = gateway(
-            f'[catalogues.rows]\nsource = "{load_catalogue(server, rows)}"\ntable = "Scene List"'
-        )
+        site = gateway(f'[catalogues.rows]\nsource = "{load_catalogue(server, rows)}"\ntable = "Scene List"')
     columns, counts = {"title": "title", "abstract": "description", "platform": "platform"}, set()
     for _ in range(40):
         terms = [
@@ -156,23 +143,14 @@ def test_terms_join_from_left_to_right_on_every_source(gateway, tmp_path, reques
                     "equal": text == held,
                     "like": held.startswith(text),
                 }[operator]
-                result = (
-                    (result or holds)
-                    if logop == "OR" and number
-                    else result and holds != (logop == "NOT")
-                )
+                result = (result or holds) if logop == "OR" and number else result and holds != (logop == "NOT")
             return result
 
         body = query(
-            *(
-                f"{logop}|{operator}|{name}|{text}{'%' * (operator == 'like')}"
-                for logop, operator, name, text in terms
-            )
+            *(f"{logop}|{operator}|{name}|{text}{'%' * (operator == 'like')}" for logop, operator, name, text in terms)
         )
         counts.add(count := sum(map(matches, rows)))
-        assert texts(call(site, "/ssw", f"<fullSearch>{body}</fullSearch>"), "ResultsCount") == [
-            str(count)
-        ], terms
+        assert texts(call(site, "/ssw", f"<fullSearch>{body}</fullSearch>"), "ResultsCount") == [str(count)], terms
     assert len(counts) > 10
 
 
@@ -205,12 +183,9 @@ def test_a_bad_request_is_a_client_fault(site, body, words):
 def test_the_envelope_is_guarded(site, tmp_path, path):
     (tmp_path / "secret").write_text("hush")
     dtd = (
-        f'<!DOCTYPE x [<!ENTITY e SYSTEM "{(tmp_path / "secret").as_uri()}">]>'
-        + envelope("<find>&e;</find>").decode()
+        f'<!DOCTYPE x [<!ENTITY e SYSTEM "{(tmp_path / "secret").as_uri()}">]>' + envelope("<find>&e;</find>").decode()
     )
-    header = envelope("<find/>").replace(
-        b"<s:Body>", b'<s:Header><x s:mustUnderstand="1"/></s:Header><s:Body>'
-    )
+    header = envelope("<find/>").replace(b"<s:Body>", b'<s:Header><x s:mustUnderstand="1"/></s:Header><s:Body>')
     for data, status, words in [
         (dtd.encode(), 500, "DTD"), (dtd.encode("utf-16"), 500, "DTD"), (b"", 500, "not well-formed"), (b" " * 70_000, 413, "up to"),
         (envelope("").replace(b"schemas.xmlsoap", b"other"), 500, "VersionMismatch"), (header, 500, "MustUnderstand"),
@@ -225,9 +200,7 @@ def test_the_envelope_is_guarded(site, tmp_path, path):
 )
 def test_a_protocol_can_be_turned_off(gateway, name, path):
     site = gateway(f'[site]\nprotocols_off = "{name}"\n{CONFIG}', books=ROWS)
-    assert [
-        p for p in ("/search", "/stac", "/ssw", "/sddi", "/neuro") if site.get(p).status == 404
-    ] == [path]
+    assert [p for p in ("/search", "/stac", "/ssw", "/sddi", "/neuro") if site.get(p).status == 404] == [path]
 
 
 def test_without_the_extra_it_says_what_to_install(site, monkeypatch):

@@ -13,8 +13,7 @@ def search(**patterns):
     return (
         "<search>"
         + "".join(
-            f"<item><pname>DC:{name}</pname><pvalue>{pattern}</pvalue></item>"
-            for name, pattern in patterns.items()
+            f"<item><pname>DC:{name}</pname><pvalue>{pattern}</pvalue></item>" for name, pattern in patterns.items()
         )
         + "</search>"
     )
@@ -35,8 +34,7 @@ def ask(site, body, **options):
         (search(creator="^ann$", title="reefs?"), "c"),
         (search(creator="(?-i)^Ann", subject="^bay") + "<searchlogic>OR</searchlogic>", "ac"),
         (
-            search(creator="ann", title="zebra")
-            + "<searchlogic>OR</searchlogic><datebeg>2020</datebeg>",
+            search(creator="ann", title="zebra") + "<searchlogic>OR</searchlogic><datebeg>2020</datebeg>",
             "a",
         ),
         (search(title=r"^\p{Han}{2} "), "c"),
@@ -68,12 +66,10 @@ def test_the_drafts_example_as_printed(gateway):
         "type": "Software",
         "date": "2002-06-01",
     }
-    answer = gateway(rows=[row, row | {"date": "2004-01-01"}]).get(
-        "/neuro", "POST", data=example.encode()
-    )
-    assert [
-        e.text for e in etree.fromstring(answer.body).iter("{http://purl.org/dc/elements/1.1#}date")
-    ] == ["2002-06-01"]
+    answer = gateway(rows=[row, row | {"date": "2004-01-01"}]).get("/neuro", "POST", data=example.encode())
+    assert [e.text for e in etree.fromstring(answer.body).iter("{http://purl.org/dc/elements/1.1#}date")] == [
+        "2002-06-01"
+    ]
 
 
 def test_a_column_named_as_an_element_is_that_element(gateway):
@@ -87,10 +83,7 @@ def test_a_cut_reply_says_so(gateway):
 
 
 def test_a_pattern_that_backtracking_would_never_finish(gateway):
-    assert (
-        texts(ask(gateway(rows=[{"title": "a" * 5000 + "!"}]), search(title="^(a+)+$")), "item")
-        == []
-    )
+    assert texts(ask(gateway(rows=[{"title": "a" * 5000 + "!"}]), search(title="^(a+)+$")), "item") == []
 
 
 def test_patterns_run_under_the_deadline(gateway):

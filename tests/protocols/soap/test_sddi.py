@@ -21,10 +21,11 @@ def test_a_catalogue_is_described_in_four_groups(site):
     answer = site.get("/sddi")
     ours, _ = etree.fromstring(answer.body)
     assert [group.tag for group in ours] == ["Content", "Instantiation", "Copyright", "Interface"]
-    assert [
-        ours.findtext(path)
-        for path in ("Content/Title", "Copyright/Rights", "Interface/Accesspoint")
-    ] == ["Books", "CC0", OURS]
+    assert [ours.findtext(path) for path in ("Content/Title", "Copyright/Rights", "Interface/Accesspoint")] == [
+        "Books",
+        "CC0",
+        OURS,
+    ]
     assert {"title", "abstract", "shelf mark"} <= {field.text for field in ours.iter("Searchfield")}
     assert "hush" not in answer.text
 

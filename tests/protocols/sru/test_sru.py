@@ -43,9 +43,7 @@ def site(tmp_path_factory):
 
 @pytest.fixture
 def ask(site):
-    return lambda key="books", **given: etree.fromstring(
-        site.get(f"/sru/{key}?{urlencode(given)}").body
-    )
+    return lambda key="books", **given: etree.fromstring(site.get(f"/sru/{key}?{urlencode(given)}").body)
 
 
 def assert_found(ask, key, wanted, **given):
@@ -184,9 +182,7 @@ def test_the_version_is_a_ceiling(ask, asked, used):
     assert [e.text for e in ask(query="java", version=asked, maximumRecords=0)] == [used, "2"]
 
 
-@pytest.mark.parametrize(
-    "given", [{"version": "1.0"}, {"recordPacking": "zip"}, {"operation": "x"}, {"key": "none"}]
-)
+@pytest.mark.parametrize("given", [{"version": "1.0"}, {"recordPacking": "zip"}, {"operation": "x"}, {"key": "none"}])
 def test_a_failed_explain_has_its_record(ask, given):
     reply = ask(**given)
     names = [etree.QName(element).localname for element in (reply, *reply)]
@@ -240,10 +236,12 @@ def test_so_is_a_post_to_hgs(site):
 
 def test_paging_and_packing(ask):
     reply = ask(query="cql.allRecords=1", startRecord=2, maximumRecords=2, recordPacking="string")
-    assert [
-        e.text
-        for e in reply.iter("{*}numberOfRecords", "{*}recordPosition", "{*}nextRecordPosition")
-    ] == ["4", "2", "3", "4"]
+    assert [e.text for e in reply.iter("{*}numberOfRecords", "{*}recordPosition", "{*}nextRecordPosition")] == [
+        "4",
+        "2",
+        "3",
+        "4",
+    ]
     assert etree.fromstring(reply.findtext(".//{*}recordData")).findtext("{*}creator") == "Bo"
     assert [e.text for e in ask(query="java", maximumRecords=0)] == ["1.2", "2"]
 
@@ -294,6 +292,4 @@ def test_explain_lists_indexes_that_work(ask):
     ids=lambda value: str(value)[:30],
 )
 def test_diagnostics(ask, given, number):
-    assert (
-        ask(**{"query": "java"} | given).findtext(".//{*}uri") == f"info:srw/diagnostic/1/{number}"
-    )
+    assert ask(**{"query": "java"} | given).findtext(".//{*}uri") == f"info:srw/diagnostic/1/{number}"

@@ -51,11 +51,7 @@ def test_pystac_client(url, method):
 def test_stac_api_validator(url, collection):
     """Its schema checks download schemas, so here they all fail. pystac makes them offline."""
     classes = ["core", "collections", "features", "item-search"]
-    classes += (
-        ["item-search#sort", "item-search#fields"]
-        if collection == "sample"
-        else ["item-search#query", "filter"]
-    )
+    classes += ["item-search#sort", "item-search#fields"] if collection == "sample" else ["item-search#query", "filter"]
     settings = {
         "root-url": url, "collection": collection,
         "geometry": '{"type": "Polygon", "coordinates": [[[-170, -80], [0, -80], [170, -80], [170, 80], [0, 80], [-170, 80], [-170, -80]]]}',
@@ -65,23 +61,17 @@ def test_stac_api_validator(url, collection):
         "query-contains-value": "gli", "query-in-field": "instruments", "query-in-values": "hrv,msi",
     }  # fmt: skip
     command = [Path(sys.executable).with_name("stac-api-validator"), "--validate-pagination"]
-    command += [f"--conformance={name}" for name in classes] + [
-        f"--{n}={v}" for n, v in settings.items()
-    ]
+    command += [f"--conformance={name}" for name in classes] + [f"--{n}={v}" for n, v in settings.items()]
     nowhere = f"http://127.0.0.1:{free_port()}"  # So that nothing leaves this machine.
     offline = {"http_proxy": nowhere, "https_proxy": nowhere, "no_proxy": "127.0.0.1"}
     output, log = (
         (
-            ended := subprocess.run(
-                command, capture_output=True, text=True, check=False, env=os.environ | offline
-            )
+            ended := subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | offline)
         ).stdout,
         ended.stderr,
     )
     assert "Errors" in output, log[-2000:]
     errors = re.findall(r"^- (.*)", output.rpartition("Errors")[2], re.MULTILINE)
     # We take a bare date and a null, and an empty `include` as pystac-client means it: as all.
-    is_meant = re.compile(
-        r"""ProxyError|'1985-04-12'|"fields": null|'include': (\[\]|None)"""
-    ).search
+    is_meant = re.compile(r"""ProxyError|'1985-04-12'|"fields": null|'include': (\[\]|None)""").search
     assert [error for error in errors if not is_meant(error)] == []

@@ -106,9 +106,7 @@ def test_rows_gain_assets_and_standard_names(gateway):
     assert (b["properties"]["version"], "eo:cloud_cover" in b["properties"]) == ("2.1", False)
     assert [uri.split("/")[3] for uri in a["stac_extensions"]] == ["eo", "projection", "sar", "sat"]
     for text, id in {"sat:orbit_state = 'descending'": "b", "A_CONTAINS(sar:polarizations, ('VH'))": "a", "version = '2.1'": "b"}.items():  # fmt: skip
-        assert (
-            site.get("/stac/search", "POST", json={"filter": text}).json["features"][0]["id"] == id
-        )
+        assert site.get("/stac/search", "POST", json={"filter": text}).json["features"][0]["id"] == id
     collection = site.get("/stac/collections/c").json
     assert collection["item_assets"]["Browse"]["roles"] == ["thumbnail"]
     assert collection["summaries"]["sar:polarizations"] == ["HH", "VH", "VV"]
@@ -177,13 +175,9 @@ def test_a_static_trees_assets_resolve_from_its_root(gateway, tmp_path, source):
     ]
     root = {"type": "Catalog", "stac_version": "1.0.0", "id": "root", "links": links}
     (tmp_path / "tree/catalog.json").write_text(json.dumps(root))
-    (tmp_path / "tree/a b/t.json").write_text(
-        json.dumps(item("t") | {"assets": {"red": {"href": "./red.tif"}}})
-    )
+    (tmp_path / "tree/a b/t.json").write_text(json.dumps(item("t") | {"assets": {"red": {"href": "./red.tif"}}}))
     answer = gateway(tmp_path / "tree" / source).get("/stac/search")
-    assert answer.json["features"][0]["assets"] == {
-        "red": {"href": "http://localhost/pub/a%20b/red.tif"}
-    }
+    assert answer.json["features"][0]["assets"] == {"red": {"href": "http://localhost/pub/a%20b/red.tif"}}
     assert "hgs:base" not in answer.text
 
 
@@ -199,9 +193,7 @@ def test_tests_of_the_collection_agree_with_what_items_say(gateway, tmp_path):
         within = [pair for pair in every if pair[0] == name]
         assert found(site, f"search?filter=collection = '{name}'") == within
         assert found(site, f'search?query={{"collection": {{"eq": "{name}"}}}}') == within
-        assert found(site, f"search?filter=collection <> '{name}'") == [
-            pair for pair in every if pair not in within
-        ]
+        assert found(site, f"search?filter=collection <> '{name}'") == [pair for pair in every if pair not in within]
     assert found(site, "search?filter=hgs:collection = 'a/b'") == [("mixed", "i3")]
     assert found(site, "search?collections=kept,7") == every[:3]
     (counts,) = site.get("/stac/aggregate?aggregations=collection_frequency").json["aggregations"]

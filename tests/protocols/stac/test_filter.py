@@ -151,9 +151,7 @@ def test_fields_may_only_exclude(serve):
 def test_aggregations(serve):
     site = serve([item(str(n), f"202{n % 2}-01-01T00:00:00Z", collection="cd"[n < 2], **{"eo:cloud_cover": 9 * n, "platform": "xy"[n % 2]}) for n in range(6)])  # fmt: skip
     names = [each["name"] for each in site.get("/stac/aggregations").json["aggregations"]]
-    answer = site.get(
-        "/stac/aggregate", "POST", json={"aggregations": names, "filter": "eo:cloud_cover < 40"}
-    )
+    answer = site.get("/stac/aggregate", "POST", json={"aggregations": names, "filter": "eo:cloud_cover < 40"})
     found = {
         each["name"]: each.get("value") or {b["key"]: b["frequency"] for b in each["buckets"]}
         for each in answer.json["aggregations"]
@@ -190,17 +188,11 @@ def test_pgstac_in_place_answers_as_an_index_does(gateway, postgres, tmp_path):
     for id in "cd":
         (folder := tmp_path / "items" / id).mkdir(parents=True)
         point = {"type": "Point", "coordinates": [-99, 0]}
-        held = [
-            each | {"geometry": each["geometry"] or point}
-            for each in ITEMS
-            if each["collection"] == id
-        ]
+        held = [each | {"geometry": each["geometry"] or point} for each in ITEMS if each["collection"] == id]
         (folder / "items.ndjson").write_text("\n".join(map(json.dumps, held)))
         (folder / "collection.json").write_text(json.dumps(described(id)))
     database = postgres.create_pgstac(*folder.parent.iterdir())
-    live = gateway(
-        f'[catalogues.live]\nsource = "{postgres.url(database)}"\ntable = "pgstac.items"'
-    )
+    live = gateway(f'[catalogues.live]\nsource = "{postgres.url(database)}"\ntable = "pgstac.items"')
     index = gateway(folder.parent)
     for text in FILTERS:
         assert ids(live, filter=text) == ids(index, filter=text), text

@@ -68,11 +68,7 @@ def site(gateway):
 def pages(site, method, **parameters):
     if method == "GET":
         texts = {
-            n: json.dumps(v)
-            if isinstance(v, dict)
-            else ",".join(map(str, v))
-            if isinstance(v, list)
-            else v
+            n: json.dumps(v) if isinstance(v, dict) else ",".join(map(str, v)) if isinstance(v, list) else v
             for n, v in parameters.items()
         }
         link = {"href": f"/stac/search?{urlencode(texts)}"}
@@ -84,9 +80,7 @@ def pages(site, method, **parameters):
             link.get("method", "GET"),
             **({"json": link["body"]} if "body" in link else {}),
         )
-        assert (answer.status, answer.headers["Content-Type"]) == (200, "application/geo+json"), (
-            answer.text
-        )
+        assert (answer.status, answer.headers["Content-Type"]) == (200, "application/geo+json"), answer.text
         yield answer.json
         link = next((link for link in answer.json["links"] if link["rel"] == "next"), None)
 
@@ -156,9 +150,7 @@ def test_sorted_pages_are_the_whole_in_order(gateway, limit):
         start = (
             None
             if properties.get("hgs:dates") == []
-            else datetime.fromisoformat(
-                properties["datetime"] or properties["start_datetime"]
-            ).timestamp()
+            else datetime.fromisoformat(properties["datetime"] or properties["start_datetime"]).timestamp()
         )
         return {"datetime": start, "cloud": properties.get("cloud")}
 
@@ -190,9 +182,7 @@ def test_what_items_hold(site):
     by_id = {item["id"]: item for item in items(site)}
     assert by_id["fiji"]["bbox"] == [179, -17, -179, -16]
     assert by_id["fiji"]["geometry"]["type"] == "MultiPolygon"
-    assert by_id["fiji"]["assets"] == {
-        "data": {"href": "https://example.org/fiji", "roles": ["data"]}
-    }
+    assert by_id["fiji"]["assets"] == {"data": {"href": "https://example.org/fiji", "roles": ["data"]}}
     assert by_id["peru"]["geometry"] == polygon((-77, -17), (-76, -17.5), (-76, -16), (-77, -16))
     assert site.get(by_id["peru"]["assets"]["record"]["href"]).names == ["Scene peru"]
     assert by_id["peru"]["properties"] == {
@@ -207,9 +197,7 @@ def test_what_items_hold(site):
         "ice age": [first, first, ["-20000-01-01/-10000-01-01"]],
         "undated": [first, last, []],
     }.items():
-        assert [
-            by_id[id]["properties"][n] for n in ("start_datetime", "end_datetime", "hgs:dates")
-        ] == wanted
+        assert [by_id[id]["properties"][n] for n in ("start_datetime", "end_datetime", "hgs:dates")] == wanted
 
 
 def test_collections_have_their_real_extents(gateway):
@@ -247,9 +235,7 @@ def test_queryables_name_what_query_takes(site):
         "code": "string",
         "eo:cloud_cover": "number",
         "geometry": "object",
-    } | dict.fromkeys(
-        ("collection", "datetime", "start_datetime", "end_datetime", "updated"), "string"
-    )
+    } | dict.fromkeys(("collection", "datetime", "start_datetime", "end_datetime", "updated"), "string")
     assert (found["cloud"]["minimum"], found["cloud"]["maximum"]) == (1, 80)
     assert found["platform"]["enum"] == ["7", "Spot", "ers", "spot"]
     assert [name for name in found if not ids(site, filter=f'"{name}" IS NOT NULL')] == ["updated"]
@@ -302,9 +288,7 @@ def test_a_stored_item_is_cut_relinked_and_stripped_of_passwords(gateway, tmp_pa
     site = gateway('[catalogues.x]\nsource = "x.json"\ncolumns = ["id", "geometry", "datetime"]')
     assert ids(site) == ["x"]
     assert "secret" not in site.get("/stac/search").text
-    assert (
-        site.get("/stac/search", "POST", json={"query": {"hush": {"eq": "secret"}}}).status == 400
-    )
+    assert site.get("/stac/search", "POST", json={"query": {"hush": {"eq": "secret"}}}).status == 400
 
 
 def test_closed_catalogues_stay_closed(gateway):
@@ -351,15 +335,10 @@ def test_bad_requests_name_their_cause(site, query, words):
 
 
 def test_a_large_outline_is_taken_but_not_an_endless_one(site):
-    outline = polygon(
-        *((n / 20_000, 5 + n % 2 / 7) for n in range(20_000)), (30, 5), (20, 20), (0, 20)
-    )
+    outline = polygon(*((n / 20_000, 5 + n % 2 / 7) for n in range(20_000)), (30, 5), (20, 20), (0, 20))
     assert "ongoing" in ids(site, intersects=outline)
     assert site.get("/stac/search", "POST", data=b" " * (3 << 20)).status == 413
-    assert (
-        site.get("/stac/search", "POST", data=b'{"q":' + b"[" * 900 + b"]" * 900 + b"}").status
-        == 400
-    )
+    assert site.get("/stac/search", "POST", data=b'{"q":' + b"[" * 900 + b"]" * 900 + b"}").status == 400
 
 
 def test_no_posted_search_is_a_server_error(site):
@@ -421,12 +400,8 @@ def test_no_posted_search_is_a_server_error(site):
     assert statuses == {200, 400}
 
 
-@pytest.mark.parametrize(
-    ("others", "title"), [([], "Only A"), ([{"id": "y", "collection": "b"}], "held")]
-)
-def test_a_stored_collection_describes_only_a_catalogue_that_is_all_its_own(
-    gateway, tmp_path, others, title
-):
+@pytest.mark.parametrize(("others", "title"), [([], "Only A"), ([{"id": "y", "collection": "b"}], "held")])
+def test_a_stored_collection_describes_only_a_catalogue_that_is_all_its_own(gateway, tmp_path, others, title):
     (folder := tmp_path / "held").mkdir()
     common = {"stac_version": "1.0.0", "links": []}
     item = common | {
@@ -442,6 +417,4 @@ def test_a_stored_collection_describes_only_a_catalogue_that_is_all_its_own(
         (folder / f"{document['id']}.json").write_text(json.dumps(document))
     site = gateway(folder)
     assert site.get("/stac/collections/held").json["title"] == title
-    assert [
-        item["hgs:collection"] for item in items(site, query={"hgs:collection": {"eq": "a"}})
-    ] == ["a"]
+    assert [item["hgs:collection"] for item in items(site, query={"hgs:collection": {"eq": "a"}})] == ["a"]

@@ -13,9 +13,7 @@ def site(gateway):
 
 
 def ask(site, query, criteria="limit=3"):
-    return site.get(
-        f"/xquery?{criteria}", "POST", data=query.encode(), content_type="application/xquery"
-    )
+    return site.get(f"/xquery?{criteria}", "POST", data=query.encode(), content_type="application/xquery")
 
 
 def test_it_is_off_unless_turned_on(sample):
@@ -53,11 +51,7 @@ def test_in_a_soap_envelope(site):
 @pytest.fixture(params=["both guards", "the system's alone"])
 def guards(request, tmp_path, monkeypatch):
     if request.param != "both guards":
-        lines = [
-            line
-            for line in sandbox.CHILD.read_text().splitlines()
-            if "set_configuration_property" not in line
-        ]
+        lines = [line for line in sandbox.CHILD.read_text().splitlines() if "set_configuration_property" not in line]
         (tmp_path / "child.py").write_text("\n".join(lines))
         monkeypatch.setattr(sandbox, "CHILD", tmp_path / "child.py")
 
@@ -103,8 +97,7 @@ def test_no_function_tells_which_paths_exist(site, tmp_path):
         "declare option Q{{http://www.w3.org/2010/xslt-xquery-serialization}}parameter-document '{}'; 1",
     ]:  # fmt: skip
         there, not_there = (
-            ask(site, query.format((tmp_path / name).as_uri())).text.replace(name, "")
-            for name in ("is.xml", "no.xml")
+            ask(site, query.format((tmp_path / name).as_uri())).text.replace(name, "") for name in ("is.xml", "no.xml")
         )
         assert there == not_there, query
     assert ask(site, "'to transform'").text == "to transform"

@@ -174,15 +174,11 @@ def test_yaz_client_over_both_protocols(server):
     for output in outputs:
         assert "Number of hits: 1" in output
         assert "<dc:title>zebra</dc:title>" in output
-    assert all(
-        words in outputs[0] for words in ("Title: zebra", "[13]", "[207]", "Reason: finished")
-    )
+    assert all(words in outputs[0] for words in ("Title: zebra", "[13]", "[207]", "Reason: finished"))
 
 
 def test_zoomsh_over_sru(server):
-    assert "<dc:title>zebra</dc:title>" in zoomsh(
-        f"connect {server.url}/sru", "search cql:zebra", "show 0"
-    )
+    assert "<dc:title>zebra</dc:title>" in zoomsh(f"connect {server.url}/sru", "search cql:zebra", "show 0")
 
 
 @pytest.fixture
@@ -263,9 +259,7 @@ def test_a_damaged_search_is_answered_or_refused(sample, caplog):
         data[chance.randrange(len(data))] = chance.randrange(256)
         left = iter(data)
         with suppress(ValueError, StopIteration):
-            message = messages.read_message(
-                lambda count, left=left: bytes([next(left) for _ in range(count)])
-            )
+            message = messages.read_message(lambda count, left=left: bytes([next(left) for _ in range(count)]))
             answered += bool(messages.encode(session.answer(*message)))
     assert answered > 100
     assert "Traceback" not in caplog.text

@@ -15,13 +15,7 @@ def test_remembered_blocks_count_as_the_records_do(gateway, monkeypatch, block):
     visitor = gateway(c=rows)
     for first, last, gap in (0, 499, -1), (3, 350, 100), (200, 203, 201), (130, 499, 499):
         wanted = [row for row in rows[first : last + 1] if row["n"] != gap]
-        found = visitor.get(
-            f"/summary?date_after={1500 + first}-01&date_before={1500 + last}-12&filter=n<>{gap}"
-        ).json
+        found = visitor.get(f"/summary?date_after={1500 + first}-01&date_before={1500 + last}-12&filter=n<>{gap}").json
         assert found["matched"] == sum(step["count"] for step in found["time"]) == len(wanted)
-        assert {e["value"]: e["count"] for e in found["fields"]["kind"]} == Counter(
-            r["kind"] for r in wanted
-        )
-        assert {c["bbox"][0]: c["count"] for c in found["grid"]} == Counter(
-            r["lon"] // 5 * 5 for r in wanted
-        )
+        assert {e["value"]: e["count"] for e in found["fields"]["kind"]} == Counter(r["kind"] for r in wanted)
+        assert {c["bbox"][0]: c["count"] for c in found["grid"]} == Counter(r["lon"] // 5 * 5 for r in wanted)

@@ -68,17 +68,13 @@ def test_a_loss_goes_through_once_it_has_lasted(folder, gateway, later):
     later(200)
     write(folder / "new.csv", scenes(900, 7))
     in_background(visitor)
-    assert (
-        count(visitor) == count(gateway(folder.parent / "hgs.toml")) == 307
-    )  # Even after a restart.
+    assert count(visitor) == count(gateway(folder.parent / "hgs.toml")) == 307  # Even after a restart.
     later(101)
     in_background(visitor)
     assert (count(visitor), deleted(visitor), standing(visitor)["state"]) == (157, 150, "current")
 
 
-def test_a_log_that_starts_again_and_never_rests(
-    tmp_path, gateway, later, monkeypatch, during_builds
-):
+def test_a_log_that_starts_again_and_never_rests(tmp_path, gateway, later, monkeypatch, during_builds):
     visitor, path = gateway(c=scenes(0, 400)), tmp_path / "c.csv"
     write(path, scenes(500, 5))
     in_background(visitor)
@@ -140,9 +136,7 @@ def test_half_an_appended_row_waits(tmp_path, gateway, name, short):
 def during_builds(monkeypatch):
     def arrange(*actions):
         pending, fill = list(actions), writer.fill_tree
-        monkeypatch.setattr(
-            writer, "fill_tree", lambda *a: (pending and pending.pop(0)(), fill(*a))
-        )
+        monkeypatch.setattr(writer, "fill_tree", lambda *a: (pending and pending.pop(0)(), fill(*a)))
 
     return arrange
 
@@ -197,9 +191,7 @@ ERROR_PAGES = [
 
 @pytest.mark.parametrize("page", ERROR_PAGES)
 @pytest.mark.parametrize("with_others", [False, True])
-def test_an_error_page_over_one_file_costs_no_record(
-    folder, gateway, hgs, monkeypatch, page, with_others
-):
+def test_an_error_page_over_one_file_costs_no_record(folder, gateway, hgs, monkeypatch, page, with_others):
     monkeypatch.setattr(files, "SMALL_CATALOGUE", 1000)
     visitor = gateway(CONFIG)
     fields = catalogue_of(visitor).fields()
@@ -246,9 +238,7 @@ def test_a_deleted_file_goes_beside_a_link_to_nothing(folder, gateway, name):
 def test_a_deleted_item_goes_beside_a_broken_catalog(tmp_path, gateway):
     def publish(name, rel, hrefs):
         links = [{"rel": rel, "href": href} for href in hrefs]
-        (tmp_path / name).write_text(
-            json.dumps({"stac_version": "1.0.0", "id": name, "links": links})
-        )
+        (tmp_path / name).write_text(json.dumps({"stac_version": "1.0.0", "id": name, "links": links}))
 
     made = list(items(3))
     for number, item in enumerate(made):

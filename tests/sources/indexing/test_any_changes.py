@@ -45,9 +45,7 @@ class Archive:
         return self.chance.sample(self.rows, count or self.chance.choice([1, 3, 30]))
 
     def add(self, count=None):
-        self.put(
-            f"{self.chance.choice('ab')}/{self.chance.random()}{self.suffix}", self.some(count)
-        )
+        self.put(f"{self.chance.choice('ab')}/{self.chance.random()}{self.suffix}", self.some(count))
 
     def put(self, name, rows):
         self.files[name] = rows
@@ -79,9 +77,7 @@ class Archive:
 def facts(visitor):
     source = catalogue_of(visitor).source
     report = indexing.existing(catalogue_of(visitor).origin).report
-    faults = {
-        key: f.count for key, f in report.findings.items() if f.fault or "share an id" not in key
-    }
+    faults = {key: f.count for key, f in report.findings.items() if f.fault or "share an id" not in key}
     faults = {key: "share" in key or count for key, count in faults.items()}
     collection = visitor.get("/stac/collections/c").json
     return (
@@ -99,9 +95,7 @@ def assert_questions_agree(visitor, records, chance):
     for _ in range(6):
         query = synthetic.query(chance, catalogue.source.layout().text_fields)
         for order in (), synthetic.order(chance):
-            synthetic.assert_pages_and_totals(
-                visitor.site, catalogue, records, replace(query, order=order), chance
-            )
+            synthetic.assert_pages_and_totals(visitor.site, catalogue, records, replace(query, order=order), chance)
         wanted = Summary(Breakdown((Field("platform"),), (Range(synthetic.CLOUD, 10),)))
         for record in filter(query.matches, records):
             wanted.add(record)

@@ -97,11 +97,7 @@ def test_each_step(tmp_path, monkeypatch, work, how):
         indexing.refresh(origin)
     if work != "merge":
         write(tmp_path / "data/b.csv", scenes(102, 5, title="new"))
-    run = (
-        (lambda: compaction.compact(origin))
-        if work == "merge"
-        else (lambda: indexing.refresh(origin))
-    )
+    run = (lambda: compaction.compact(origin)) if work == "merge" else (lambda: indexing.refresh(origin))
     start, before = shutil.copytree(folder, tmp_path / "start"), served(origin)
     assert run()
     after, statuses = served(origin), []

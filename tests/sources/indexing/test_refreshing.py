@@ -12,10 +12,7 @@ from tests.support import write_csv
 
 
 def rows(count, title="old"):
-    return [
-        {"id": f"r{n}", "title": title, "date": "2020-01-01", "lon": n % 90, "lat": 1}
-        for n in range(count)
-    ]
+    return [{"id": f"r{n}", "title": title, "date": "2020-01-01", "lon": n % 90, "lat": 1} for n in range(count)]
 
 
 @pytest.fixture
@@ -37,17 +34,13 @@ def test_an_index_is_reused_until_its_source_changes(visitor, origin):
     assert visitor.get("/search?limit=1").names == ["new"]
 
 
-@pytest.mark.parametrize(
-    ("line", "rebuilt"), [('name = "Mine"', False), ('fields.title = "id"', True)]
-)
+@pytest.mark.parametrize(("line", "rebuilt"), [('name = "Mine"', False), ('fields.title = "id"', True)])
 def test_only_settings_that_shape_an_index_outdate_it(origin, line, rebuilt):
     origin.config.path.write_text(origin.config.path.read_text() + line)
     assert indexing.refresh(Origin("c", load(origin.config.path))).done == "Built" * rebuilt
 
 
-@pytest.mark.parametrize(
-    "bad", [b"", b'id,title\n1,"cut sh', b"Service unavailable\nTry again later\n", b"\0\1\2"]
-)
+@pytest.mark.parametrize("bad", [b"", b'id,title\n1,"cut sh', b"Service unavailable\nTry again later\n", b"\0\1\2"])
 def test_a_bad_new_file_leaves_the_old_index_serving(gateway, origin, bad):
     origin.path.write_bytes(bad)
     with pytest.raises(OperatorError):

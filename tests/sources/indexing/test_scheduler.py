@@ -28,14 +28,8 @@ def standing(server):
 
 
 def workers(server):
-    children = " ".join(
-        path.read_text() for path in Path(f"/proc/{server.pid}/task").glob("*/children")
-    )
-    return [
-        int(pid)
-        for pid in children.split()
-        if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()
-    ]
+    children = " ".join(path.read_text() for path in Path(f"/proc/{server.pid}/task").glob("*/children"))
+    return [int(pid) for pid in children.split() if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
 
 
 def test_an_archive_that_never_stops_growing(tmp_path):
@@ -119,9 +113,7 @@ def test_a_scheduler_that_fails_goes_on(tmp_path, gateway, monkeypatch, fault):
 
 def test_open_files_are_bounded(gateway, monkeypatch, tmp_path):
     def open_indexes():
-        return sum(
-            str(tmp_path) in os.path.realpath(path) for path in Path("/proc/self/fd").iterdir()
-        )
+        return sum(str(tmp_path) in os.path.realpath(path) for path in Path("/proc/self/fd").iterdir())
 
     visitor = gateway(**{f"c{n}": scenes(0, 300) for n in range(12)})
     sources = [catalogue.source for catalogue in visitor.site.catalogues.values()]

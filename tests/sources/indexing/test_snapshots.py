@@ -28,9 +28,7 @@ def refresh(monkeypatch):
     def run(visitor, seconds=11, **options):
         rows.clear()
         ahead.append(seconds)
-        outcome = indexing.refresh(
-            catalogue_of(visitor).origin, **(options or {"in_background": True})
-        )
+        outcome = indexing.refresh(catalogue_of(visitor).origin, **(options or {"in_background": True}))
         return outcome.done, len(rows)
 
     return run
@@ -38,9 +36,7 @@ def refresh(monkeypatch):
 
 @pytest.fixture(params=["postgres", "mariadb", "sqlite"])
 def table(request, tmp_path, gateway):
-    server = (
-        Sqlite(tmp_path) if request.param == "sqlite" else request.getfixturevalue(request.param)
-    )
+    server = Sqlite(tmp_path) if request.param == "sqlite" else request.getfixturevalue(request.param)
     kind = {"postgres": "timestamp", "mariadb": "datetime", "sqlite": "text"}[request.param]
     rows = ", ".join(f"('r{n}', 'old', '2020-01-01', '2021-01-01 00:00:00', 1)" for n in range(100))
     rows = rows.replace("2021-01-01", "2020-06-01", 99)
@@ -213,9 +209,7 @@ def test_rows_that_a_policy_hides_are_withdrawn(postgres, gateway, refresh):
         "ALTER TABLE t ADD PRIMARY KEY (id), ENABLE ROW LEVEL SECURITY",
         "CREATE POLICY shown_only ON t USING (shown)",
     )
-    visitor = gateway(
-        f'[catalogues.c]\nsource = "{postgres.url(database)}"\nsnapshot = true\nrefresh_seconds = 10'
-    )
+    visitor = gateway(f'[catalogues.c]\nsource = "{postgres.url(database)}"\nsnapshot = true\nrefresh_seconds = 10')
     postgres.run(database, "UPDATE t SET shown = (id = 'r1')")
     refresh(visitor)
     assert ids(visitor) == {"r1"}
@@ -250,13 +244,9 @@ def test_an_api_that_sorts_or_ignores_what_it_is_asked(gateway, refresh, extensi
 
         def serve():
             classes = "item-search", f"item-search#{extension}"
-            return serve_items(
-                site, held, classes=classes, order=lambda i: i["properties"]["updated"]
-            )
+            return serve_items(site, held, classes=classes, order=lambda i: i["properties"]["updated"])
 
-        visitor = gateway(
-            f'[catalogues.c]\nsource = "{serve()}"\nsnapshot = true\nrefresh_seconds = 10'
-        )
+        visitor = gateway(f'[catalogues.c]\nsource = "{serve()}"\nsnapshot = true\nrefresh_seconds = 10')
         held[200] = stamped(held[200], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
         serve()
         done, fetched = refresh(visitor)

@@ -18,9 +18,7 @@ def items(count):
         )
         shape = shapely.Polygon([(x, y), (x + 1, y), (x, y + 4)])
         if number % 10 == 0:
-            shape = shapely.MultiPolygon(
-                [shapely.box(179, y, 180, y + 1), shapely.box(-180, y, -179, y + 1)]
-            )
+            shape = shapely.MultiPolygon([shapely.box(179, y, 180, y + 1), shapely.box(-180, y, -179, y + 1)])
         start = datetime(2019, 12, 20, tzinfo=UTC) + timedelta(
             hours=6 * chance.randrange(100), seconds=chance.choice([0, -0.5])
         )
@@ -84,10 +82,6 @@ def serve_items(site, held, *, classes=("item-search",), method="GET", merge=Fal
         "/v1/collections": {"collections": [{"id": "a"}, {"id": "b"}]},
         "/v1/collections/a": {"id": "a"},
     }
-    site.pages |= {
-        path: lambda handler, d=document: send(handler, d) for path, document in documents.items()
-    }
-    site.pages |= dict.fromkeys(
-        ["/v1/search", "/v1/collections/a/items", "/v1/collections/b/items"], search
-    )
+    site.pages |= {path: lambda handler, d=document: send(handler, d) for path, document in documents.items()}
+    site.pages |= dict.fromkeys(["/v1/search", "/v1/collections/a/items", "/v1/collections/b/items"], search)
     return f"{site.url}/v1"

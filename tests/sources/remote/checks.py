@@ -17,9 +17,7 @@ def assert_agrees(source, truth, searches):
     for _ in range(searches):
         query = synthetic.query(chance, source.layout().text_fields)
         if chance.random() < 0.5:
-            query = replace(
-                query, resume=chance.choice(truth).position, limit=chance.choice([1, 7, 100])
-            )
+            query = replace(query, resume=chance.choice(truth).position, limit=chance.choice([1, 7, 100]))
         matching = [record for record in truth if query.matches(record)]
         if not query.resume and chance.random() < 0.4:
             query = replace(query, order=synthetic.order(chance), limit=chance.choice([1, 7, 100]))
@@ -30,12 +28,8 @@ def assert_agrees(source, truth, searches):
             )
             if matching:
                 middle = chance.choice(matching)
-                query = replace(
-                    query, resume=middle.position, resume_values=query.sort_values(middle)
-                )
+                query = replace(query, resume=middle.position, resume_values=query.sort_values(middle))
         wanted = [record.position for record in matching if query.is_ahead(record)][: query.limit]
-        assert [
-            record.position for record in planner.matches(source, query, Deadline())
-        ] == wanted, query
+        assert [record.position for record in planner.matches(source, query, Deadline())] == wanted, query
         sizes.add(min(len(wanted), 2))
     assert sizes >= {0, 2}

@@ -76,9 +76,7 @@ class Server:
 
     def page(self, found, asked):
         end = asked.get("token", 0) + asked["limit"]
-        return found[end - asked["limit"] : end], [self.link(asked | {"token": end})] * (
-            end < len(found)
-        )
+        return found[end - asked["limit"] : end], [self.link(asked | {"token": end})] * (end < len(found))
 
     def link(self, asked):
         return {"rel": "next", "href": f"{self.url}/search", "method": "POST", "body": asked}
@@ -213,8 +211,7 @@ class CmrRoot:
     def __init__(self, site, held):
         self.url, names = f"{site.url}/stac", sorted({item["collection"] for item in held})
         self.providers = [
-            CmrProvider(site, [i for i in held if i["collection"] == name], f"/stac/P{name}")
-            for name in names
+            CmrProvider(site, [i for i in held if i["collection"] == name], f"/stac/P{name}") for name in names
         ]
         everything = CmrProvider(site, held, "/stac/ALL")
         del everything.landing["links"][1], site.pages["/stac/ALL/search"]

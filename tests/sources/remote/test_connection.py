@@ -94,9 +94,7 @@ def test_a_token_goes_to_its_own_origin_and_nowhere_else(gateway, site, monkeypa
         ('headers = { Authorization = "hush" }', None, "from the environment"),
     ],
 )
-def test_a_bad_token_is_explained_and_not_shown(
-    hgs, site, tmp_path, monkeypatch, setting, value, why
-):
+def test_a_bad_token_is_explained_and_not_shown(hgs, site, tmp_path, monkeypatch, setting, value, why):
     monkeypatch.setenv("TOKEN", value) if value else monkeypatch.delenv("TOKEN", raising=False)
     (tmp_path / "hgs.toml").write_text(f'[catalogues.c]\nsource = "{site.url}"\n{setting}')
     said = hgs("check").output

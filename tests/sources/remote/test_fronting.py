@@ -34,9 +34,7 @@ def stac_fastapi(postgres, tmp_path_factory):
             "links": [],
         }
         (folder / "collection.json").write_text(json.dumps(collection))
-        (folder / "items.ndjson").write_text(
-            "\n".join(json.dumps(i) for i in ITEMS if i["collection"] == name)
-        )
+        (folder / "items.ndjson").write_text("\n".join(json.dumps(i) for i in ITEMS if i["collection"] == name))
     database, port = postgres.create_pgstac(*folders), free_port()
     postgres.run(None, f"ALTER DATABASE {database} SET DateStyle = ISO")
     variables = {
@@ -67,23 +65,15 @@ def test_stac_fastapi_gives_what_brute_force_does(gateway, stac_fastapi, truth):
 def test_one_command_gives_stac_fastapi_an_hgs_face(stac_fastapi, tmp_path):
     def is_there(item):
         west, south, east, north = item["bbox"]
-        return (
-            (east >= 178 or west <= -178) and south == -18 and north and item["collection"] == "a"
-        )
+        return (east >= 178 or west <= -178) and south == -18 and north and item["collection"] == "a"
 
-    wanted = sorted(
-        item["id"] for item in ITEMS if is_there(item) and item["properties"]["title"] == "reef"
-    )
+    wanted = sorted(item["id"] for item in ITEMS if is_there(item) and item["properties"]["title"] == "reef")
     with serving(tmp_path, f"{stac_fastapi}/collections/a") as server:
-        answer = fetch(
-            f"{server.url}/search/a?lonmin=178&lonmax=-178&latmin=-18&latmax=-17.9&text=ree"
-        )
+        answer = fetch(f"{server.url}/search/a?lonmin=178&lonmax=-178&latmin=-18&latmax=-17.9&text=ree")
         assert answer.header["Applied"] == "latmin latmax lonmin lonmax text"
         assert sorted(answer.ids) == wanted != []
         assert fetch(f"{server.url}/stac/collections/a").json["license"] == "CC0-1.0"
-        assert (
-            fetch(f"{server.url}/stac/collections/a/items/r2").json["assets"] == ITEMS[2]["assets"]
-        )
+        assert fetch(f"{server.url}/stac/collections/a/items/r2").json["assets"] == ITEMS[2]["assets"]
         assert fetch(f"{server.url}/record/a/r1").status == 404
 
 
@@ -106,10 +96,7 @@ def test_the_verbs_take_a_stac_api(hgs, gateway, stac_fastapi, tmp_path):
     chosen = f"/search?Object={live.objects('127.0.0.1')['b']}&limit=60"
     found = [id for page in live.pages(chosen) for id in page.ids]
     assert len(found) == 150
-    assert (
-        fronting(gateway, stac_fastapi, 'snapshot = true\ncollection = "b"').get("/search").ids
-        == found
-    )
+    assert fronting(gateway, stac_fastapi, 'snapshot = true\ncollection = "b"').get("/search").ids == found
     assert "there is no collection 'c'" in hgs("check", f"{stac_fastapi}/collections/c").output
 
 
@@ -186,8 +173,7 @@ def test_odd_items_are_kept(gateway, site):
         {"id": "bare"},
         ITEMS[0],
         ITEMS[0] | {"collection": "b"},
-        ITEMS[1]
-        | {"properties": {"datetime": 5, "title": "\ud800", "x": float("nan")}, "geometry": 7},
+        ITEMS[1] | {"properties": {"datetime": 5, "title": "\ud800", "x": float("nan")}, "geometry": 7},
     ]
     far = fronting(gateway, serve_items(site, odd))
     assert sum(len(page.entries) for page in far.pages("/search?limit=1")) == 4
@@ -219,6 +205,4 @@ def test_another_gateways_odd_times_come_through_as_they_are(gateway, tmp_path):
             fronting(gateway, f"{server.url}/stac").get("/search"),
         )
         assert search(f"{server.url}/stac/collections/none").outcomes[0].status is Status.ERROR
-    assert [entry.all("X-Dates") for entry in far.entries] == [
-        entry.all("X-Dates") for entry in near.entries
-    ]
+    assert [entry.all("X-Dates") for entry in far.entries] == [entry.all("X-Dates") for entry in near.entries]

@@ -124,9 +124,7 @@ def test_a_static_tree_is_followed_and_its_assets_have_full_addresses(gateway, s
 
     barred = f"http://localhost:{site.server_port}/barred.json"
     url = publish(site, "/s/catalog.json", catalog("a%20b/c.json", "./r9.json"))
-    publish(
-        site, "/s/a%20b/c.json", catalog("./r0.json", f"{site.url}/s/d/r1.json", "/e/r2.json", url)
-    )
+    publish(site, "/s/a%20b/c.json", catalog("./r0.json", f"{site.url}/s/d/r1.json", "/e/r2.json", url))
     for number, folder in enumerate(["/s/a%20b", "/s/d", "/e"]):
         publish(site, f"{folder}/r{number}.json", item(number))
     far = fronting(gateway, f"{url}?token=hush")
@@ -165,17 +163,13 @@ def test_an_unlinked_item_goes_though_another_cannot_be_fetched(gateway, site):
 
 def test_no_link_names_a_file_outside_the_mirror(gateway, site, tmp_path):
     publish(site, "/s/..%2F..%2F..%2F..%2Fout/r0.json", ITEMS[0])
-    far = fronting(
-        gateway, publish(site, "/s/catalog.json", catalog("..%2F..%2F..%2F..%2Fout/r0.json"))
-    )
+    far = fronting(gateway, publish(site, "/s/catalog.json", catalog("..%2F..%2F..%2F..%2Fout/r0.json")))
     assert (count(far), list(tmp_path.parent.glob("**/out/r0.json"))) == (1, [])
 
 
 @pytest.mark.parametrize("path", ["/d.parquet/", "/d.parquet/*.parquet"])
 @pytest.mark.parametrize("is_listed", [True, False])
-def test_a_parquet_dataset_is_found_by_its_pages_or_its_summary(
-    gateway, site, tmp_path, path, is_listed
-):
+def test_a_parquet_dataset_is_found_by_its_pages_or_its_summary(gateway, site, tmp_path, path, is_listed):
     arrow, parquet = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
     rows = [{"id": f"r{n}", "lon": n, "lat": 1, "zone": n % 2} for n in range(6)]
     folder, parts, rows = tmp_path / "made", [], arrow.Table.from_pylist(rows)

@@ -59,9 +59,7 @@ def test_each_server_gives_what_brute_force_does(gateway, site, truth, kind):
 
 
 @pytest.mark.usefixtures("small")
-@pytest.mark.parametrize(
-    "kind", [StacServer, OldStacServer, BareStacServer, PlanetaryComputer, Server]
-)
+@pytest.mark.parametrize("kind", [StacServer, OldStacServer, BareStacServer, PlanetaryComputer, Server])
 @pytest.mark.parametrize("nominals", [[0.5, 0, None, 1], [None]], ids=str)
 def test_no_record_is_lost_however_time_is_read(gateway, site, kind, nominals):
     """The newest items are instants, so that a sample does not show the ranges."""
@@ -86,15 +84,11 @@ def test_an_items_own_datetime_is_what_stac_sorts_by(gateway, site, kind, sign):
 @pytest.mark.usefixtures("small")
 def test_undated_items_follow_a_cursor(gateway, site):
     held = [*(item(f"m{n}", month(50 - n)) for n in range(25)), item("none")]
-    assert paged(fronting(gateway, StacServer(site, held).url), "limit=7") == [
-        i["id"] for i in held
-    ]
+    assert paged(fronting(gateway, StacServer(site, held).url), "limit=7") == [i["id"] for i in held]
 
 
 @pytest.mark.parametrize("kind", [PlanetaryComputer, CmrRoot])
-def test_a_root_that_cannot_be_searched_as_a_whole_has_its_collections_served(
-    gateway, site, truth, kind
-):
+def test_a_root_that_cannot_be_searched_as_a_whole_has_its_collections_served(gateway, site, truth, kind):
     url, wanted = kind(site, ITEMS).url, [r.id for r in truth if r.fields["collection"] == "b"]
     far = fronting(gateway, url)
     assert [c["id"] for c in far.get("/stac/collections").json["collections"]] == ["a", "b"]
@@ -186,9 +180,7 @@ def test_a_tie_in_a_locales_order_is_sorted_here(gateway, site):
 @pytest.mark.usefixtures("small")
 @pytest.mark.parametrize("ids", [tiles(a=55, B=9), tiles(A=35, b=9, C=20)], ids=["late", "between"])
 @pytest.mark.parametrize("limit", [7, 30, 100])
-def test_a_long_tie_that_leaves_our_order_fails_and_does_not_end_short(
-    gateway, site, caplog, ids, limit
-):
+def test_a_long_tie_that_leaves_our_order_fails_and_does_not_end_short(gateway, site, caplog, ids, limit):
     far = fronting(gateway, Caseless(site, [item(id, month(0)) for id in ids]).url)
     path = f"/stac/search?limit={limit}"
     while (reply := far.get(path)).status == 200:

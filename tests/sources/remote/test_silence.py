@@ -15,8 +15,7 @@ def test_a_search_of_all_waits_once_and_the_others_answer(site, gateway, fail):
     serve_items(site, ITEMS[:10])  # Five are in the collection that both catalogues front.
     with Relay(urlsplit(site.url).port) as relay:
         fronted = "".join(
-            f'[catalogues.{name}]\nsource = "http://127.0.0.1:{relay.port}/v1"\ncollection = "a"\n'
-            for name in "ab"
+            f'[catalogues.{name}]\nsource = "http://127.0.0.1:{relay.port}/v1"\ncollection = "a"\n' for name in "ab"
         )
         visitor = gateway(
             f'[site]\nsearch_seconds = 1\n{fronted}[catalogues.z]\nsource = "z.csv"',

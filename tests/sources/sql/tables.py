@@ -44,12 +44,8 @@ def _place(wkt, shape, engine, number):
         if shape == "point":
             return [west, south]
         return [east, north, west, south] if number % 40 == 0 else [west, south, east, north]
-    if (
-        geometry and shape == "geography"
-    ):  # Which has no room for longitudes past 180, or half a turn.
-        fits = shapely.box(-180, -90, 180, 90).covers(
-            shapely.MultiPoint(shapely.get_coordinates(geometry))
-        )
+    if geometry and shape == "geography":  # Which has no room for longitudes past 180, or half a turn.
+        fits = shapely.box(-180, -90, 180, 90).covers(shapely.MultiPoint(shapely.get_coordinates(geometry)))
         return [wkt if fits and "-180 -90" not in wkt else "POINT (1 1)"]
     if geometry and shape == "geometry" and engine == "sqlite":
         return [b"GP\0\1" + struct.pack("<i", 4326) + geometry.wkb]
@@ -68,18 +64,12 @@ def load_catalogue(server, rows, place="wkt", time="zoned"):
     plain = [name for name in rows[0] if name not in ("start_time", "end_time", "footprint")]
     types = {name: "double precision" if name == "cloud" else "text" for name in plain}
     types |= dict.fromkeys(("start_time", "end_time"), (_TIME_TYPES | native)[time])
-    types |= dict.fromkeys(
-        places, {"wkt": "text", "bounds": "real", "point": "real"}.get(place, place)
-    )
+    types |= dict.fromkeys(places, {"wkt": "text", "bounds": "real", "point": "real"}.get(place, place))
     marks = [mark] * len(types)
     if place == "geometry" and server.name != "sqlite":
         marks[-1] = f"ST_GeomFromText({mark}, 4326)"
     columns = ", ".join(f"{name} {kind}" for name, kind in types.items())
-    extension = (
-        ["CREATE SCHEMA gis", "CREATE EXTENSION postgis SCHEMA gis"]
-        if postgres and "geo" in place
-        else []
-    )
+    extension = ["CREATE SCHEMA gis", "CREATE EXTENSION postgis SCHEMA gis"] if postgres and "geo" in place else []
     path = ["SET search_path = public, gis"] * bool(extension)
     database = server.create(*extension, *path, f'CREATE TABLE "Scene List" ({columns})')
     values = [
@@ -102,11 +92,7 @@ def _make_geopackage(server, database, rows):
         "CREATE TABLE gpkg_geometry_columns AS SELECT 'Scene List' table_name, 'footprint' column_name, 4326 srs_id",
         f"CREATE VIRTUAL TABLE {tree} USING rtree(id, minx, maxx, miny, maxy)",
     )
-    boxes = [
-        (n, *shapely.from_wkt(row["footprint"]).bounds)
-        for n, row in enumerate(rows, 1)
-        if row["footprint"]
-    ]
+    boxes = [(n, *shapely.from_wkt(row["footprint"]).bounds) for n, row in enumerate(rows, 1) if row["footprint"]]
     server.run(
         database,
         f"INSERT INTO {tree} (id, minx, miny, maxx, maxy) VALUES (?, ?, ?, ?, ?)",

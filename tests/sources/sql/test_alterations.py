@@ -30,18 +30,14 @@ def test_constraints_that_are_dropped(server, gateway):
         "postgresql": ["ALTER TABLE t ALTER taken DROP NOT NULL", "ALTER TABLE t DROP CONSTRAINT t_pkey"],
         "mariadb": ["ALTER TABLE t MODIFY taken date NULL", "ALTER TABLE t DROP PRIMARY KEY"],
     }.get(server.name)  # fmt: skip
-    server.run(
-        database, *(changes[:1] if changes else rebuilt), "INSERT INTO t VALUES ('b', 'Two', NULL)"
-    )
+    server.run(database, *(changes[:1] if changes else rebuilt), "INSERT INTO t VALUES ('b', 'Two', NULL)")
     assert visitor.get("/search").names == ["One", "Two"]
     server.run(database, *(changes or ())[1:], "INSERT INTO t VALUES ('a', 'Three', NULL)")
     pages = [visitor.get(entry["URI"]).names for entry in visitor.get("/search").entries]
     assert pages == [["One"], ["Three"], ["Two"]]
 
 
-def test_a_question_about_a_column_that_changed_its_type_is_not_answered_as_before(
-    postgres, gateway
-):
+def test_a_question_about_a_column_that_changed_its_type_is_not_answered_as_before(postgres, gateway):
     database = postgres.create("CREATE TABLE t AS SELECT 'a' id, 9 AS size")
     visitor = gateway(config(postgres.url(database)))
     assert visitor.get("/search?filter=size<10").ids == ["a"]
@@ -63,9 +59,7 @@ def test_a_search_that_waited_for_the_alteration(postgres, gateway, source):
 
 
 def test_an_update_to_another_system(mariadb, gateway):
-    database = mariadb.create(
-        "CREATE TABLE t AS SELECT 'a' id, ST_GeomFromText('POINT(10 40)', 4326) shape"
-    )
+    database = mariadb.create("CREATE TABLE t AS SELECT 'a' id, ST_GeomFromText('POINT(10 40)', 4326) shape")
     visitor = gateway(config(mariadb.url(database)))
     assert visitor.get(HERE).ids == ["a"]
     mariadb.run(database, "UPDATE t SET shape = ST_GeomFromText('POINT(1113195 4865942)', 3857)")

@@ -49,9 +49,7 @@ def test_mariadbs_largest_id(mariadb, gateway):
         "CREATE TABLE t (id bigint unsigned PRIMARY KEY)",
         "INSERT INTO t VALUES (18446744073709551615), (18446744073709551614)",
     ))  # fmt: skip
-    assert gateway(config(url)).get("/record/c/18446744073709551615").names == [
-        "18446744073709551615"
-    ]
+    assert gateway(config(url)).get("/record/c/18446744073709551615").names == ["18446744073709551615"]
 
 
 def test_mariadbs_dates_that_are_no_dates(mariadb, serve):

@@ -115,14 +115,10 @@ def test_spatialites_own_tables_are_passed_over(tmp_path, hgs):
     assert "It has 'data'\n" in hgs("check", url, "--table", "zzz").output
 
 
-@pytest.mark.parametrize(
-    ("srid", "here", "far"), [(4326, (10, 40), (20, 50)), (900001, (0, 0), (9e5, 9e5))]
-)
+@pytest.mark.parametrize(("srid", "here", "far"), [(4326, (10, 40), (20, 50)), (900001, (0, 0), (9e5, 9e5))])
 def test_spatialite(tmp_path, serve, srid, here, far):
     server = Sqlite(tmp_path)
-    rows = [
-        f"('{id}', BuildCircleMbr({x}, {y}, 1, {srid}))" for id, (x, y) in (("a", here), ("b", far))
-    ]
+    rows = [f"('{id}', BuildCircleMbr({x}, {y}, 1, {srid}))" for id, (x, y) in (("a", here), ("b", far))]
     url = server.url(server.create_spatialite(
         f"INSERT INTO spatial_ref_sys VALUES (900001, 'own', 1, 'Local', '{LOCAL}', 'Undefined')",
         "CREATE TABLE data (id text)", f"SELECT AddGeometryColumn('data', 'Geom', {srid}, 'POLYGON', 'XY')",

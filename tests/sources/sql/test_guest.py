@@ -57,13 +57,9 @@ def test_an_outage_and_a_restart(kind, gateway, caplog):
 
 def test_sessions_cannot_write_even_with_every_right(server, gateway, caplog):
     database = server.create(*TABLE, "CREATE SEQUENCE s")
-    admin, next_value = (
-        ("postgres", "nextval('s')") if server.name == "postgresql" else ("root", "nextval(s)")
-    )
+    admin, next_value = ("postgres", "nextval('s')") if server.name == "postgresql" else ("root", "nextval(s)")
     url = server.url(database).replace(f"reader:{PASSWORD}", admin)
-    answer = gateway(
-        f'[catalogues.c]\nsource = "{url}"\nselect = "SELECT id, {next_value} AS n FROM t"'
-    ).get("/search")
+    answer = gateway(f'[catalogues.c]\nsource = "{url}"\nselect = "SELECT id, {next_value} AS n FROM t"').get("/search")
     assert answer.status == 503
     assert "nextval" not in answer.text
     assert "read only" in caplog.text.lower().replace("-", " ")
@@ -72,9 +68,7 @@ def test_sessions_cannot_write_even_with_every_right(server, gateway, caplog):
 
 def test_a_slow_statement_is_stopped(server, gateway):
     database = server.create(*TABLE, "CREATE VIEW v AS SELECT * FROM t")
-    visitor = gateway(
-        f'[site]\nsearch_seconds = 2\n[catalogues.c]\nsource = "{server.url(database)}"\ntable = "v"'
-    )
+    visitor = gateway(f'[site]\nsearch_seconds = 2\n[catalogues.c]\nsource = "{server.url(database)}"\ntable = "v"')
     assert visitor.get("/search").status == 200
     sleep = "pg_sleep(1000) IS NOT NULL" if server.name == "postgresql" else "sleep(1000) = 0"
     server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
@@ -99,16 +93,10 @@ def test_the_users_own_time_limit_is_never_lengthened(server, gateway, hgs):
 
 def test_a_locked_table_takes_no_other_down(server, gateway):
     database = server.create(*TABLE, "CREATE TABLE u AS SELECT * FROM t")
-    visitor = gateway(
-        "".join(
-            f'[catalogues.{n}]\nsource = "{server.url(database)}"\ntable = "{n}"\n' for n in "tu"
-        )
-    )
+    visitor = gateway("".join(f'[catalogues.{n}]\nsource = "{server.url(database)}"\ntable = "{n}"\n' for n in "tu"))
     assert visitor.get("/search").ids == ["a", "a"]
     with closing(server.connect(database)) as owner, ThreadPoolExecutor(10) as pool:
-        owner.cursor().execute(
-            "BEGIN; LOCK t" if server.name == "postgresql" else "LOCK TABLE t WRITE"
-        )
+        owner.cursor().execute("BEGIN; LOCK t" if server.name == "postgresql" else "LOCK TABLE t WRITE")
         stuck = [
             pool.submit(visitor.get, url, environ_base={"REMOTE_ADDR": f"127.0.0.{n + 2}"})
             for n, url in enumerate(["/search/t"] * 8 + ["/stac/collections/t"])
@@ -139,10 +127,7 @@ def test_one_address_leaves_a_connection_and_its_statements_end_with_it(server, 
 
     with serving(tmp_path) as gateway:
         server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
-        clients = [
-            socket.create_connection(("127.0.0.1", gateway.port), 60, ("127.0.0.2", 0))
-            for _ in range(6)
-        ]
+        clients = [socket.create_connection(("127.0.0.1", gateway.port), 60, ("127.0.0.2", 0)) for _ in range(6)]
         for client, key in zip(clients, "ababab", strict=True):
             client.sendall(f"GET /search/{key} HTTP/1.0\r\n\r\n".encode())
         eventually(lambda: count() == 3)
@@ -169,17 +154,13 @@ def test_stalled_clients_hold_no_connection_and_the_pool_is_capped(postgres, gat
     assert all(next(iter(response.response)) for response in stalled)
     assert set(sessions(postgres, database)) == {"idle"}
     with ThreadPoolExecutor(8) as pool:
-        assert {
-            len(answer.entries) for answer in pool.map(visitor.get, ["/search?limit=50"] * 24)
-        } == {50}
+        assert {len(answer.entries) for answer in pool.map(visitor.get, ["/search?limit=50"] * 24)} == {50}
     assert len(sessions(postgres, database)) <= 2
     for response in stalled:
         response.close()
 
 
-def test_a_snapshot_needs_no_database_until_it_is_refreshed(
-    postgres, hgs, tmp_path, gateway, monkeypatch
-):
+def test_a_snapshot_needs_no_database_until_it_is_refreshed(postgres, hgs, tmp_path, gateway, monkeypatch):
     database = postgres.create(*TABLE)
     (tmp_path / "hgs.toml").write_text('[catalogues.c]\nsource = "${DB}"\nsnapshot = true')
     monkeypatch.setenv("DB", postgres.url(database))
@@ -189,11 +170,7 @@ def test_a_snapshot_needs_no_database_until_it_is_refreshed(
     assert visitor.get("/search").ids == ["a"]
     hgs("index")
     monkeypatch.delenv("DB")
-    assert (
-        gateway(tmp_path / "hgs.toml").get("/search").ids
-        == visitor.get("/search").ids
-        == ["a", "b"]
-    )
+    assert gateway(tmp_path / "hgs.toml").get("/search").ids == visitor.get("/search").ids == ["a", "b"]
     assert PASSWORD.encode() not in (tmp_path / "hgs-index/c.sqlite").read_bytes()
 
 

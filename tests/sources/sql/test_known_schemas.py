@@ -20,10 +20,7 @@ def test_pycsw(gateway, hgs, tmp_path):
     visitor = gateway(path)
     entries = visitor.get("/search").entries
     assert len({entry["URI"] for entry in entries}) == 31
-    assert (
-        visitor.get("/search?date_on=2030-01-01&text=S2MSI").entries[0]["X-Dates"]
-        == "2015-06-21/.."
-    )
+    assert visitor.get("/search?date_on=2030-01-01&text=S2MSI").entries[0]["X-Dates"] == "2015-06-21/.."
     assert "<" not in visitor.get("/record/records/S2MSI1C").text
     assert "repository.filter" in hgs("init", path).output
     assert "repository.filter" in (tmp_path / "hgs.toml").read_text()
@@ -40,9 +37,7 @@ def test_pycsw_on_postgis_gives_the_same_answers(gateway, postgres):
         "CREATE EXTENSION postgis",
         f"CREATE TABLE records ({', '.join(f'{n} text' for n in names)})",
     )
-    postgres.run(
-        database, f"INSERT INTO records VALUES ({', '.join(['%s'] * len(names))})", many=rows
-    )
+    postgres.run(database, f"INSERT INTO records VALUES ({', '.join(['%s'] * len(names))})", many=rows)
     postgres.run(
         database,
         "ALTER TABLE records ADD wkb_geometry geometry GENERATED ALWAYS AS (ST_GeomFromText(wkt_geometry, 4326)) STORED",
@@ -83,9 +78,7 @@ def pgstac(postgres, tmp_path_factory):
     """Real NAIP items, and a second collection with one item across the meridian."""
     folder, naip = tmp_path_factory.mktemp("stac"), shared("data/stac-naip-ndjson")
     collection = json.loads((naip / "collection.json").read_text())
-    (folder / "collection.json").write_text(
-        json.dumps(collection | {"id": "fiji", "title": "Fiji"})
-    )
+    (folder / "collection.json").write_text(json.dumps(collection | {"id": "fiji", "title": "Fiji"}))
     item = {
         "type": "Feature", "stac_version": "1.0.0", "id": "reef", "collection": "fiji", "links": [],
         "geometry": {"type": "Polygon", "coordinates": [[[179, -17], [-179, -16], [179, -15], [179, -17]]]},
@@ -115,11 +108,7 @@ def test_pgstacs_collections_become_catalogues(gateway, hgs, pgstac, tmp_path, m
         "text=%22QUOTED",
     ):
         assert visitor.get(f"/search?{query}").ids == ["reef.tif"]
-    apart = [
-        entry["URI"]
-        for name in ("naip", "fiji")
-        for entry in visitor.get(f"/search/{name}").entries
-    ]
+    apart = [entry["URI"] for name in ("naip", "fiji") for entry in visitor.get(f"/search/{name}").entries]
     together = [entry for page in visitor.pages("/search?limit=170") for entry in page.entries]
     assert together == visitor.get("/search").entries
     assert sorted(entry["URI"] for entry in together) == sorted(apart)
@@ -142,20 +131,12 @@ def test_pgstac_gives_the_files_answers_and_whole_items(gateway, pgstac):
         "date_on=2021-11-03",
         "text=_NE_16&limit=50",
     ):
-        first, second = (
-            [e[1:] for e in visitor.get(f"/search?{query}").entries] for visitor in visitors
-        )
+        first, second = ([e[1:] for e in visitor.get(f"/search?{query}").entries] for visitor in visitors)
         assert first == second != []
     items = {item["id"]: item for item in map(json.loads, path.read_text().splitlines())}
     ids = in_place.objects("items")
-    wanted = [
-        i
-        for i in items.values()
-        if i["properties"]["gsd"] < 0.6 and i["properties"]["naip:year"] == "2021"
-    ]
-    assert (
-        len(in_place.get(f"/search?Object={ids['Fine']},{ids['2021']}").entries) == len(wanted) > 0
-    )
+    wanted = [i for i in items.values() if i["properties"]["gsd"] < 0.6 and i["properties"]["naip:year"] == "2021"]
+    assert len(in_place.get(f"/search?Object={ids['Fine']},{ids['2021']}").entries) == len(wanted) > 0
     for record in in_place.site.catalogues["items"].source.search(Query(limit=20), Deadline()):
         assert dict(record.document) == items[record.id]
 
@@ -174,9 +155,7 @@ def test_pgstac_answers_questions_as_the_file_does_and_by_the_index_that_is_advi
             "sort=gsd&words=_ne_ al",
             "filter=NOT gsd=0.6&sort=datetime",
         ):
-            first, second = (
-                v.get(f"/search?{query}&count=true&limit=40") for v in (in_place, on_file)
-            )
+            first, second = (v.get(f"/search?{query}&count=true&limit=40") for v in (in_place, on_file))
             assert (first.names, first.header["X-Matched"]) == (
                 second.names,
                 second.header["X-Matched"],
@@ -186,12 +165,8 @@ def test_pgstac_answers_questions_as_the_file_does_and_by_the_index_that_is_advi
         return in_place
 
     compare()
-    (statement,) = re.findall(
-        r"DELETE FROM pgstac.queryables WHERE name = 'gsd'.*", hgs("check").output
-    )
-    postgres.run(
-        pgstac.rpartition("/")[2], "SET search_path = pgstac, public", statement, "ANALYZE"
-    )
+    (statement,) = re.findall(r"DELETE FROM pgstac.queryables WHERE name = 'gsd'.*", hgs("check").output)
+    postgres.run(pgstac.rpartition("/")[2], "SET search_path = pgstac, public", statement, "ANALYZE")
     visitor = compare()
     assert "'gsd'" not in hgs("check").output
     with plans_of("EXPLAIN") as plans:
@@ -207,8 +182,4 @@ def test_pgstac_finds_a_text_span_by_span(gateway, pgstac, monkeypatch, first_ro
     on_file = gateway(shared("data/stac-naip-ndjson/items.ndjson"))
     for text in "01_NE", "al_":
         pages = in_place.pages(f"/search?text={text}&limit=150")
-        assert (
-            [n for page in pages for n in page.names]
-            == on_file.get(f"/search?text={text}").names
-            != []
-        )
+        assert [n for page in pages for n in page.names] == on_file.get(f"/search?text={text}").names != []

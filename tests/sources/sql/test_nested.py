@@ -13,13 +13,9 @@ KINDS = [("postgres", "jsonb"), ("postgres", "json"), ("mariadb", "json"), ("sql
 
 def load(server, documents, kind=None, column="metadata"):
     kind = kind or {"postgresql": "jsonb", "mariadb": "json"}.get(server.name, "text")
-    database = server.create(
-        f"CREATE TABLE t (id varchar(9) PRIMARY KEY, {column} {kind}, updated date)"
-    )
+    database = server.create(f"CREATE TABLE t (id varchar(9) PRIMARY KEY, {column} {kind}, updated date)")
     rows = [(id, document and json.dumps(document)) for id, document in documents.items()]
-    server.run(
-        database, f"INSERT INTO t VALUES ({server.mark}, {server.mark}, '2024-01-01')", many=rows
-    )
+    server.run(database, f"INSERT INTO t VALUES ({server.mark}, {server.mark}, '2024-01-01')", many=rows)
     return database
 
 
@@ -113,10 +109,7 @@ def test_what_is_not_published_stays_so(server, serve, column, settings, name):
 
 def test_a_setting_cannot_reach_into_a_private_column(server, gateway):
     url = server.url(load(server, SCENES, column="private"))
-    assert (
-        gateway(config(url, 'fields.title = "private.properties.title"')).get("/search").status
-        == 503
-    )
+    assert gateway(config(url, 'fields.title = "private.properties.title"')).get("/search").status == 503
 
 
 def test_real_columns_come_before_nested_copies_of_them(postgres, hgs):
@@ -132,9 +125,7 @@ def test_the_indexes_that_check_advises_are_used(server, gateway, hgs):
     documents = {f"n{n}": {"acquired": f"{1000 + n}-01-01", "orbit": n} for n in range(2000)}
     database = load(server, documents)
     url, explain = server.url(database), "EXPLAIN" + " QUERY PLAN" * (server.name == "sqlite")
-    server.run(
-        database, *re.findall(r"(?m)^ +(CREATE INDEX .*)", hgs("check", url).output), "ANALYZE"
-    )
+    server.run(database, *re.findall(r"(?m)^ +(CREATE INDEX .*)", hgs("check", url).output), "ANALYZE")
     assert "Each search sorts" not in hgs("check", url).output
     visitor = gateway(config(url))
     with plans_of(explain) as plans:

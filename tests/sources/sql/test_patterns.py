@@ -8,9 +8,7 @@ from hypothesis import strategies as st
 from hgs_gateway.model.values.text import fold
 from hgs_gateway.sources.sql.translation.patterns import pattern_for
 
-AWKWARD = (
-    "sSßẞſtﬅfﬁﬃiIİıkK\u212aeéÉ\u0301\u0307\u0323ệσςΣᾳᾴ\u0345ιΐ한\u1112\u1161\u11abがक़ŉǰ^]\\-\n\0"
-)
+AWKWARD = "sSßẞſtﬅfﬁﬃiIİıkK\u212aeéÉ\u0301\u0307\u0323ệσςΣᾳᾴ\u0345ιΐ한\u1112\u1161\u11abがक़ŉǰ^]\\-\n\0"
 
 
 def finds(text, stored):

@@ -11,9 +11,7 @@ from tests.support import shared
 
 BOX = "lonmin=10&lonmax=14&latmin=10&latmax=14"
 DAYS = "date_after=2020-01-05&date_before=2020-01-06"
-COLUMNS = (
-    "id text NOT NULL, title text, acquired timestamptz NOT NULL, geom geometry(Polygon, 4326)"
-)
+COLUMNS = "id text NOT NULL, title text, acquired timestamptz NOT NULL, geom geometry(Polygon, 4326)"
 ROWS = """SELECT 's' || n, md5(n::text), timestamptz '2019-12-01Z' + n * interval '4 min',
     ST_Expand(ST_SetSRID(ST_MakePoint(n % 353 - 176, n % 167 - 83), 4326), 0.4) FROM generate_series(1, 30000) n"""
 
@@ -119,8 +117,7 @@ def shards(postgres):
 @pytest.mark.xdist_group("shards")
 def test_box_and_time_are_pushed_down_to_the_shards(shards, gateway):
     sharded, whole = (
-        gateway(f'[catalogues.c]\nsource = "{shards}"\ntable = "{table}"')
-        for table in ("scenes", "whole")
+        gateway(f'[catalogues.c]\nsource = "{shards}"\ntable = "{table}"') for table in ("scenes", "whole")
     )
     query = "/search?lonmin=10&lonmax=60&latmin=10&latmax=40&date_after=2019-12-20&date_before=2020-01-10"
     wanted = whole.get(query).ids
@@ -128,9 +125,7 @@ def test_box_and_time_are_pushed_down_to_the_shards(shards, gateway):
         assert [id for page in sharded.pages(f"{query}&limit=40") for id in page.ids] == wanted
     remote = re.findall("Remote SQL: (.*)", plans[0])
     assert len(remote) == 2
-    assert all("&&" in sql and "acquired >=" in sql and "acquired <=" in sql for sql in remote), (
-        remote
-    )
+    assert all("&&" in sql and "acquired >=" in sql and "acquired <=" in sql for sql in remote), remote
     assert "Filter:" not in plans[0]
     with plans_of("EXPLAIN VERBOSE") as plans:
         sharded.get(f"/search?{DAYS}")

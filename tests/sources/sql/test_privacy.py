@@ -34,12 +34,8 @@ def test_row_security_and_where_keep_the_databases_zone(postgres, gateway, zone,
 
 
 def test_where_keeps_mariadbs_zone(mariadb, gateway):
-    database = mariadb.create(
-        "SET time_zone = DEFAULT", *(sql.format("datetime") for sql in EMBARGO)
-    )
-    assert gateway(config(mariadb, database, 'where = "free <= NOW()"')).get("/search").ids == [
-        "open"
-    ]
+    database = mariadb.create("SET time_zone = DEFAULT", *(sql.format("datetime") for sql in EMBARGO))
+    assert gateway(config(mariadb, database, 'where = "free <= NOW()"')).get("/search").ids == ["open"]
 
 
 def test_timestamps_stay_apart_in_the_hour_that_comes_twice(mariadb, gateway):
@@ -75,18 +71,14 @@ def test_the_date_style_is_the_operators_and_stored_times_still_read_in_utc(post
     assert [field.partition(": ")[2] for field in entry.all("X-Field")] == list(texts)
 
 
-@pytest.mark.parametrize(
-    "setting", ["where = '''{} '''", "select = '''SELECT id FROM t WHERE {} '''"]
-)
+@pytest.mark.parametrize("setting", ["where = '''{} '''", "select = '''SELECT id FROM t WHERE {} '''"])
 def test_a_quoted_name_that_is_not_there_publishes_nothing(server, gateway, hgs, setting):
     database = server.create(
         'CREATE TABLE t (id varchar(9), "Access Level" text)',
         """INSERT INTO t VALUES ('a', 'say "open"'), ('b', 'secret')""",
     )
     if server.name != "mariadb":
-        visitor = gateway(
-            config(server, database, setting.format("""("Access Level" = 'say "open"')"""))
-        )
+        visitor = gateway(config(server, database, setting.format("""("Access Level" = 'say "open"')""")))
         assert visitor.get("/search").ids == ["a"]
         server.run(database, 'ALTER TABLE t RENAME COLUMN "Access Level" TO access')
         assert visitor.get("/search").status == 503
@@ -104,9 +96,7 @@ def test_nor_does_one_within_a_view_on_sqlite(gateway, tmp_path):
         'CREATE VIEW outer_view (id) AS SELECT * FROM "as is"', 'CREATE VIEW good AS SELECT "id" FROM t',
     )  # fmt: skip
     for table, status in ("as is", 503), ("outer_view", 503), ("good", 200):
-        assert (
-            gateway(config(server, database, f'table = "{table}"')).get("/search").status == status
-        )
+        assert gateway(config(server, database, f'table = "{table}"')).get("/search").status == status
 
 
 @pytest.mark.parametrize(
@@ -114,13 +104,9 @@ def test_nor_does_one_within_a_view_on_sqlite(gateway, tmp_path):
     ["lower({}) <> 'x'", "'x' <> {}", "({}) <> 'x'", "{} NOT REGEXP 'x'", "now() >= {}", "0 = {}", "NOT {}", "id = 'a' AND {} = 0"],
 )  # fmt: skip
 def test_mariadb_refuses_a_name_that_it_would_read_as_text(mariadb, gateway, where):
-    database = mariadb.create(
-        'CREATE TABLE t (id text, "Is Shut" int)', "INSERT INTO t VALUES ('a', 1)"
-    )
+    database = mariadb.create('CREATE TABLE t (id text, "Is Shut" int)', "INSERT INTO t VALUES ('a', 1)")
     where = where.format('"Is Shut"')
-    assert (
-        gateway(config(mariadb, database, f"where = '''({where})'''")).get("/search").status == 503
-    )
+    assert gateway(config(mariadb, database, f"where = '''({where})'''")).get("/search").status == 503
 
 
 def test_mariadb_still_takes_text_in_double_quotes(mariadb, gateway):
@@ -131,9 +117,7 @@ def test_mariadb_still_takes_text_in_double_quotes(mariadb, gateway):
 
 @pytest.mark.parametrize("source", ['table = "t"', 'select = "SELECT * FROM t"'])
 def test_bytes_past_the_sample_are_not_published(server, gateway, source):
-    blob, value = (
-        ("bytea", r"'\x01534543'") if server.name == "postgresql" else ("blob", "x'01534543'")
-    )
+    blob, value = ("bytea", r"'\x01534543'") if server.name == "postgresql" else ("blob", "x'01534543'")
     database = server.create(
         f"CREATE TABLE t (id int PRIMARY KEY, late {blob}, early {blob})",
         "INSERT INTO t VALUES " + ", ".join(f"({n}, NULL, {value})" for n in range(600)),
@@ -146,9 +130,7 @@ def test_bytes_past_the_sample_are_not_published(server, gateway, source):
 
 
 def test_a_column_that_is_added_waits_for_a_restart(server, gateway, caplog):
-    database = server.create(
-        "CREATE TABLE t (id varchar(9), x int)", "INSERT INTO t VALUES ('a', 1)"
-    )
+    database = server.create("CREATE TABLE t (id varchar(9), x int)", "INSERT INTO t VALUES ('a', 1)")
     visitor = gateway(config(server, database))
     assert visitor.get("/record/c/a").status == 200
     server.run(database, "ALTER TABLE t ADD owner text DEFAULT 'hush'", "ALTER TABLE t DROP x")
@@ -161,13 +143,9 @@ def test_a_column_that_is_added_waits_for_a_restart(server, gateway, caplog):
 def test_a_snapshots_new_column_waits_for_a_reload(tmp_path):
     server = Sqlite(tmp_path)
     database = server.create("CREATE TABLE t (id text)", "INSERT INTO t VALUES ('a')")
-    (tmp_path / "hgs.toml").write_text(
-        config(server, database, "snapshot = true\nrefresh_seconds = 1")
-    )
+    (tmp_path / "hgs.toml").write_text(config(server, database, "snapshot = true\nrefresh_seconds = 1"))
     with serving(tmp_path) as gateway:
-        server.run(
-            database, "ALTER TABLE t ADD owner DEFAULT 'hush'", "INSERT INTO t (id) VALUES ('b')"
-        )
+        server.run(database, "ALTER TABLE t ADD owner DEFAULT 'hush'", "INSERT INTO t (id) VALUES ('b')")
         eventually(lambda: fetch(f"{gateway.url}/record/c/b").status == 200)
         assert "hush" not in fetch(f"{gateway.url}/record/c/b").text
         assert "the column 'owner' is new" in (tmp_path / "serve.log").read_text()
@@ -183,7 +161,5 @@ def test_a_flag_that_where_ignores_gets_a_warning(server, hgs, tmp_path):
     output = hgs("init", server.url(database)).output
     assert "not shown    private" in output
     assert re.findall(r"whatever the column '(\w+)'", output) == ["private", "is_public"]
-    (tmp_path / "hgs.toml").write_text(
-        config(server, database, 'columns = ["id"]\nwhere = "is_public = 1"')
-    )
+    (tmp_path / "hgs.toml").write_text(config(server, database, 'columns = ["id"]\nwhere = "is_public = 1"'))
     assert re.findall(r"whatever the column '(\w+)'", hgs("check").output) == ["private"]

@@ -36,9 +36,7 @@ def test_searches_agree_with_the_servers_own_operator(postgres, serve, kind):
     assert everything[-5:] == ["always", "ancient", "ever", "empty", "none"]
     for day in (1, 2, 4, 5):
         time = f"2020-01-0{day}T00:00:00Z"
-        subtype = {"daterange": "date", "tstzrange": "timestamptz", "own": "timestamptz"}.get(
-            kind, "timestamp"
-        )
+        subtype = {"daterange": "date", "tstzrange": "timestamptz", "own": "timestamptz"}.get(kind, "timestamp")
         holding = postgres.run(database, f"SELECT id FROM t WHERE acquired @> '{time}'::{subtype}")
         answer = visitor.get(f"/search?date_after={time}&date_before={time}&count=true")
         assert answer.ids == [id for id in everything if (id,) in holding], day

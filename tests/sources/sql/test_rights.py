@@ -21,9 +21,7 @@ def narrow(request):
     database = server.create(*TABLE)
     user = f"u{database}"
     if server.name == "postgresql":
-        server.run(
-            database, f"CREATE ROLE {user} LOGIN", f"GRANT SELECT (id, title, shelf) ON t TO {user}"
-        )
+        server.run(database, f"CREATE ROLE {user} LOGIN", f"GRANT SELECT (id, title, shelf) ON t TO {user}")
     else:
         account = f"{user}@'127.0.0.1' IDENTIFIED BY '{PASSWORD}'"
         server.run(database, f"GRANT SELECT (id, title, shelf) ON t TO {account}")

@@ -49,9 +49,7 @@ def days(server):
 
 def site(url, names="a"):
     """The file comes last, so it is asked when the time has gone."""
-    tables = "".join(
-        f'[catalogues.{name}]\nsource = "{url}"\ntable = "t"\nconnections = 1\n' for name in names
-    )
+    tables = "".join(f'[catalogues.{name}]\nsource = "{url}"\ntable = "t"\nconnections = 1\n' for name in names)
     return f'[site]\nsearch_seconds = 1\n{tables}[catalogues.z]\nsource = "z.csv"\n'
 
 
@@ -155,9 +153,7 @@ def test_a_cancel_that_hangs_holds_neither_the_search_nor_the_watchdog(relay):
 
 @pytest.mark.parametrize("others_pass", [False, True], ids=["server", "connection"])
 def test_a_snapshot_gives_up_and_keeps_what_it_had(relay, hgs, tmp_path, quick_probes, others_pass):
-    (tmp_path / "hgs.toml").write_text(
-        f'[catalogues.a]\nsource = "{relay.url}"\nsnapshot = true\nfields.id = "id"'
-    )
+    (tmp_path / "hgs.toml").write_text(f'[catalogues.a]\nsource = "{relay.url}"\nsnapshot = true\nfields.id = "id"')
     assert hgs("index").exit_code == 0
     relay.silence_at(b"r2900", others_pass=others_pass)
     result = hgs("index", "--force")
@@ -185,9 +181,7 @@ def test_a_statement_that_looks_busy_for_ever_is_given_up(server, relay, monkeyp
 
 def test_a_locked_sqlite_file_takes_no_other_down(tmp_path, gateway):
     server = Sqlite(tmp_path)
-    path = server.url(
-        server.create("CREATE TABLE t (id, taken)", "INSERT INTO t VALUES ('r1', '2020-01-01')")
-    )
+    path = server.url(server.create("CREATE TABLE t (id, taken)", "INSERT INTO t VALUES ('r1', '2020-01-01')"))
     visitor = gateway(site(path, "ab"), z=[{"id": "filed"}])
     eventually(lambda: visitor.get("/search").ids == ["r1", "r1", "filed"])
     with closing(sqlite3.connect(path)) as owner:

@@ -54,21 +54,15 @@ def test_choosing_a_table(server, hgs):
     url = server.url(database)
     assert "sites: 2 records" in hgs("check", url).output.replace(database, "sites")
     server.run(database, 'CREATE VIEW "More Sites" AS SELECT * FROM sites')
-    assert re.search(
-        r"choose a table with --table.*More Sites.*sites", hgs("check", url).output, re.I
-    )
+    assert re.search(r"choose a table with --table.*More Sites.*sites", hgs("check", url).output, re.I)
     assert "2 records" in hgs("check", url, "--table", "more sites").output
     assert "did you mean" in hgs("check", url, "--table", "scene").output
 
 
 def test_new_rows_and_values_show_at_once(server, gateway, monkeypatch):
     monkeypatch.setattr("hgs_gateway.sources.sql.source._REST", 0)  # However busy the machine is.
-    database = server.create(
-        "CREATE TABLE t (id varchar(9), title varchar(9), kind varchar(9), taken date)"
-    )
-    visitor = gateway(
-        config(server.url(database), 'attributes = [{ name = "Kind", column = "kind" }]')
-    )
+    database = server.create("CREATE TABLE t (id varchar(9), title varchar(9), kind varchar(9), taken date)")
+    visitor = gateway(config(server.url(database), 'attributes = [{ name = "Kind", column = "kind" }]'))
     assert visitor.get("/search").status == 404
     for id in "a", "b":
         server.run(database, f"INSERT INTO t VALUES ('{id}', 'T', '{id}', '2020-01-01')")
@@ -91,9 +85,7 @@ def test_the_first_uncut_ring_in_a_tidy_table_is_found_at_once(postgres, gateway
         postgres.run(database, f"DELETE FROM t WHERE id = '{id}'")
 
 
-def test_another_schema_and_a_password_that_is_not_written_down(
-    postgres, hgs, gateway, tmp_path, monkeypatch
-):
+def test_another_schema_and_a_password_that_is_not_written_down(postgres, hgs, gateway, tmp_path, monkeypatch):
     url = postgres.url(postgres.create(
         "CREATE SCHEMA archive",
         "CREATE TYPE pass AS ENUM ('up', 'down')",
@@ -106,19 +98,13 @@ def test_another_schema_and_a_password_that_is_not_written_down(
     monkeypatch.setenv("HGS_PASSWORD", PASSWORD)
     visitor = gateway(tmp_path / "hgs.toml")
     ids = visitor.objects("Scene List")
-    (entry,) = visitor.get(
-        f"/search?Object={ids['down']},{ids['x0']}&text=k2000&text=a+%22B"
-    ).entries
+    (entry,) = visitor.get(f"/search?Object={ids['down']},{ids['x0']}&text=k2000&text=a+%22B").entries
     assert visitor.get(entry["URI"]).entries[0]["X-Keywords"] == 'k2000, a "b"'
 
 
 def test_a_role_with_rights_on_some_columns(postgres, gateway):
-    database = postgres.create(
-        *SCENES, "CREATE ROLE narrow LOGIN", "GRANT SELECT (id, title) ON scenes TO narrow"
-    )
-    visitor = gateway(
-        config(postgres.url(database).replace("reader", "narrow"), 'columns = ["id", "title"]')
-    )
+    database = postgres.create(*SCENES, "CREATE ROLE narrow LOGIN", "GRANT SELECT (id, title) ON scenes TO narrow")
+    visitor = gateway(config(postgres.url(database).replace("reader", "narrow"), 'columns = ["id", "title"]'))
     assert len(visitor.get("/search").entries) == 3
 
 
@@ -195,9 +181,7 @@ def test_any_srid(postgres, gateway, srid, box, inside, outside):
         f"CREATE TABLE t AS SELECT 'a' AS id, ST_MakeEnvelope({box}, {srid}) AS geom",
     ))  # fmt: skip
     visitor = gateway(config(url))
-    assert [
-        visitor.get(f"/search?{query}").status for query in (inside, "latmin=-90", outside)
-    ] == [200, 200, 404]
+    assert [visitor.get(f"/search?{query}").status for query in (inside, "latmin=-90", outside)] == [200, 200, 404]
 
 
 def test_srid_0_in_metres_needs_a_crs(postgres, gateway, hgs):
@@ -218,9 +202,7 @@ def test_a_real_geopackage_is_left_untouched(gateway):
     path = shared("data/airphoto-ucdavis/G4363_H8A4_1960_A3_HS[2_43-3_17].gpkg")
     visitor = gateway(path)
     south, west, north, east = visitor.get("/search").entries[0]["Coverage"].split()
-    found = visitor.get(
-        f"/search?latmin={south}&latmax={north}&lonmin={west}&lonmax={east}"
-    ).entries
+    found = visitor.get(f"/search?latmin={south}&latmax={north}&lonmin={west}&lonmax={east}").entries
     assert 0 < len(found) < len(visitor.get("/search").entries) == 25
     with pytest.raises(SourceError, match="choose a table"):
         gateway(shared("data/ireland-tile-index/ieo.gpkg"))
@@ -252,9 +234,7 @@ def test_mariadbs_zerofill_and_single_precision(mariadb, gateway):
     url = mariadb.url(mariadb.create(
         "CREATE TABLE t (id int(5) ZEROFILL PRIMARY KEY, lon float, lat float)", "INSERT INTO t SELECT seq, 123.45678, 1 FROM seq_1_to_30"
     ))  # fmt: skip
-    entries = [
-        entry for page in gateway(config(url)).pages("/search?limit=4") for entry in page.entries
-    ]
+    entries = [entry for page in gateway(config(url)).pages("/search?limit=4") for entry in page.entries]
     assert (len(entries), entries[0]["Coverage"]) == (30, "1 123.45678")
 
 
@@ -268,10 +248,7 @@ def test_another_srid_far_down_a_table(postgres, gateway):
 
 
 def test_padded_values_and_a_private_column(server, gateway):
-    rows = ", ".join(
-        f"('r{n}', '{kind}', 'hush')"
-        for n, kind in enumerate(["ers", "ers ", " ers", *["spot"] * 5])
-    )
+    rows = ", ".join(f"('r{n}', '{kind}', 'hush')" for n, kind in enumerate(["ers", "ers ", " ers", *["spot"] * 5]))
     visitor = gateway(
         config(
             server.url(
@@ -359,9 +336,7 @@ def test_a_test_on_a_rewritten_value_is_not_made_on_the_stored_one(server, serve
 
 
 def test_packed_degrees_are_not_compared_as_they_are_stored(server, gateway):
-    url = server.url(
-        server.create("CREATE TABLE t AS SELECT 'a' AS id, 103000 AS lon, 401500 AS lat")
-    )
+    url = server.url(server.create("CREATE TABLE t AS SELECT 'a' AS id, 103000 AS lon, 401500 AS lat"))
     visitor = gateway(config(url, 'packed_degrees = "DDMMSS"'))
     assert visitor.get("/search?lonmin=10.4&lonmax=10.6&latmin=40.2&latmax=40.3").ids == ["a"]
 
@@ -428,13 +403,9 @@ def test_numbers_among_the_texts_of_an_untyped_column(tmp_path, serve):
 
 def with_late_rows(server, *rows):
     """After more rows than the sample holds."""
-    database = server.create(
-        "CREATE TABLE t (id integer, title text, site text, cloud numeric, seconds numeric)"
-    )
+    database = server.create("CREATE TABLE t (id integer, title text, site text, cloud numeric, seconds numeric)")
     usual = [(n, "usual", f"s{n}", 50, 10**9 + n) for n in range(sampling.SAMPLE)]
-    server.run(
-        database, f"INSERT INTO t VALUES ({', '.join([server.mark] * 5)})", many=[*usual, *rows]
-    )
+    server.run(database, f"INSERT INTO t VALUES ({', '.join([server.mark] * 5)})", many=[*usual, *rows])
     return server.url(database)
 
 

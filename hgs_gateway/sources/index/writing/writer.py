@@ -50,7 +50,8 @@ def writing(path: Path) -> Iterator[sqlite3.Connection]:
             PRAGMA threads = 2; PRAGMA temp_store = FILE;
             PRAGMA temp.page_size = 32768; PRAGMA temp.journal_mode = OFF;
             PRAGMA cache_size = -{_CACHE_KB}; PRAGMA temp.cache_size = -{_CACHE_KB};
-            PRAGMA application_id = {file_format.APPLICATION_ID}; PRAGMA user_version = {file_format.FORMAT};
+            PRAGMA application_id = {file_format.APPLICATION_ID};
+            PRAGMA user_version = {file_format.FORMAT};
             BEGIN;""")
         yield db
         db.execute("COMMIT")
