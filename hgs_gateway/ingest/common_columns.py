@@ -1,4 +1,4 @@
-"""Serve tables with different columns as one catalogue.
+"""Serve unlike tables as one catalogue.
 
 Each kind of table has a layout of its own, and its rows are rewritten under common names.
 """
@@ -19,26 +19,33 @@ from hgs_gateway.model.values.text import as_text
 from hgs_gateway.model.values.time import Period
 
 COMMON = Fields(
-    id="id", uri="url", title="title", description="description", keywords="keywords",
-    creator="creator", type="type", modified="modified", footprint="geometry", time=("period",),
-)  # fmt: skip
+    id="id",
+    uri="url",
+    title="title",
+    description="description",
+    keywords="keywords",
+    creator="creator",
+    type="type",
+    modified="modified",
+    footprint="geometry",
+    time=("period",),
+)
 COMMON_NAMES = (*(getattr(COMMON, role) for role in TEXT_ROLES), "modified", "geometry", "period")
-_SAMPLE = 50
+_SAMPLE_OF_A_KIND = 50
 
 
 def own_layout(
     name: str, settings: CatalogueSettings, profile: TableProfile, earlier: Layout | None = None
 ) -> Layout:
-    """Raises ConfigError if the table leaves something unclear that the settings do not say."""
+    """Return the layout of one kind of table by itself.
 
-    def has(column: str) -> bool:
-        return column in profile.names
-
+    Raises ConfigError if the table leaves something unclear that the settings do not say.
+    """
     own = replace(
         settings,
-        columns=settings.columns and tuple(filter(has, settings.columns)),
+        columns=settings.columns and tuple(c for c in settings.columns if c in profile.names),
         fields=Fields(),
-        time_formats={column: f for column, f in settings.time_formats.items() if has(column)},
+        time_formats={c: f for c, f in settings.time_formats.items() if c in profile.names},
         attributes=(),
         text=(),
     )
@@ -53,52 +60,93 @@ def own_layout(
 
 
 def without_borrowed_times(layouts: dict[str, Layout]) -> dict[str, Layout]:
-    """A column that only says when some records were modified does not date the others."""
-    modified = {
-        (own.fields.modified,)
-        for own in layouts.values()
-        if own.dated and own.fields.time != (own.fields.modified,)
+    """Stop a column from dating one kind, if in another it only says when records were modified."""
+    modification_columns = {
+        (layout.fields.modified,)
+        for layout in layouts.values()
+        if layout.dated and layout.fields.time != (layout.fields.modified,)
     }
-    return {
-        kind: replace(own, fields=replace(own.fields, time=(), modified=own.fields.time[0]))
-        if own.fields.time and own.fields.time in modified and not own.fields.start
-        else own
-        for kind, own in layouts.items()
-    }
+    mended = dict(layouts)
+    for kind, layout in layouts.items():
+        fields = layout.fields
+        if fields.time and fields.time in modification_columns and not fields.start:
+            (column,) = fields.time
+            mended[kind] = replace(layout, fields=replace(fields, time=(), modified=column))
+    return mended
 
 
-def spent(layout: Layout) -> set[str]:
-    """The columns of a kind that are published only under their common names."""
-    return {*layout.role_columns} - {*COMMON_NAMES}
+def renamed_columns(layout: Layout) -> set[str]:
+    """Return the columns of a kind whose values go into records under common names."""
+    return set(layout.role_columns).difference(COMMON_NAMES)
+
+
+def roles_by_own_name(layouts: Sequence[Layout]) -> dict[str, str]:
+    """Return the role of each renamed column, so that it can still be asked for by its own name.
+
+    One that has different roles in different kinds is left out.
+    """
+    roles: dict[str, set[str]] = {}
+    for layout in layouts:
+        for role, column in layout.whole_columns().items():
+            if column in layout.columns and column not in COMMON_NAMES:
+                roles.setdefault(column, set()).add(role)
+    return {column: found.pop() for column, found in sorted(roles.items()) if len(found) == 1}
 
 
 def translated(layout: Layout, rows: Iterable[Row], report: Report) -> Iterator[Row]:
+    """Yield the rows of one kind, each with its roles' values added under the common names."""
     mapper = Mapper(layout, report)
     for row in rows:
-        r = mapper.read(row)
-        modified = None if r.modified is None else Period(r.modified, r.modified)
-        texts = r.id, r.uri, r.title, r.description, as_text(r.keywords), r.creator, r.type
-        common = *texts, modified, r.footprint, list(r.periods) or r.period
-        yield Row(
-            row.cells | dict(zip(COMMON_NAMES, common, strict=True)), row.place, "", row.document
-        )
+        record = mapper.read(row)
+        modified = record.modified
+        common = {
+            "id": record.id,
+            "url": record.uri,
+            "title": record.title,
+            "description": record.description,
+            "keywords": as_text(record.keywords),
+            "creator": record.creator,
+            "type": record.type,
+            "modified": None if modified is None else Period(modified, modified),
+            "geometry": record.footprint,
+            "period": list(record.periods) or record.period,
+        }
+        yield Row(row.cells | common, row.place, "", row.document)
+
+
+def few_values_in(profiles: Sequence[TableProfile], names: Iterable[str]) -> dict[str, set[str]]:
+    """Return the values of each column that has only a handful in all the kinds together."""
+    few = {}
+    for name in names:
+        having = [profile for profile in profiles if name in profile.names]
+        if all(name in profile.few for profile in having):
+            values = {value for profile in having for value in profile.few[name]}
+            if len(values) <= HANDFUL:
+                few[name] = values
+    return few
 
 
 def mixed_profile(kinds: Sequence[tuple[Layout, TableProfile]]) -> TableProfile:
-    layouts, profiles = zip(*kinds, strict=True)
-    names = list(
-        dict.fromkeys([*COMMON_NAMES, *(name for profile in profiles for name in profile.names)])
+    """Return the profile of the one table that some unlike kinds make, once they are translated."""
+    layouts = [layout for layout, _ in kinds]
+    profiles = [profile for _, profile in kinds]
+    own_names = [name for profile in profiles for name in profile.names if name not in COMMON_NAMES]
+    own_names = list(dict.fromkeys(own_names))
+    sample: list[Row] = []
+    for layout, profile in kinds:
+        sample += translated(layout, profile.sample[:_SAMPLE_OF_A_KIND], Report())
+
+    known = COMMON
+    if not any(layout.located for layout in layouts):
+        known = replace(known, footprint="")
+    if not any(layout.dated for layout in layouts):
+        known = replace(known, time=())
+    return TableProfile(
+        [*COMMON_NAMES, *own_names],
+        sample,
+        few_values_in(profiles, own_names),
+        known=known,
+        hidden={name for layout in layouts for name in renamed_columns(layout)},
+        always=set(COMMON_NAMES),
+        declares_types=any(profile.declares_types for profile in profiles),
     )
-    few = {}
-    for name in set(names) - set(COMMON_NAMES):
-        having = [profile.few.get(name) for profile in profiles if name in profile.names]
-        values = set().union(*filter(None, having))
-        if None not in having and len(values) <= HANDFUL:
-            few[name] = values
-    hidden = set().union(*map(spent, layouts))
-    sample = [r for layout, s in kinds for r in translated(layout, s.sample[:_SAMPLE], Report())]
-    known = COMMON if any(each.located for each in layouts) else replace(COMMON, footprint="")
-    known = known if any(each.dated for each in layouts) else replace(known, time=())
-    mixed = TableProfile(names, sample, few, known=known, hidden=hidden, always=set(COMMON_NAMES))
-    mixed.declares_types = any(profile.declares_types for profile in profiles)
-    return mixed

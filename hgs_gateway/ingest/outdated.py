@@ -7,7 +7,7 @@ file, which tells it from a misspelling and from a column that has gone. Those s
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from contextlib import closing, suppress
 from dataclasses import replace
 from itertools import islice
@@ -26,71 +26,92 @@ from hgs_gateway.ingest.readers.sheets.grid import LOOK_AHEAD
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.values.text import as_text
 
-_FILES = 20
-_CHARACTERS = 1 << 20
+_FILES_SEARCHED = 20
+_CHARACTERS_SEARCHED = 1 << 20
+_EDGE_OF_A_NAME = r'[,;|."\t\r\n]'
 
 
 def without_misread(
     settings: CatalogueSettings, profile: TableProfile, files: Iterable[InputFile]
 ) -> tuple[CatalogueSettings, list[str]]:
-    """The settings without those that name misread columns, and a remark if there are any."""
-    if not (missing := missing_columns(settings, profile)):
+    """Return the settings without those that name misread columns, and a warning if any did."""
+    missing = missing_columns(settings, profile)
+    if not missing or not _were_misread(missing, settings, files):
         return settings, []
-    text = "\n".join(map(_start_of, islice(files, _FILES)))
-    were_mixed = (settings.fields.uri, settings.fields.creator) == (COMMON.uri, COMMON.creator)
-    if not all(_is_in(text, name) or (were_mixed and name in COMMON_NAMES) for name in missing):
-        return settings, []
-
-    def rest(names: Iterable[str] | None) -> tuple[str, ...]:
-        return tuple(name for name in names or () if name not in missing)
-
-    given, unset = Layout(fields=settings.fields), set[str]()
-    for roles in PLACE_ROLES, TIME_ROLES, *((role,) for role in vars(settings.fields)):
-        if any(name in missing for role in roles for name in given.columns_of(role)):
-            unset.update(roles)
-    attributes = tuple(
-        item
-        for item in settings.attributes or ()
-        if all(column not in missing for _, column in Layout(attributes=(item,)).objects())
-    )
-    mended = replace(
-        settings,
-        fields=replace(settings.fields, **dict.fromkeys(unset)),
-        time_formats={name: settings.time_formats[name] for name in rest(settings.time_formats)},
-        columns=settings.columns and rest(settings.columns),
-        text=settings.text and (rest(settings.text) or None),
-        attributes=settings.attributes and (attributes or None),
-    )
-    said = (
+    warning = (
         f"{remarks.DOUBT}the settings that name {remarks.listed(missing)} are ignored, as the "
         "source is read with other columns. Remove them, or run `hgs init --force` on the source."
     )
-    return mended, [said]
+    return _without(settings, missing), [warning]
+
+
+def _were_misread(
+    names: list[str], settings: CatalogueSettings, files: Iterable[InputFile]
+) -> bool:
+    """Tell whether an earlier version could have taken all these names for columns."""
+    text = "\n".join(map(_start_of, islice(files, _FILES_SEARCHED)))
+    was_mixed = settings.fields.uri == COMMON.uri and settings.fields.creator == COMMON.creator
+    return all(_is_in(text, name) or (was_mixed and name in COMMON_NAMES) for name in names)
+
+
+def _without(settings: CatalogueSettings, missing: Collection[str]) -> CatalogueSettings:
+    """Return the settings with whatever names a missing column left to detection again."""
+    given = Layout(fields=settings.fields)
+    unset: set[str] = set()
+    for roles in PLACE_ROLES, TIME_ROLES, *((role,) for role in vars(settings.fields)):
+        if any(name in missing for role in roles for name in given.columns_of(role)):
+            unset.update(roles)
+
+    def remaining(names: Iterable[str] | None) -> tuple[str, ...]:
+        return tuple(name for name in names or () if name not in missing)
+
+    attributes = tuple(
+        attribute
+        for attribute in settings.attributes or ()
+        if all(column not in missing for _, column in Layout(attributes=(attribute,)).objects())
+    )
+    formats = settings.time_formats
+    return replace(
+        settings,
+        fields=replace(settings.fields, **dict.fromkeys(unset)),
+        time_formats={name: formats[name] for name in remaining(formats)},
+        columns=settings.columns and remaining(settings.columns),
+        text=settings.text and (remaining(settings.text) or None),
+        attributes=settings.attributes and (attributes or None),
+    )
 
 
 def resolve_without_refusing(
     name: str, settings: CatalogueSettings, profile: TableProfile, earlier: Layout | None = None
 ) -> Layout:
-    """Where settings name fields, a place or time that they omit may be newly recognised.
+    """Return a layout, without any place or time that would need one more setting to be read.
 
-    If it cannot be read without a further setting, the catalogue is served without it, as it was.
+    Where settings name some fields, a place or a time that they omit may be newly recognised. If
+    it is ambiguous, the catalogue is served without it, as it was, and the layout says so.
     """
-    layout, fields = resolve(name, settings, profile), settings.fields
+    layout = resolve(name, settings, profile)
+    fields = settings.fields
     if fields == Fields():
         return layout
-    earlier, problems = earlier or Layout(), []
-    may_lack_place = not earlier.located and _omits(fields, (*PLACE_ROLES, "crs"))
-    if may_lack_place and (found := unclear_places(name, layout, profile)):
+    earlier = earlier or Layout()
+
+    place_problems: list[str] = []
+    if not earlier.located and _omits(fields, (*PLACE_ROLES, "crs")):
+        place_problems += unclear_places(name, layout, profile)
+    if place_problems:
         fields = replace(fields, footprint="")
-        problems += [f"it is served without a place, since {problem}" for problem in found]
-    may_lack_time = not earlier.dated and _omits(fields, TIME_ROLES)
-    if may_lack_time and (found := unclear_dates(name, layout, profile)):
+    time_problems: list[str] = []
+    if not earlier.dated and _omits(fields, TIME_ROLES):
+        time_problems += unclear_dates(name, layout, profile)
+    if time_problems:
         fields = replace(fields, time=())
-        problems += [f"it is served without a time, since {problem}" for problem in found]
-    if not problems:
+
+    losses = [f"it is served without a place, since {problem}" for problem in place_problems]
+    losses += [f"it is served without a time, since {problem}" for problem in time_problems]
+    if not losses:
         return layout
     layout = resolve(name, replace(settings, fields=fields), profile)
-    return replace(layout, losses=tuple(problems))
+    return replace(layout, losses=tuple(losses))
 
 
 def _omits(fields: Fields, roles: Iterable[str]) -> bool:
@@ -98,6 +119,7 @@ def _omits(fields: Fields, roles: Iterable[str]) -> bool:
 
 
 def _start_of(file: InputFile) -> str:
+    """Return the first part of a file or a sheet as text, or '' if it cannot be read."""
     file = replace(file, report=Report(), resumed=None, traits=replace(file.traits))
     with suppress(SourceError):
         if file.part:
@@ -105,18 +127,26 @@ def _start_of(file: InputFile) -> str:
                 top = islice(rows, LOOK_AHEAD)
                 return "\n".join(as_text(cell) for row in top for cell in row.cells.values())
         with file.text() as stream:
-            return stream.read(_CHARACTERS)
+            return stream.read(_CHARACTERS_SEARCHED)
     return ""
 
 
 def _is_in(text: str, name: str) -> bool:
-    """As a line, a cell or a path of keys. A repeated or empty name was given a number."""
-
-    def is_whole(part: str) -> bool:
-        spellings = r"\s+".join(map(re.escape, part.split())), re.escape(json.dumps(part)[1:-1])
-        edge = r'[,;|."\t\r\n]'
-        return bool(re.search(rf"(?:^|{edge}) *(?:{'|'.join(spellings)}) *(?:$|{edge})", text))
-
-    return bool(re.fullmatch(r"column \d+", name)) or any(
-        all(map(is_whole, each.split("."))) for each in (name, re.sub(r" \d+$", "", name))
+    """Tell whether a name stands in a text as a line, a cell or a path of keys."""
+    if re.fullmatch(r"column \d+", name):  # That is what a column with no name was called.
+        return True
+    unnumbered = re.sub(r" \d+$", "", name)  # A name that was repeated was given a number.
+    return any(
+        all(_stands_alone(text, key) for key in spelling.split("."))
+        for spelling in (name, unnumbered)
     )
+
+
+def _stands_alone(text: str, key: str) -> bool:
+    """Tell whether a text has a key between delimiters, with any spacing or as JSON writes it."""
+    loosely_spaced = r"\s+".join(map(re.escape, key.split()))
+    as_in_json = re.escape(json.dumps(key)[1:-1])
+    pattern = (
+        rf"(?:^|{_EDGE_OF_A_NAME}) *(?:{loosely_spaced}|{as_in_json}) *(?:$|{_EDGE_OF_A_NAME})"
+    )
+    return re.search(pattern, text) is not None

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from hgs_gateway.model.fields import READERS, DataType, Derived, Field, FieldType, members
 from hgs_gateway.model.record import Core, FieldName, Record
@@ -53,7 +53,7 @@ class FieldSpec:
     """Its names as a property of a STAC item."""
     role: Role | None = None
     is_own: bool = True
-    """Whether `name` is the source's own."""
+    """Whether it is one of the published columns, or nested in one, and so shown by ``*``."""
     holds_numbers: bool = False
     """Whether it is text only because STAC requires that, and may be compared with a number."""
     stated: Condition | None = None
@@ -137,7 +137,7 @@ def _shown_as(kind: FieldType) -> Callable[[object], object]:
 
 
 def _shown_time(cell: object) -> object:
-    """A time stays as it was written, since a date says more than its first instant does."""
+    """Keep a time as it was written, since a date says more than its first instant does."""
     return None if is_blank(cell) else _shown_text(cell)
 
 
@@ -158,8 +158,7 @@ NO_SUCH_FIELD = FieldSpec("", Field(Derived.NOTHING))
 """It stands for a field that a catalogue lacks, and is missing from every record."""
 
 
-@dataclass(frozen=True)
-class AttributeColumns:
+class AttributeColumns(NamedTuple):
     """The columns that Explain attributes test."""
 
     tested: frozenset[str] = frozenset()
@@ -178,7 +177,7 @@ class Schema:
     describe_fields: Callable[[], Iterable[FieldSpec]]
     """It is called only if fields are asked about, which a plain search under CGI does not do."""
     roles: Mapping[Role, str] = field(default_factory=dict)
-    """The roles that are filled, each with its column, or with '' if it is made from several."""
+    """The roles that are filled, each with its column, or with '' if it is no one column."""
     other_columns: Sequence[str] = ()
     """The columns that become a record's `fields`."""
     located: bool = False
@@ -187,13 +186,17 @@ class Schema:
     """Whether its records are whole STAC items."""
     text_fields: tuple[FieldName, ...] = ()
     """Where `text` looks."""
-    word_fields: tuple[FieldName, ...] = ()
-    """Where `words` looks."""
+    find_word_fields: Callable[[], tuple[FieldName, ...]]
     has_attributes: bool = False
     """Whether Explain has anything to list."""
     has_objects: bool = False
     """Whether a search can name objects. Some ids still work that Explain no longer lists."""
-    attribute_columns: AttributeColumns = AttributeColumns()
+    attribute_columns: AttributeColumns = field(default_factory=AttributeColumns)
+
+    @cached_property
+    def word_fields(self) -> tuple[FieldName, ...]:
+        """Where `words` looks."""
+        return self.find_word_fields()
 
     @cached_property
     def specs(self) -> tuple[FieldSpec, ...]:
@@ -216,10 +219,12 @@ class Schema:
         The exception is ``datetime``, which is always a record's start.
         """
         start = FieldSpec("datetime", Field(Derived.START, FieldType.INSTANT), is_own=False)
-        return {**self.properties, **self.own, "datetime": start}
+        return {**self.stac_fields, **self.own, "datetime": start}
 
     @cached_property
     def stac_fields(self) -> FieldSpecs:
         """The fields by every name. Where two have one name, the STAC property has it."""
-        others = {name: spec for name, spec in self.own.items() if name not in self.properties}
-        return {**self.properties, **others}
+        fields = dict(self.properties)
+        for spec in self.specs:
+            fields.setdefault(spec.name, spec)
+        return fields

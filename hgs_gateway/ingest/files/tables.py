@@ -1,4 +1,4 @@
-"""Open a source's files, and survey together the tables that have the same columns."""
+"""Open a source's files, and profile together the tables that have the same columns."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -17,14 +17,16 @@ from hgs_gateway.ingest.mapping.mapper import digest
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.readers.formats import declares_types, parts_of, read_file
 from hgs_gateway.ingest.readers.input_file import InputFile, NotATableError
-from hgs_gateway.ingest.readers.members import Members, shown
-from hgs_gateway.ingest.report import Finding, Report
+from hgs_gateway.ingest.readers.members import Members
+from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
 
 NO_TABLE = "text that is not a table is left out"
 
 
-class Table(NamedTuple):
+class FileTable(NamedTuple):
+    """A file, or one sheet or layer of it."""
+
     file: InputFile
     file_slice: FileSlice
 
@@ -33,14 +35,16 @@ class Table(NamedTuple):
         return f"{self.file.name} ({self.file.part})" if self.file.part else self.file.name
 
 
-class Group(NamedTuple):
+class TableGroup(NamedTuple):
+    """The tables of one kind, and the profile of all their rows."""
+
     kind: str
-    tables: list[Table]
+    tables: list[FileTable]
     profile: TableProfile
 
 
 class Profiler:
-    """`earlier` has the layout of each kind of table, as the files were read before."""
+    """Sorts tables into kinds, and profiles each. `earlier` has each kind's last layout."""
 
     def __init__(
         self,
@@ -49,74 +53,93 @@ class Profiler:
         file_slices: Sequence[FileSlice],
         earlier: dict[str, Layout],
     ) -> None:
-        self._settings, self._members, self._file_slices = settings, members, file_slices
+        self._settings = settings
+        self._members = members
+        self._file_slices = file_slices
         self._earlier = earlier
+        self._named_columns = _named_columns(settings)
 
-    def groups(self, advance: Advance) -> list[Group]:
-        pending, groups = list(self._sorted_into_kinds().items()), []
+    def groups(self, advance: Advance) -> list[TableGroup]:
+        """Read every table once, and return those that can be read, by kind."""
+        pending = list(self._sorted_into_kinds().items())
+        groups = []
         while pending:
             kind, tables = pending.pop(0)
             tables = [table for table in tables if not table.file.budget.is_refused]
-            if profile := self._profile(tables, advance):
-                if tables[1:] and profile.mixes_date_orders():
-                    pending += [(digest(kind, table.label), [table]) for table in tables]
-                else:
-                    groups.append(Group(kind, tables, profile))
+            profile = self._profile(tables, advance)
+            if not profile:
+                continue
+            if len(tables) > 1 and profile.mixes_date_orders():
+                # Some write the day first and some the month, so each is a kind of its own.
+                pending += [(_lone_kind(kind, table), [table]) for table in tables]
+            else:
+                groups.append(TableGroup(kind, tables, profile))
         return without_spoilt(groups)
 
-    def _sorted_into_kinds(self) -> dict[str, list[Table]]:
-        kinds: dict[str, list[Table]] = defaultdict(list)
-        settings = self._settings
-        named = _named_columns(settings)
+    def _sorted_into_kinds(self) -> dict[str, list[FileTable]]:
+        kinds: dict[str, list[FileTable]] = defaultdict(list)
         for file_slice in self._file_slices:
-            entry, headers, found = file_slice.entry, list[list[str]](), {}
-            file = InputFile(
-                file_slice.path,
-                Report(),
-                settings.encoding,
-                file_slice.name,
-                entry.collections,
-                traits=entry.traits,
-                end=entry.length,
-                resumed=(file_slice.start, file_slice.before.traits) if file_slice.start else None,
-                header_row=settings.header_row,
-                keep_totals=settings.keep_totals,
-                records=settings.records,
-                named=named,
-            )
-            try:
-                parts = parts_of(file)
-                entry.findings += file.report.findings.values()
-                for part in parts:
-                    with closing(
-                        read_file(replace(file, part=part, on_table=headers.append))
-                    ) as rows:
-                        if row := next(rows, None):
-                            found[part] = _kind(row, headers[-1] if headers else [])
-            except SourceError as error:
-                self._give_up(file_slice, error)
-            for part, kind in found.items():
-                table = Table(replace(file, part=part), file_slice)
-                own = file_slice.before.kinds[0] if file_slice.start else digest(kind, table.label)
-                kinds[own if file_slice.start or own in self._earlier else kind].append(table)
-            if file_slice.before.records and not (
-                found or entry.problem or self._is_emptied(file_slice, headers)
-            ):
-                self._give_up(file_slice, file.error("there are no records in it"))
+            for kind, table in self._tables_in(file_slice):
+                kinds[self._kind_as_before(kind, table)].append(table)
         return kinds
 
-    def _is_emptied(self, file_slice: FileSlice, headers: list[list[str]]) -> bool:
-        """Whether a file with no rows is still the table that it was."""
-        kinds = map(self._earlier.get, file_slice.before.kinds)
-        known = {column for layout in kinds if layout for column in layout.columns}
-        return any(not names or known.intersection(names) for names in headers) or bool(
-            file_slice.start
+    def _tables_in(self, file_slice: FileSlice) -> list[tuple[str, FileTable]]:
+        """Return each of a file's tables with its kind, which its first row tells."""
+        file = self._input_file(file_slice)
+        headers: list[list[str]] = []
+        found = []
+        try:
+            parts = parts_of(file)
+            file_slice.entry.findings += file.report.findings.values()
+            for part in parts:
+                with closing(read_file(replace(file, part=part, on_table=headers.append))) as rows:
+                    first_row = next(rows, None)
+                if first_row:
+                    kind = _kind(first_row, headers[-1] if headers else [])
+                    found.append((kind, FileTable(replace(file, part=part), file_slice)))
+        except SourceError as error:
+            self._give_up(file_slice, error)
+        has_lost_all = file_slice.before.records and not found and not file_slice.entry.problem
+        if has_lost_all and not self._is_merely_emptied(file_slice, headers):
+            self._give_up(file_slice, file.error("there are no records in it"))
+        return found
+
+    def _input_file(self, file_slice: FileSlice) -> InputFile:
+        settings, entry = self._settings, file_slice.entry
+        return InputFile(
+            file_slice.path,
+            Report(),
+            settings.encoding,
+            file_slice.name,
+            entry.collections,
+            traits=entry.traits,
+            end=entry.length,
+            resumed=(file_slice.start, file_slice.before.traits) if file_slice.start else None,
+            header_row=settings.header_row,
+            keep_totals=settings.keep_totals,
+            records=settings.records,
+            named=self._named_columns,
         )
 
-    def _profile(self, tables: list[Table], advance: Advance) -> TableProfile | None:
-        """Survey some tables together, and take out of `tables` those that turn out to be broken.
+    def _kind_as_before(self, kind: str, table: FileTable) -> str:
+        """Return a table's kind, or the one that it had as the rest of its file, or alone."""
+        if table.file_slice.start:
+            return table.file_slice.before.kinds[0]
+        lone_kind = _lone_kind(kind, table)
+        return lone_kind if lone_kind in self._earlier else kind
 
-        The rest are then surveyed again, so that a broken table has no say in their columns.
+    def _is_merely_emptied(self, file_slice: FileSlice, headers: list[list[str]]) -> bool:
+        """Tell whether a file with no rows is still the table that it was."""
+        if file_slice.start:
+            return True
+        layouts = [self._earlier[kind] for kind in file_slice.before.kinds if kind in self._earlier]
+        known = {column for layout in layouts for column in layout.columns}
+        return any(not header or known.intersection(header) for header in headers)
+
+    def _profile(self, tables: list[FileTable], advance: Advance) -> TableProfile | None:
+        """Profile some tables together, and take out of `tables` those that turn out to be broken.
+
+        The rest are then profiled again, so that a broken table has no say in their columns.
         """
         while tables:
             broken: set[int] = set()
@@ -137,7 +160,8 @@ class Profiler:
             advance = _already_counted
         return None
 
-    def _rows(self, table: Table, advance: Advance, broken: set[int]) -> Iterator[Row]:
+    def _rows(self, table: FileTable, advance: Advance, broken: set[int]) -> Iterator[Row]:
+        """Yield a table's rows for as long as it can be read. If it breaks, add it to `broken`."""
         try:
             for row in read_file(replace(table.file, advance=advance)):
                 # Memory that is freed at once is still in the processor's cache for the next.
@@ -146,7 +170,7 @@ class Profiler:
             self._give_up(table.file_slice, error)
             broken.add(id(table))
 
-    def _too_wide(self, tables: list[Table]) -> list[Table]:
+    def _too_wide(self, tables: list[FileTable]) -> list[FileTable]:
         """Return the tables that are too wide by themselves, or all if they are only together."""
         if len(tables) == 1:
             return tables
@@ -159,26 +183,25 @@ class Profiler:
         return culprits or tables
 
     def _give_up(self, file_slice: FileSlice, error: SourceError) -> None:
+        """Note why a file cannot be read. If it is the only one, raise the error."""
         if self._members.is_single:
             raise error
         if isinstance(error, NotATableError) and not file_slice.before.records:
-            file_slice.entry.findings.append(Finding(NO_TABLE, "", False, 1, [file_slice.name]))
+            file_slice.is_plain_prose = True
+            file_slice.note_left_out(NO_TABLE, file_slice.name)
         else:
-            note_problem(file_slice, str(error).removeprefix(f"{self._members.root}/"))
+            file_slice.note_problem(str(error).removeprefix(f"{self._members.root}/"))
 
 
-def _already_counted(count: int) -> None:
+def _already_counted(_count: int) -> None:
     """Leave the progress bar alone during a second reading."""
 
 
-def note_problem(file_slice: FileSlice, cause: str) -> None:
-    file_slice.entry.problem = file_slice.entry.problem or shown(cause)
+def without_spoilt(groups: list[TableGroup]) -> list[TableGroup]:
+    """Return the groups without the tables of any file that must not be read in part.
 
-
-def without_spoilt(groups: list[Group]) -> list[Group]:
-    """A file that had records keeps them all, if any part of it is broken.
-
-    A file that passes a limit is refused whole, with any sheets that came before.
+    A file that had records keeps them all, if any part of it is broken. A file that passes a limit
+    is refused whole, with any sheets that came before.
     """
     for group in groups:
         group.tables[:] = [
@@ -190,16 +213,21 @@ def without_spoilt(groups: list[Group]) -> list[Group]:
 
 
 def _named_columns(settings: CatalogueSettings) -> frozenset[str]:
+    """Return every column that the settings name, which helps a reader to find the header."""
     layout = Layout(fields=settings.fields, attributes=settings.attributes or ())
-    named = [*layout.role_columns, *(column for _, column in layout.objects())]
-    return frozenset(
-        [*named, *settings.time_formats, *(settings.columns or ()), *(settings.text or ())]
-    )
+    named = {*layout.role_columns, *settings.time_formats}
+    named.update(column for _, column in layout.objects())
+    named.update(settings.columns or (), settings.text or ())
+    return frozenset(named)
 
 
-def _kind(first: Row, header: list[str]) -> str:
-    return (
-        digest(vars(first.schema), *sorted(header))
-        if first.schema
-        else digest(sorted(header or first.cells), first.crs)
-    )
+def _kind(first_row: Row, header: list[str]) -> str:
+    """Return a digest of what makes tables one kind. Indexes store it, so it must not change."""
+    if first_row.schema:
+        return digest(vars(first_row.schema), *sorted(header))
+    return digest(sorted(header or first_row.cells), first_row.crs)
+
+
+def _lone_kind(kind: str, table: FileTable) -> str:
+    """Return the kind of a table that cannot be read with the others that have its columns."""
+    return digest(kind, table.label)

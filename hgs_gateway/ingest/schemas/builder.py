@@ -21,29 +21,21 @@ def schema_of(
 
         return field_specs(schema, layout, types(), settings.properties)
 
+    columns = layout.whole_columns()
     schema = Schema(
         describe_fields=describe_fields,
-        roles={role: _column_of(role, layout) for role in Role if getattr(layout.fields, role)},
+        roles={role: columns.get(role, "") for role in Role if getattr(layout.fields, role)},
         other_columns=layout.other_columns(),
         located=layout.located,
         dated=layout.dated,
         holds_items=layout.holds_items,
         text_fields=layout.text_fields,
-        word_fields=layout.word_fields,
+        find_word_fields=lambda: layout.word_fields,
         has_attributes=bool(layout.attributes),
         has_objects=bool(layout.attributes or layout.unlisted),
         attribute_columns=_attribute_columns(layout),
     )
     return schema
-
-
-def _column_of(role: Role, layout: Layout) -> str:
-    """Return the column that is a role, whole, or '' if a template or several columns make it."""
-    setting, columns = getattr(layout.fields, role), layout.columns_of(role)
-    if len(columns) != 1:
-        return ""
-    (column,) = columns
-    return column if setting in (column, (column,)) else ""
 
 
 def _attribute_columns(layout: Layout) -> AttributeColumns:

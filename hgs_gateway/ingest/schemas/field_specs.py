@@ -56,10 +56,12 @@ def field_specs(
     specs = list(_own_specs(schema, layout, types))
     for name, field in _properties(schema, layout, specs, chosen).items():
         _give_name(specs, name, field)
-    for name, field in STAC_TIMES.items():
-        if name == "datetime" and layout.has_own_datetimes:
-            field = DATETIME
+    times = STAC_TIMES | {"datetime": DATETIME} if layout.has_own_datetimes else STAC_TIMES
+    for name, field in times.items():
         specs.append(FieldSpec(name, field, (name,), is_own=False, stated=_stated(schema, name)))
+    for name, role in layout.renamed.items():
+        field = _field_of_role(Role(role), DataType.TEXT)
+        specs.append(FieldSpec(name, field, role=Role(role), is_own=False))
     return specs
 
 
@@ -74,8 +76,8 @@ def _own_specs(schema: Schema, layout: Layout, types: Types) -> Iterator[FieldSp
         role, data_type = roles.get(name), types.get(name, DataType.TEXT)
         if name in other_columns:
             yield _column_spec(schema, name, data_type, role)
-        elif role and (field := _field_of_role(role, data_type, layout)):
-            yield FieldSpec(name, field, role=role)
+        elif role:
+            yield FieldSpec(name, _field_of_role(role, data_type), role=role)
     for name, data_type in types.items():
         is_nested = any(name.startswith(f"{column}.") for column in other_columns)
         if is_nested and name not in other_columns:
@@ -91,12 +93,12 @@ def _column_spec(schema: Schema, name: str, data_type: DataType, role: Role | No
     return FieldSpec(name, field, role=role)
 
 
-def _field_of_role(role: Role, data_type: DataType, layout: Layout) -> Field | None:
+def _field_of_role(role: Role, data_type: DataType) -> Field:
     """Return the part of a record that a role's column has become."""
     if role in _PARTS:
         return _PARTS[role]
-    if role in _SIDES:  # A record keeps only degrees, and not projected coordinates.
-        return None if layout.fields.crs else Field(_SIDES[role], FieldType.NUMBER)
+    if role in _SIDES:
+        return Field(_SIDES[role], FieldType.NUMBER)
     core = Core(role.value)
     return Field(core) if core is Core.KEYWORDS else data_type.field(core)
 

@@ -10,7 +10,8 @@ from hgs_gateway.config.conversion import build, plain
 from hgs_gateway.errors import OperatorError, SourceError
 from hgs_gateway.ingest.detect.choices import with_columns
 from hgs_gateway.ingest.feed import profiling
-from hgs_gateway.ingest.files.feed import FileFeed, Kinds, describe
+from hgs_gateway.ingest.files.feed import FileFeed, describe
+from hgs_gateway.ingest.files.kinds import Kinds
 from hgs_gateway.ingest.files.manifest import FileSlice, ManifestEntry
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.readers.members import Members, members_of, stamp_of
@@ -154,6 +155,11 @@ class _Attempt:
             or any(e.is_kept for e in self._manifest.values())
         )
         if not layout or (job.old.meta.report.records < SMALL_CATALOGUE and not is_kept):
+            return None
+        in_use = {
+            kind for name, e in self._manifest.items() if name not in removed for kind in e.kinds
+        }
+        if not is_kept and feed.kinds.is_outdated_without(self._kinds.layouts.keys() - in_use):
             return None
         draft = job.draft(layout)
         gone = {p.name for p in feed.file_slices if not (p.start or p.is_spoilt)} | removed
