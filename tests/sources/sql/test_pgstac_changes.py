@@ -97,3 +97,15 @@ def test_properties_that_the_first_items_lack(store, gateway):
     narrow = gateway(f'{settings}\ncolumns = ["id", "datetime", "end_datetime"]')
     assert narrow.get("/search?filter=looks>3").status == 400
     assert "IW" not in narrow.get("/record/c/odd").text
+
+
+def test_a_property_of_mixed_types_is_sorted_as_in_a_snapshot(store, gateway):
+    store.put_collection("mixed")
+    for id, track in {"ten": 10, "nine": 9, "lettered": "A7", "two": 2}.items():
+        store.put_items("mixed", [id], track=track)
+    for snapshot in "snapshot = false", "snapshot = true":
+        visitor = gateway(config(store.url, 'collection = "mixed"', snapshot))
+        pages = visitor.pages("/search?sort=track&limit=1")
+        assert [page.names[0] for page in pages] == ["two", "nine", "ten", "lettered"]
+        assert sorted(visitor.get("/search?filter=track>5").names) == ["nine", "ten"]
+        assert visitor.get("/search?filter=track='A7'").names == ["lettered"]

@@ -26,7 +26,7 @@ _KINDS = {
     "date": Kind.DATE,
 }
 _JSON = ("json", "jsonb")
-_READ_AS_THEY_ARE = ("bool", *_JSON, "_text", "_varchar", "_int4", "_int8", "_float4",
+_READ_AS_THEY_ARE = ("bool", *_JSON, "_text", "_varchar", "_int2", "_int4", "_int8", "_float4",
                      "_float8", "_numeric")  # fmt: skip
 _TABLES = """SELECT n.nspname, c.relname
     FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace

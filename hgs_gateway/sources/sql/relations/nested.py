@@ -57,14 +57,38 @@ def _opened(relation: Relation, column: Column) -> bool:
     if not (relation.dialect.lacks_json and column.kind is Kind.TEXT):
         return False
     rows = [row.cells for row in relation.sample if row.cells.get(column.name)]
-    values = [_parsed(cells[column.name]) for cells in rows]
-    are_objects = all(isinstance(value, dict) for value in values)
-    if not (are_objects and any(any(paths_in(value, column.name)) for value in values)):
+    texts = [cells[column.name] for cells in rows]
+    if _are_objects(texts, column.name):
+        parse = _parsed
+    elif _are_arrays(texts) and column.name not in relation.unique:
+        parse = _parsed_array
+    else:
         return False
-    column.kind, column.cell = Kind.OTHER, (relation.dialect.selected(column)[0], _parsed)
-    for cells, value in zip(rows, values, strict=True):
-        cells[column.name] = value
+    column.kind, column.cell = Kind.OTHER, (relation.dialect.selected(column)[0], parse)
+    for cells in rows:
+        cells[column.name] = parse(cells[column.name])
     return True
+
+
+def _are_objects(texts: list[object], name: str) -> bool:
+    values = [_parsed(text) for text in texts]
+    if not all(isinstance(value, dict) for value in values):
+        return False
+    return any(any(paths_in(value, name)) for value in values)
+
+
+def _are_arrays(texts: list[object]) -> bool:
+    types = {type(_parsed_array(text)) for text in texts}
+    return types - {type(None)} == {list}
+
+
+def _parsed_array(value: object) -> object:
+    if value == "null":
+        return None
+    if isinstance(value, str) and value.lstrip().startswith("["):
+        with suppress(ValueError):
+            return orjson.loads(value)
+    return value
 
 
 def _parsed(value: object) -> object:

@@ -38,7 +38,8 @@ _TYPES: dict[object, DataType] = {
     Kind.TIMESTAMP: DataType.INSTANT,
     "bool": DataType.BOOLEAN,
     **dict.fromkeys(("_text", "_varchar"), DataType.LIST_OF_TEXT),
-    **dict.fromkeys(("_int4", "_int8", "_float4", "_float8", "_numeric"), DataType.LIST_OF_NUMBER),
+    **dict.fromkeys(("_int2", "_int4", "_int8"), DataType.LIST_OF_NUMBER),
+    **dict.fromkeys(("_float4", "_float8", "_numeric"), DataType.LIST_OF_NUMBER),
 }
 
 
