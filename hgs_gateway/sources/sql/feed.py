@@ -23,7 +23,6 @@ from hgs_gateway.sources.sql import advice
 from hgs_gateway.sources.sql.columns import Sql
 from hgs_gateway.sources.sql.relations import profile
 from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.relations.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
 from hgs_gateway.sources.sql.relations.relation import Relation
 from hgs_gateway.sources.sql.translation.time_columns import time_column
@@ -52,11 +51,7 @@ class SqlFeed:
     def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
         relation = self._relation
         layout, found = profile.lay_out(self._origin.name, relation)
-        if (
-            isinstance(relation, Pgstac)
-            and layout.keeps_documents
-            and self._origin.settings.snapshot
-        ):
+        if relation.gains_columns(layout) and self._origin.settings.snapshot:
             layout = relation.widened(layout, relation.every_property())
         return layout, found
 
@@ -64,7 +59,7 @@ class SqlFeed:
         is_changed, relation = self._modified_since(layout, since), self._relation
         if is_changed is None:
             return None
-        if isinstance(relation, Pgstac) and layout.keeps_documents:
+        if relation.gains_columns(layout):
             new_properties = relation.every_property(is_changed).keys() - set(layout.columns)
             if new_properties:
                 return None
@@ -135,8 +130,8 @@ class SqlFeed:
     def rows(self, layout: Layout, report: Report, advance: Advance, *where: Sql) -> Iterator[Row]:
         relation = self._relation
         require_known_system(self._origin.name, relation.columns, layout)
-        if isinstance(relation, Pgstac) and (name := self._origin.settings.collection):
-            self.collections[name] = collection_in(relation.database, name, Deadline())
+        if name := self._origin.settings.collection:
+            self.collections[name] = relation.stac_collection(name, Deadline())
         reader, id = relation.settle(layout), layout.fields.id or ""
         with closing(
             relation.database.stream(relation.select(*reader.selected).where(*where), Deadline())

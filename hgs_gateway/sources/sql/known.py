@@ -14,7 +14,6 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.search.conditions import TRUE
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.sources.sql.columns import constant
-from hgs_gateway.sources.sql.relations.pgstac import Pgstac
 from hgs_gateway.sources.sql.relations.relation import Relation
 from hgs_gateway.sources.sql.searching.counting import Counting
 from hgs_gateway.sources.sql.searching.keyset import Found, KeysetReader
@@ -37,7 +36,7 @@ class Known:
         self._widening = threading.Lock()
         self._is_small: bool | None = None
         self._use(layout)
-        is_open = isinstance(relation, Pgstac) and layout.keeps_documents
+        is_open = relation.gains_columns(layout)
         self.record_of = self._record_of_item if is_open else self._mapped
 
     def _use(self, layout: Layout) -> None:
@@ -52,13 +51,12 @@ class Known:
 
     def widen(self, cells: Cells) -> None:
         """Items have no fixed set of properties, so the layout gains those that turn up."""
-        if isinstance(self.relation, Pgstac):
-            with self._widening:
-                if (wider := self.relation.widened(self.layout, cells)) is not self.layout:
-                    self._use(wider)
+        with self._widening:
+            if (wider := self.relation.widened(self.layout, cells)) is not self.layout:
+                self._use(wider)
 
     def look_for(self, name: str, deadline: Deadline, *, fresh: bool) -> None:
-        if not (isinstance(self.relation, Pgstac) and self.layout.keeps_documents):
+        if not self.relation.gains_columns(self.layout):
             return
         started, (ended, taken) = time.monotonic(), self._looks.get(name, (0, 0))
         if started > ended + taken * _REST or (fresh and taken < _QUICK_SECONDS):

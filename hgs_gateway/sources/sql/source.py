@@ -8,7 +8,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, groupby, islice
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -34,7 +34,6 @@ from hgs_gateway.sources.sql.connections.database import (
 from hgs_gateway.sources.sql.known import Known
 from hgs_gateway.sources.sql.relations.definition import AlteredError
 from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.relations.pgstac import Pgstac, collection_in
 from hgs_gateway.sources.sql.relations.profile import distinct_values, lay_out
 from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
 from hgs_gateway.sources.sql.searching.duplicates import never_shared, told_apart
@@ -146,7 +145,7 @@ class SqlSource(Source):
             layout.swap_axes,
             layout.packed_degrees,
             layout.latitude_first,
-            cast(Pgstac, known.relation).wrappers,
+            known.relation.batch_key(),
         ]
         return (
             (self._database.lender, settings.where, *alike)
@@ -178,7 +177,7 @@ class SqlSource(Source):
             knowns = [stack.enter_context(source._guarded()) for source in sources]
             first, makers = knowns[0], {k.relation.settings.collection: k.record_of for k in knowns}
             together = copy(first)
-            together.relation = cast(Pgstac, first.relation).for_collections(list(makers))
+            together.relation = first.relation.for_collections(list(makers))
             together.record_of = lambda row: makers[str(row.cells["collection"])](row)
             yield together
 
@@ -199,9 +198,10 @@ class SqlSource(Source):
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._guarded() as known:
-            shown = known.layout.keeps_documents and isinstance(known.relation, Pgstac)
+            if not known.layout.keeps_documents:
+                return None
             id = id or self._origin.settings.collection
-            return collection_in(self._database, id, Deadline(self._seconds)) if shown else None
+            return known.relation.stac_collection(id, Deadline(self._seconds))
 
     def extent(self) -> Extent | None:
         self.layout()

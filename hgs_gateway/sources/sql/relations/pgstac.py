@@ -1,7 +1,7 @@
 """pgstac's ``items`` table. Its ``private`` column is never selected."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -59,13 +59,6 @@ def collections_in(database: Database, deadline: Deadline) -> list[tuple[str, st
     return [(id, title or "", description or "") for id, title, description in found]
 
 
-def collection_in(database: Database, wanted: str, deadline: Deadline) -> dict[str, Any] | None:
-    id, content = _COLLECTIONS.columns
-    return next(
-        (row[0] for row in database.rows(sa.select(content).where(id == wanted), deadline)), None
-    )
-
-
 class Pgstac(Relation):
     known = replace(stac.FIELDS, time=(), start=("datetime",), end=("end_datetime",))
     times_are_sound = True
@@ -74,6 +67,7 @@ class Pgstac(Relation):
     def describe(self, deadline: Deadline) -> None:
         ids = [id for (id,) in self.database.rows(sa.select(_COLLECTIONS.c.id), deadline)]
         self._templates = Templates()
+        self._unverified = self.database
         self._keep_templates_of([self.settings.collection] if self.settings.collection else None)
         for name, (kind, type_name) in _STORED.items():
             self.columns[name] = Column(
@@ -104,6 +98,16 @@ class Pgstac(Relation):
 
     def settle(self, layout: Layout) -> Reader:
         return self.reader(layout.columns)
+
+    def gains_columns(self, layout: Layout) -> bool:
+        return layout.keeps_documents
+
+    def stac_collection(self, id: str, deadline: Deadline) -> dict[str, Any] | None:
+        statement = sa.select(_COLLECTIONS.c.content).where(_COLLECTIONS.c.id == id)
+        return next((row[0] for row in self._unverified.rows(statement, deadline)), None)
+
+    def batch_key(self) -> Hashable | None:
+        return self.wrappers if self.settings.collection else None
 
     def widened(self, layout: Layout, cells: Cells) -> Layout:
         """With these properties too, unless only some are published."""

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence, Set
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from hgs_gateway.config.settings import TIME_ROLES, CatalogueSettings, Fields
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.nesting import root_of, value_at
-from hgs_gateway.ingest.rows import Row
+from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.sources.sql.columns import Column, Kind, Sql, Table, constant
 from hgs_gateway.sources.sql.connections.database import Database
@@ -236,6 +236,34 @@ class Relation:
     def index_advice(self, column: Column, kind: str) -> str | None:
         """The statement that would index a field; '' if it has one; None for the usual advice."""
         return None
+
+    def gains_columns(self, layout: Layout) -> bool:
+        """Tell whether a row may have cells that the layout does not list yet."""
+        return False
+
+    def widened(self, layout: Layout, cells: Cells) -> Layout:
+        """Return the layout with these cells as columns too, or the same object if none is new."""
+        return layout
+
+    def every_property(self, *where: Sql) -> Cells:
+        """Return an example of each cell that `gains_columns` is about, from all the rows."""
+        return {}
+
+    def example(self, name: str, deadline: Deadline) -> Cells:
+        """Return such a cell with one of its values, or nothing if no row has it."""
+        return {}
+
+    def stac_collection(self, id: str, deadline: Deadline) -> dict[str, Any] | None:
+        """Return the STAC collection of this id, if the database stores it."""
+        return None
+
+    def batch_key(self) -> Hashable | None:
+        """Return a value that the relations which `for_collections` can join have in common."""
+        return None
+
+    def for_collections(self, ids: list[str]) -> "Relation":
+        """Return the same relation over several collections. It must have a `batch_key`."""
+        raise NotImplementedError
 
     def spatial_column(self, name: str | None) -> Column | None:
         """The geometry to narrow by, when the footprint is this cell."""
