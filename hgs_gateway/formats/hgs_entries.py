@@ -55,4 +55,6 @@ def field_lines(fields: Mapping[str, object]) -> Block:
             if is_assets
             else [(name, value)]
         )
-    return [("X-Field", f"{name}: {as_text(value)}") for name, value in pairs if value is not None]
+    return [
+        ("X-Field", f"{name}: {as_text(value)}") for name, value in pairs if value not in (None, [])
+    ]

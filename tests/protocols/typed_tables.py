@@ -188,7 +188,7 @@ SOURCES = {
     "parquet": (_parquet, list(KINDS)),
     "stac items": (_items, list(KINDS)),
     "stac api": (_api, list(KINDS)),
-    "pgstac": (_pgstac, list(KINDS)),
+    "pgstac": (_pgstac, [kind for kind in KINDS if kind != "huge"]),  # It compares numbers as doubles.
     "sqlite": (_database("sqlite"), list(KINDS)),
     "sqlite snapshot": (_database("sqlite", "snapshot = true"), list(KINDS)),
     "postgres": (_database("postgres"), list(KINDS)),
