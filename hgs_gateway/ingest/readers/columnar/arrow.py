@@ -1,4 +1,4 @@
-"""Arrow's batches as plain cells."""
+"""Turn Arrow's batches of columns into rows of plain Python values."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -6,22 +6,22 @@ from typing import Any
 from hgs_gateway.ingest.rows import Cells
 
 BATCH = 256
+"""The usual number of rows in a batch."""
 MAX_BATCH_BYTES = 64 << 20
 
 
 def batch_size_for(row_bytes: int, room: int = MAX_BATCH_BYTES) -> int:
-    """Return how many rows of this size to take at once."""
+    """Return how many rows of this size to take at once, given `room` bytes to hold them."""
     return max(1, min(BATCH, room // (row_bytes + 1)))
 
 
-def cells_of(batches: Iterable[Any], pyarrow: Any) -> Iterator[Cells]:
+def cells_of(batches: Iterable[Any]) -> Iterator[Cells]:
+    """Yield the cells of each row in some of Arrow's record batches."""
+    # This needs pyarrow. It comes late, so that a reader can first say which extra to install.
+    from hgs_gateway.ingest.readers.columnar.values import values_of
+
     for batch in batches:
-        columns = [_plain(column, pyarrow) for column in batch.columns]
+        names = batch.schema.names
+        columns = list(map(values_of, batch.columns, names))
         for values in zip(*columns, strict=True):
-            yield dict(zip(batch.schema.names, values, strict=True))
-
-
-def _plain(column: Any, pyarrow: Any) -> list[object]:
-    if pyarrow.types.is_timestamp(column.type):  # Python has no nanoseconds, nor every zone.
-        column = column.cast(pyarrow.timestamp("us"), safe=False)
-    return [value.strip() if isinstance(value, str) else value for value in column.to_pylist()]
+            yield dict(zip(names, values, strict=True))

@@ -47,7 +47,7 @@ def parts(reading: InputFile) -> dict[str, bool]:
 
 
 def read(reading: InputFile) -> Iterator[Row]:
-    pyarrow = import_extra("pyarrow", "gis", "Reading GIS files")
+    import_extra("pyarrow", "gis", "Reading GIS files")
     with reading.binary(counted=False) as file:
         header = file.read(28)
     # GDAL would give the features that are lost as having no geometry.
@@ -71,7 +71,7 @@ def read(reading: InputFile) -> Iterator[Row]:
             batches,
         ):
             number, shape = 0, meta["geometry_name"] or "wkb_geometry"
-            for number, cells in enumerate(cells_of(_metered(batches, meter), pyarrow), 1):
+            for number, cells in enumerate(cells_of(_metered(batches, meter)), 1):
                 cells["geometry"] = cells.pop(shape, None)
                 yield Row(cells, f"feature {number}", meta["crs"] or "")
     if number < expected:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any, BinaryIO
 
 import shapely
@@ -11,6 +12,7 @@ from hgs_gateway.errors import import_extra
 from hgs_gateway.formats.geometries import read_geometry
 from hgs_gateway.ingest import stac
 from hgs_gateway.ingest.readers.columnar.arrow import cells_of
+from hgs_gateway.ingest.readers.columnar.decimals import as_json_number
 from hgs_gateway.ingest.readers.input_file import InputFile
 from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.values.text import as_text
@@ -45,7 +47,7 @@ def read(reading: InputFile) -> Iterator[Row]:
             names = set(file.schema_arrow.names)
             is_stac = names >= {"id", "geometry"} and bool(names & {"stac_version", "assets"})
             batches = file.iter_batches(_batch_size(stream, file.metadata, reading))
-            for number, cells in enumerate(cells_of(batches, pyarrow), 1):
+            for number, cells in enumerate(cells_of(batches), 1):
                 place = f"row {number}"
                 yield (
                     stac.item_row(_item(cells), place)._replace(crs=crs)
@@ -96,4 +98,6 @@ def _as_json(value: Any) -> Any:
         return {key: _as_json(held) for key, held in value.items() if held is not None}
     if isinstance(value, list):
         return [_as_json(held) for held in value]
-    return value if isinstance(value, str | int | float | None) else as_text(value)
+    if isinstance(value, str | int | float | None):
+        return value
+    return as_json_number(value) if isinstance(value, Decimal) else as_text(value)
