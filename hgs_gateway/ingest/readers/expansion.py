@@ -26,6 +26,8 @@ class LimitError(SourceError):
 
 @dataclass(frozen=True, eq=False)
 class Limit:
+    """How much of something a file may expand to: `floor`, or `per_byte` for each of its bytes."""
+
     unit: str
     floor: int
     per_byte: int
@@ -57,10 +59,12 @@ class Budget:
     """What is known of one file's expansion. All its sheets, and all passes over it, share this."""
 
     is_refused: bool = False
+    """Whether it has passed a limit, so that none of its sheets is served."""
     is_gzipped: bool = False
-    """As the last look at its head showed."""
+    """Whether the last look at its head showed it to be gzipped."""
     is_gzip_checked: bool = False
     is_zip_checked: bool = False
+    """These two are set once it has been unpacked and measured, which is done only once."""
     batch_size: int = 0
     """How many rows of a Parquet file may be unpacked at once, or 0 until that is measured."""
     _totals: dict[str, Counter[Limit]] = field(default_factory=dict)
@@ -71,7 +75,8 @@ class Budget:
         total = self._totals.setdefault(what, Counter())
         if earlier := self._meters.get((what, part)):
             total.subtract(earlier.spent)
-        meter = self._meters[what, part] = Meter(file_size, total)
+        meter = Meter(file_size, total)
+        self._meters[what, part] = meter
         return meter
 
 
@@ -81,10 +86,12 @@ class Meter:
 
     file_size: int
     total: Counter[Limit] = field(default_factory=Counter)
-    """With what the other sheets or layers have made."""
+    """What this sheet or layer and all the others have made together."""
     spent: Counter[Limit] = field(default_factory=Counter)
+    """What this one has made."""
 
     def add(self, limit: Limit, amount: int) -> None:
+        """Count some more, and raise LimitError if the total then passes the limit."""
         self.spent[limit] += amount
         self.total[limit] += amount
         limit.require(self.total[limit], self.file_size)
@@ -97,6 +104,7 @@ class Meter:
 
 
 def require_small_row(size: int, values: int = 0) -> None:
+    """Raise LimitError if one row has too many bytes or too many values."""
     if size > MAX_ROW_BYTES:
         raise LimitError(f"a row is over {MAX_ROW_BYTES >> 20} MB")
     if values > MAX_ROW_VALUES:
@@ -104,10 +112,12 @@ def require_small_row(size: int, values: int = 0) -> None:
 
 
 def require_short_name(name: str) -> None:
+    """Raise LimitError if a name is too long for every row to carry."""
     if len(name) > MAX_NAME:
         raise LimitError(f"the name {quoted(name[:40])}... is over {MAX_NAME:,} characters")
 
 
 def require_short_crs(crs: str) -> None:
+    """Raise LimitError if a reference system's definition is too long for every row to carry."""
     if len(crs) > MAX_CRS:
         raise LimitError(f"its reference system is over {MAX_CRS:,} characters")

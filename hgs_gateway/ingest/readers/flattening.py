@@ -12,16 +12,19 @@ _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 _MAX_DOTS = 3
 
 
-def flattened(members: dict[str, Any], named: Container[str], above: str = "") -> Cells:
-    """A geometry or a box stays whole. An object that the settings name is kept as well."""
+def flattened(members: dict[str, Any], named: Container[str], prefix: str = "") -> Cells:
+    """Return an object's members as cells, with a cell for each member of an object within it.
+
+    A geometry or a box stays whole. An object that the settings have `named` is kept as well.
+    """
     cells: Cells = {}
     for key, value in members.items():
-        name = above + (key.strip() if key.isascii() else clean(key))
+        name = prefix + (key.strip() if key.isascii() else clean(key))
         if not isinstance(value, dict | list):
             cells[name] = clean(value) if isinstance(value, str) else value
             continue
         inner = as_object(value)
-        if isinstance(inner, dict) and above.count(".") < _MAX_DOTS and not is_whole(inner):
+        if isinstance(inner, dict) and prefix.count(".") < _MAX_DOTS and not is_whole(inner):
             require_short_name(name)  # It is copied into the name of each member.
             cells |= flattened(inner, named, f"{name}.")
             if name not in named:
@@ -31,11 +34,15 @@ def flattened(members: dict[str, Any], named: Container[str], above: str = "") -
 
 
 def clean(value: Any) -> Any:
-    """JSON can spell half a character, which no encoding can carry."""
+    """Return a JSON value with each text in it stripped, and its lone surrogates replaced.
+
+    JSON can spell half a character, which no encoding can carry.
+    """
     if isinstance(value, str):
-        return (value if value.isascii() else _LONE_SURROGATE.sub("\ufffd", value)).strip()
+        text = value if value.isascii() else _LONE_SURROGATE.sub("\ufffd", value)
+        return text.strip()
     if isinstance(value, list):
         return [clean(item) for item in value]
     if isinstance(value, dict):
-        return {clean(name): clean(held) for name, held in value.items()}
+        return {clean(name): clean(member) for name, member in value.items()}
     return value

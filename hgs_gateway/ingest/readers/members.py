@@ -1,4 +1,8 @@
-"""The files that make up a source: one file, a folder, a glob, or a STAC tree."""
+"""Find the files that make up a source: one file, a folder, a glob, or a STAC tree.
+
+A folder may have a great many files, so the loops here use strings and `os`: making a Path costs
+more than the system call does.
+"""
 
 import glob
 import os
@@ -9,39 +13,53 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from hashlib import blake2b
 from pathlib import Path
-from typing import cast
+from typing import NamedTuple, cast
 from urllib.parse import unquote
 
 from hgs_gateway.errors import SourceError
-from hgs_gateway.ingest.readers.input_file import InputFile
-from hgs_gateway.ingest.readers.jsonstream import JsonStream
-from hgs_gateway.ingest.readers.packing import check_gzip
-from hgs_gateway.ingest.report import Report
+from hgs_gateway.ingest.readers.stac_links import Link, base_address, links_in
 
-SUFFIXES = {".csv", ".tsv", ".tab", ".txt", ".json", ".geojson", ".ndjson", ".jsonl", ".geojsonl",
-            ".geojsons", ".xml", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".geoparquet",
-            ".gpkg", ".shp", ".zip", ".fgb", ".kml", ".kmz", ".jsonld"}  # fmt: skip
-_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
-_MAX_CATALOG_BYTES = 256 << 20
-_NETWORK = re.compile(r"(?!file:)[a-z][a-z0-9+.-]+://", re.IGNORECASE)
-
+SUFFIXES = {
+    ".csv", ".tsv", ".tab", ".txt", ".json", ".geojson", ".ndjson", ".jsonl", ".geojsonl",
+    ".geojsons", ".xml", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet", ".geoparquet",
+    ".gpkg", ".shp", ".zip", ".fgb", ".kml", ".kmz", ".jsonld",
+}  # fmt: skip
+"""The files in a folder that are read, with or without a further ``.gz``."""
+_SHAPEFILE_SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
+_GATEWAY_SUFFIXES = (".toml", ".lock", ".draft")
+_HIDDEN_PREFIXES = (".", "~$", "__MACOSX")  # Excel's lock files start with "~$".
+# Landsat gives one scene's metadata as JSON, XML and text. These forms are preferred to each.
+_BETTER_LANDSAT_FORMS = {"xml": ["json"], "txt": ["json", "xml"]}
+_MAX_HREF_SHOWN = 200
 
 Stamp = tuple[int, int, int]
-"""A file's size, and when its content and its inode last changed."""
+"""A file's size, and when its content and its inode last changed, in nanoseconds."""
+_NOT_THERE: Stamp = (0, 0, 0)
+
+
+class PassedOver(NamedTuple):
+    """A file, folder or link that was left out of a source."""
+
+    why: str
+    what: str
+    is_loss: bool
+    """Whether records were lost by it."""
 
 
 @dataclass
 class Members:
+    """The files of one source, as one look at the disk found them."""
+
     root: Path
     files: dict[str, Stamp] = field(default_factory=dict)
-    """By their paths from the root."""
+    """The files to read, by their paths from the root."""
     folders: dict[str, Stamp] = field(default_factory=dict)
-    """Those in which a new file would be found, and the missing files that links name."""
+    """The folders in which a new file would be found, and the missing files that links name."""
     is_single: bool = False
+    """Whether the source is one file, which links to no others."""
     base: str = ""
     """The address of the root folder, if a STAC catalog there has one as its ``self`` link."""
-    passed_over: list[tuple[str, str, bool]] = field(default_factory=list)
-    """What was left out: why, what, and whether records were lost by it."""
+    passed_over: list[PassedOver] = field(default_factory=list)
     unlisted: list[str] = field(default_factory=list)
     """The files and folders that could not be looked at. The root's name is empty."""
     has_broken_catalog: bool = False
@@ -49,15 +67,15 @@ class Members:
     _seen: set[object] = field(default_factory=set)
 
     def digest(self) -> str:
-        listed = repr([*self.files.items(), *self.passed_over])
+        """Return a text that changes when any file does. Indexes store it, so its form is fixed."""
+        listed = repr([*self.files.items(), *map(tuple, self.passed_over)])
         return blake2b(listed.encode(), digest_size=12).hexdigest()
 
     def path(self, name: str) -> Path:
-        return (
-            Path(os.path.normpath(path))
-            if ".." in (path := self.root / name).parts[len(self.root.parts) :]
-            else path
-        )
+        """Return the path of a file. A STAC link may have led to it by way of ``..``."""
+        path = self.root / name
+        below_root = path.parts[len(self.root.parts) :]
+        return Path(os.path.normpath(path)) if ".." in below_root else path
 
     @property
     def is_complete(self) -> bool:
@@ -72,37 +90,52 @@ class Members:
         return self.has_broken_catalog and not _is_deleted(self.path(name))
 
     def pass_over(self, why: str, name: str, *, is_loss: bool) -> None:
-        self.passed_over.append((why, shown(name), is_loss))
+        """Note that something was left out."""
+        self.passed_over.append(PassedOver(why, shown(name), is_loss))
 
-    def is_new(self, name: str, status: os.stat_result) -> bool:
-        """Links may lead to a file twice, or in a circle."""
-        is_sure = status.st_ino and (status.st_nlink == 1 or stat.S_ISDIR(status.st_mode))
-        key = (status.st_dev, status.st_ino) if is_sure else os.path.realpath(self.root / name)
-        is_new = key not in self._seen
+    def visit(self, name: str, status: os.stat_result) -> bool:
+        """Note a file or folder as seen, and return whether this was the first time.
+
+        Links may lead to a file twice, or in a circle.
+        """
+        # Hard links are files of their own, and some file systems have no inode numbers.
+        is_known_by_inode = status.st_ino and (status.st_nlink == 1 or stat.S_ISDIR(status.st_mode))
+        if is_known_by_inode:
+            key: object = (status.st_dev, status.st_ino)
+        else:
+            key = os.path.realpath(self.root / name)
+        is_first = key not in self._seen
         self._seen.add(key)
-        return is_new
+        return is_first
 
 
 def shown(name: str) -> str:
-    """A file's name need not be text."""
+    """Return a file's name as text, with escapes for any bytes in it that are not UTF-8."""
     return name if name.isascii() else os.fsencode(name).decode(errors="backslashreplace")
 
 
 def stamp_of(path: str | Path, status: os.stat_result | None = None) -> Stamp | None:
-    """None if it is not there. A Shapefile's covers the files beside it."""
+    """Return a file's stamp, or None if it is not there. A Shapefile's covers its sidecars."""
     try:
-        status = status or os.stat(path)  # noqa: PTH116 (a Path costs more than the call)
+        status = status or os.stat(path)  # noqa: PTH116
     except (OSError, ValueError):
         return None
     stamp = status.st_size, status.st_mtime_ns, status.st_ctime_ns
-    if (text := str(path))[-4:].lower() == ".shp":
-        beside = (text[:-4] + s for suffix in _SIDECARS for s in (suffix, suffix.upper()))
-        sizes, modified, changed = zip(stamp, *filter(None, map(stamp_of, beside)), strict=True)
-        return sum(sizes), max(modified), max(changed)
-    return stamp
+    name = str(path)
+    if not name.lower().endswith(".shp"):
+        return stamp
+    stem = name[: -len(".shp")]
+    stamps = [stamp]
+    for suffix in _SHAPEFILE_SIDECARS:
+        for spelling in suffix, suffix.upper():
+            if sidecar_stamp := stamp_of(stem + spelling):
+                stamps.append(sidecar_stamp)
+    sizes, modified, changed = zip(*stamps, strict=True)
+    return sum(sizes), max(modified), max(changed)
 
 
 def _is_deleted(path: Path) -> bool:
+    """Tell whether a file is surely gone, and not only out of reach."""
     try:
         path.lstat()
     except (FileNotFoundError, NotADirectoryError):
@@ -114,150 +147,165 @@ def _is_deleted(path: Path) -> bool:
 
 
 def is_pattern(path: Path) -> bool:
+    """Tell whether a path is a glob. A file that really has such a name is not one."""
     return not os.path.lexists(path) and bool(re.search(r"[*?[]", str(path)))
 
 
 def fixed_part(pattern: Path) -> Path:
+    """Return the deepest folder of a glob that has no wildcard in its path."""
     return next(folder for folder in pattern.parents if not is_pattern(folder))
 
 
 def members_of(source: Path) -> Members:
+    """List the files of a source, or raise SourceError if there is no such source."""
     if is_pattern(source):
-        members = Members(fixed_part(source))
-        found = glob.glob(  # noqa: PTH207 (Path.glob would take hidden files)
-            str(source.relative_to(members.root)), root_dir=members.root, recursive=True
-        )
-        if not found:
-            raise SourceError(f"{source}: no file matches")
-        for name in {"", *map(os.path.dirname, found)}:
-            members.folders[name] = stamp_of(members.root / name) or (0, 0, 0)
-        names = [Path(name).as_posix() for name in sorted(found)]
-        _gather(names, members, by_suffix=source.suffix in ("", ".*"))
-        return members
+        return _members_of_glob(source)
     try:
         status = source.stat()
     except (OSError, ValueError) as error:
         raise SourceError(f"{source}: {getattr(error, 'strerror', error)}") from None
     if source.is_dir():
-        _gather([""], members := Members(source), by_suffix=True)
-        for name in members.files.keys() & {"catalog.json", "collection.json"}:
-            members.base = members.base or _base_in(_links(source / name))
-        return members
+        return _members_of_folder(source)
     if not source.is_file():
         raise SourceError(f"{source}: not a file or a folder")
     members = Members(source.parent, {source.name: cast(Stamp, stamp_of(source, status))})
-    members.is_new(source.name, status)
+    members.visit(source.name, status)
     _follow_links(members, source.name)
     members.is_single = len(members.files) == 1 and not members.passed_over
     return members
 
 
+def _members_of_glob(pattern: Path) -> Members:
+    members = Members(fixed_part(pattern))
+    matches = glob.glob(  # noqa: PTH207 (Path.glob would take hidden files)
+        str(pattern.relative_to(members.root)), root_dir=members.root, recursive=True
+    )
+    if not matches:
+        raise SourceError(f"{pattern}: no file matches")
+    for folder in {"", *map(os.path.dirname, matches)}:
+        members.folders[folder] = stamp_of(members.root / folder) or _NOT_THERE
+    names = [Path(name).as_posix() for name in sorted(matches)]
+    _gather(names, members, by_suffix=pattern.suffix in ("", ".*"))
+    return members
+
+
+def _members_of_folder(folder: Path) -> Members:
+    members = Members(folder)
+    _gather([""], members, by_suffix=True)
+    for name in members.files.keys() & {"catalog.json", "collection.json"}:
+        members.base = members.base or base_address(links_in(folder / name))
+    return members
+
+
 def _gather(names: list[str], members: Members, *, by_suffix: bool) -> None:
-    root, beside = str(members.root), set(names)
+    """Add these files, and all that is in these folders.
+
+    If they are chosen `by_suffix`, a file is read only if its suffix is one of `SUFFIXES`.
+    """
+    root = str(members.root)
+    siblings = set(names)
     for name in names:
-        path, lower = f"{root}/{name}", name.lower().removesuffix(".gz")
-        suffix = os.path.splitext(lower)[1]  # noqa: PTH122
-        is_read = suffix in SUFFIXES or not by_suffix
-        if name[:-3].endswith("_MTL.") and _is_second_form(name, beside):
+        if "_MTL." in name and _has_a_better_landsat_form(name, siblings):
             continue
+        path = f"{root}/{name}"
+        _, suffix = os.path.splitext(name.lower().removesuffix(".gz"))  # noqa: PTH122
+        is_wanted = suffix in SUFFIXES or not by_suffix
         try:
-            if not members.is_new(name, status := os.stat(path)):  # noqa: PTH116
-                continue
-            if not stat.S_ISDIR(status.st_mode):
-                if is_read and stat.S_ISREG(status.st_mode):
-                    members.files[name] = cast(Stamp, stamp_of(path, status))
-                else:
-                    _pass_over(name, suffix, members, is_read=is_read)
-            elif suffix != ".segments":
-                members.folders[name] = cast(Stamp, stamp_of(path, status))
-                above, inside = name and f"{name}/", sorted(os.listdir(path))  # noqa: PTH208
-                inside = [above + n for n in inside if not n.startswith((".", "~$", "__MACOSX"))]
-                _gather(inside, members, by_suffix=True)
+            _add_entry(members, name, path, suffix, is_wanted=is_wanted)
         except FileNotFoundError:
             if os.path.lexists(path):  # A link to nothing, perhaps to a disk that is away.
-                _pass_over(name, suffix, members, is_read=is_read)
+                _leave_out(name, suffix, members, is_wanted=is_wanted)
                 members.unlisted.append(name)
         except OSError as error:
             members.pass_over(str(error.strerror), name or ".", is_loss=True)
             members.unlisted.append(name)
 
 
-def _is_second_form(name: str, beside: set[str]) -> bool:
-    """Landsat gives one scene's metadata as JSON, XML and text."""
-    better = {"xml": ["json"], "txt": ["json", "xml"]}.get(name[-3:], [])
-    return any(name[:-3] + suffix in beside for suffix in better)
+def _add_entry(members: Members, name: str, path: str, suffix: str, *, is_wanted: bool) -> None:
+    """Add one file or folder, or raise OSError if it cannot be looked at."""
+    status = os.stat(path)  # noqa: PTH116
+    if not members.visit(name, status):
+        return
+    if stat.S_ISDIR(status.st_mode):
+        if suffix == ".segments":  # It is part of an index.
+            return
+        members.folders[name] = cast(Stamp, stamp_of(path, status))
+        prefix = f"{name}/" if name else ""
+        entries = sorted(os.listdir(path))  # noqa: PTH208
+        inside = [prefix + entry for entry in entries if not entry.startswith(_HIDDEN_PREFIXES)]
+        _gather(inside, members, by_suffix=True)
+    elif is_wanted and stat.S_ISREG(status.st_mode):
+        members.files[name] = cast(Stamp, stamp_of(path, status))
+    else:
+        _leave_out(name, suffix, members, is_wanted=is_wanted)
 
 
-def _pass_over(name: str, suffix: str, members: Members, *, is_read: bool) -> None:
-    if is_read:
+def _has_a_better_landsat_form(name: str, siblings: set[str]) -> bool:
+    scene, _, form = name.rpartition("_MTL.")
+    better_forms = _BETTER_LANDSAT_FORMS.get(form, [])
+    return any(f"{scene}_MTL.{better}" in siblings for better in better_forms)
+
+
+def _leave_out(name: str, suffix: str, members: Members, *, is_wanted: bool) -> None:
+    """Say why a file is not read, unless it is a Shapefile's sidecar or the gateway's own."""
+    if is_wanted:
         members.pass_over("not a file that can be read", name, is_loss=True)
     elif suffix in (".db", ".sqlite3"):
         members.pass_over("a database is a source of its own", name, is_loss=False)
-    elif (
-        suffix not in (*_SIDECARS, ".toml", ".lock", ".draft")
-        and not (members.root / name).with_suffix(".lock").exists()
-    ):
-        members.pass_over("not named as a catalogue file is, so not read", name, is_loss=False)
+    elif suffix not in _SHAPEFILE_SIDECARS and suffix not in _GATEWAY_SUFFIXES:
+        is_an_index = (members.root / name).with_suffix(".lock").exists()
+        if not is_an_index:
+            members.pass_over("not named as a catalogue file is, so not read", name, is_loss=False)
 
 
 def _follow_links(members: Members, first: str) -> None:
     """Add what a STAC catalog or collection links to on disk. Nothing is ever fetched."""
-    pending, root = [first], str(members.root)
+    root = str(members.root)
+    pending = [first]
     while pending:
         catalog = pending.pop()
-        if (links := _links(members.path(catalog))) is None and catalog != first:
+        links = links_in(members.path(catalog))
+        if catalog == first:
+            members.base = base_address(links)
+        elif links is None:
             members.has_broken_catalog = True
-        folder = posixpath.dirname(catalog)
-        members.base = _base_in(links) if catalog == first else members.base
-        for rel, href in (link for link in links or () if link[0] != "self"):
-            if _NETWORK.match(href):
-                members.pass_over(
-                    "a link to the network, so not followed", href[:200], is_loss=True
-                )
+        for link in links or ():
+            if link.rel == "self":
                 continue
-            href = href.removeprefix("file://").replace("\0", "")
-            for text in href, unquote(href):
-                name = posixpath.normpath(posixpath.join(folder, text))
-                name = Path(os.path.relpath(name, root)).as_posix() if name[0] == "/" else name
-                with suppress(OSError, ValueError):
-                    path = os.path.normpath(f"{root}/{name}")
-                    if stat.S_ISREG((status := os.stat(path)).st_mode):  # noqa: PTH116
-                        break
-            else:
-                what = f"{catalog}: {href[:200]}"
-                members.pass_over("a link to a file that is not there", what, is_loss=True)
-                members.folders[name] = (0, 0, 0)
-                continue
-            if members.is_new(name, status):
-                members.files[name] = cast(Stamp, stamp_of(path, status))
-                pending += [name] * (rel == "child")
+            added = _add_linked_file(members, root, catalog, link)
+            if added and link.rel == "child":
+                pending.append(added)
 
 
-def _base_in(links: list[tuple[str, str]] | None) -> str:
-    own = (href for rel, href in links or () if rel == "self" and _NETWORK.match(href))
-    return next((href[: href.partition("?")[0].rindex("/") + 1] for href in own), "")
-
-
-def _links(path: Path) -> list[tuple[str, str]] | None:
-    """None if it is no catalog. If it cannot be read, reading its rows will say why."""
-    reading, held = InputFile(path, Report()), {}
-    try:
-        if not reading.head().startswith("{") or path.stat().st_size > _MAX_CATALOG_BYTES:
+def _add_linked_file(members: Members, root: str, catalog: str, link: Link) -> str | None:
+    """Add the file that a catalog links to, and return its name if it is there and is new."""
+    if link.is_on_network:
+        why = "a link to the network, so not followed"
+        members.pass_over(why, link.href[:_MAX_HREF_SHOWN], is_loss=True)
+        return None
+    href = link.href.removeprefix("file://").replace("\0", "")
+    folder = posixpath.dirname(catalog)
+    for spelling in href, unquote(href):  # Not every writer escapes its links.
+        name = posixpath.normpath(posixpath.join(folder, spelling))
+        if name.startswith("/"):
+            name = Path(os.path.relpath(name, root)).as_posix()
+        path = os.path.normpath(f"{root}/{name}")
+        status = _status_of_regular_file(path)
+        if status is None:
+            continue
+        if not members.visit(name, status):
             return None
-        check_gzip(reading)
-        with reading.text() as text:
-            stream = JsonStream(text)
-            for key in stream.keys():  # noqa: SIM118
-                if key in ("features", "geometry"):
-                    return None
-                held[key] = stream.value()
-    except (SourceError, OSError, ValueError):
-        return None
-    if not isinstance(links := held.get("links"), list) or "stac_version" not in held:
-        return None
-    found = [link for link in links if isinstance(link, dict)]
-    return [
-        (link["rel"], str(link.get("href")))
-        for link in found
-        if link.get("rel") in ("child", "item", "self")
-    ]
+        members.files[name] = cast(Stamp, stamp_of(path, status))
+        return name
+    what = f"{catalog}: {href[:_MAX_HREF_SHOWN]}"
+    members.pass_over("a link to a file that is not there", what, is_loss=True)
+    members.folders[name] = _NOT_THERE
+    return None
+
+
+def _status_of_regular_file(path: str) -> os.stat_result | None:
+    with suppress(OSError, ValueError):
+        status = os.stat(path)  # noqa: PTH116
+        if stat.S_ISREG(status.st_mode):
+            return status
+    return None

@@ -1,286 +1,268 @@
 """Find the records within one JSON value: a saved reply, a table, or a record by itself.
 
 Each list or keyed object that might hold them is weighed by what its members have of a place, a
-time and a name, against what the value around it has.
+time and a name, against what the value around it has. That weight is called evidence.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
-from itertools import islice, pairwise
+from itertools import islice
 from typing import Any, NamedTuple
 
-from hgs_gateway.formats.stac_documents import collection_as_record
 from hgs_gateway.ingest.nesting import as_object
+from hgs_gateway.ingest.readers.documents.json_tables import (
+    MAX_DEPTH,
+    MAX_KEYS,
+    MAX_SAMPLE,
+    is_keys_and_values,
+    keyed_records,
+    tables_in,
+)
 from hgs_gateway.ingest.readers.input_file import InputFile
-from hgs_gateway.ingest.readers.metadata import dcat
 from hgs_gateway.ingest.readers.metadata.json_standards import standard_of
-from hgs_gateway.ingest.readers.metadata.paths import first
-from hgs_gateway.ingest.readers.sheets.header import distinct
 from hgs_gateway.ingest.vocabulary import means
 
-ITSELF = "."
-_DEPTH = 4
-_SAMPLE = 20
-_KEYS = 200
-_NAME, _TIME, _PLACE, _STANDARD = 1, 2, 4, 16
+_WHOLE_DOCUMENT = "."  # The value of `records` that makes the document one record.
+
+# Evidence is a set of these bits. Each outweighs all those before it, so evidence can be compared.
+_NAME = 1
+_TIME = 2
+_PLACE = 4
+_STANDARD = 16
 _MEANINGS = {
     _PLACE: ("lon", "lat", "west", "geometry", "box"),
     _TIME: ("date", "time", "year"),
     _NAME: ("id", "name", "title"),
 }
+_RECORD_DEPTH = MAX_DEPTH + 2
 _DATE = re.compile(r"\d{4}[-/]\d\d|\d\d?[./]\d\d?[./]\d{4}")
-_USUAL = {"data", "datasets", "dataset", "docs", "entries", "entry", "features", "hits", "items",
-          "records", "result", "results", "rows", "value"}  # fmt: skip
-_HEADERS = re.compile(
-    r"(?i)col(?:umn)?s?(?:_?(?:names|headers))?|fields?(?:_?names)?|headers?|names"
-)
+_KEYS_OF_ONE_RECORD = {"geometry", "coordinates", "geometries", "stac_version"}
+_USUAL_KEYS = {
+    "data", "datasets", "dataset", "docs", "entries", "entry", "features", "hits", "items",
+    "records", "result", "results", "rows", "value",
+}  # fmt: skip
+_MAX_CHOICES_SHOWN = 3
+_MAX_PATHS_SHOWN = 5
 
 
 class _Candidate(NamedTuple):
+    """A value within a document that may hold its records."""
+
     path: str
+    """The keys that lead to it, joined by dots. It is '' for the document itself."""
     records: list[Any]
     source: object = None
+    """The value that the records were made from."""
 
     @property
-    def is_usual(self) -> bool:
-        return self.path.rpartition(".")[2].lower() in _USUAL
+    def has_usual_key(self) -> bool:
+        """Whether it has a name that replies often give to their records."""
+        _, _, key = self.path.rpartition(".")
+        return key.lower() in _USUAL_KEYS
 
     @property
     def evidence(self) -> int:
-        return max(map(_evidence, self.records[:_SAMPLE]), default=0)
+        return max(map(_evidence_of_record, self.records[:MAX_SAMPLE]), default=0)
 
 
-def records_in(whole: dict[str, Any], reading: InputFile) -> list[Any]:
-    """Any choice that was made is reported."""
-    if standard_of(whole) or whole.keys() & {
-        "geometry",
-        "coordinates",
-        "geometries",
-        "stac_version",
-    }:
-        return [whole]
-    candidates = [*_candidates(whole, "", whole)]
-    if not (best := _best(candidates)):
-        return [whole]
-    own = _evidence(whole, {id(candidate.source) for candidate in candidates})
-    is_larger = 2 * _size(best.source) > _size(whole)
-    if not _holds_records(best, own, has_id="id" in whole, is_larger=is_larger):
-        if best.records[1:] and (is_larger or best.evidence > _TIME + _NAME):
+def records_in(document: dict[str, Any], file: InputFile) -> list[Any]:
+    """Return a document's records, which may be just itself, and report any choice between them."""
+    if standard_of(document) or document.keys() & _KEYS_OF_ONE_RECORD:
+        return [document]
+    candidates = list(_candidates(document, "", document))
+    best = _best(candidates)
+    if not best:
+        return [document]
+    outer = _evidence(document, without={id(candidate.source) for candidate in candidates})
+    is_most_of_it = _size(best.source) > _size(document) / 2
+    if not _holds_records(best, outer, has_id="id" in document, is_most_of_it=is_most_of_it):
+        if len(best.records) > 1 and (is_most_of_it or best.evidence >= _PLACE):
             message = f"read as one record; if the records are within it, set {_setting(best.path)}"
-            reading.report.warn(message, "", reading.path.name)
-        return [whole]
-    others = [
-        c.path for c in candidates if c.path != best.path and c.records and c.evidence > _NAME
+            file.report.warn(message, "", file.path.name)
+        return [document]
+    other_paths = [
+        candidate.path
+        for candidate in candidates
+        if candidate.path != best.path and candidate.records and candidate.evidence > _NAME
     ]
-    if others or (best.path and own > _TIME and not best.is_usual):
-        choices = " or ".join(map(_setting, [*dict.fromkeys(others)][:3] or [ITSELF]))
-        message = f"the records are taken from {best.path or ITSELF!r}; if not those, set {choices}"
-        reading.report.warn(message, "", reading.path.name)
+    if other_paths or (best.path and outer > _TIME and not best.has_usual_key):
+        shown = list(dict.fromkeys(other_paths))[:_MAX_CHOICES_SHOWN] or [_WHOLE_DOCUMENT]
+        choices = " or ".join(map(_setting, shown))
+        taken = best.path or _WHOLE_DOCUMENT
+        message = f"the records are taken from {taken!r}; if not those, set {choices}"
+        file.report.warn(message, "", file.path.name)
     return best.records
 
 
-def records_at(whole: Any, reading: InputFile) -> list[Any]:
-    """Those at the path that the settings give."""
-    if reading.records == ITSELF:
-        return [whole]
-    if not isinstance(whole, dict) or not (values := [*_at(whole, reading.records)]):
-        found = _candidates(whole, "", whole) if isinstance(whole, dict) else ()
-        paths = [candidate.path for candidate in found if candidate.path][:5]
-        hint = f" (there are records at {', '.join(map(repr, paths))})" * bool(paths)
-        raise reading.error(f"there is nothing at {reading.records!r}, which `records` names{hint}")
-    records = []
-    for value in values:
-        if best := _best([_Candidate("", each) for each in _readings(value, whole)]):
-            records += best.records
-        elif isinstance(value, dict) and isinstance(value.get("features"), list):
-            records += value["features"]
-        elif isinstance(value, dict) and all(isinstance(held, dict) for held in value.values()):
-            records += _keyed(value)
-        else:
-            records += value if isinstance(value, list) else [value]
-    return records
+def records_at(document: Any, file: InputFile) -> list[Any]:
+    """Return the records at the path that the setting `records` gives."""
+    if file.records == _WHOLE_DOCUMENT:
+        return [document]
+    values = list(_values_at(document, file.records)) if isinstance(document, dict) else []
+    if not values:
+        raise file.error(
+            f"there is nothing at {file.records!r}, which `records` names{_paths_hint(document)}"
+        )
+    return [record for value in values for record in _as_records(value, document)]
 
 
-def note_pages(item: Any, reading: InputFile) -> None:
-    """One of many objects may be a page of records, and not a record."""
-    if isinstance(item, dict) and not standard_of(item) and "geometry" not in item:
-        best = _best([*_candidates(item, "", item)])
-        if best and best.path and best.evidence >= _PLACE > _evidence(item, {id(best.source)}):
-            message = f"each object is read as one record; if not, set {_setting(best.path)}"
-            reading.report.warn(message, "", reading.path.name)
+def _as_records(value: Any, document: Any) -> list[Any]:
+    """Return the records in a value that is known to hold some, whatever its shape."""
+    if best := _best([_Candidate("", records) for records in tables_in(value, document)]):
+        return best.records
+    if isinstance(value, dict):
+        if isinstance(value.get("features"), list):
+            return list(value["features"])
+        if all(isinstance(member, dict) for member in value.values()):
+            return keyed_records(value)
+    return value if isinstance(value, list) else [value]
+
+
+def _paths_hint(document: Any) -> str:
+    """Return the end of an error's message, which says where a document does have records."""
+    candidates = _candidates(document, "", document) if isinstance(document, dict) else ()
+    paths = [candidate.path for candidate in candidates if candidate.path]
+    if not paths:
+        return ""
+    return f" (there are records at {', '.join(map(repr, paths[:_MAX_PATHS_SHOWN]))})"
+
+
+def warn_if_a_page(item: Any, file: InputFile) -> None:
+    """Warn if one of many objects seems to be a page of records, and not a record."""
+    if not isinstance(item, dict) or standard_of(item) or "geometry" in item:
+        return
+    best = _best(list(_candidates(item, "", item)))
+    if not best or not best.path:
+        return
+    if best.evidence >= _PLACE and _evidence(item, without={id(best.source)}) < _PLACE:
+        message = f"each object is read as one record; if not, set {_setting(best.path)}"
+        file.report.warn(message, "", file.path.name)
 
 
 def as_one_record(items: list[Any]) -> dict[str, Any] | None:
-    """Keys and values that give a place."""
-    if not (isinstance(record := as_object(items), dict) and _is_pairs(items)):
+    """Return a list of keys and values as one record if they give a place, or else None."""
+    record = as_object(items)
+    if not isinstance(record, dict) or not is_keys_and_values(items):
         return None
-    return record if any(_suggested(key) & _PLACE for key in record) else None
-
-
-def is_header(row: object) -> bool:
-    return isinstance(row, list) and bool(row) and all(isinstance(name, str) for name in row)
-
-
-def named_rows(header: list[str], rows: Iterable[Any]) -> Iterator[Any]:
-    """Make objects of lists. They share their names, which are worked out only once."""
-    names = distinct(header)
-    for row in rows:
-        if not isinstance(row, list):
-            yield row
-            continue
-        if len(row) > len(names):
-            names = distinct([*header, *[""] * (len(row) - len(header))])
-        yield dict(zip(names, row, strict=False))
+    return record if any(_evidence_of_key(key) & _PLACE for key in record) else None
 
 
 def _setting(path: str) -> str:
-    return f'`records = "{path or ITSELF}"`'
+    return f'`records = "{path or _WHOLE_DOCUMENT}"`'
 
 
 def _best(candidates: list[_Candidate]) -> _Candidate | None:
+    """Prefer records with a place, then a usual key, then more evidence, then more records."""
+
     def merit(candidate: _Candidate) -> tuple[bool, bool, int, int]:
-        is_table = candidate.is_usual and bool(candidate.records)
-        return candidate.evidence >= _PLACE, is_table, candidate.evidence, len(candidate.records)
+        evidence = candidate.evidence
+        is_usual = candidate.has_usual_key and bool(candidate.records)
+        return evidence >= _PLACE, is_usual, evidence, len(candidate.records)
 
     return max(candidates, key=merit, default=None)
 
 
-def _holds_records(best: _Candidate, own: int, *, has_id: bool, is_larger: bool) -> bool:
-    """`own` is the evidence that the value around it is the record."""
-    evidence = best.evidence
-    if not best.path or not best.records:
-        return not best.path or (best.is_usual and own < _PLACE and not has_id)
-    if has_id:
-        return evidence > own and (best.is_usual or (evidence > _PLACE > own))
-    if evidence >= _PLACE + _TIME:
+def _holds_records(best: _Candidate, outer: int, *, has_id: bool, is_most_of_it: bool) -> bool:
+    """Tell whether the best candidate holds the records, or is only a part of one record.
+
+    `outer` is the evidence that the document around it is the record, and `has_id` is whether that
+    has an id. `is_most_of_it` is whether the candidate is most of the document.
+    """
+    if not best.path:
         return True
-    if evidence == _PLACE and own >= _TIME + _NAME and not best.is_usual:  # Corners, or a track.
-        return False
-    return evidence >= own or (own < _PLACE and (is_larger or own <= _TIME))
+    if not best.records:  # It may be a reply that found nothing.
+        return best.has_usual_key and outer < _PLACE and not has_id
+    inner = best.evidence
+    if has_id:
+        return inner > outer and (best.has_usual_key or inner > _PLACE > outer)
+    if inner >= _PLACE | _TIME:
+        return True
+    if inner == _PLACE and outer >= _TIME | _NAME and not best.has_usual_key:
+        return False  # They are a record's corners, or its track.
+    return inner >= outer or (outer < _PLACE and (is_most_of_it or outer <= _TIME))
 
 
-def _size(value: Any, depth: int = _DEPTH + 2) -> float:
-    """About how many values it holds."""
-    if not (isinstance(value, dict | list) and value and depth):
+def _size(value: Any, depth: int = _RECORD_DEPTH) -> float:
+    """Estimate how many plain values there are in a value, from a sample of it."""
+    if not isinstance(value, dict | list) or not value or depth == 0:
         return 1
-    some = [*islice(value.values(), _KEYS)] if isinstance(value, dict) else value[:_SAMPLE]
-    return sum(_size(held, depth - 1) for held in some) * len(value) / len(some)
+    sample = (
+        list(islice(value.values(), MAX_KEYS)) if isinstance(value, dict) else value[:MAX_SAMPLE]
+    )
+    return sum(_size(member, depth - 1) for member in sample) * len(value) / len(sample)
 
 
-def _evidence(record: Any, without: set[int] | None = None, depth: int = _DEPTH + 2) -> int:
-    if isinstance(record, list):
-        record = as_object(record) if as_object(record) is not record else next(iter(record), None)
-    if not isinstance(record, dict) or not depth:
-        return 0
-    if without is None and standard_of(record):
+def _evidence_of_record(record: Any) -> int:
+    if standard_of(_representative(record)):
         return _STANDARD
+    return _evidence(record, without=set())
+
+
+def _evidence(value: Any, without: set[int], depth: int = _RECORD_DEPTH) -> int:
+    """Return what a value has of a place, a time and a name, at any depth.
+
+    The values whose `id()` is in `without` are left out.
+    """
+    members = _representative(value)
+    if not isinstance(members, dict) or depth == 0:
+        return 0
     evidence = 0
-    for key, value in islice(record.items(), _KEYS):
-        if value is None or id(value) in (without or ()):
+    for key, member in islice(members.items(), MAX_KEYS):
+        if member is None or id(member) in without:
             continue
-        evidence |= _suggested(key) & (~_TIME if isinstance(value, str) else ~0)
-        evidence |= _TIME * bool(isinstance(value, str) and _DATE.match(value))
-        evidence |= _evidence(value, without or set(), depth - 1)
+        if isinstance(member, str):
+            # A text is a time only if it looks like one, whatever its key says.
+            evidence |= _evidence_of_key(key) & ~_TIME
+            if _DATE.match(member):
+                evidence |= _TIME
+        else:
+            evidence |= _evidence_of_key(key) | _evidence(member, without, depth - 1)
     return evidence
 
 
+def _representative(value: Any) -> Any:
+    """Return what stands for a list: the object that it spells out, or else its first member."""
+    if not isinstance(value, list) or not value:
+        return value
+    spelt_out = as_object(value)
+    return value[0] if spelt_out is value else spelt_out
+
+
 @lru_cache(maxsize=4096)
-def _suggested(key: str) -> int:
-    found = sum(part for part, meanings in _MEANINGS.items() if means(key, *meanings))
-    return found | _PLACE * (key == "coordinates")
+def _evidence_of_key(key: str) -> int:
+    evidence = _PLACE if key == "coordinates" else 0
+    for bit, meanings in _MEANINGS.items():
+        if means(key, *meanings):
+            evidence |= bit
+    return evidence
 
 
-def _candidates(value: Any, path: str, whole: Any, depth: int = _DEPTH) -> Iterator[_Candidate]:
-    readings = [_Candidate(path, records, value) for records in _readings(value, whole)]
-    yield from readings
-    are_records = any(candidate.evidence >= _PLACE for candidate in readings)
-    if isinstance(value, dict) and depth and not standard_of(value):
-        for key, inner in islice(value.items(), _KEYS):
-            if key not in ("links", "@context") and not (are_records and isinstance(inner, dict)):
-                yield from _candidates(inner, f"{path}.{key}" if path else key, whole, depth - 1)
+def _candidates(
+    value: Any, path: str, document: Any, depth: int = MAX_DEPTH
+) -> Iterator[_Candidate]:
+    """Yield each way in which the value at a path, or any value within it, may be records."""
+    here = [_Candidate(path, records, value) for records in tables_in(value, document)]
+    yield from here
+    members_are_records = any(candidate.evidence >= _PLACE for candidate in here)
+    if not isinstance(value, dict) or depth == 0 or standard_of(value):
+        return
+    for key, member in islice(value.items(), MAX_KEYS):
+        if key in ("links", "@context") or (members_are_records and isinstance(member, dict)):
+            continue
+        yield from _candidates(member, f"{path}.{key}" if path else key, document, depth - 1)
 
 
-def _readings(value: Any, whole: Any) -> Iterator[list[Any]]:
-    """The ways in which a value may be records."""
-    if isinstance(value, list):
-        if all(isinstance(item, dict) for item in value) and not _is_pairs(value):
-            graph = dcat.datasets_in(value) if value is whole.get("@graph") else []
-            yield graph or [
-                collection_as_record(item) if "extent" in item and "links" in item else item
-                for item in value
-            ]
-        elif all(isinstance(row, list) for row in value):
-            if names := _names(whole, max(map(len, value)), _DEPTH):
-                yield [*named_rows(names, value)]
-            elif is_header(value[0]) and len(value) > 1 and len(value[0]) > 1:
-                yield [*named_rows(value[0], value[1:])]
-    elif standard_of(value):
-        yield [value]
-    elif isinstance(value, dict) and len(inner := [*value.values()]) > 1:
-        if all(isinstance(held, dict) and held for held in inner) and _are_alike(inner):
-            if not all(key.isdigit() for key in inner[0]):
-                yield _keyed(value)
-            if all(held.keys() == inner[0].keys() and _is_a_column(held) for held in inner):
-                yield _by_column(value, [*inner[0]])  # As pandas writes a table.
-        elif all(isinstance(held, list) and held and isinstance(held[0], dict) for held in inner):
-            if all(held[0].keys() == inner[0][0].keys() for held in inner):  # By year, or by site.
-                yield [record for held in inner for record in held]
-        elif _are_columns(inner):
-            yield [dict(zip(value, row, strict=True)) for row in zip(*inner, strict=True)]
+def _values_at(value: Any, path: str) -> Iterator[Any]:
+    """Yield the values at a path of keys, which may have dots of their own.
 
-
-def _is_pairs(items: list[dict[str, Any]]) -> bool:
-    return as_object(items) is not items and all(len(item) == 2 for item in items)
-
-
-def _are_alike(objects: list[dict[str, Any]]) -> bool:
-    """The sections of one record have few keys in common."""
-    keys = [each.keys() for each in objects[:_SAMPLE]]
-    alike = sum(2 * len(a & b) >= min(len(a), len(b)) for a, b in pairwise(keys))
-    return 2 * alike >= len(keys)
-
-
-def _is_a_column(values: dict[str, Any]) -> bool:
-    types = {
-        float if type(held) is int else type(held) for held in values.values() if held is not None
-    }
-    return len(types) < 2 or all(map(str.isdigit, values))
-
-
-def _are_columns(values: list[Any]) -> bool:
-    lengths = {len(held) if isinstance(held, list) else 0 for held in values}
-    return len(lengths) == 1 and min(lengths) > 1 and not isinstance(values[0][0], dict)
-
-
-def _keyed(records: dict[str, Any]) -> list[Any]:
-    return [{"id": key} | record for key, record in records.items()]
-
-
-def _by_column(columns: dict[str, Any], keys: list[str]) -> list[Any]:
-    return [
-        ({} if key.isdigit() else {"id": key}) | {name: held[key] for name, held in columns.items()}
-        for key in keys
-    ]
-
-
-def _names(value: Any, count: int, depth: int) -> list[str]:
-    """A list of so many columns' names, anywhere in a value."""
-    for key, held in islice(value.items(), _KEYS) if isinstance(value, dict) and depth else ():
-        if isinstance(held, list) and len(held) == count and _HEADERS.fullmatch(key):
-            names = [first(column, "", "name", "id", "label", "title") for column in held]
-            if all(names):
-                return names
-        if names := _names(held, count, depth - 1):
-            return names
-    return []
-
-
-def _at(value: Any, path: str) -> Iterator[Any]:
-    """A key may have dots of its own. In a list, the path leads into each member."""
-    for held in value if isinstance(value, list) else [value]:
-        for key, inner in held.items() if isinstance(held, dict) else ():
+    In a list, the path leads into each member.
+    """
+    for holder in value if isinstance(value, list) else [value]:
+        if not isinstance(holder, dict):
+            continue
+        for key, member in holder.items():
             if key == path:
-                yield inner
+                yield member
             elif path.startswith(f"{key}."):
-                yield from _at(inner, path[len(key) + 1 :])
+                yield from _values_at(member, path.removeprefix(f"{key}."))

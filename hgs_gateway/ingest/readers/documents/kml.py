@@ -1,124 +1,146 @@
-"""KML and KMZ. Each placemark or ground overlay is a record."""
+"""Read KML and KMZ. Each placemark or ground overlay is a record."""
 
-import re
 import zipfile
 from collections.abc import Iterator
 from dataclasses import replace
-from html.parser import HTMLParser
 from xml.etree.ElementTree import Element, SubElement
 
 import shapely
 from shapely.affinity import rotate
 
 from hgs_gateway.config.settings import Fields
+from hgs_gateway.ingest.readers.documents.kml_balloons import read_balloon
 from hgs_gateway.ingest.readers.expansion import TEXT, UNCOMPRESSED_TEXT, LimitError
 from hgs_gateway.ingest.readers.input_file import InputFile, Traits
 from hgs_gateway.ingest.readers.metadata import wkt
-from hgs_gateway.ingest.readers.metadata.common import first, span, texts
+from hgs_gateway.ingest.readers.metadata.common import period_between
+from hgs_gateway.ingest.readers.metadata.xml_paths import first_text, texts
 from hgs_gateway.ingest.readers.packing import check_zip
-from hgs_gateway.ingest.readers.xmlstream import ITSELF, elements
+from hgs_gateway.ingest.readers.xmlstream import Wanted, elements
 from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.geometry.complexity import MAX_VERTICES
 from hgs_gateway.model.values.text import as_number
 
-# A part that a file does not fill is looked for among its data, as in any table.
+# A role that a file does not fill is looked for among its data, as in any table.
 FIELDS = Fields(title="name", footprint="geometry", time=("period",))
-_RECORDS = ("Placemark", "GroundOverlay")
-_CONTAINERS = ("Document", "Folder")
-_OF_A_CONTAINER = ("name", "TimeStamp", "TimeSpan")
+_RECORD_TAGS = ("Placemark", "GroundOverlay")
+_CONTAINER_TAGS = ("Document", "Folder")
+_INHERITED_TAGS = ("name", "TimeStamp", "TimeSpan")  # A container gives these to its records.
 _MAX_FOLDER_TIMES = 10  # KML allows one.
-_BLOCKS = ("tr", "table", "li", "br", "p", "div", "h1", "h2", "h3", "h4")
-_LABELLED = re.compile(r"([^\W\d][^:\n]{0,40}): +(.+)")
+_NOT_ZIPPED = [""]
 
 
-def read(reading: InputFile) -> Iterator[Row]:
-    number, members = 0, _members(reading)
-    is_zipped = members != [""]
+def read(file: InputFile) -> Iterator[Row]:
+    """Yield the records of a KML file, or of each KML file in a KMZ."""
+    members = _kml_members(file)
+    is_zipped = members != _NOT_ZIPPED
     if is_zipped:
-        check_zip(reading, members)
-    meter = reading.meter("cells")
-    text_limit = TEXT if is_zipped or reading.budget.is_gzipped else UNCOMPRESSED_TEXT
+        check_zip(file, members)
+    meter = file.meter("cells")
+    text_limit = TEXT if is_zipped or file.budget.is_gzipped else UNCOMPRESSED_TEXT
+    for number, cells in enumerate(_records(file, members), 1):
+        meter.add_text([*cells.values(), *_period_texts(cells)], text_limit)
+        if number == 1:
+            file.on_table(list(cells))
+        yield Row(cells, f"placemark {number}", schema=FIELDS)
+
+
+def _kml_members(file: InputFile) -> list[str]:
+    """Return the names of the KML files in a KMZ, or `_NOT_ZIPPED`."""
+    if not file.head().startswith("PK"):
+        return _NOT_ZIPPED
+    with zipfile.ZipFile(file.path) as archive:
+        names = archive.namelist()
+    return [name for name in names if name.lower().endswith(".kml") and "__MACOSX" not in name]
+
+
+def _records(file: InputFile, members: list[str]) -> Iterator[Cells]:
     for member in members:
-        file = replace(reading, member=member, traits=Traits()) if member else reading
-        for element, ancestors in elements(file, _wanted, namespaces=False):
-            if element.tag in _OF_A_CONTAINER:
-                ancestors[-1][:] = [*ancestors[-1][-len(_OF_A_CONTAINER) :], _reduced(element)]
-            elif element.tag in _RECORDS:
-                cells, number = _cells(element, ancestors), number + 1
-                meter.add_text([*cells.values(), *_times_of(cells)], text_limit)
-                if number == 1:
-                    reading.on_table([*cells])
-                yield Row(cells, f"placemark {number}", "", None, FIELDS)
-            elif (href := first(element, "*/href")) not in members:
-                reading.report.warn("a network link, so not followed", "", reading.path.name, href)
+        # Each member has an encoding of its own.
+        document = replace(file, member=member, traits=Traits()) if member else file
+        for element, ancestors in elements(document, _choose, namespaces=False):
+            if element.tag in _INHERITED_TAGS:
+                _keep_in_container(element, ancestors[-1])
+            elif element.tag in _RECORD_TAGS:
+                yield _cells(element, ancestors)
+            else:
+                href = first_text(element, "*/href")
+                if href not in members:
+                    file.report.warn("a network link, so not followed", "", file.path.name, href)
 
 
-def _members(reading: InputFile) -> list[str]:
-    if not reading.head().startswith("PK"):
-        return [""]
-    with zipfile.ZipFile(reading.path) as archive:
-        return [n for n in archive.namelist() if n.lower().endswith(".kml") and "__MACOSX" not in n]
+def _choose(_namespace: str, tag: str, parent: str) -> Wanted | None:
+    is_inherited = parent in _CONTAINER_TAGS and tag in _INHERITED_TAGS
+    return Wanted.ITSELF if is_inherited or tag in _RECORD_TAGS or tag == "NetworkLink" else None
 
 
-def _wanted(space: str, tag: str, parent: str) -> str:
-    is_wanted = tag in (*_RECORDS, "NetworkLink") or (
-        parent in _CONTAINERS and tag in _OF_A_CONTAINER
-    )
-    return ITSELF * is_wanted
+def _keep_in_container(element: Element, container: Element) -> None:
+    """Put a folder's name or time within it, where its placemarks will look.
 
-
-def _reduced(element: Element) -> Element:
-    """Keep only the texts of a folder's name or time, since each placemark reads them again."""
+    Each placemark reads them again, so only the last few are kept, and only their texts.
+    """
     reduced = Element(element.tag)
     if element.tag == "name":
-        reduced.text = first(element, ".")
-        return reduced
-    for tag in "when", "begin", "end":
-        for text in texts(element, tag)[:_MAX_FOLDER_TIMES]:
-            SubElement(reduced, tag).text = text
-    return reduced
+        reduced.text = first_text(element, ".")
+    else:
+        for tag in "when", "begin", "end":
+            for text in texts(element, tag)[:_MAX_FOLDER_TIMES]:
+                SubElement(reduced, tag).text = text
+    container[:] = [*container[-len(_INHERITED_TAGS) :], reduced]
 
 
-def _times_of(cells: Cells) -> list[str]:
+def _period_texts(cells: Cells) -> list[str]:
     """Return the texts within a record's periods, which may be copies of its folder's."""
     periods = cells.get("period")
     return [str(period) for period in periods] if isinstance(periods, list) else []
 
 
 def _cells(feature: Element, ancestors: list[Element]) -> Cells:
-    balloon = _Balloon("".join(e.text or "" for e in feature.iterfind("description")))
-    cells: Cells = {**balloon.pairs}
+    """Return a record's cells. Data that has the name of one of its own is kept as ``data.*``."""
+    balloon = read_balloon("".join(each.text or "" for each in feature.iterfind("description")))
+    cells: Cells = dict(balloon.attributes)
     for data in feature.iterfind("ExtendedData//*[@name]"):
         if data.tag in ("Data", "SimpleData"):
-            cells[data.attrib["name"]] = first(data, "value" if data.tag == "Data" else ".")
+            cells[data.attrib["name"]] = first_text(data, "value" if data.tag == "Data" else ".")
     folders = [each.findtext("name") for each in ancestors if each.tag == "Folder"]
+    link = feature.find("link")
     own = {
-        "name": first(feature, "name"),
+        "name": first_text(feature, "name"),
         "description": balloon.text,
-        "url": next((link.get("href") for link in feature.iterfind("link")), ""),
-        "folder": "/".join(filter(None, folders)),
-        "geometry": wkt.together([*_shapes(feature)]),
-        "period": next(filter(None, map(_periods, [feature, *reversed(ancestors)])), None),
+        "url": None if link is None else link.get("href"),
+        "folder": "/".join(name for name in folders if name),
+        "geometry": wkt.combined(list(_shapes(feature))),
+        "period": _nearest_periods(feature, ancestors),
     }
     for name, value in own.items():
         if value:
-            if cells.get(name, value) != value:
+            if name in cells and cells[name] != value:
                 cells[f"data.{name}"] = cells[name]
             cells[name] = value
     return cells
 
 
-def _periods(feature: Element) -> list[object]:
-    """A view has a time too, which is not the feature's."""
-    times = sorted(texts(feature, ".//Track/when"))
-    return (
-        [*texts(feature, "TimeStamp/when")]
-        or span(first(feature, "TimeSpan/begin"), first(feature, "TimeSpan/end"))
-        or (span(times[0], times[-1]) if times else [])
-    )
+def _nearest_periods(feature: Element, ancestors: list[Element]) -> list[object]:
+    """Return a feature's own periods, or else those of the nearest folder that has any."""
+    for holder in feature, *reversed(ancestors):
+        if periods := _periods(holder):
+            return periods
+    return []
+
+
+def _periods(holder: Element) -> list[object]:
+    """Return the periods of a feature or folder. The time of a view within it does not count."""
+    if stamps := texts(holder, "TimeStamp/when"):
+        return list(stamps)
+    start, end = first_text(holder, "TimeSpan/begin"), first_text(holder, "TimeSpan/end")
+    if start or end:
+        return period_between(start, end)
+    track_times = texts(holder, ".//Track/when")
+    return period_between(min(track_times), max(track_times)) if track_times else []
 
 
 def _shapes(holder: Element) -> Iterator[str]:
+    """Yield the WKT of each geometry in a feature."""
     for shape in holder:
         if shape.tag in ("MultiGeometry", "MultiTrack"):
             yield from _shapes(shape)
@@ -126,55 +148,29 @@ def _shapes(holder: Element) -> Iterator[str]:
             rings = texts(shape, "outerBoundaryIs//coordinates", "innerBoundaryIs//coordinates")
             yield wkt.polygon(map(_points, rings))
         elif shape.tag in ("LinearRing", "LatLonQuad"):
-            yield wkt.polygon([_points(first(shape, "coordinates"))])
+            yield wkt.polygon([_points(first_text(shape, "coordinates"))])
         elif shape.tag in ("Point", "LineString"):
-            yield wkt.line(_points(first(shape, "coordinates")))
+            yield wkt.point_or_line(_points(first_text(shape, "coordinates")))
         elif shape.tag == "Track":
-            yield wkt.line([text.split() for text in texts(shape, "coord")])
+            yield wkt.point_or_line([text.split() for text in texts(shape, "coord")])
         elif shape.tag == "Model":
-            yield wkt.line([texts(shape, "Location/longitude", "Location/latitude")])
+            yield wkt.point_or_line([texts(shape, "Location/longitude", "Location/latitude")])
         elif shape.tag == "LatLonBox":
-            box = wkt.box([first(shape, side) for side in ("west", "south", "east", "north")])
-            angle = as_number(first(shape, "rotation"))
-            yield rotate(shapely.from_wkt(box), angle).wkt if angle and "?" not in box else box
+            yield _overlay_outline(shape)
 
 
-def _points(text: str) -> wkt.Path:
+def _overlay_outline(element: Element) -> str:
+    """Return the WKT of a ground overlay's box, turned by its rotation if it is complete."""
+    box = wkt.box([first_text(element, side) for side in ("west", "south", "east", "north")])
+    angle = as_number(first_text(element, "rotation"))
+    if angle and wkt.MISSING not in box:
+        return rotate(shapely.from_wkt(box), angle).wkt
+    return box
+
+
+def _points(text: str) -> wkt.Points:
+    """Split KML's ``x,y,z x,y,z``. Some writers put spaces beside the commas too."""
     text = text.replace(" ,", ",").replace(", ", ",")
     if text.count(" ") >= MAX_VERTICES:
         raise LimitError(f"a list of coordinates has over {MAX_VERTICES:,} vertices")
     return [point.split(",") for point in text.split()]
-
-
-class _Balloon(HTMLParser):
-    """A description's text. Many programs put the attributes there, in a table or a list."""
-
-    def __init__(self, html: str) -> None:
-        super().__init__()
-        self._pieces: list[str] = []
-        self._has_markup, self._is_code = "</" in html, False
-        self.feed(html.replace("<![", "&lt;!["))  # The parser fails at a section it does not know.
-        self.close()
-        self.pairs: dict[str, str] = {}
-        lines = []
-        for line in "".join(self._pieces).split("\n"):
-            cells = [" ".join(cell.split()) for cell in line.split("\t")]
-            if len(cells) == 3 and cells[1] and not cells[0]:
-                self.pairs[cells[1].rstrip(": ")] = "" if cells[2] == "<Null>" else cells[2]
-            elif text := " ".join(filter(None, cells)):
-                lines.append(text)
-        labelled = [found for line in lines if (found := _LABELLED.fullmatch(line))]
-        self.pairs |= {found[1].strip(): found[2] for found in labelled if labelled[1:]}
-        self.text = "\n".join(lines)
-
-    def handle_starttag(self, tag: str, attrs: object) -> None:
-        self._is_code = tag in ("script", "style")
-        self._pieces.append("\t" if tag in ("td", "th") else "\n" * (tag in _BLOCKS))
-
-    def handle_endtag(self, tag: str) -> None:
-        self._is_code = False
-        self._pieces.append("\n" * (tag in _BLOCKS))
-
-    def handle_data(self, data: str) -> None:
-        if not self._is_code:
-            self._pieces.append(re.sub(r"\s", " ", data) if self._has_markup else data)

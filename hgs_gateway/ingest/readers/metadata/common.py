@@ -1,8 +1,11 @@
-"""The cells that every standard fills, and ways to find things in elements without namespaces."""
+"""The cells that every standard fills, and the helpers that the standards share to fill them.
+
+``bbox`` is a list of boxes, each of west, south, east and north. ``geometry`` is WKT. ``period`` is
+a list of texts, or of objects with a start and an end. The mapper reads and checks all of these.
+"""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, cast
-from xml.etree.ElementTree import Element
+from typing import Any, NamedTuple, TypeVar, cast
 
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.ingest.layout import Layout
@@ -11,77 +14,94 @@ from hgs_gateway.ingest.readers.metadata import wkt
 from hgs_gateway.ingest.rows import Cells, Row
 from hgs_gateway.model.values.uris import absolute_uri
 
+T = TypeVar("T")
+
 FIELDS = Fields(
-    id="id", uri="url", title="title", description="description", keywords="keywords",
-    creator="creator", type="type", modified="modified", footprint="geometry", bbox="bbox",
+    id="id",
+    uri="url",
+    title="title",
+    description="description",
+    keywords="keywords",
+    creator="creator",
+    type="type",
+    modified="modified",
+    footprint="geometry",
+    bbox="bbox",
     time=("period",),
-)  # fmt: skip
-TROUBLES = "troubles"
-"""The name under which a standard gives any that it has met, among its cells."""
-_ALWAYS: Cells = dict.fromkeys(Layout(fields=FIELDS).role_columns)
+)
+PROBLEMS = "problems"
+"""The name under which a standard gives, among its cells, any problems that it has met."""
+_EMPTY_ROLES: Cells = dict.fromkeys(Layout(fields=FIELDS).role_columns)
 
 
-class Trouble(NamedTuple):
+class Problem(NamedTuple):
+    """Something to report about a record: a warning, or a fault if data is lost by it."""
+
     message: str
     value: str | None = None
     is_fault: bool = False
 
 
-def standard_row(own: Cells, cells: Cells, number: int, reading: InputFile) -> Row:
-    """A record's own columns, if it keeps them, with the cells that its standard has made."""
+def standard_row(own: Cells, standard: Cells, number: int, file: InputFile) -> Row:
+    """Return a record's row, and report its problems.
+
+    It has the record's `own` columns, if it keeps them, and the cells that its `standard` has made.
+    A record with no id is known by its file and its number there.
+    """
     place = f"record {number}"
-    for message, value, is_fault in cast(list[Trouble], cells.pop(TROUBLES, [])):
-        (reading.report.fault if is_fault else reading.report.warn)(message, "", place, value)
-    if own and "geometry" in reading.named and "bbox" not in reading.named:
+    for problem in cast(list[Problem], standard.pop(PROBLEMS, [])):
+        report = file.report.fault if problem.is_fault else file.report.warn
+        report(problem.message, "", place, problem.value)
+    if own and "geometry" in file.named and "bbox" not in file.named:
         # Settings that were written for a folder of unlike tables know only that name.
-        boxes = cast(list[list[object]], cells.get("bbox", []))
-        cells["geometry"] = cells.get("geometry") or wkt.together([*map(wkt.box, boxes)])
-    given = {name: value for name, value in cells.items() if value or value == 0}
-    cells = _ALWAYS | own | {"period": None} | given
-    cells["id"] = cells["id"] or reading.name + (f"#{number}" if number > 1 else "")
-    return Row(cells, place, "", None, FIELDS)
+        boxes = cast(list[list[object]], standard.get("bbox", []))
+        if not standard.get("geometry"):
+            standard["geometry"] = wkt.combined([wkt.box(box) for box in boxes])
+    filled = {name: value for name, value in standard.items() if value or value == 0}
+    cells = _EMPTY_ROLES | own | {"period": None} | filled
+    if not cells["id"]:
+        cells["id"] = f"{file.name}#{number}" if number > 1 else file.name
+    return Row(cells, place, schema=FIELDS)
 
 
-def place(
-    boxes: list[list[Any]], polygons: Sequence[str] = (), others: Sequence[str] = ()
+def place_cells(
+    boxes: list[list[Any]], polygons: Sequence[str] = (), other_shapes: Sequence[str] = ()
 ) -> Cells:
-    """Boxes beside polygons only bound them. Beside any other shapes, they are further parts."""
-    more = map(wkt.box, boxes) if others and not polygons else ()
-    return {"bbox": boxes, "geometry": wkt.together([*polygons, *others, *more])}
+    """Return the cells for a record's boxes and the WKT of its shapes.
+
+    Boxes beside polygons only bound them. Beside any other shapes, they are further parts.
+    """
+    shapes = [*polygons, *other_shapes]
+    if other_shapes and not polygons:
+        shapes += map(wkt.box, boxes)
+    return {"bbox": boxes, "geometry": wkt.combined(shapes)}
 
 
-def with_translations(titles: list[str], descriptions: list[str]) -> Cells:
-    """The other languages follow the description, where a search for text finds them."""
-    return {"title": "".join(titles[:1]), "description": "\n".join([*descriptions, *titles[1:]])}
+def with_axes_swapped(box: Sequence[T]) -> list[T]:
+    """Return a box that was given as south, west, north and east in the usual order."""
+    south, west, north, east = box
+    return [west, south, east, north]
 
 
-def text_of(element: Element) -> str:
-    """Its own text, or the first within it: ISO wraps each value in another element."""
-    return next((" ".join(text.split()) for text in element.itertext() if text.strip()), "")
+def title_and_description(titles: list[str], descriptions: list[str]) -> Cells:
+    """Return the cells for a title and a description that may come in several languages.
 
-
-def texts(element: Element, *paths: str) -> list[str]:
-    return [text for path in paths for found in element.iterfind(path) if (text := text_of(found))]
-
-
-def first(element: Element, *paths: str) -> str:
-    return next(iter(texts(element, *paths)), "")
+    The other titles follow the description, where a search for text finds them.
+    """
+    title, *translations = titles or [""]
+    return {"title": title, "description": "\n".join(descriptions + translations)}
 
 
 def first_address(candidates: Iterable[str]) -> str:
+    """Return the first text that is a whole address, or ''."""
     return next((text for text in candidates if "://" in text and absolute_uri(text)), "")
 
 
 def best_address(candidates: Iterable[str]) -> str:
-    """The first that a browser can open, or else the first."""
+    """Return the first address that a browser can open, or else the first of any kind, or ''."""
     return first_address(sorted(candidates, key=lambda text: not text.startswith("http")))
 
 
-def boxes(elements: Iterable[Element], *names: str) -> list[list[str]]:
-    """`names` are those of the west, south, east and north children."""
-    found = [[first(element, name) for name in names] for element in elements]
-    return [box for box in found if any(box)]
-
-
-def span(start: str, end: str) -> list[object]:
+def period_between(start: str, end: str) -> list[object]:
+    """Return a list of one period, in which an empty end is open, or of none if both are empty."""
     return [{"start": start, "end": end}] if start or end else []

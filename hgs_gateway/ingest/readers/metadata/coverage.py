@@ -1,158 +1,207 @@
-"""Spatial and temporal coverage as CKAN and DCAT give them: in any of several notations."""
+"""Read spatial and temporal coverage as CKAN and DCAT give them: in any of several notations."""
 
 import re
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
+from shapely.geometry.base import BaseGeometry
+
 from hgs_gateway.formats import jsontext
 from hgs_gateway.formats.geometries import read_geometry
 from hgs_gateway.ingest.cells.gml import swap_axes
 from hgs_gateway.ingest.cells.pairs import in_order, read_pairs
 from hgs_gateway.ingest.cells.projection import has_north_first, is_lon_lat, to_lon_lat
-from hgs_gateway.ingest.readers.metadata.common import TROUBLES, Trouble, place, span
-from hgs_gateway.ingest.readers.metadata.paths import first, found
+from hgs_gateway.ingest.readers.metadata.common import (
+    PROBLEMS,
+    Problem,
+    period_between,
+    place_cells,
+    with_axes_swapped,
+)
+from hgs_gateway.ingest.readers.metadata.paths import first_text, values_at
 from hgs_gateway.ingest.rows import Cells
 from hgs_gateway.model.values.text import as_number, as_text
 
-_STARTS = ("startDate", "start_date", "start", "begin", "hasBeginning/*")
-_ENDS = ("endDate", "end_date", "end", "hasEnd/*")
-_RANGE = re.compile(r"\[(\S+) TO (\S+)\]|(\d{4}-\d\d\S*) ?, ?(\d{4}-\d\d\S*)")
-_LASTING = re.compile(
+_START_PATHS = ("startDate", "start_date", "start", "begin", "hasBeginning/*")
+_END_PATHS = ("endDate", "end_date", "end", "hasEnd/*")
+_SOLR_RANGE = re.compile(r"\[(?P<start>\S+) TO (?P<end>\S+)\]")
+_TWO_DATES = re.compile(r"(?P<start>\d{4}-\d\d\S*) ?, ?(?P<end>\d{4}-\d\d\S*)")
+# Such as "2020-01-01/P1Y6M", "R/2020-01-01/P1D" or "2020-01-01/".
+_START_AND_DURATION = re.compile(
     r"(?P<repeats>R/)?(?P<start>\d{4}[^/]*)/(?:P(?:(?P<years>\d+)Y)?(?:(?P<months>\d+)M)?"
     r"(?:(?P<weeks>\d+)W)?(?:(?P<days>\d+)D)?"
     r"(?:T(?:(?P<hours>\d+)H)?(?:(?P<minutes>\d+)M)?(?:(?P<seconds>\d+)S)?)?)?"
 )
-_NOTATIONS = ("geometry", "geom", "hasGeometry", "asWKT", "asGeoJSON", "asGML", "bbox", "centroid")
-_WKT = re.compile(
-    r"(?:<([^>]*)>\s*)?((?:SRID=|MULTI|POINT|LINESTR|POLYGON|GEOMETRYC).*\(.*)", re.I | re.S
+# The members of a location that may hold its coordinates, the best first.
+_NOTATIONS = (
+    "geometry", "geom", "hasGeometry", "asWKT", "asGeoJSON", "asGML", "bbox", "centroid", "geo",
+)  # fmt: skip
+# GeoSPARQL may put a reference system's address in angle brackets before the WKT.
+_WKT_LITERAL = re.compile(
+    r"(?:<(?P<crs>[^>]*)>\s*)?(?P<wkt>(?:SRID=|MULTI|POINT|LINESTR|POLYGON|GEOMETRYC).*\(.*)",
+    re.IGNORECASE | re.DOTALL,
 )
+_EPSG_ADDRESS = re.compile(r"EPSG.*\D(?P<code>\d+)$")
 _DECIMAL = re.compile(r"\d\.\d")
-_FIGURES = re.compile(r"[-+\d.eE\s,;\[\]()]+")
+_ONLY_NUMBERS = re.compile(r"[-+\d.eE\s,;\[\]()]+")
+_BETWEEN_NUMBERS = re.compile(r"[\s,;\[\]()]+")
 
 
 def periods_of(values: list[Any]) -> list[object]:
+    """Return the periods in some values. A period's name or address gives nothing."""
     periods: list[object] = []
-    for value in found([*map(opened, values)], ""):
+    for value in values_at([parsed_if_json(value) for value in values], ""):
         if isinstance(value, dict):
-            periods += span(first(value, *_STARTS), first(value, *_ENDS))
-        elif ends := _RANGE.fullmatch(as_text(value)):
-            periods += span(*filter(None, ends.groups()))
-        elif lasting := _LASTING.fullmatch(as_text(value)):
-            periods += _lasting(lasting)
-        elif re.search(r"\d", text := as_text(value)) and "://" not in text:
+            start, end = first_text(value, *_START_PATHS), first_text(value, *_END_PATHS)
+            periods += period_between(start, end)
+            continue
+        text = as_text(value)
+        if ends := _SOLR_RANGE.fullmatch(text) or _TWO_DATES.fullmatch(text):
+            periods += period_between(ends["start"], ends["end"])
+        elif interval := _START_AND_DURATION.fullmatch(text):
+            periods += _period_with_duration(interval)
+        elif re.search(r"\d", text) and "://" not in text:
             periods.append(text)
     return periods
 
 
-def _lasting(found: re.Match[str]) -> list[object]:
-    """ISO 8601's start and duration. With no duration, or repeated for ever, it has no end."""
+def _period_with_duration(interval: re.Match[str]) -> list[object]:
+    """Read ISO 8601's start and duration. With no duration, or repeated for ever, it has no end."""
     from dateutil.parser import isoparse
     from dateutil.relativedelta import relativedelta
 
-    parts = found.groupdict()
-    repeats, start = parts.pop("repeats"), parts.pop("start")
+    parts = interval.groupdict()
+    repeats = parts.pop("repeats")
+    start = parts.pop("start")
     duration: dict[str, Any] = {unit: int(count) for unit, count in parts.items() if count}
     if repeats or not duration:
-        return span(start, "")
+        return period_between(start, "")
     try:
         end = isoparse(start) + relativedelta(**duration) - timedelta(microseconds=1)
     except (ValueError, OverflowError):
-        return [found[0]]
-    return span(start, end.isoformat())
+        return [interval.group()]  # The mapper will report it.
+    return period_between(start, end.isoformat())
 
 
 def place_of(values: list[Any]) -> Cells:
-    """A place's name, or its address in a gazetteer, gives nothing."""
+    """Return the cells for some places. A name, or an address in a gazetteer, gives nothing."""
     places = _Places()
     for value in values:
         try:
             places.add(value)
         except ValueError as error:
             message = f"{error}; the record is kept without that place"
-            places.troubles.append(Trouble(message, as_text(value), is_fault=True))
-    return place(places.boxes, [], places.shapes) | {TROUBLES: places.troubles}
+            places.problems.append(Problem(message, as_text(value), is_fault=True))
+    return place_cells(places.boxes, other_shapes=places.shapes) | {PROBLEMS: places.problems}
 
 
-def opened(value: Any) -> Any:
-    """Portals keep lists and objects as JSON within a text."""
+def parsed_if_json(value: Any) -> Any:
+    """Return the list or object that a portal has kept as JSON within a text, or else the value."""
     if isinstance(value, str) and value.startswith(("{", "[")):
         with suppress(ValueError, RecursionError):
             return jsontext.loads(value)
     return value
 
 
-def _unordered(axis: str, text: str) -> Trouble:
-    return Trouble(f"no order of axes is stated, so read as {axis} first", text)
-
-
 class _Places:
+    """Collects the boxes and the WKT of one record's places.
+
+    Each method that adds a value returns whether it had coordinates, and raises ValueError if it
+    had some that cannot be read.
+    """
+
     def __init__(self) -> None:
         self.boxes: list[list[Any]] = []
         self.shapes: list[str] = []
-        self.troubles: list[Trouble] = []
+        self.problems: list[Problem] = []
 
     def add(self, value: Any) -> bool:
-        """Whether it has coordinates. Raises ValueError if they cannot be read."""
-        value = opened(value)
+        """Add a place in any notation, or each of a list of places."""
+        value = parsed_if_json(value)
         if isinstance(value, dict):
             return self._add_object(value)
-        if _FIGURES.fullmatch(text := as_text(value).strip()):
-            return self._add_figures(text, is_nested=isinstance(value, list) and len(value) == 2)
+        text = as_text(value).strip()
+        if _ONLY_NUMBERS.fullmatch(text):
+            return self._add_numbers(text, is_a_pair=isinstance(value, list) and len(value) == 2)
         if isinstance(value, list):
-            return any([self.add(member) for member in value])  # noqa: C419 (each is added)
-        if literal := _WKT.fullmatch(text):
-            name = literal[1] or ""
-            shape, crs = read_geometry(literal[2])
-            if code := re.search(r"EPSG.*\D(\d+)$", name):  # GeoSPARQL keeps EPSG's order of axes.
-                crs = f"EPSG:{code[1]}"
-                shape = swap_axes(shape) if is_lon_lat(crs) or has_north_first(crs) else shape
-        elif text.startswith("<") or (len(_DECIMAL.findall(text)) > 1 and "://" not in text):
-            pairs = read_pairs(text)
-            shape, crs = in_order(pairs, latitude_first=True), pairs.crs
-            shape = shape.envelope if shape.geom_type == "MultiPoint" else shape
-            self.troubles += [] if pairs.is_ordered else [_unordered("latitude", text)]
-        else:
-            return False
-        self.shapes.append((shape if is_lon_lat(crs) else to_lon_lat(shape, crs)).wkt)
-        return True
+            added = [self.add(member) for member in value]
+            return any(added)
+        if literal := _WKT_LITERAL.fullmatch(text):
+            self._add_wkt(literal)
+            return True
+        if text.startswith("<") or (len(_DECIMAL.findall(text)) > 1 and "://" not in text):
+            self._add_pairs(text)
+            return True
+        return False
+
+    def _add_wkt(self, literal: re.Match[str]) -> None:
+        shape, crs = read_geometry(literal["wkt"])
+        if epsg := _EPSG_ADDRESS.search(literal["crs"] or ""):
+            crs = f"EPSG:{epsg['code']}"
+            if is_lon_lat(crs) or has_north_first(crs):  # GeoSPARQL keeps EPSG's order of axes.
+                shape = swap_axes(shape)
+        self._add_shape(shape, crs)
+
+    def _add_pairs(self, text: str) -> None:
+        """Add GML, or a text with coordinates in it. Loose points are taken as a box's corners."""
+        pairs = read_pairs(text)
+        shape = in_order(pairs, latitude_first=True)
+        if shape.geom_type == "MultiPoint":
+            shape = shape.envelope
+        if not pairs.is_ordered:
+            self._warn_of_order("latitude", text)
+        self._add_shape(shape, pairs.crs)
+
+    def _add_shape(self, shape: BaseGeometry, crs: str) -> None:
+        in_degrees = shape if is_lon_lat(crs) else to_lon_lat(shape, crs)
+        self.shapes.append(in_degrees.wkt)
 
     def _add_object(self, value: dict[str, Any]) -> bool:
-        if first(value, "type").lower() == "envelope":
-            return self._add_figures(as_text(value.get("coordinates")))
-        if value.keys() & {"coordinates", "geometries"}:
-            self.shapes.append(read_geometry(value)[0].wkt)
+        if first_text(value, "type").lower() == "envelope":
+            return self._add_numbers(as_text(value.get("coordinates")))
+        if "coordinates" in value or "geometries" in value:
+            shape, _ = read_geometry(value)
+            self.shapes.append(shape.wkt)
             return True
-        if len(sides := first(value, "box").replace(",", " ").split()) == 4:  # As in schema.org.
-            self.boxes.append([sides[n] for n in (1, 0, 3, 2)])
+        sides = first_text(value, "box").replace(",", " ").split()
+        if len(sides) == 4:  # As in schema.org.
+            self.boxes.append(with_axes_swapped(sides))
             return True
-        if value.keys() >= {"latitude", "longitude"}:
-            self.boxes.append([first(value, "longitude"), first(value, "latitude")] * 2)
+        if "latitude" in value and "longitude" in value:
+            lon, lat = first_text(value, "longitude"), first_text(value, "latitude")
+            self.boxes.append([lon, lat, lon, lat])
             return True
         if "features" in value:
             return self.add(value["features"])
-        # One location is often given in several notations.
-        given = (value[name] for name in (*_NOTATIONS, "geo") if name in value)
-        return any(
-            self.add(held)
-            if _FIGURES.fullmatch(as_text(held))
-            else any(map(self.add, found(held, "")))
-            for held in given
-        )
+        # One location is often given in several notations, so only the first that works is added.
+        return any(self._add_first(value[name]) for name in _NOTATIONS if name in value)
 
-    def _add_figures(self, text: str, *, is_nested: bool = False) -> bool:
-        numbers = [
-            n for word in re.split(r"[\s,;\[\]()]+", text) if (n := as_number(word)) is not None
-        ]
+    def _add_first(self, value: Any) -> bool:
+        """Add a list's first member that has coordinates. A list of numbers is one place."""
+        if _ONLY_NUMBERS.fullmatch(as_text(value)):
+            return self.add(value)
+        return any(self.add(member) for member in values_at(value, ""))
+
+    def _add_numbers(self, text: str, *, is_a_pair: bool = False) -> bool:
+        """Add a point or a box of bare numbers. `is_a_pair` says that it was a list of two."""
+        words = _BETWEEN_NUMBERS.split(text)
+        numbers = [number for number in map(as_number, words) if number is not None]
         if len(numbers) < 2:  # Such as the code of a district.
             return False
         if len(numbers) not in (2, 4):
             raise ValueError("not a box of four numbers, nor a point")
-        first_reach, second_reach = (max(map(abs, numbers[axis::2])) for axis in (0, 1))
-        north_first = first_reach <= 90 and (second_reach > 90 or len(numbers) == 2)
-        is_usual = len(numbers) == 4 and "," in text and not is_nested  # As data.json has a box.
-        if max(first_reach, second_reach) <= 90 and not is_usual:
-            self.troubles.append(_unordered("latitude" if north_first else "longitude", text))
-        numbers = (numbers * 2)[:4]
-        self.boxes.append([numbers[n] for n in (1, 0, 3, 2)] if north_first else numbers)
+        is_point = len(numbers) == 2
+        first_may_be_latitude = all(abs(number) <= 90 for number in numbers[0::2])
+        second_may_be_latitude = all(abs(number) <= 90 for number in numbers[1::2])
+        is_latitude_first = first_may_be_latitude and (is_point or not second_may_be_latitude)
+        is_data_json_box = not is_point and "," in text and not is_a_pair  # Its order is fixed.
+        if first_may_be_latitude and second_may_be_latitude and not is_data_json_box:
+            self._warn_of_order("latitude" if is_latitude_first else "longitude", text)
+        box = numbers + numbers if is_point else numbers
+        self.boxes.append(with_axes_swapped(box) if is_latitude_first else box)
         return True
+
+    def _warn_of_order(self, first_axis: str, text: str) -> None:
+        message = f"no order of axes is stated, so read as {first_axis} first"
+        self.problems.append(Problem(message, text))

@@ -1,32 +1,55 @@
-"""FGDC CSDGM, from its ``idinfo`` section. It has no id, so a record is known by its file."""
+"""Read FGDC CSDGM, from its ``idinfo`` section. It has no id, so a record is known by its file."""
 
 import re
 from xml.etree.ElementTree import Element
 
-from hgs_gateway.ingest.readers.metadata.common import boxes, first, first_address, span, texts
+from hgs_gateway.ingest.readers.metadata.common import first_address, period_between
+from hgs_gateway.ingest.readers.metadata.xml_paths import child_texts, first_text, texts
 from hgs_gateway.ingest.rows import Cells
+
+_KEYWORD_PATHS = (
+    "keywords/*/themekey",
+    "keywords/*/placekey",
+    "keywords/*/stratkey",
+    "keywords/*/tempkey",
+)
+_SIDES = ("westbc", "southbc", "eastbc", "northbc")
+_NOTE_AT_THE_END = re.compile(r"\s*\(.*\)$")  # As in "1998 (approximate)".
+_DAY = re.compile(r"\d{8}")
+# HHMM or HHMMSS. Any further digits are a fraction of a second, and are dropped.
+_TIME = re.compile(r"(?P<clock>\d{4}(?:\d\d)?)\d*(?P<zone>Z|[-+]\d{4})?")
 
 
 def cells(record: Element) -> Cells:
-    days = record.findall("timeperd/timeinfo//sngdate")
-    periods: list[object] = [when for day in days if (when := _when(day, "caldate", "time"))]
-    for period in record.iterfind("timeperd/timeinfo//rngdates"):
-        periods += span(_when(period, "begdate", "begtime"), _when(period, "enddate", "endtime"))
+    """Return the common cells of an ``idinfo`` element."""
     return {
         "url": first_address(texts(record, "citation/citeinfo/onlink")),
-        "title": first(record, "citation/citeinfo/title"),
-        "description": first(record, "descript/abstract"),
-        "keywords": texts(
-            record, *(f"keywords/*/{kind}key" for kind in ("theme", "place", "strat", "temp"))
-        ),
-        "creator": first(record, "citation/citeinfo/origin"),
-        "type": first(record, "citation/citeinfo/geoform"),
-        "bbox": boxes(record.iterfind("spdom/bounding"), "westbc", "southbc", "eastbc", "northbc"),
-        "period": periods,
+        "title": first_text(record, "citation/citeinfo/title"),
+        "description": first_text(record, "descript/abstract"),
+        "keywords": texts(record, *_KEYWORD_PATHS),
+        "creator": first_text(record, "citation/citeinfo/origin"),
+        "type": first_text(record, "citation/citeinfo/geoform"),
+        "bbox": child_texts(record.iterfind("spdom/bounding"), *_SIDES),
+        "period": _periods(record),
     }
 
 
-def _when(element: Element, date_name: str, time_name: str) -> str:
-    date = re.sub(r"\s*\(.*\)$", "", first(element, date_name))  # A remark may follow it.
-    clock = re.fullmatch(r"(\d{4}(?:\d\d)?)\d*(Z|[-+]\d{4})?", first(element, time_name))
-    return f"{date}T{clock[1]}{clock[2] or ''}" if clock and re.fullmatch(r"\d{8}", date) else date
+def _periods(record: Element) -> list[object]:
+    periods: list[object] = []
+    for single in record.iterfind("timeperd/timeinfo//sngdate"):
+        if date := _date_and_time(single, "caldate", "time"):
+            periods.append(date)
+    for span in record.iterfind("timeperd/timeinfo//rngdates"):
+        start = _date_and_time(span, "begdate", "begtime")
+        end = _date_and_time(span, "enddate", "endtime")
+        periods += period_between(start, end)
+    return periods
+
+
+def _date_and_time(element: Element, date_tag: str, time_tag: str) -> str:
+    """Return a date, with its time of day if it has one and is a whole day."""
+    date = _NOTE_AT_THE_END.sub("", first_text(element, date_tag))
+    time = _TIME.fullmatch(first_text(element, time_tag))
+    if time and _DAY.fullmatch(date):
+        return f"{date}T{time['clock']}{time['zone'] or ''}"
+    return date

@@ -1,4 +1,4 @@
-"""ISO 19139, 19115-2 and 19115-3."""
+"""Read records in ISO 19139, 19115-2 and 19115-3."""
 
 from contextlib import suppress
 from xml.etree.ElementTree import Element
@@ -7,121 +7,161 @@ from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.cells.gml import read_gml, states_axis_order, swap_axes
 from hgs_gateway.ingest.cells.projection import to_lon_lat
 from hgs_gateway.ingest.readers.metadata.common import (
-    TROUBLES,
-    Trouble,
-    boxes,
-    first,
+    PROBLEMS,
+    Problem,
     first_address,
-    span,
-    text_of,
-    texts,
-    with_translations,
+    period_between,
+    title_and_description,
 )
+from hgs_gateway.ingest.readers.metadata.xml_paths import child_texts, first_text, text_of, texts
 from hgs_gateway.ingest.rows import Cells
 from hgs_gateway.model.values.text import as_number
 
-_ABOUT = "identificationInfo/*"
+_IDENTIFICATION = "identificationInfo/*"
+_KEYWORD_PATHS = (
+    f"{_IDENTIFICATION}/descriptiveKeywords/*/keyword",
+    f"{_IDENTIFICATION}/topicCategory",
+)
+_CREATOR_PATHS = (
+    f"{_IDENTIFICATION}/citation/*/citedResponsibleParty//organisationName",
+    f"{_IDENTIFICATION}/citation/*/citedResponsibleParty//individualName",
+    f"{_IDENTIFICATION}/pointOfContact//organisationName",
+    f"{_IDENTIFICATION}/pointOfContact//individualName",
+)
 _SIDES = ("westBoundLongitude", "southBoundLatitude", "eastBoundLongitude", "northBoundLatitude")
-_SLACK = 0.1  # Degrees by which a box may have been rounded.
+_BOX_ROUNDING = 0.1  # Degrees by which a box may have been rounded.
 
 
 def cells(record: Element) -> Cells:
+    """Return the common cells of an ``MD_Metadata`` or ``MI_Metadata`` element."""
     # Extents elsewhere are those of sources and of quality reports.
-    extents = record.findall(f"{_ABOUT}/extent/*")
-    places = [
-        p
-        for e in extents
-        for p in e.iterfind("geographicElement/*")
-        if first(p, "extentTypeCode") not in ("0", "false")
-    ]
-    places += [place for extent in extents for place in extent.iterfind(".//spatialExtent/*")]
-    found = boxes(places, *_SIDES)
-    links = record.findall("distributionInfo//onLine/CI_OnlineResource")
-    links.sort(key=lambda link: _code(link, "function") != "information")
+    extents = record.findall(f"{_IDENTIFICATION}/extent/*")
+    places = _places(extents)
+    boxes = child_texts(places, *_SIDES)
+    titles = _first_in_each_language(record, f"{_IDENTIFICATION}/citation/*/title")
+    abstracts = _first_in_each_language(record, f"{_IDENTIFICATION}/abstract")
     return {
-        "id": first(record, "fileIdentifier", "metadataIdentifier//code"),
-        "url": first_address(
-            [*texts(record, "dataSetURI"), *(first(link, "linkage") for link in links)]
-        ),
-        **with_translations(
-            _in_each_language(record, f"{_ABOUT}/citation/*/title", only_first=True),
-            _in_each_language(record, f"{_ABOUT}/abstract", only_first=True),
-        ),
-        "keywords": _in_each_language(
-            record, f"{_ABOUT}/descriptiveKeywords/*/keyword", f"{_ABOUT}/topicCategory"
-        ),
-        "creator": first(
-            record,
-            *(
-                f"{_ABOUT}/{who}//{name}"
-                for who in ("citation/*/citedResponsibleParty", "pointOfContact")
-                for name in ("organisationName", "individualName")
-            ),
-        ),
+        "id": first_text(record, "fileIdentifier", "metadataIdentifier//code"),
+        "url": _address(record),
+        **title_and_description(titles, abstracts),
+        "keywords": _keywords(record),
+        "creator": first_text(record, *_CREATOR_PATHS),
         "type": _code(record, "hierarchyLevel"),
-        "modified": first(record, "dateStamp", "dateInfo/*/date"),
-        "bbox": found,
-        **_outline(places, found),
+        "modified": first_text(record, "dateStamp", "dateInfo/*/date"),
+        "bbox": boxes,
+        **_outline(places, boxes),
         "period": [period for extent in extents for period in _periods(extent)],
     }
 
 
-def _in_each_language(record: Element, *paths: str, only_first: bool = False) -> list[str]:
-    given = [element for path in paths for element in record.iterfind(path) if text_of(element)]
-    return [
-        text
-        for element in (given[:1] if only_first else given)
-        for text in dict.fromkeys(texts(element, ".", ".//LocalisedCharacterString"))
+def _places(extents: list[Element]) -> list[Element]:
+    """Return the boxes and polygons of some extents, but for the areas that they exclude."""
+    places = [
+        place
+        for extent in extents
+        for place in extent.iterfind("geographicElement/*")
+        if first_text(place, "extentTypeCode") not in ("0", "false")
     ]
+    return places + [place for extent in extents for place in extent.iterfind(".//spatialExtent/*")]
+
+
+def _address(record: Element) -> str:
+    """Return the dataset's own address, or else a link to information, or else any link."""
+    links = record.findall("distributionInfo//onLine/CI_OnlineResource")
+    links.sort(key=lambda link: _code(link, "function") != "information")
+    addresses = [first_text(link, "linkage") for link in links]
+    return first_address(texts(record, "dataSetURI") + addresses)
+
+
+def _keywords(record: Element) -> list[str]:
+    elements = (element for path in _KEYWORD_PATHS for element in record.iterfind(path))
+    return [text for element in elements for text in _in_each_language(element)]
+
+
+def _first_in_each_language(record: Element, path: str) -> list[str]:
+    """Return the first text at a path, and then its translations."""
+    for element in record.iterfind(path):
+        if translations := _in_each_language(element):
+            return translations
+    return []
+
+
+def _in_each_language(element: Element) -> list[str]:
+    return list(dict.fromkeys(texts(element, ".", ".//LocalisedCharacterString")))
 
 
 def _code(element: Element, name: str) -> str:
+    """Return the value from a code list that a child of this name holds, or ''."""
     code = element.find(f"{name}/*")
-    return "" if code is None else code.get("codeListValue") or text_of(code)
+    if code is None:
+        return ""
+    return code.get("codeListValue") or text_of(code)
 
 
 def _periods(extent: Element) -> list[object]:
-    def position(period: Element, edge: str) -> str:
-        given = [*period.iterfind(f"{edge}Position"), *period.iterfind(f"{edge}//timePosition")]
-        is_now = any(element.get("indeterminatePosition") == "now" for element in given)
-        return "now" if is_now else first(period, f"{edge}Position", f"{edge}//timePosition")
-
-    periods: list[object] = [*texts(extent, "temporalElement/*/extent/TimeInstant/timePosition")]
+    periods: list[object] = []
+    periods += texts(extent, "temporalElement/*/extent/TimeInstant/timePosition")
     for period in extent.iterfind("temporalElement/*/extent/TimePeriod"):
-        periods += span(
-            position(period, "begin"), position(period, "end") or first(period, "duration")
-        )
+        end = _position(period, "end") or first_text(period, "duration")
+        periods += period_between(_position(period, "begin"), end)
     return periods
 
 
-def _outline(places: list[Element], found: list[list[str]]) -> Cells:
-    """Producers disagree on the order of axes, so a box decides it, or else takes its place."""
-    shapes = Element("shapes")
-    shapes.extend(shape for place in places for shape in place.iterfind("polygon/*"))
-    if not len(shapes) or found[1:]:
+def _position(period: Element, edge: str) -> str:
+    """Return a period's "begin" or "end", which GML has two ways to give."""
+    paths = f"{edge}Position", f"{edge}//timePosition"
+    positions = (position for path in paths for position in period.iterfind(path))
+    if any(position.get("indeterminatePosition") == "now" for position in positions):
+        return "now"
+    return first_text(period, *paths)
+
+
+def _outline(places: list[Element], boxes: list[list[str]]) -> Cells:
+    """Return the cells for a record's polygons, or none if its boxes are to stand for them.
+
+    Producers disagree on the order of axes, so a box decides it, or else takes the polygons' place.
+    """
+    polygons = Element("shapes")
+    polygons.extend(shape for place in places for shape in place.iterfind("polygon/*"))
+    if len(polygons) == 0 or len(boxes) > 1:
         return {}
-    if found:
-        sides = [number for side in found[0] if (number := as_number(side)) is not None]
-        with suppress(ValueError, SourceError):  # Nor does it need the `crs` extra.
-            shape, crs = read_gml(shapes)
-            for reading in shape, swap_axes(shape):
-                reading = to_lon_lat(reading, crs) if crs.startswith("EPSG:") else reading
-                if reading.area and _same(sides, reading.bounds):
-                    return {"geometry": reading.wkt}
-        return {}
+    if boxes:
+        return _outline_that_fits(polygons, boxes[0])
+    return _outline_as_stated(polygons)
+
+
+def _outline_that_fits(polygons: Element, box: list[str]) -> Cells:
+    """Return the polygons in the order of axes that gives the box, or nothing if neither does."""
+    sides = [number for number in map(as_number, box) if number is not None]
+    # The box serves if the polygons cannot be read, or would need the `crs` extra.
+    with suppress(ValueError, SourceError):
+        shape, crs = read_gml(polygons)
+        for ordered in shape, swap_axes(shape):
+            outline = to_lon_lat(ordered, crs) if crs.startswith("EPSG:") else ordered
+            if outline.area and _is_same_box(sides, outline.bounds):
+                return {"geometry": outline.wkt}
+    return {}
+
+
+def _outline_as_stated(polygons: Element) -> Cells:
+    """Return polygons that have no box to check them by, and warn if their axes are unclear."""
     try:
-        shape, crs = read_gml(shapes)
+        shape, crs = read_gml(polygons)
         if crs and not crs.startswith("EPSG:"):
             raise ValueError(f"unknown coordinate reference system {crs[:40]!r}")
     except ValueError as error:
-        return {TROUBLES: [Trouble(f"{error}; the record is kept without it", is_fault=True)]}
+        return {PROBLEMS: [Problem(f"{error}; the record is kept without it", is_fault=True)]}
     if crs:
         return {"geometry": f"SRID={crs.removeprefix('EPSG:')};{shape.wkt}"}
-    unsure = Trouble(
-        "no box or full srsName tells a polygon's order of axes; it is read as", shape.wkt
+    if states_axis_order(polygons):
+        return {"geometry": shape.wkt}
+    message = "no box or full srsName tells a polygon's order of axes; it is read as"
+    return {"geometry": shape.wkt, PROBLEMS: [Problem(message, shape.wkt)]}
+
+
+def _is_same_box(sides: list[float], bounds: tuple[float, ...]) -> bool:
+    if len(sides) != 4:
+        return False
+    return all(
+        abs(side - bound) <= _BOX_ROUNDING for side, bound in zip(sides, bounds, strict=True)
     )
-    return {"geometry": shape.wkt, TROUBLES: [] if states_axis_order(shapes) else [unsure]}
-
-
-def _same(box: list[float], bounds: tuple[float, ...]) -> bool:
-    return len(box) == 4 and all(abs(a - b) <= _SLACK for a, b in zip(box, bounds, strict=True))

@@ -1,43 +1,43 @@
 """Tell which standard a record in JSON follows."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from hgs_gateway.ingest.readers.metadata import ckan, cmr, dcat, geoblacklight, landsat, umm
-from hgs_gateway.ingest.readers.metadata.paths import found
 from hgs_gateway.ingest.rows import Cells
 
 Standard = Callable[[dict[str, Any]], Cells]
-_Test = Callable[[dict[str, Any]], object]
+"""Makes the common cells from a record in one standard."""
 
 
-def _is_umm(item: dict[str, Any]) -> object:
-    """A table may have such a name for a column, but not a nested extent."""
-    extents = (
-        "TemporalExtent/*",
-        "TemporalExtents/*",
-        "SpatialExtent/*",
-        "MetadataSpecification/*",
-    )
-    return found(
-        item, "umm/GranuleUR", "umm/EntryTitle", "umm/ShortName", "ProviderDates/*", *extents
-    )
+class _Signature(NamedTuple):
+    """How the records of one standard are recognised."""
+
+    standard: Standard
+    keys: set[str]
+    """A record must have at least one of these."""
+    confirm: Callable[[dict[str, Any]], bool] | None = None
+    """A further test, where an ordinary table might have such a key too."""
 
 
-# Keys that suggest a standard, what confirms it, and the standard.
-_STANDARDS: tuple[tuple[set[str], _Test, Standard], ...] = (
-    ({"umm", "GranuleUR", "EntryTitle"}, _is_umm, umm.cells),
-    ({*landsat.ROOTS}, bool, landsat.cells),
-    ({"dct_title_s", "dc_title_s"}, bool, geoblacklight.cells),
-    ({"time_start", "original_format"}, cmr.is_entry, cmr.cells),
-    ({"metadata_modified", "metadata_created"}, ckan.is_dataset, ckan.cells),
-    ({"@type", "accessLevel", "distribution", "landingPage"}, dcat.is_dataset, dcat.cells),
+_SIGNATURES = (
+    _Signature(umm.cells, {"umm", "GranuleUR", "EntryTitle"}, umm.is_record),
+    _Signature(landsat.cells, set(landsat.ROOTS)),
+    _Signature(geoblacklight.cells, {"dct_title_s", "dc_title_s"}),
+    _Signature(cmr.cells, {"time_start", "original_format"}, cmr.is_entry),
+    _Signature(ckan.cells, {"metadata_modified", "metadata_created"}, ckan.is_dataset),
+    _Signature(
+        dcat.cells, {"@type", "accessLevel", "distribution", "landingPage"}, dcat.is_dataset
+    ),
 )
-_SUGGESTIVE = frozenset(key for keys, _, _ in _STANDARDS for key in keys)
+_ALL_KEYS = frozenset(key for signature in _SIGNATURES for key in signature.keys)
 
 
 def standard_of(item: object) -> Standard | None:
-    if not isinstance(item, dict) or _SUGGESTIVE.isdisjoint(item):
+    """Return the standard that a value follows, or None if it follows none."""
+    if not isinstance(item, dict) or _ALL_KEYS.isdisjoint(item):
         return None
-    found = (cells for keys, test, cells in _STANDARDS if not keys.isdisjoint(item) and test(item))
-    return next(found, None)
+    for standard, keys, confirm in _SIGNATURES:
+        if not keys.isdisjoint(item) and (confirm is None or confirm(item)):
+            return standard
+    return None

@@ -1,6 +1,6 @@
-"""Tell the rows of a table that are not records: units, totals and footnotes.
+"""Tell the rows below a header that are not records: totals, headings and footnotes.
 
-Units and totals are known in the languages of the vocabulary.
+Totals are known in the languages of the vocabulary.
 """
 
 import math
@@ -10,34 +10,18 @@ from functools import cache
 from itertools import zip_longest
 from operator import itemgetter
 
+from hgs_gateway.ingest.readers.sheets.lines import EMPTY_CELLS, Texts
 from hgs_gateway.ingest.vocabulary import KANA_AND_HAN, meanings, means, table
 from hgs_gateway.model.values.text import as_number, as_text, bare
 
-_SYMBOL = (
-    r"(?:[kcmnuµμ]?m|[kmuµμ]?(?:g|mol|l|s|w)|[hk]?pa|[md]?bar|[kmgt]i?[bo]|[kmg]?hz|ft|ha|sr|rad"
-    r"|sec|min|hr?|d|k|c|db|psu|pp[mbt]|kts?|px|[кс]?м|мм|кг|[кмг]б|с|ч)(?:\^?-?\d)?"
-)
-_UNIT_WORDS = (
-    r"deg|degree\w*|degres?|(?:dezimal)?grad(?:os?|[oi]|en)?|graus?|град(?:ус\w*)?|dd|decimal\w*",
-    r"(?:kilo|centi|milli)?met(?:er|re|ro|ri)[sn]?|(?:кило)?метр\w*|feet|miles|knots",
-    r"per ?cent\w*|pour ?cent\w*|pro[zc]ent|por ?c\w*nt\w+|процент\w*|celsius|kelvin|bytes?",
-    r"seconds?|minutes?|hours?|days?|years?|jours?|tage|dias?|giorni|dagen|дни|сутки|год",
-    r"utc|gmt|iso ?8601|wgs ?84|unitless|dimensionless|counts?",
-    r"string|double|float\d*|int(?:eger|\d*)|number|numeric",
-    r"\d+[sdn]$",  # The widths and types in USGS's RDB files.
-)
-_UNIT = re.compile(
-    rf"[(\[（【<].*[)\]）】>]|[°º℃%‰].*|{_SYMBOL}(?:[ /.*·]+{_SYMBOL})*"
-    rf"|(?:{'|'.join(_UNIT_WORDS)})\b.*"
-    r"|([yajtdgmhгдмч])\1[yajtdgmhsгдмчс]*(?:[-/.: ].*)?"  # Such as dd/mm/yyyy.
-    r"|(?:十进制|十進)?度.?.?|[千厘毫]?米|公里|(?:キロ)?メートル|百分比|パーセント|[年月日时時分秒/-]+"
-)
-_FIGURE = re.compile(r"[-+−]?\d[\d.,' \xa0]*(?:\w{0,3}|%)")
-_FOOTNOTE = re.compile(r"[#*©(※`]|[-=+_]{3}|.*(?:: |：)")
-_MAX_LABEL = 40
+_FIGURE = re.compile(r"[-+−]?\d[\d.,' \xa0]*(?:\w{0,3}|%)")  # Such as "1,200", "5 km" or "12%".
+_FIGURE_IN_A_LABEL = re.compile(r"[:：共] *\d|^\w+ \d+ \w")  # As in "Total: 5" or "Total 5 scenes".
+_FOOTNOTE = re.compile(r"[#*©(※`]|[-=+_]{3}|.*(?:: |：)")  # A mark, a rule, or "Source: ...".
+_DASHES = "-–—"
+_MAX_LABEL_LENGTH = 40
 _MAX_LABELS = 3
-_WATCHED = 8
-_MANY = 40
+_MAX_COLUMNS_WATCHED = 8
+_MANY_NUMBERS = 40  # A column with more than this among the first rows probably goes on.
 
 _TO_KEEP = "so not a record; to keep such rows, set `keep_totals = true`"
 TOTALS = f"a row of totals, {_TO_KEEP}"
@@ -49,90 +33,126 @@ PERHAPS_TOTALS = (
 UNWANTED = "it may be a row of totals or a heading, so it is left out, as `keep_totals` says"
 
 
-def is_unit(text: str) -> bool:
-    return len(text) <= _MAX_LABEL and bool(_UNIT.fullmatch(bare(text)))
-
-
 class Asides:
-    """A table's first rows show which of its columns a record fills."""
+    """Judges rows by a table's first ones, which show the columns that a record fills.
 
-    def __init__(self, top: list[list[str]], width: int, *, keep_totals: bool | None) -> None:
-        self._keeps = keep_totals
-        rows = [row for row in top if any(row[1:]) and not _may_be_total(row, row.count(""))]
-        self._columns = columns = [*zip_longest(*rows, fillvalue="")]
-        counts = [len(each) - each.count("") for each in columns] + [0] * width
-        self._usual = [at for at in range(width) if 3 * counts[at] >= 2 * len(rows) > 0]
-        watched = sorted(self._usual, key=lambda at: -counts[at])[:_WATCHED]
-        self.watched: Callable[[Sequence[object]], Sequence[object]] = itemgetter(0, 0, *watched)
-        """A row that has all of these cells, and no label of `total_labels`, is a record."""
-        self._has_phrases = sum(" " in row[0] for row in rows) > len(rows) / 2
+    A gap is one of those columns that a row leaves empty.
+    """
 
-    def remark(self, cells: Sequence[object]) -> str:
-        """What a row is, or '' if it is a record."""
-        found = "" if self._keeps else self._judged(cells)
-        return UNWANTED if found == PERHAPS_TOTALS and self._keeps is False else found
+    def __init__(self, top: list[Texts], width: int, *, keep_totals: bool | None) -> None:
+        self._keep_totals = keep_totals
+        records = [
+            row for row in top if _has_later_cells(row) and not _may_be_total(row, row.count(""))
+        ]
+        self._columns = list(zip_longest(*records, fillvalue=""))
+        filled = [len(column) - column.count("") for column in self._columns] + [0] * width
+        # The usual columns are those that two records in three fill.
+        self._usual_columns = [
+            column for column in range(width) if records and 3 * filled[column] >= 2 * len(records)
+        ]
+        fullest_first = sorted(self._usual_columns, key=lambda column: -filled[column])
+        # The first column is named twice, so that itemgetter always gives a tuple.
+        self.usually_filled: Callable[[Sequence[object]], Sequence[object]] = itemgetter(
+            0, 0, *fullest_first[:_MAX_COLUMNS_WATCHED]
+        )
+        """Picks some cells of a row. If it has them all, and no total's label, it is a record."""
+        phrases = sum(" " in row[0] for row in records)
+        self._records_start_with_phrases = phrases > len(records) / 2
 
-    def _judged(self, cells: Sequence[object]) -> str:
-        gaps = sum(at >= len(cells) or cells[at] in ("", None) for at in self._usual)
-        if not gaps and cells[0] not in total_labels():
+    def warning_for(self, cells: Sequence[object]) -> str:
+        """Return one of this module's warnings, to say what a row is, or '' if it is a record.
+
+        Only `PERHAPS_TOTALS` leaves the row among the records.
+        """
+        if self._keep_totals:
             return ""
-        texts = [*map(as_text, cells)]
-        is_sparse = gaps > 1 or 0 < len(self._usual) - 1 <= 2 * gaps
+        warning = self._judge(cells)
+        if warning == PERHAPS_TOTALS and self._keep_totals is False:
+            return UNWANTED
+        return warning
+
+    def _judge(self, cells: Sequence[object]) -> str:
+        gaps = sum(
+            column >= len(cells) or cells[column] in EMPTY_CELLS for column in self._usual_columns
+        )
+        if gaps == 0 and cells[0] not in total_labels():
+            return ""
+        texts = list(map(as_text, cells))
         if _is_total(texts):
+            # In a narrow table, one gap is half of the columns beside the label.
+            is_sparse = gaps > 1 or 0 < len(self._usual_columns) - 1 <= 2 * gaps
             return TOTALS if is_sparse or self._has_a_sum(texts) else PERHAPS_TOTALS
         if _may_be_total(texts, gaps):
             return TOTALS if self._has_a_sum(texts) else PERHAPS_TOTALS
-        if gaps > 1 and not any(texts[1:]):
-            is_footnote = not self._has_phrases and _FOOTNOTE.match(texts[0])
+        if gaps <= 1:
+            return ""
+        if not _has_later_cells(texts):
+            is_footnote = not self._records_start_with_phrases and _FOOTNOTE.match(texts[0])
             return FOOTNOTE if is_footnote else PERHAPS_TOTALS
-        is_bare = all(map(_FIGURE.fullmatch, filter(None, texts)))
-        return PERHAPS_TOTALS if gaps > 1 and is_bare and not texts[0] else ""
+        has_only_figures = all(_FIGURE.fullmatch(text) for text in texts if text)
+        return PERHAPS_TOTALS if has_only_figures and not texts[0] else ""
 
-    def _has_a_sum(self, texts: list[str]) -> bool:
-        """That of a column's first rows; or more, if there may be others."""
+    def _has_a_sum(self, texts: Texts) -> bool:
+        """Tell whether a cell is the sum of its column's first rows, or more if that goes on."""
         for text, column in zip(texts, self._columns, strict=False):
+            figure = as_number(text)
             numbers = [number for number in map(as_number, column) if number]
-            if (figure := as_number(text)) and len(numbers) > 2:
-                is_more = len(numbers) > _MANY and min(numbers) > 0 and figure > sum(numbers)
-                if is_more or math.isclose(figure, sum(numbers), rel_tol=1e-4):
-                    return True
+            if not figure or len(numbers) <= 2:
+                continue
+            if math.isclose(figure, sum(numbers), rel_tol=1e-4):
+                return True
+            if len(numbers) > _MANY_NUMBERS and min(numbers) > 0 and figure > sum(numbers):
+                return True
         return False
 
 
-def _is_total(texts: list[str]) -> bool:
-    """A label such as "Total", and figures."""
+def _has_later_cells(texts: Texts) -> bool:
+    """Tell whether a row has anything beyond its first cell."""
+    return any(texts[1:])
+
+
+def _is_total(texts: Texts) -> bool:
+    """Tell whether a row is one label such as "Total", and figures."""
     labels = _labels(texts)
-    if len(labels) != 1 or len(label := labels[0]) > _MAX_LABEL:
+    if len(labels) != 1:
         return False
-    has_figures = any(map(_FIGURE.fullmatch, texts)) or re.search(r"[:：共] *\d|^\w+ \d+ \w", label)
-    return bool(has_figures) and _says_total(label)
+    (label,) = labels
+    if len(label) > _MAX_LABEL_LENGTH:
+        return False
+    has_figures = any(map(_FIGURE.fullmatch, texts)) or bool(_FIGURE_IN_A_LABEL.search(label))
+    return has_figures and _says_total(label)
 
 
-def _may_be_total(texts: list[str], gaps: int) -> bool:
-    """With more words beside its label, as a record named "Total ozone" has too."""
-    if not gaps and texts[0] not in total_labels():
+def _may_be_total(texts: Texts, gaps: int) -> bool:
+    """Tell whether a row says "Total", even among other words, as "Total ozone" does too."""
+    starts_with_label = texts[0] in total_labels()
+    if gaps == 0 and not starts_with_label:
         return False
     if _is_total(texts):
         return True
     labels = _labels(texts)
-    is_marked = gaps > 1 or texts[0] in total_labels()
-    short = (label for label in labels if len(label) <= _MAX_LABEL)
-    return is_marked and len(labels) <= _MAX_LABELS and any(map(_says_total, short))
+    if not (gaps > 1 or starts_with_label) or len(labels) > _MAX_LABELS:
+        return False
+    return any(_says_total(label) for label in labels if len(label) <= _MAX_LABEL_LENGTH)
 
 
-def _labels(texts: list[str]) -> list[str]:
-    return [text for text in texts if text not in "-–—" and not _FIGURE.fullmatch(text)]
+def _labels(texts: Texts) -> Texts:
+    """Return the cells that are not empty, nor a dash, nor a figure."""
+    return [text for text in texts if text not in _DASHES and not _FIGURE.fullmatch(text)]
 
 
 @cache
 def total_labels() -> frozenset[str]:
-    """The plainest, as they are written."""
+    """Return the plainest labels of a row of totals, in each case that they are written in."""
     words = " ".join(table("names")["total"].values()).split()
     return frozenset(form for word in words for form in (word, word.title(), word.upper()))
 
 
 def _says_total(label: str) -> bool:
-    """Only Chinese and Japanese words are taken apart: Sumatra is no sum."""
+    """Tell whether a label has a word for a total.
+
+    Only Chinese and Japanese words are taken apart: Sumatra is no sum.
+    """
     unspaced = "".join(KANA_AND_HAN.findall(label))
     words = re.findall(r"\w+", bare(label))
     return any("total" in meanings(word) for word in words) or means(unspaced, "total")
