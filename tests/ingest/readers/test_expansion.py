@@ -85,7 +85,8 @@ def xls(text, rows, columns):
 
 def ods(text="a", *, rows=1, columns=1, sheets=1):
     header = "".join(f"<table-cell><p>{name}</p></table-cell>" for name in HEADER)
-    cells = f'<table-cell value="1" number-columns-repeated="3"/><table-cell number-columns-repeated="{columns}"><p>{text}</p></table-cell>'
+    numbers = '<table-cell value="1" number-columns-repeated="3"/>'
+    cells = f'{numbers}<table-cell number-columns-repeated="{columns}"><p>{text}</p></table-cell>'
     table = f'<table-row>{header}</table-row><table-row number-rows-repeated="{rows}">{cells}</table-row>'
     tables = "".join(f'<table name="{n}">{table}</table>' for n in range(sheets))
     return zipped({"content.xml": f"<d><body><spreadsheet>{tables}</spreadsheet></body></d>"})
@@ -146,13 +147,19 @@ CASES = {
     "folder-name.kml": (lambda: kml(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 200}</Folder>"), TEXT),
     "headers.json": (lambda: dumped([[f"{n}{'a' * 1900}" for n in range(50)], *[[1] * 50] * 900]), TEXT),
     "tags.kmz": (lambda: kmz(PLACEMARK + "<a/>" * 300_000), "200,000 lines, tags and objects"),
-    "placemarks.kmz": (lambda: kmz(f"<Placemark><name>{'bad ' * 9}{'a' * 99}</name></Placemark>" * 55_000), "50,000 rows"),
+    "placemarks.kmz": (
+        lambda: kmz(f"<Placemark><name>{'bad ' * 9}{'a' * 99}</name></Placemark>" * 55_000),
+        "50,000 rows",
+    ),
     "folder-name.kmz": (lambda: kmz(f"<Folder><name>{'a' * MB}</name>{PLACEMARK * 99}</Folder>"), TEXT),
     "folder-time.kmz": (lambda: kmz(f"<TimeSpan><begin>{'1' * MB}</begin></TimeSpan>{PLACEMARK * 99}"), TEXT),
     "attribute.kmz": (lambda: kmz(f'<Style id="{"a" * 6 * MB}"/>{PLACEMARK}'), "tag or comment is over 4 MB"),
     "default.kml": (lambda: kml(PLACEMARK, f'<!DOCTYPE kml [<!ATTLIST a b CDATA "{"c" * 3000}">]>'), "defaults"),
     "namespace.xml": (lambda: f'<a xmlns="{"b" * 3000}"><c/></a>'.encode(), LONG_NAME),
-    "columns.kml": (lambda: kml(f"{PLACEMARK}<Placemark><ExtendedData>{WIDE}</ExtendedData></Placemark>"), "5,000 columns"),
+    "columns.kml": (
+        lambda: kml(f"{PLACEMARK}<Placemark><ExtendedData>{WIDE}</ExtendedData></Placemark>"),
+        "5,000 columns",
+    ),
     "lines.csv.gz": (lambda: gzipped("id,lon,lat\nbad,1,2\n" + "\n" * 300_000), "lines, tags and objects"),
     "rows.csv.gz": (lambda: gzipped("id,lon,lat\n" + "bad,1,2\n" * 55_000), "50,000 rows"),
     "header.csv": (lambda: f"id,lon,lat,{'a' * 3000}\nbad,1,2,3\n".encode(), LONG_NAME),
@@ -160,14 +167,20 @@ CASES = {
     "header.json": (lambda: dumped({"columns": ["lon", "lat", "a" * 3000], "data": [[1, 2, 3]] * 9}), LONG_NAME),
     "column.json": (lambda: dumped({"lon": [1, 2], "lat": [1, 2], "a" * 3000: [1, 2]}), LONG_NAME),
     "prefix.json": (lambda: dumped({"lon": 1, "lat": 2, "a" * 3000: {"b": 1, "c": 2}}), LONG_NAME),
-    "crs.json": (lambda: dumped({"crs": {"properties": {"name": "a" * MB}}, "features": [FEATURE]}), "32,000 characters"),
+    "crs.json": (
+        lambda: dumped({"crs": {"properties": {"name": "a" * MB}}, "features": [FEATURE]}),
+        "32,000 characters",
+    ),
     "links.jsonld": (lambda: json_ld(3000, "a" * MB), TEXT),
     "shared.xlsx": (lambda: xlsx(xlsx_rows(99), text="a" * MB), TEXT),
     "second-sheet.xlsx": (lambda: xlsx(xlsx_rows(99), text="a" * MB, good_sheet_first=True), TEXT),
     "late-in-second-sheet.xlsx": (lambda: xlsx(xlsx_rows(400), text="a" * 100_000, good_sheet_first=True), TEXT),
     "row.xlsx": (lambda: xlsx(xlsx_rows(1, '<c t="s"><v>0</v></c>' * 99), text="a" * MB), "a row is over 64 MB"),
     "far-off.xlsx": (lambda: xlsx(xlsx_rows(600, '<c r="GAA1"><v>1</v></c>')), "2,000,000 cells"),
-    "merged.xlsx": (lambda: xlsx(after="<mergeCells>" + '<mergeCell ref="A1:B2"/>' * 110_000 + "</mergeCells>"), "merged ranges"),
+    "merged.xlsx": (
+        lambda: xlsx(after="<mergeCells>" + '<mergeCell ref="A1:B2"/>' * 110_000 + "</mergeCells>"),
+        "merged ranges",
+    ),
     "attribute.xlsx": (lambda: xlsx(f'<row a="{"a" * 6 * MB}"/>'), "tag or comment is over 4 MB"),
     "entity.xlsx": (lambda: xlsx(prologue='<!DOCTYPE a [<!ENTITY b "c">]>'), "declares the entity"),
     "shared.xls": (lambda: xls("a" * 32_000, rows=19, columns=250), TEXT),
@@ -184,7 +197,7 @@ CASES = {
     ),
     "shape.zip": (lambda: shapefile_of_one_shape(1, 2_100_000), "unpacked bytes"),
     "index.zip": (lambda: shapefile_of_one_shape(1000, 10_000), "1,000,000 values"),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -240,5 +253,7 @@ def test_ordinary_files_that_pack_very_well_are_read(read, tmp_path):
     for number in range(20):
         padded = padded.append_column(f"c{number}", pyarrow.array(["a" * 254, *["b"] * (count - 1)]))
     path = tmp_path / "c.shp.zip"
-    pyogrio.write_arrow(padded, path, geometry_name="geometry", geometry_type="Point", crs="EPSG:4326", driver="ESRI Shapefile")  # fmt: skip
+    pyogrio.write_arrow(
+        padded, path, geometry_name="geometry", geometry_type="Point", crs="EPSG:4326", driver="ESRI Shapefile"
+    )
     assert read(path).ids == ids

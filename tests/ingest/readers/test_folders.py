@@ -13,6 +13,10 @@ from hgs_gateway.sources.registry import open_feed
 from tests.ingest.readers.test_metadata import iso
 
 
+def ignore_progress(count):
+    pass
+
+
 def write(folder, files):
     for name, content in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
@@ -22,10 +26,16 @@ def write(folder, files):
 
 def item(id, **more):
     return {
-        "type": "Feature", "stac_version": "1.0.0", "id": id, "collection": "reefs", "links": [],
-        "geometry": {"type": "Point", "coordinates": [1, 2]}, "properties": {"datetime": "2020-01-01T00:00:00Z"},
-        "assets": {"image": {"href": f"https://example.org/{id}", "x:own": [1, {"deep": None}]}}, **more,
-    }  # fmt: skip
+        "type": "Feature",
+        "stac_version": "1.0.0",
+        "id": id,
+        "collection": "reefs",
+        "links": [],
+        "geometry": {"type": "Point", "coordinates": [1, 2]},
+        "properties": {"datetime": "2020-01-01T00:00:00Z"},
+        "assets": {"image": {"href": f"https://example.org/{id}", "x:own": [1, {"deep": None}]}},
+        **more,
+    }
 
 
 def catalog(*links, **more):
@@ -63,7 +73,8 @@ def test_a_folder_of_different_files(gateway, hgs, tmp_path):
     ]
     result = hgs("check", folder)
     assert result.exit_code == 1
-    assert all(name in result.output for name in ("broken.json: line 1", "unclear.csv", "README.txt", "photo.jpg"))
+    for name in "broken.json: line 1", "unclear.csv", "README.txt", "photo.jpg":
+        assert name in result.output
     hgs("init", folder)
     assert gateway(tmp_path / "hgs.toml").get("/search").entries == answer.entries
 
@@ -91,7 +102,10 @@ def test_a_glob_and_a_name_that_only_looks_like_one(gateway, tmp_path):
 def test_a_new_file_outdates_the_index_and_the_index_itself_does_not(hgs, tmp_path):
     write(tmp_path, {"a.csv": "id,lon,lat\na,1,1\n"})
     hgs("init", ".")
-    assert ["Built" in hgs("index").output for _ in range(2)] == [True, False]
+    assert "Built" in hgs("index").output
+    again = hgs("index")
+    assert again.exit_code == 0
+    assert "Built" not in again.output
     write(tmp_path, {"b.csv": "id,lon,lat\nb,1,1\n"})
     assert "2 records" in hgs("index").output
 
@@ -103,13 +117,30 @@ def test_a_folder_with_nothing_readable(gateway, tmp_path):
 
 def test_a_stac_tree_with_loops_and_dead_links(gateway, hgs, tmp_path):
     collection = catalog(
-        ("item", "./my%20item.json"), ("item", "../reefs/my item.json"), ("item", "gone.json"), ("child", "../catalog.json"),
-        id="reefs", title="Reefs of the world", extent={},
-    )  # fmt: skip
-    root = write(tmp_path, {
-        "catalog.json": catalog(("child", "reefs/collection.json"), ("child", "catalog.json"), ("child", "https://example.org/more.json")),
-        "reefs/collection.json": collection, "reefs/my item.json": item("a"), "reefs/unlinked.json": item("b"),
-    }) / "catalog.json"  # fmt: skip
+        ("item", "./my%20item.json"),
+        ("item", "../reefs/my item.json"),
+        ("item", "gone.json"),
+        ("child", "../catalog.json"),
+        id="reefs",
+        title="Reefs of the world",
+        extent={},
+    )
+    root = (
+        write(
+            tmp_path,
+            {
+                "catalog.json": catalog(
+                    ("child", "reefs/collection.json"),
+                    ("child", "catalog.json"),
+                    ("child", "https://example.org/more.json"),
+                ),
+                "reefs/collection.json": collection,
+                "reefs/my item.json": item("a"),
+                "reefs/unlinked.json": item("b"),
+            },
+        )
+        / "catalog.json"
+    )
     visitor = gateway(root)
     assert [entry["URI"] for entry in visitor.get("/search").entries] == ["https://example.org/a"]
     source = visitor.site.catalogues["catalog"].source
@@ -150,13 +181,14 @@ BIG = {
 def test_readers_stream(tmp_path, name):
     write(tmp_path, {name: BIG[name]("x" * 5000, 2), "hgs.toml": f'[catalogues.c]\nsource = "{name}"'})
     feed = open_feed(Origin("c", load(tmp_path / "hgs.toml")))
-    layout, _ = feed.lay_out(int)
+    layout, _ = feed.lay_out(ignore_progress)
     write(tmp_path, {name: BIG[name]("x" * 5000, 4000)})
     tracemalloc.start()
-    count = sum(1 for _ in feed.rows(layout, Report(), int))
-    peak = tracemalloc.get_traced_memory()[1]
+    count = sum(1 for _ in feed.rows(layout, Report(), ignore_progress))
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert (count, peak < 5_000_000) == (4000, True)
+    assert count == 4000
+    assert peak < 5_000_000
 
 
 @pytest.mark.parametrize(
@@ -171,13 +203,14 @@ def test_readers_stream(tmp_path, name):
         ),
     ],
 )
-def test_a_doubt_about_the_whole_file_names_the_setting_that_settles_it(
+def test_an_ambiguity_in_the_whole_file_names_the_setting_that_settles_it(
     hgs, gateway, tmp_path, table, message, setting, coverage
 ):
     write(tmp_path, {"c.csv": table})
     for verb in "index", "check":
         result = hgs(verb, "c.csv")
-        assert (result.exit_code, message in result.output) == (1, True)
+        assert result.exit_code == 1
+        assert message in result.output
     entry = gateway(f'[catalogues.c]\nsource = "c.csv"\n{setting}').get("/search").entries[0]
     assert list(map(float, entry["Coverage"].split())) == pytest.approx(list(map(float, coverage.split())))
 
@@ -191,7 +224,9 @@ def test_boxes_with_both_x_first(gateway, tmp_path):
         },
     )
     assert gateway(tmp_path / "degrees.csv").get("/search").entries[0]["Coverage"] == "10 120 11 121"
-    assert gateway(tmp_path / "metres.csv").get("/search?latmin=45.2").status == 404
+    in_metres = gateway(tmp_path / "metres.csv")
+    assert in_metres.get("/search?latmin=45.1").ids == ["a"]
+    assert in_metres.get("/search?latmin=45.2").status == 404
 
 
 def test_a_setting_for_one_table_does_not_spoil_the_others(gateway, tmp_path):

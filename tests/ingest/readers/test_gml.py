@@ -18,6 +18,18 @@ def point(name, text, tag="pos"):
     return f'<Point srsName="{name}"><{tag}>{text}</{tag}></Point>'
 
 
+LINE_WITH_ITS_OWN_MARKS = '<LineString><coordinates cs=" " ts=";" decimal=",">1,5 2;3 4</coordinates></LineString>'
+RING_WITH_HEIGHTS = ring("40 10 0 40 12 0 41 12 0 41 10 0", more='srsDimension="3"')
+POLYGON_WITH_HEIGHTS = f'<Polygon xmlns="http://www.opengis.net/gml/3.2">{RING_WITH_HEIGHTS}</Polygon>'
+BOX_OVER_THE_MERIDIAN = '<Box srsName="CRS:84"><coordinates>179,0 -179,1</coordinates></Box>'
+MULTI_SURFACE = f"""<MultiSurface srsName="CRS:84">
+  <surfaceMember><Polygon>{ring("0 0 9 0 0 9 0 0")}{ring("1 1 2 1 1 2 1 1", "interior")}</Polygon></surfaceMember>
+  <surfaceMember>
+    <Surface><patches><PolygonPatch>{ring("20 0 21 0 20 1 20 0")}</PolygonPatch></patches></Surface>
+  </surfaceMember>
+</MultiSurface>"""
+
+
 @pytest.mark.parametrize(
     ("text", "wkt", "crs"),
     [
@@ -31,20 +43,17 @@ def point(name, text, tag="pos"):
         (point(f"{URN}3035", "3210000 4321000"), "POINT (4321000 3210000)", "EPSG:3035"),
         (point(f"{URN}32633", "500000 10"), "POINT (500000 10)", "EPSG:32633"),
         (point("EPSG:4326", "<X>10</X><Y>40</Y>", "coord"), "POINT (10 40)", ""),
-        ('<LineString><coordinates cs=" " ts=";" decimal=",">1,5 2;3 4</coordinates></LineString>', "LINESTRING (2 1.5, 4 3)", ""),
-        (f'<Polygon xmlns="http://www.opengis.net/gml/3.2">{ring("40 10 0 40 12 0 41 12 0 41 10 0", more="srsDimension=" + repr("3"))}</Polygon>', SQUARE, ""),
+        (LINE_WITH_ITS_OWN_MARKS, "LINESTRING (2 1.5, 4 3)", ""),
+        (POLYGON_WITH_HEIGHTS, SQUARE, ""),
         ("<Envelope><lowerCorner>40 10</lowerCorner><upperCorner>41 12</upperCorner></Envelope>", SQUARE, ""),
-        ('<Box srsName="CRS:84"><coordinates>179,0 -179,1</coordinates></Box>', "POLYGON ((179 0, 181 0, 181 1, 179 1, 179 0))", ""),
-        (
-            f'<MultiSurface srsName="CRS:84"><surfaceMember><Polygon>{ring("0 0 9 0 0 9 0 0")}{ring("1 1 2 1 1 2 1 1", "interior")}</Polygon></surfaceMember>'
-            f"<surfaceMember><Surface><patches><PolygonPatch>{ring('20 0 21 0 20 1 20 0')}</PolygonPatch></patches></Surface></surfaceMember></MultiSurface>",
-            "MULTIPOLYGON (((0 0, 9 0, 0 9, 0 0), (1 1, 2 1, 1 2, 1 1)), ((20 0, 21 0, 20 1, 20 0)))", "",
-        ),
+        (BOX_OVER_THE_MERIDIAN, "POLYGON ((179 0, 181 0, 181 1, 179 1, 179 0))", ""),
+        (MULTI_SURFACE, "MULTIPOLYGON (((0 0, 9 0, 0 9, 0 0), (1 1, 2 1, 1 2, 1 1)), ((20 0, 21 0, 20 1, 20 0)))", ""),
     ],
-)  # fmt: skip
+)
 def test_shapes(text, wkt, crs):
     shape, found = read_gml(fromstring(text))
-    assert (shape.equals(shapely.from_wkt(wkt)), found) == (True, crs)
+    assert shape.equals(shapely.from_wkt(wkt))
+    assert found == crs
 
 
 def test_only_a_full_name_states_the_order_of_axes():

@@ -30,7 +30,7 @@ SHAPES = {
     "a header and rows": [NAMES, *ROWS],
     "a header and rows in a wrapper": {"range": "A1:D3", "values": [NAMES, *ROWS]},
     "keys and values": [{"id": id, "more": [{"key": k, "value": v} for k, v in r.items()]} for id, r in KEYED.items()],
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -103,7 +103,7 @@ def test_objects_within_properties(read):
     assert record.fields["taken"] == {"start": "2020-01-01", "end": "2020-01-05"}
 
 
-@pytest.mark.parametrize("save", [str.encode, lambda t: t.encode("utf-16"), lambda t: gzip.compress(t.encode())])  # fmt: skip
+@pytest.mark.parametrize("save", [str.encode, lambda t: t.encode("utf-16"), lambda t: gzip.compress(t.encode())])
 def test_a_crs_after_the_features(read, save):
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32633"}}
     whole = {
@@ -121,7 +121,8 @@ def test_a_crs_too_far_from_the_end_is_not_ignored(read):
 
 
 def test_a_record_with_no_date_does_not_take_its_modification(read, tmp_path):
-    (folder := tmp_path / "in").mkdir()
+    folder = tmp_path / "in"
+    folder.mkdir()
     for id, more in {"a": RECORDS[0], "b": {"lon": 1, "lat": 2}, "c": {}}.items():
         (folder / f"{id}.json").write_text(json.dumps({"id": id, "updated": "2024-05-05"} | more))
     assert read(folder).dates == ["2020-01-01", None, None]

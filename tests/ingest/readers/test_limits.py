@@ -18,10 +18,13 @@ MB = 1 << 20
 
 def capped(folder, *arguments):
     result = subprocess.run(
-        [*HGS, *arguments], cwd=folder, capture_output=True, text=True,
+        [*HGS, *arguments],
+        cwd=folder,
+        capture_output=True,
+        text=True,
         env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (1024 * MB,) * 2),
-    )  # fmt: skip
+    )
     assert result.returncode in (0, 1), result.stderr
     assert "Traceback" not in result.stderr
     return result.stdout + result.stderr
@@ -38,7 +41,7 @@ def capped(folder, *arguments):
         (b"", b'{"lon": 1, "lat": 2, "more": [["' + b"x" * MB + b'"]]}\n', b"", "900 records, 900 located"),
     ],
     ids=["cell", "code page", "quoted cell", "JSON value", "rows", "JSON records"],
-)  # fmt: skip
+)
 def test_a_gzip_of_900_megabytes(tmp_path, head, piece, tail, said):
     """Packed lightly, it is large enough to be allowed to unpack so far."""
     (tmp_path / "c.gz").write_bytes(gzip.compress(head) + gzip.compress(piece, 1) * 900 + gzip.compress(tail))
@@ -64,7 +67,7 @@ def test_deep_geometries_are_their_rows_faults(tmp_path, depth):
         (struct.pack("<BII", 1, 7, 2) + point + struct.pack(">BII", 0, 1006, 1) * depth + point).hex(),
         "GEOMETRYCOLLECTION (" * depth + "POINT (5 5)" + ")" * depth,
         (struct.pack("<BII", 1, 7, 600) + (struct.pack("<BII", 1, 7, 1) + point) * 600).hex(),
-    ]  # fmt: skip
+    ]
     write_csv(tmp_path / "c.csv", [{"id": n, "geometry": s} for n, s in enumerate(shapes)])
     output = capped(tmp_path, "check", "c.csv")
     assert "4 records, 1 located" in output

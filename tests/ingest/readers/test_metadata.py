@@ -5,8 +5,10 @@ import pytest
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.readers import xmlstream
 
-GMD = 'xmlns="http://www.isotc211.org/2005/gmd" xmlns:c="http://www.isotc211.org/2005/gco" xmlns:g="http://www.opengis.net/gml/3.2"'
-CSW = 'xmlns:csw="http://www.opengis.net/cat/csw/2.0.2" xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:dct="http://purl.org/dc/terms/" xmlns:ows="http://www.opengis.net/ows"'
+GMD = """xmlns="http://www.isotc211.org/2005/gmd" xmlns:c="http://www.isotc211.org/2005/gco"
+    xmlns:g="http://www.opengis.net/gml/3.2" """
+CSW = """xmlns:csw="http://www.opengis.net/cat/csw/2.0.2" xmlns:dc="http://purl.org/dc/elements/1.1/"
+    xmlns:dct="http://purl.org/dc/terms/" xmlns:ows="http://www.opengis.net/ows" """
 
 
 def iso_box(*bounds):
@@ -17,7 +19,16 @@ def iso_box(*bounds):
 
 def iso_period(start, end):
     ending = f"<g:endPosition>{end}</g:endPosition>" if end else '<g:endPosition indeterminatePosition="now"/>'
-    return f"<temporalElement><EX_TemporalExtent><extent><g:TimePeriod><g:beginPosition>{start}</g:beginPosition>{ending}</g:TimePeriod></extent></EX_TemporalExtent></temporalElement>"
+    return f"""<temporalElement><EX_TemporalExtent><extent>
+        <g:TimePeriod><g:beginPosition>{start}</g:beginPosition>{ending}</g:TimePeriod>
+      </extent></EX_TemporalExtent></temporalElement>"""
+
+
+def iso_polygon(numbers, srs_name=None):
+    attribute = "" if srs_name is None else f'srsName="{srs_name}"'
+    return f"""<geographicElement><EX_BoundingPolygon><polygon><g:Polygon {attribute}>
+        <g:exterior><g:LinearRing><g:posList>{numbers}</g:posList></g:LinearRing></g:exterior>
+      </g:Polygon></polygon></EX_BoundingPolygon></geographicElement>"""
 
 
 def iso(extent=None, id="a"):
@@ -32,32 +43,59 @@ def iso(extent=None, id="a"):
 
 
 def csw_record(crs, lower, upper):
-    return f"""<csw:Record {CSW}><ows:BoundingBox {crs}><ows:LowerCorner>{lower}</ows:LowerCorner><ows:UpperCorner>{upper}</ows:UpperCorner></ows:BoundingBox>
-      <dc:title>Forêt &amp; lac</dc:title><dc:date>1999</dc:date><dct:temporal>start=2001-05; end=2002;</dct:temporal></csw:Record>"""
+    return f"""<csw:Record {CSW}>
+      <ows:BoundingBox {crs}>
+        <ows:LowerCorner>{lower}</ows:LowerCorner><ows:UpperCorner>{upper}</ows:UpperCorner>
+      </ows:BoundingBox>
+      <dc:title>Forêt &amp; lac</dc:title><dc:date>1999</dc:date>
+      <dct:temporal>start=2001-05; end=2002;</dct:temporal></csw:Record>"""
 
 
 TITLE = "Forêt &amp; lac"
-DIF_BOX = "<Southernmost_Latitude>40</Southernmost_Latitude><Northernmost_Latitude>41</Northernmost_Latitude><Westernmost_Longitude>10</Westernmost_Longitude><Easternmost_Longitude>12</Easternmost_Longitude>"
+FGDC = """<!DOCTYPE metadata SYSTEM "no-such.dtd"><metadata>
+  <idinfo>
+    <citation><citeinfo><title>For&ecirc;t &amp; lac</title></citeinfo></citation>
+    <timeperd><timeinfo><rngdates><begdate>200105</begdate><enddate>2002</enddate></rngdates></timeinfo></timeperd>
+    <spdom><bounding>
+      <westbc>10</westbc><eastbc>12</eastbc><northbc>41</northbc><southbc>40</southbc>
+    </bounding></spdom>
+  </idinfo>
+  <dataqual><timeperd><timeinfo><sngdate><caldate>1900</caldate></sngdate></timeinfo></timeperd></dataqual>
+</metadata>"""
+DIF_BOX = """<Southernmost_Latitude>40</Southernmost_Latitude><Northernmost_Latitude>41</Northernmost_Latitude>
+  <Westernmost_Longitude>10</Westernmost_Longitude><Easternmost_Longitude>12</Easternmost_Longitude>"""
+DIF_9 = f"""<DIF>
+  <Entry_ID>a</Entry_ID><Entry_Title>{TITLE}</Entry_Title>
+  <Spatial_Coverage>{DIF_BOX}</Spatial_Coverage>
+  <Temporal_Coverage><Start_Date>2001-05-01</Start_Date><Stop_Date>2002-12-31</Stop_Date></Temporal_Coverage>
+</DIF>"""
+DIF_10 = f"""<DIF>
+  <Entry_Title>{TITLE}</Entry_Title>
+  <Spatial_Coverage><Geometry><Bounding_Rectangle>{DIF_BOX}</Bounding_Rectangle></Geometry></Spatial_Coverage>
+  <Temporal_Coverage><Range_DateTime>
+    <Beginning_Date_Time>2001-05-01</Beginning_Date_Time><Ending_Date_Time>2002-12-31</Ending_Date_Time>
+  </Range_DateTime></Temporal_Coverage>
+</DIF>"""
+OAI_PMH = f"""<OAI-PMH><ListRecords><record><metadata>
+  <o:dc xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" {CSW}>
+    <dc:title>{TITLE}</dc:title>
+    <dc:coverage>northlimit=41; southlimit=40; westlimit=10; eastlimit=12</dc:coverage>
+    <dc:date>2001-05/2002</dc:date>
+  </o:dc>
+</metadata></record></ListRecords></OAI-PMH>"""
 SAME = {
     "iso": iso().encode(),
     "iso in latin-1": b'<?xml version="1.0" encoding="ISO-8859-1"?>' + iso().encode("latin-1"),
     "iso in utf-16": ('<?xml version="1.0" encoding="UTF-8"?>' + iso()).encode("utf-16"),
     "iso after a blank line": ('\r\n<?xml version="1.0"?>' + iso()).encode("utf-8-sig"),
     "iso in a csw reply": f"<csw:GetRecordByIdResponse {CSW}>{iso()}</csw:GetRecordByIdResponse>".encode(),
-    "fgdc": b"""<!DOCTYPE metadata SYSTEM "no-such.dtd"><metadata><idinfo>
-        <citation><citeinfo><title>For&ecirc;t &amp; lac</title></citeinfo></citation>
-        <timeperd><timeinfo><rngdates><begdate>200105</begdate><enddate>2002</enddate></rngdates></timeinfo></timeperd>
-        <spdom><bounding><westbc>10</westbc><eastbc>12</eastbc><northbc>41</northbc><southbc>40</southbc></bounding></spdom>
-        </idinfo><dataqual><timeperd><timeinfo><sngdate><caldate>1900</caldate></sngdate></timeinfo></timeperd></dataqual></metadata>""",
-    "dif 9": f"""<DIF><Entry_ID>a</Entry_ID><Entry_Title>{TITLE}</Entry_Title><Spatial_Coverage>{DIF_BOX}</Spatial_Coverage>
-        <Temporal_Coverage><Start_Date>2001-05-01</Start_Date><Stop_Date>2002-12-31</Stop_Date></Temporal_Coverage></DIF>""".encode(),
-    "dif 10": f"""<DIF><Entry_Title>{TITLE}</Entry_Title><Spatial_Coverage><Geometry><Bounding_Rectangle>{DIF_BOX}</Bounding_Rectangle></Geometry></Spatial_Coverage>
-        <Temporal_Coverage><Range_DateTime><Beginning_Date_Time>2001-05-01</Beginning_Date_Time><Ending_Date_Time>2002-12-31</Ending_Date_Time></Range_DateTime></Temporal_Coverage></DIF>""".encode(),
+    "fgdc": FGDC.encode(),
+    "dif 9": DIF_9.encode(),
+    "dif 10": DIF_10.encode(),
     "csw, latitude first": csw_record('crs="urn:ogc:def:crs:EPSG::4326"', "40 10", "41 12").encode(),
     "csw, CRS84": csw_record('crs="urn:ogc:def:crs:OGC:1.3:CRS84"', "10 40", "12 41").encode(),
     "csw, no crs": csw_record("", "10 40", "12 41").encode(),
-    "oai-pmh": f"""<OAI-PMH><ListRecords><record><metadata><o:dc xmlns:o="http://www.openarchives.org/OAI/2.0/oai_dc/" {CSW}><dc:title>{TITLE}</dc:title>
-        <dc:coverage>northlimit=41; southlimit=40; westlimit=10; eastlimit=12</dc:coverage><dc:date>2001-05/2002</dc:date></o:dc></metadata></record></ListRecords></OAI-PMH>""".encode(),
+    "oai-pmh": OAI_PMH.encode(),
 }
 
 
@@ -93,18 +131,15 @@ def test_several_boxes_and_periods(served):
 
 @pytest.mark.parametrize("ring", ["40 10 40 12 41 10 40 10", "10 40 12 40 10 41 10 40"])
 def test_an_iso_polygon_in_either_order_of_axes(served, ring):
-    polygon = f"<geographicElement><EX_BoundingPolygon><polygon><g:Polygon><g:exterior><g:LinearRing><g:posList>{ring}</g:posList></g:LinearRing></g:exterior></g:Polygon></polygon></EX_BoundingPolygon></geographicElement>"
-    visitor = served(iso(iso_box(10, 40, 12, 41) + polygon))
-    assert [visitor.get(f"/search?latmin={lat}&lonmin=11.5").status for lat in (40, 40.8)] == [
-        200,
-        404,
-    ]
+    visitor = served(iso(iso_box(10, 40, 12, 41) + iso_polygon(ring)))
+    assert visitor.get("/search?latmin=40&lonmin=11.5").ids == ["a"]
+    assert visitor.get("/search?latmin=40.8&lonmin=11.5").status == 404  # In the box, but not in the triangle.
 
 
 def test_many_records_in_one_file_are_not_limited_as_one(served, monkeypatch):
     monkeypatch.setattr(xmlstream, "MAX_RECORD", 200_000)
     records = "".join(iso(id=f"r{n}") for n in range(400))
-    assert len(served(f"<all>{records}</all>").get("/search").entries) == 400
+    assert sorted(served(f"<all>{records}</all>").get("/search").ids) == sorted(f"r{n}" for n in range(400))
 
 
 @pytest.mark.parametrize(

@@ -81,6 +81,7 @@ def test_floats_are_as_written_at_any_depth(tmp_path, kind, value):
     assert cells_in(path) == [{"held": value}, {"held": None}]
 
 
+@pytest.mark.skipif(int(pyarrow.__version__.split(".")[0]) < 15, reason="install pyarrow 15 or later")
 def test_a_16_bit_float_is_as_written(tmp_path):
     halves = pyarrow.array(numpy.array([0.3, 12.3], numpy.float16))
     path = parquet(tmp_path, {"gsd": halves, "bands": pyarrow.FixedSizeListArray.from_arrays(halves, 1)})

@@ -12,7 +12,13 @@ import xlwt
 
 from hgs_gateway.errors import SourceError
 
-TABLE = {"id": ["a", "b"], "title": ["Forêt  noire", "Lac"], "lon": [10.5, 11], "lat": [40, 40], "date": [date(2020, 1, 1), date(2021, 1, 1)]}  # fmt: skip
+TABLE = {
+    "id": ["a", "b"],
+    "title": ["Forêt  noire", "Lac"],
+    "lon": [10.5, 11],
+    "lat": [40, 40],
+    "date": [date(2020, 1, 1), date(2021, 1, 1)],
+}
 SPACES = 'xmlns="urn:oasis:names:tc:opendocument:xmlns:table:1.0"'
 
 
@@ -52,10 +58,11 @@ def cell(text="", times=1, more=""):
     return f'<table-cell number-columns-repeated="{times}" {more}><p>{text}</p></table-cell>'
 
 
-@pytest.mark.parametrize("write", [xls, gdal_ods])
-def test_workbooks(read, tmp_path, write):
-    got = read(path := write(tmp_path / f"c.{write.__name__[-3:]}"))
-    assert got.rows == [dict(zip(TABLE, values, strict=True)) for values in zip(*TABLE.values(), strict=True)]  # fmt: skip
+@pytest.mark.parametrize(("write", "name"), [(xls, "c.xls"), (gdal_ods, "c.ods")])
+def test_workbooks(read, tmp_path, write, name):
+    path = write(tmp_path / name)
+    got = read(path)
+    assert got.rows == [dict(zip(TABLE, values, strict=True)) for values in zip(*TABLE.values(), strict=True)]
     with pytest.raises(SourceError, match="damaged"):
         read(path.read_bytes()[:-600])
 
@@ -82,10 +89,11 @@ def test_opendocument_repeats_cost_nothing_while_they_are_empty(read, tmp_path):
     read(path)
     tracemalloc.start()
     got = read(path)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert got.rows[0] == {"id": "x y", "a": None, "b": None, "date": datetime.fromisoformat("2020-01-01T12:00")}  # fmt: skip
-    assert (got.ids, peak < 5_000_000) == (["x y", "z", "z"], True)
+    assert got.rows[0] == {"id": "x y", "a": None, "b": None, "date": datetime.fromisoformat("2020-01-01T12:00")}
+    assert got.ids == ["x y", "z", "z"]
+    assert peak < 5_000_000
 
 
 @pytest.mark.parametrize(

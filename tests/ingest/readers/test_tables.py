@@ -31,7 +31,7 @@ NAMES = ["site", "lon", "lat", "day", "size"]
 )
 def test_rows_around_the_header(read, above, below, said):
     got = read(above + HEADER + below + BODY)
-    assert ([*got.rows[0]], [row["site"] for row in got.rows]) == (NAMES, ["s1", "s2", "s3"])
+    assert (list(got.rows[0]), [row["site"] for row in got.rows]) == (NAMES, ["s1", "s2", "s3"])
     assert said in got.said
     assert "set `header_row" in got.said
 
@@ -39,11 +39,12 @@ def test_rows_around_the_header(read, above, below, said):
 @pytest.mark.parametrize(
     "row",
     ["s0,,,,", "s0,east,north,soon,", "Alder,unknown,unknown,unknown,", "Total,2.2,48.9,2020-01-01,5", "Sumatra,,,,5"],
-)  # fmt: skip
+)
 @pytest.mark.parametrize("is_first", [True, False])
 def test_odd_records_are_kept(read, row, is_first):
     got = read(HEADER + (f"{row}\n{BODY}" if is_first else f"{BODY}{row}\n"))
-    assert (len(got.rows), "not a record" in got.said) == (4, False)
+    assert len(got.rows) == 4
+    assert "not a record" not in got.said
 
 
 @pytest.mark.parametrize(
@@ -52,11 +53,14 @@ def test_odd_records_are_kept(read, row, is_first):
         ("Scene,First,,Last,\n,Lon,Lat,Lon,Lat", "Scene|First Lon|First Lat|Last Lon|Last Lat"),
         (",First,,Last,\nScene,Lon,Lat,Lon,Lat", "Scene|First Lon|First Lat|Last Lon|Last Lat"),
         ("Scene,First,First,Last,Last\n,Lon,Lat,Lon,Lat", "Scene|First Lon|First Lat|Last Lon|Last Lat"),
-        ("Our list\nScene,Corner,,,\n,A,,B,\n,Lon,Lat,Lon,Lat", "Scene|Corner A Lon|Corner A Lat|Corner B Lon|Corner B Lat"),
+        (
+            "Our list\nScene,Corner,,,\n,A,,B,\n,Lon,Lat,Lon,Lat",
+            "Scene|Corner A Lon|Corner A Lat|Corner B Lon|Corner B Lat",
+        ),
         (",A,A,B,B\n,Lon,Lat,Lon,Lat\nScene,,,,", "Scene|A Lon|A Lat|B Lon|B Lat"),
         ("Scene,Centre,,Cloud,Sun\n,Lon,Lat,,", "Scene|Centre Lon|Centre Lat|Cloud|Sun"),
     ],
-)  # fmt: skip
+)
 def test_merged_headers(read, header, names):
     got = read(f"{header}\ns1,10,40,11,41\ns2,12,42,13,43\ns3,14,44,15,45\n")
     assert ("|".join(got.rows[0]), len(got.rows)) == (names, 3)
@@ -71,11 +75,25 @@ def test_settings_may_name_a_column_by_one_row_of_the_header(read):
 
 @pytest.mark.parametrize(
     "label",
-    ["Total", "TOTAL:", "Grand total", "Total général", "Summe", "Insgesamt", "Suma", "Soma", "Totale", "Totaal", "Итого", "合 计", "総計"],
-)  # fmt: skip
+    [
+        "Total",
+        "TOTAL:",
+        "Grand total",
+        "Total général",
+        "Summe",
+        "Insgesamt",
+        "Suma",
+        "Soma",
+        "Totale",
+        "Totaal",
+        "Итого",
+        "合 计",
+        "総計",
+    ],
+)
 def test_totals_are_set_aside(read, label):
     got = read(f"{HEADER}{BODY}{label},,,,18\n{BODY}Source: the archive\n")
-    assert len(got.rows) == 6
+    assert [row["site"] for row in got.rows] == ["s1", "s2", "s3"] * 2
     assert f"set `keep_totals = true`\n  row 5: '{label}, 18'" in got.said
     assert "a footnote" in got.said
 
@@ -91,15 +109,18 @@ def test_totals_are_set_aside(read, label):
     ],
 )
 def test_totals_are_known_by_their_sums_and_in_any_column(read, row):
-    assert len(read(f"{HEADER},-,-,,-\n{BODY}{row}\n").rows) == 3
+    got = read(f"{HEADER},-,-,,-\n{BODY}{row}\n")
+    assert [row["site"] for row in got.rows] == ["s1", "s2", "s3"]
 
 
 @pytest.mark.parametrize("row", ["Total,2.2,48.9,,5", ",,,,18", "North total,2 sites,,,11", "South,,,,"])
 def test_what_only_may_be_totals_is_kept_and_reported(read, row):
     got = read(f"{HEADER}{BODY}{row}\n")
-    assert (len(got.rows), "may be a row of totals" in got.said) == (4, True)
+    assert len(got.rows) == 4
+    assert "may be a row of totals" in got.said
     got = read(f"{HEADER}{BODY}{row}\n", "keep_totals = false")
-    assert (len(got.rows), "it is left out" in got.said) == (3, True)
+    assert len(got.rows) == 3
+    assert "it is left out" in got.said
 
 
 def test_totals_and_footnotes_can_be_kept(read):
@@ -121,7 +142,7 @@ def test_totals_and_footnotes_can_be_kept(read):
 )
 def test_the_header_can_be_set(read, text, setting, names, count):
     got = read(text, f"header_row = {setting}")
-    assert ([*got.rows[0]], len(got.rows)) == (names, count)
+    assert (list(got.rows[0]), len(got.rows)) == (names, count)
 
 
 def test_a_header_that_is_like_a_record_is_reported(read):
@@ -136,20 +157,42 @@ def test_wrong_header_rows(read):
             read(HEADER + BODY, f"header_row = {wrong}")
 
 
+WITH_A_TITLE_AND_A_RULE = """\
+Our sites, 2020
+
+id name            lon  lat
+-- ------------ ------ ----
+s1 Alder          10.5 40.5
+s2 Cedar, Upper -110.5 -4.5
+"""
+WITH_A_GAP = """\
+id  name          size  lon     lat
+s1  Alder               10,5    40,5
+s2  Cedar, Upper  3     -110,5  -4,5
+"""
+AS_PSQL_PRINTS_IT = """\
+ name         | lon    | lat
+--------------+--------+-----
+ Alder        | 10.5   | 40.5
+ Cedar, Upper | -110.5 | -4.5
+(2 rows)
+"""
+
+
 @pytest.mark.parametrize(
     "text",
     [
         "id lon lat name\ns1 10.5 40.5 Alder\ns2 -110.5 -4.5 Cedar, Upper\n",
         "id  name          lon     lat\ns1  Alder         10.5    40.5\ns2  Cedar, Upper  -110.5  -4.5\n",
-        "Our sites, 2020\n\nid name            lon  lat\n-- ------------ ------ ----\ns1 Alder          10.5 40.5\ns2 Cedar, Upper -110.5 -4.5\n",
+        WITH_A_TITLE_AND_A_RULE,
         '# Made by us\n# id name lon lat\ns1 Alder 10.5 40.5\ns2 "Cedar, Upper" -110.5 -4.5\n',
-        "id  name          size  lon     lat\ns1  Alder               10,5    40,5\ns2  Cedar, Upper  3     -110,5  -4,5\n",
+        WITH_A_GAP,
         "id name day lon lat\ns1 Alder 2020-01-01 10:00 10.5 40.5\ns2 Cedar, Upper 2020-01-01 11:00 -110.5 -4.5\n",
         "           name    lon   lat\n0         Alder   10.5  40.5\n1  Cedar, Upper -110.5  -4.5\n",
-        " name         | lon    | lat\n--------------+--------+-----\n Alder        | 10.5   | 40.5\n Cedar, Upper | -110.5 | -4.5\n(2 rows)\n",
+        AS_PSQL_PRINTS_IT,
     ],
     ids=range(8),
-)  # fmt: skip
+)
 def test_aligned_columns(read, text):
     got = read(text)
     assert [record.title for record in got.records] == ["Alder", "Cedar, Upper"]
@@ -177,14 +220,16 @@ def test_text_that_is_no_table(read, text):
 
 
 @pytest.mark.parametrize(
-    "text", ["title\nA map of the north\nA map of the south\n", "name, kind\nAlder, tree\nReed, grass\n", "a,b,c\nx\nx,y\n"]
-)  # fmt: skip
+    "text",
+    ["title\nA map of the north\nA map of the south\n", "name, kind\nAlder, tree\nReed, grass\n", "a,b,c\nx\nx,y\n"],
+)
 def test_tables_of_words_are_still_tables(read, text):
     assert len(read(text).rows) == 2
 
 
 def test_among_other_files_such_text_is_no_fault(read, tmp_path):
-    (folder := tmp_path / "in").mkdir()
+    folder = tmp_path / "in"
+    folder.mkdir()
     (folder / "README.txt").write_text("These are our holdings.\n")
     with pytest.raises(SourceError, match=r"README\.txt: text that is not a table"):
         read(folder)
@@ -205,10 +250,13 @@ def test_a_stray_byte_leaves_a_file_utf_8(read, start):
     [
         *(("gbk", title) for title in ("北京", "上海", "青海湖", "黄河三角洲", "高分一号影像", "乌鲁木齐")),
         *(("cp949", title) for title in ("서울", "부산", "제주도", "한강 위성 영상")),
-        ("cp932", "東京の写真"), ("cp950", "台灣航空照片"), ("cp1251", "Озеро Байкал"), ("cp1251", "Река Москва"),
+        ("cp932", "東京の写真"),
+        ("cp950", "台灣航空照片"),
+        ("cp1251", "Озеро Байкал"),
+        ("cp1251", "Река Москва"),
         *(("cp1252", title) for title in ("São João", "AÇÃO", "Größe 5°", "l’été «à» Noël", "5°±1°")),
     ],
-)  # fmt: skip
+)
 def test_short_texts_in_code_pages(read, encoding, title):
     assert read(f"id,title\n1,{title}\n".encode(encoding)).rows[0]["title"] == title
 
@@ -221,18 +269,21 @@ def test_short_texts_in_code_pages(read, encoding, title):
         (b"id    lon  lat  title\n", "s{:<4} 1.5  2.5  x\n", b"t     1    2    two words\n"),
     ],
     ids=range(3),
-)  # fmt: skip
+)
 def test_appending_gives_what_a_whole_build_gives(hgs, tmp_path, head, line, more):
-    (path := tmp_path / "c.txt").write_bytes(head + "".join(map(line.format, range(1100))).encode())
+    path = tmp_path / "c.txt"
+    path.write_bytes(head + "".join(map(line.format, range(1100))).encode())
     hgs("index", "c.txt")
     path.write_bytes(path.read_bytes() + more)
-    results = []
-    for flags in (), ("--force",):
+
+    def index_and_search(*flags):
         lines = hgs("index", "c.txt", *flags).output.splitlines()
         said = [line for line in lines if not line.startswith(("  Updated", "  Built"))]
-        results.append((said, sorted(hgs("search", "c.txt", "--limit", 2000).output.splitlines())))
-    assert results[0] == results[1]
-    assert len(results[0][1]) > 1100
+        return said, sorted(hgs("search", "c.txt", "--limit", 2000).output.splitlines())
+
+    said, found = index_and_search()
+    assert (said, found) == index_and_search("--force")
+    assert len(found) > 1100
 
 
 def test_a_changed_setting_rebuilds(hgs, tmp_path):

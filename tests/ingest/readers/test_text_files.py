@@ -30,10 +30,14 @@ def changed(change):
 
 def features():
     return [
-        {"type": "Feature", "id": id, "properties": {"title": title, "date": date},
-         "geometry": {"type": "Point", "coordinates": [float(x), float(y)]} if x else None}
+        {
+            "type": "Feature",
+            "id": id,
+            "properties": {"title": title, "date": date},
+            "geometry": {"type": "Point", "coordinates": [float(x), float(y)]} if x else None,
+        }
         for id, title, date, x, y in ROWS
-    ]  # fmt: skip
+    ]
 
 
 OBJECTS = [dict(zip(HEADER, row, strict=True)) for row in ROWS]
@@ -87,7 +91,7 @@ def test_saved_forms(served, form, monkeypatch):
         ["50.75 -1.5"],
         [],
     ]
-    assert [entry["X-Dates"] for entry in answer.entries] == [row[2] for row in ROWS]
+    assert [entry["X-Dates"] for entry in answer.entries] == [row["date"] for row in OBJECTS]
 
 
 @pytest.mark.parametrize(
