@@ -9,7 +9,9 @@ def main(config: str | os.PathLike[str] | None = None) -> None:
 
     Published scripts call this, so it keeps its name and its argument.
     """
-    gc.disable()  # Importing is most of a request's time, and leaves nothing to collect.
+    # Importing is most of a request's time, and leaves no garbage. So the collector is off
+    # meanwhile, and is then told to ignore all that the imports made.
+    gc.disable()
     try:
         from hgs_gateway.serving.cgi import answer
     finally:

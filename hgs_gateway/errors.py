@@ -1,4 +1,7 @@
-"""One family of errors. Each protocol, and the command line, draws them its own way."""
+"""The gateway's errors, and helpers for wording them.
+
+Each protocol, and the command line, shows an error in its own way.
+"""
 
 from collections.abc import Iterable
 from importlib import import_module
@@ -29,7 +32,10 @@ class SourceError(OperatorError):
 
 
 class RequestError(HgsError):
-    """The message is for the visitor, and `status` is the HTTP status that goes with it."""
+    """The message is for the visitor, and `status` is the HTTP status that goes with it.
+
+    Other keyword arguments become headers of the reply: ``Retry_After`` is ``Retry-After``.
+    """
 
     def __init__(self, message: str, status: int = 400, **headers: str) -> None:
         super().__init__(message)
@@ -53,22 +59,27 @@ class BusyError(RequestError):
 
 
 def quoted(value: object, width: int = 60) -> str:
-    """Somebody's value, made short and printable for a message."""
+    """Return somebody's value for use in a message: cut to `width`, printable and in quotes."""
     text = str(value)
-    return repr(text if len(text) <= width else text[: width - 3] + "...")
+    if len(text) > width:
+        text = text[: width - len("...")] + "..."
+    return repr(text)
 
 
 def did_you_mean(word: str, choices: Iterable[str]) -> str:
-    """A hint to append to a message, or nothing when no choice is close."""
+    """Return a hint to append to a message, or '' if no choice is close to the word."""
     from difflib import get_close_matches
 
-    by_lower = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(word.lower(), by_lower, 1, 0.7)
-    return f" (did you mean {by_lower[close[0]]!r}?)" if close else ""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    matches = get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.7)
+    if not matches:
+        return ""
+    closest = by_lower_case[matches[0]]
+    return f" (did you mean {closest!r}?)"
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or raise SourceError saying which extra installs it."""
     try:
         return import_module(module)
     except ImportError as error:

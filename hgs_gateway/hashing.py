@@ -1,4 +1,4 @@
-"""BLAKE2, without the loading of OpenSSL that hashlib would cost each CGI request."""
+"""Provide BLAKE2 without importing hashlib, which would load OpenSSL for each CGI request."""
 
 try:
     from _blake2 import blake2b

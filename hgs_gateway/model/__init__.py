@@ -1,1 +1,1 @@
-"""Queries, records and the one definition of a match. Pure: no I/O, no HTTP, no SQL."""
+"""Queries, records and the one definition of a match. Nothing here does I/O, HTTP or SQL."""

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from hgs_gateway.model.search.conditions import Condition, Or, any_of
 
 
-@dataclass(frozen=True, slots=True)
-class AttributeObject:
+class AttributeObject(NamedTuple):
+    """An object of HGS Explain, such as "Cloud cover" or its child "Clear".
+
+    A record falls under it if one of its `tests` holds, or one of a descendant's.
+    """
+
     id: int
     name: str
     description: str = ""
@@ -21,14 +25,17 @@ class AttributeObject:
     """Whether it has a child for each value of its column."""
 
     def walk(self) -> Iterator[AttributeObject]:
-        """This object and all its descendants, each mother before her children."""
+        """Yield this object and all its descendants, each parent before its children."""
         yield self
         for child in self.children:
             yield from child.walk()
 
     def select(self, ids: Iterable[int]) -> Or:
-        """The condition that a record falls under any of these objects or their descendants."""
+        """Return the condition that a record falls under any of the objects with these ids."""
         wanted = set(ids)
-        chosen = (item for item in self.walk() if item.id in wanted)
-        tests = (test for item in chosen for member in item.walk() for test in member.tests)
-        return any_of(dict.fromkeys(tests))
+        tests: list[Condition] = []
+        for chosen in self.walk():
+            if chosen.id in wanted:
+                for member in chosen.walk():
+                    tests += member.tests
+        return any_of(dict.fromkeys(tests))  # Each test once, in order.

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from enum import Enum, StrEnum, auto
-from itertools import starmap
 from typing import Any, NamedTuple, cast
 
 from hgs_gateway.model.geometry.space import envelope
+from hgs_gateway.model.lazy import LazyPattern
 from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.values.text import as_number, as_text
 from hgs_gateway.model.values.time import EXPRESSIBLE, Instant, Period
@@ -17,12 +16,17 @@ from hgs_gateway.model.values.timetext import read_time
 
 Value = float | str  # A boolean is an integer, and an instant is a number of microseconds.
 
-_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(\.[0-9]{1,17})?")
-_TRUTHS = {"true": True, "false": False, "1": True, "0": False}
-_DCMI_BOX = "westlimit={!r}; southlimit={!r}; eastlimit={!r}; northlimit={!r}"
+# As JSON writes a number: no plus sign, leading zero or exponent. A float holds 15 digits exactly.
+_PLAIN_NUMBER = LazyPattern(r"-?(?:0|[1-9][0-9]{0,14})(?P<fraction>\.[0-9]{1,17})?")
+_BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
+_FIRST_INEXACT_INTEGER = 2**53  # From here on, a float cannot hold every whole number.
+_INTEGER_LIMIT = 2**64
+_MAX_TIME_LENGTH = 100
 
 
 class FieldType(StrEnum):
+    """The type of one value: a field's, or that of a member of a list."""
+
     TEXT = auto()
     NUMBER = auto()
     INSTANT = auto()
@@ -50,6 +54,7 @@ class DataType(StrEnum):
 
     @classmethod
     def of(cls, element: FieldType, *, is_list: bool) -> DataType:
+        """Return the type of a field that holds one value of a type, or a list of them."""
         return cls(_LIST_OF + element if is_list else element)
 
     @property
@@ -67,13 +72,13 @@ class DataType(StrEnum):
 
 
 class Derived(Enum):
-    """What follows from a record's other parts."""
+    """A field that no column holds, but that follows from a record's other parts."""
 
     START = auto()
     END = auto()
     MODIFIED = auto()
     DATETIME = auto()
-    """A STAC item's own, which may lie within its period; or else the start."""
+    """A STAC item's own ``datetime``, which may lie within its period; or else the start."""
     STATED_DATETIME = auto()
     """It has a value if the record's STAC item has a ``datetime`` that is not null."""
     STATED_RANGE = auto()
@@ -81,32 +86,39 @@ class Derived(Enum):
     NAME = auto()
     """The title, or else the id."""
     ADDRESS = auto()
+    """The source's address for the record, whether or not other records have it too."""
     FULL_ID = auto()
     DATES = auto()
+    """Each of the record's periods."""
     COVERAGE = auto()
+    """The box around each part of the footprint, in Dublin Core's notation."""
     WEST = auto()
     SOUTH = auto()
     EAST = auto()
     NORTH = auto()
     NOTHING = auto()
-
-
-def _side(number: int) -> Callable[[Record], Iterable[object]]:
-    return lambda record: [envelope(record.footprint.boxes)[number]] if record.footprint else ()
+    """It never has a value."""
 
 
 def own_datetime(record: Record) -> Instant | None:
-    properties = record.document.get("properties") if record.document else None
+    """Return the ``datetime`` of a STAC item that also has a range, or else the record's start."""
     start = record.period.start if record.period else None
-    if not isinstance(properties, dict) or not (first := properties.get("start_datetime")):
+    properties = record.document.get("properties") if record.document else None
+    if not isinstance(properties, dict):
         return start
-    own = None if (text := properties.get("datetime")) in (None, first) else _instant(text)
-    return start if own is None else own
+    stated_start = properties.get("start_datetime")
+    stated = properties.get("datetime")
+    if not stated_start or stated is None or stated == stated_start:
+        return start
+    instant = _instant(stated)
+    return start if instant is None else instant
 
 
 def _stated_datetime(record: Record) -> list[object]:
     properties = record.document.get("properties") if record.document else None
-    return [properties.get("datetime")] if record.period and isinstance(properties, dict) else []
+    if record.period and isinstance(properties, dict):
+        return [properties.get("datetime")]
+    return []
 
 
 def _stated_range(record: Record) -> list[object]:
@@ -119,23 +131,43 @@ def _stated_range(record: Record) -> list[object]:
     return [] if is_instant else [True]
 
 
+def _coverage(record: Record) -> list[str]:
+    if not record.footprint:
+        return []
+    return [
+        f"westlimit={west!r}; southlimit={south!r}; eastlimit={east!r}; northlimit={north!r}"
+        for west, south, east, north in record.footprint.boxes
+    ]
+
+
+def _side_reader(side: str) -> Callable[[Record], list[float]]:
+    """Return a function that reads one side of the envelope of a record's footprint."""
+    index = ("west", "south", "east", "north").index(side)
+
+    def read_side(record: Record) -> list[float]:
+        return [envelope(record.footprint.boxes)[index]] if record.footprint else []
+
+    return read_side
+
+
+# Each gives cells, which `Field.read` then types. A cell of None counts as missing.
 _DERIVATIONS: dict[Derived, Callable[[Record], Iterable[object]]] = {
-    Derived.START: lambda r: r.period[:1] if r.period else (),
-    Derived.END: lambda r: r.period[1:] if r.period else (),
-    Derived.MODIFIED: lambda r: [r.modified],
-    Derived.DATETIME: lambda r: [own_datetime(r)],
+    Derived.START: lambda record: [record.period.start] if record.period else [],
+    Derived.END: lambda record: [record.period.end] if record.period else [],
+    Derived.MODIFIED: lambda record: [record.modified],
+    Derived.DATETIME: lambda record: [own_datetime(record)],
     Derived.STATED_DATETIME: _stated_datetime,
     Derived.STATED_RANGE: _stated_range,
-    Derived.NAME: lambda r: [r.title or r.id],
-    Derived.ADDRESS: lambda r: [r.uri or r.link],
-    Derived.FULL_ID: lambda r: [r.full_id],
-    Derived.DATES: lambda r: r.periods or [r.period],
-    Derived.COVERAGE: lambda r: starmap(_DCMI_BOX.format, r.footprint.boxes if r.footprint else ()),
-    Derived.WEST: _side(0),
-    Derived.SOUTH: _side(1),
-    Derived.EAST: _side(2),
-    Derived.NORTH: _side(3),
-    Derived.NOTHING: lambda _: (),
+    Derived.NAME: lambda record: [record.title or record.id],
+    Derived.ADDRESS: lambda record: [record.uri or record.link],
+    Derived.FULL_ID: lambda record: [record.full_id],
+    Derived.DATES: lambda record: record.periods or [record.period],
+    Derived.COVERAGE: _coverage,
+    Derived.WEST: _side_reader("west"),
+    Derived.SOUTH: _side_reader("south"),
+    Derived.EAST: _side_reader("east"),
+    Derived.NORTH: _side_reader("north"),
+    Derived.NOTHING: lambda _: [],
 }
 
 
@@ -143,17 +175,19 @@ class Field(NamedTuple):
     """A part of a record, read as a type. A value that is not of that type counts as missing."""
 
     name: FieldName | Derived | tuple[str, ...]
-    """Several columns give the values of them all."""
+    """A tuple names several columns, and gives the values of them all."""
     type: FieldType = FieldType.TEXT
     is_list: bool = False
     """Whether a list gives its members. Otherwise it is one text."""
     default: tuple[Value, ...] = ()
-    """For a record that has no value."""
+    """The values of a record that has none of its own."""
     form: tuple[str, ...] = ()
     """The names of the `FORMS` that rewrite each value first."""
 
     def values(self, record: Record) -> Sequence[Value]:
-        if isinstance(name := self.name, Derived):
+        """Return the values that a record has in this field."""
+        name = self.name
+        if isinstance(name, Derived):
             cells = _DERIVATIONS[name](record)
         elif isinstance(name, tuple):
             cells = [cell for column in name for cell in record.values(column)]
@@ -162,17 +196,22 @@ class Field(NamedTuple):
         return self.read(cells)
 
     def read(self, cells: Iterable[object]) -> Sequence[Value]:
+        """Turn stored cells into this field's values: open lists, rewrite, and read as its type."""
         if self.is_list:
-            cells = [m for cell in cells for m in members(cell)]
+            cells = [member for cell in cells for member in members(cell)]
         if self.form:
-            from hgs_gateway.model.forms import rewritten
+            from hgs_gateway.model.forms import rewritten  # Late: a plain search has no use for it.
 
             cells = [new for cell in cells for new in rewritten(as_text(cell).strip(), self.form)]
-        return [v for v in map(READERS[self.type], cells) if v is not None] or self.default
+        values = [value for value in map(READERS[self.type], cells) if value is not None]
+        return values or self.default
 
     @property
     def texts(self) -> tuple[FieldName, ...]:
-        """The stored texts among which each of its values is, or none if that cannot be said."""
+        """The stored fields whose text holds each of its values, so that a text index can help.
+
+        It is empty if a value may differ from what is stored.
+        """
         if self.default or self.form or self.type is not FieldType.TEXT:
             return ()
         if isinstance(self.name, Derived):
@@ -180,22 +219,26 @@ class Field(NamedTuple):
         return self.name if isinstance(self.name, tuple) else (self.name,)
 
 
-START, END, MODIFIED, DATETIME = (
-    Field(name, FieldType.INSTANT)
-    for name in (Derived.START, Derived.END, Derived.MODIFIED, Derived.DATETIME)
-)
+START = Field(Derived.START, FieldType.INSTANT)
+END = Field(Derived.END, FieldType.INSTANT)
+MODIFIED = Field(Derived.MODIFIED, FieldType.INSTANT)
+DATETIME = Field(Derived.DATETIME, FieldType.INSTANT)
 NOTHING = Field(Derived.NOTHING)
 STAC_TIMES = {"datetime": START, "start_datetime": START, "end_datetime": END, "updated": MODIFIED}
 
 
 def members(cell: Any) -> Sequence[object]:
+    """Return the members of a list, or any other cell as a list of one."""
+    # The test is of the exact type, because a `Period` is a tuple and yet one value.
     return cell if type(cell) in (list, tuple) else [cell]
 
 
 def plain_number(text: str) -> float | None:
-    """The number that a text is, if it is written as JSON would write it."""
+    """Return the number that a text is, if it is written as JSON would write it, or else None."""
     found = _PLAIN_NUMBER.fullmatch(text)
-    return None if not found else float(text) if found[1] else int(text)
+    if not found:
+        return None
+    return float(text) if found["fraction"] else int(text)
 
 
 def _text(cell: object) -> str | None:
@@ -203,20 +246,30 @@ def _text(cell: object) -> str | None:
 
 
 def _number(cell: Any) -> float | None:
-    """A whole number that a float cannot hold stays exact."""
+    """Read a cell as a number. A 64-bit integer that a float cannot hold stays exact."""
     number = as_number(cell)
-    if number and 2**53 <= abs(number) < 2**64 and re.fullmatch(r"-?\d+", text := str(cell)):
-        return int(text)
+    if number and _FIRST_INEXACT_INTEGER <= abs(number) < _INTEGER_LIMIT:
+        text = str(cell)
+        if re.fullmatch(r"-?\d+", text):
+            return int(text)
     return number
 
 
 def _instant(cell: object) -> Instant | None:
+    """Read a cell as an instant. A number is one already, and a date or period gives its start."""
     if type(cell) in (int, float):
         return cast(Instant, cell)
-    with suppress(ValueError, OverflowError):
-        period = cell if isinstance(cell, Period) else read_time(as_text(cell).strip()[:100])
-        return period.start if period else None
-    return None
+    if isinstance(cell, Period):
+        return cell.start
+    try:
+        period = read_time(as_text(cell).strip()[:_MAX_TIME_LENGTH])
+    except (ValueError, OverflowError):
+        return None
+    return period.start if period else None
+
+
+def _boolean(cell: object) -> bool | None:
+    return _BOOLEANS.get(as_text(cell).lower())
 
 
 def _mixed(cell: object) -> Value | None:
@@ -229,6 +282,7 @@ READERS: dict[FieldType, Callable[[object], Value | None]] = {
     FieldType.TEXT: _text,
     FieldType.NUMBER: _number,
     FieldType.INSTANT: _instant,
-    FieldType.BOOLEAN: lambda cell: _TRUTHS.get(as_text(cell).lower()),
+    FieldType.BOOLEAN: _boolean,
     FieldType.MIXED: _mixed,
 }
+"""For each type, the function that reads a cell as it, or gives None if the cell is not of it."""

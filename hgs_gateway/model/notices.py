@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 
 class Severity(StrEnum):
+    """How far a notice affects the answer."""
+
     NOTE = auto()
     """The answer is what was asked for."""
     WARNING = auto()
@@ -19,7 +21,7 @@ class Severity(StrEnum):
 
 
 class Code(StrEnum):
-    """Gateways send these values to each other, so they never change."""
+    """What a notice is about. Gateways send these values to each other, so they never change."""
 
     UNKNOWN_PARAMETER = "unknown-parameter"
     MORE_UNKNOWN_PARAMETERS = "more-unknown-parameters"
@@ -43,18 +45,23 @@ class Code(StrEnum):
 
 
 class Notice(NamedTuple):
+    """One thing to tell a person. `arguments` fill the gaps in the wording of its code."""
+
     code: Code
     severity: Severity
     arguments: Mapping[str, str]
 
 
 def note(code: Code, **arguments: str) -> Notice:
+    """Return a notice about an answer that is what was asked for."""
     return Notice(code, Severity.NOTE, arguments)
 
 
 def warning(code: Code, **arguments: str) -> Notice:
+    """Return a notice that the answer may be other than what was meant, or may lack records."""
     return Notice(code, Severity.WARNING, arguments)
 
 
 def error(code: Code, **arguments: str) -> Notice:
+    """Return a notice that says why there is no answer."""
     return Notice(code, Severity.ERROR, arguments)

@@ -11,11 +11,15 @@ RESOLUTION = r"(?:eo)?gsd|(?:spatial|ground)?resolution(?:m|met(?:er|re)s)?"
 
 
 class Standard(NamedTuple):
+    """How to recognise the column for a STAC property, and what its values must be."""
+
     columns: str
-    """A pattern for their names, in lower case and with only letters and digits."""
+    """A pattern for the column's name, in lower case and with only letters and digits."""
     type: FieldType = FieldType.NUMBER
     form: tuple[str, ...] = ()
+    """The names of the `FORMS` that rewrite a cell as STAC has it."""
     least: float = 0
+    """The range of a number that is plausible for the property runs from this to `most`."""
     most: float = 1e9
 
 
@@ -41,7 +45,7 @@ STANDARDS = {
     "view:off_nadir": Standard(r"offnadir(?:angle)?", most=90),
 }
 LISTS = ("instruments", "sar:polarizations")
-
+"""The standard properties whose values are lists."""
 
 ALWAYS_TEXT = frozenset(("platform", "constellation", "mission", "unit"))
 """A column with one of these names goes out under it, so it must be text even if it has numbers."""

@@ -1,6 +1,7 @@
 """Intricate shapes. The work that they cause is counted, not timed."""
 
 import json
+import re
 
 import numpy
 import pytest
@@ -11,6 +12,7 @@ from hgs_gateway.model.geometry.footprints import from_geometry, to_shape
 from hgs_gateway.model.geometry.region import Region
 from tests.support import write_csv
 
+TOO_INTRICATE = "the shape (crosses itself over 20,000 times|has too many long edges close together)"
 POINTS = numpy.random.default_rng(1).uniform(-20, 20, (3000, 2)).round(3)
 STRIPS = [shapely.box(n / 50, 1, n / 50 + 0.01, 39).exterior for n in range(1, 1500)]
 SCRIBBLES = {
@@ -30,11 +32,12 @@ SCRIBBLES = {
 def test_a_scribble_is_refused_as_an_area_and_is_a_fault_in_a_file(name, sample, hgs, tmp_path):
     shape = json.loads(shapely.to_geojson(SCRIBBLES[name]))
     answer = sample.get("/stac/search", "POST", json={"intersects": shape})
-    assert (answer.status, "the shape " in answer.json["description"]) == (400, True)
+    assert answer.status == 400
+    assert re.search(TOO_INTRICATE, answer.json["description"])
     write_csv(tmp_path / "c.csv", [{"wkt": SCRIBBLES[name].wkt}, {"wkt": "POINT (1 2)"}])
     output = hgs("check", "c.csv").output
     assert "2 records, 1 located" in output
-    assert "fault: column 'wkt': the shape " in output
+    assert re.search(f"fault: column 'wkt': {TOO_INTRICATE}", output)
 
 
 def squares(west):
@@ -42,9 +45,16 @@ def squares(west):
     return [shapely.box(x, y, x + 0.2, y + 0.2) for x, y in corners]
 
 
-def counted(monkeypatch, module, name):
-    calls, real = [], getattr(module, name)
-    monkeypatch.setattr(module, name, lambda *a, **k: calls.append(1) or real(*a, **k))
+def counted(monkeypatch, owner, name):
+    """Return a list that gains an entry whenever a function is called."""
+    calls = []
+    real = getattr(owner, name)
+
+    def counting(*arguments, **options):
+        calls.append(arguments)
+        return real(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, counting)
     return calls
 
 
@@ -57,10 +67,8 @@ def test_holes_across_the_meridian_are_cut_out_at_once(monkeypatch):
 
 def test_a_record_in_many_parts_is_read_once(monkeypatch):
     frame = shapely.box(0, 0, 20, 20).difference(shapely.box(0.5, 0.5, 19, 19))
-    area, footprint = (
-        Region.of(from_geometry(frame)),
-        from_geometry(shapely.MultiPolygon(squares(1))),
-    )
+    area = Region.of(from_geometry(frame))
+    footprint = from_geometry(shapely.MultiPolygon(squares(1)))
     calls = counted(monkeypatch, region, "to_geometry")
     assert not area.touches(footprint)
     assert len(calls) == 1

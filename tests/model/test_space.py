@@ -106,10 +106,7 @@ def test_a_scene_is_the_same_wherever_on_the_globe_and_however_it_is_written():
 )
 def test_awkward_shapes(wkt, inside, outside):
     found = footprint(wkt)
-    assert [holds(found, *point) for point in inside + outside] == [
-        *[True] * len(inside),
-        *[False] * len(outside),
-    ]
+    assert [point for point in inside + outside if holds(found, *point)] == inside
 
 
 def test_a_records_own_bbox_turns_a_rectangle_round():

@@ -67,12 +67,22 @@ def test_spellings(text, wanted):
 
 
 @pytest.mark.parametrize(
-    "text",
-    ["2021-02-29", "2020-13", "2021-366", "2021-W53", "2020-01-01T25:00", "2020-01-01T10:61",
-     "2020-01T10:00", "02 Apr 1997 17:06:40 CET", "2020-01-01T10:00+25:00"],
-)  # fmt: skip
-def test_times_that_do_not_exist(text):
-    with pytest.raises(ValueError, match=r"."):
+    ("text", "reason"),
+    [
+        ("2021-02-29", "day .*range"),
+        ("2020-13", "month must be"),
+        ("2021-366", "2021 has no day 366"),
+        ("2021-W53", "2021 has no week 53"),
+        ("2020-01-01T25:00", "no such time of day"),
+        ("2020-01-01T10:61", "no such time of day"),
+        ("2020-01T10:00", "a clock time needs a day"),
+        ("02 Apr 1997 17:06:40 CET", "unknown time zone CET"),
+        ("2020-01-01T10:00A", "unknown time zone A"),
+        ("2020-01-01T10:00+25:00", "no such time zone"),
+    ],
+)
+def test_times_that_do_not_exist(text, reason):
+    with pytest.raises(ValueError, match=reason):
         read_time(text)
 
 

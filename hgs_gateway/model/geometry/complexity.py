@@ -15,11 +15,16 @@ from shapely.geometry.base import BaseGeometry
 
 MAX_VERTICES = 2_000_000
 MAX_CROSSINGS = 20_000  # And one for each vertex.
-MAX_OVERLAPS = 20_000_000  # And 200 for each vertex.
+MAX_OVERLAPS = 20_000_000  # And `_OVERLAPS_PER_VERTEX` for each vertex.
+_OVERLAPS_PER_VERTEX = 200
 _OVERLAY_WEIGHT = 5  # Cutting or joining costs this many times what a check does.
-_TRIVIAL = 12  # Vertices.
-_LITTLE = 2000
-_SAMPLE = 256
+_TRIVIAL_VERTICES = 12
+# Overlaps are not worth counting while even the most that there could be is below this number,
+# or is one part in `_SMALL_PART` of those that are still allowed.
+_FEW_OVERLAPS = 2000
+_SMALL_PART = 50
+_EDGES_IN_SAMPLE = 256
+_EDGES_IN_BATCH = 256
 
 
 class Allowance:
@@ -29,56 +34,75 @@ class Allowance:
     """
 
     def __init__(self, shape: BaseGeometry, check: Callable[[], object]) -> None:
-        if (vertices := shapely.count_coordinates(shape)) > MAX_VERTICES:
+        vertices = shapely.count_coordinates(shape)
+        if vertices > MAX_VERTICES:
             raise ValueError(f"the shape has over {MAX_VERTICES:,} vertices")
-        self._overlaps, self._crossings = MAX_OVERLAPS + 200 * vertices, MAX_CROSSINGS + vertices
+        self._overlaps_left = MAX_OVERLAPS + _OVERLAPS_PER_VERTEX * vertices
+        self._crossings_left = MAX_CROSSINGS + vertices
         self._check = check
 
     def is_valid(self, shape: BaseGeometry) -> bool:
+        """Pay for checking a shape, and tell whether GEOS finds it valid."""
         self._check()
         if isinstance(shape, shapely.Polygon):
-            vertices = shapely.count_coordinates(shape)
-            most = vertices**2 // 2  # Not worth counting while even the most is little.
-            is_little = most < max(_LITTLE, self._overlaps // 50)
-            self._spend(most if is_little else _overlaps(_edges([shape])), 0)
+            worst_case = shapely.count_coordinates(shape) ** 2 // 2
+            if worst_case < max(_FEW_OVERLAPS, self._overlaps_left // _SMALL_PART):
+                self._spend_overlaps(worst_case)
+            else:
+                self._spend_overlaps(_estimate_overlaps(_edges([shape])))
         return shape.is_valid
 
     def before_overlay(self, shapes: Sequence[BaseGeometry]) -> None:
-        """Pay for repairing, cutting or joining these."""
+        """Pay for repairing, cutting or joining some shapes."""
         self._check()
-        if shapely.count_coordinates(shapes) <= _TRIVIAL:
+        if shapely.count_coordinates(shapes) <= _TRIVIAL_VERTICES:
             return
         edges = _edges(shapes)
-        self._spend(_OVERLAY_WEIGHT * _overlaps(edges), 0)
+        self._spend_overlaps(_OVERLAY_WEIGHT * _estimate_overlaps(edges))
         tree = shapely.STRtree(edges)
-        for first in range(0, len(edges), _SAMPLE):
-            some = edges[first : first + _SAMPLE]
+        # In batches, so that a scribble is refused before its crossings fill the memory.
+        for first in range(0, len(edges), _EDGES_IN_BATCH):
+            batch = edges[first : first + _EDGES_IN_BATCH]
+            _, edges_met = tree.query(batch, "intersects")
             # Each edge meets itself and its two neighbours, and each crossing is seen twice.
-            self._spend(0, max(0, tree.query(some, "intersects").shape[1] - 3 * len(some)) // 2)
+            self._spend_crossings(max(0, len(edges_met) - 3 * len(batch)) // 2)
 
-    def _spend(self, overlaps: int, crossings: int) -> None:
-        self._overlaps, self._crossings = self._overlaps - overlaps, self._crossings - crossings
-        if self._crossings < 0:
-            raise ValueError(f"the shape crosses itself over {MAX_CROSSINGS:,} times")
-        if self._overlaps < 0:
+    def _spend_overlaps(self, count: int) -> None:
+        self._overlaps_left -= count
+        if self._overlaps_left < 0:
             raise ValueError("the shape has too many long edges close together: simplify it")
+
+    def _spend_crossings(self, count: int) -> None:
+        self._crossings_left -= count
+        if self._crossings_left < 0:
+            raise ValueError(f"the shape crosses itself over {MAX_CROSSINGS:,} times")
 
 
 def _edges(shapes: Sequence[BaseGeometry]) -> NDArray[numpy.object_]:
-    parts = shapely.get_parts(shapely.get_parts(shapes))
-    lines = [*shapely.get_rings(parts), *parts[shapely.get_dimensions(parts) == 1]]
-    points, owners = shapely.get_coordinates(lines, return_index=True)
-    is_edge = (owners[1:] == owners[:-1]) & (points[1:] != points[:-1]).any(axis=1)
-    return numpy.asarray(shapely.linestrings(numpy.stack([points[:-1], points[1:]], 1)[is_edge]))
+    """Return each edge of the shapes' rings and lines, as a line of two points."""
+    parts = shapely.get_parts(shapely.get_parts(shapes))  # A collection may hold a multipolygon.
+    is_line = shapely.get_dimensions(parts) == 1
+    paths = [*shapely.get_rings(parts), *parts[is_line]]
+    points, path_numbers = shapely.get_coordinates(paths, return_index=True)
+    starts, ends = points[:-1], points[1:]
+    is_within_path = path_numbers[:-1] == path_numbers[1:]
+    has_length = (starts != ends).any(axis=1)
+    pairs = numpy.stack([starts, ends], axis=1)
+    return numpy.asarray(shapely.linestrings(pairs[is_within_path & has_length]))
 
 
-def _overlaps(edges: NDArray[numpy.object_]) -> int:
-    """An estimate, from a sample that the shape itself seeds: it is the same on every run."""
+def _estimate_overlaps(edges: NDArray[numpy.object_]) -> int:
+    """Estimate how many pairs of edges have envelopes that overlap.
+
+    The shape itself seeds the sample, so that the estimate is the same on every run.
+    """
     bounds = shapely.bounds(edges)
-    west, south, east, north = bounds.T.copy()
-    chosen = numpy.random.default_rng(crc32(bounds.tobytes())).permutation(len(edges))[:_SAMPLE]
-    found = sum(
-        int(numpy.count_nonzero((west <= e) & (east >= w) & (south <= n) & (north >= s)))
-        for w, s, e, n in bounds[chosen]
-    )
-    return found * len(edges) // max(1, 2 * len(chosen))
+    wests, souths, easts, norths = bounds.T.copy()
+    generator = numpy.random.default_rng(crc32(bounds.tobytes()))
+    sample = generator.permutation(len(edges))[:_EDGES_IN_SAMPLE]
+    found = 0
+    for west, south, east, north in bounds[sample]:
+        overlapping = (wests <= east) & (easts >= west) & (souths <= north) & (norths >= south)
+        found += int(numpy.count_nonzero(overlapping))
+    # Scale up to all the edges. Each pair would then be seen from both of its sides.
+    return found * len(edges) // max(1, 2 * len(sample))

@@ -1,56 +1,81 @@
-"""Footprints as GeoJSON."""
+"""Write footprints as GeoJSON."""
 
 from itertools import pairwise
 from typing import Any
 
-from hgs_gateway.model.geometry.plane import QUADRILATERAL, Box, read_shapes
+from hgs_gateway.model.geometry.plane import (
+    QUADRILATERAL_HEADER,
+    QUADRILATERAL_RING,
+    Box,
+    Shape,
+    read_shapes,
+)
 from hgs_gateway.model.geometry.space import Footprint
+
+_Points = list[tuple[float, float]]
 
 
 def geometry(footprint: Footprint | None) -> dict[str, Any] | None:
-    """GeoJSON as RFC 7946 asks: cut at the meridian, with outer rings counterclockwise."""
+    """Return a footprint's GeoJSON geometry, in which each position is a tuple.
+
+    As RFC 7946 asks, it is cut at the meridian and its outer rings are counterclockwise.
+    """
     if footprint is None:
         return None
-    if footprint.wkb and len(footprint.wkb) == QUADRILATERAL.size and footprint.wkb[1] == 3:
-        ax, ay, bx, by, cx, cy, dx, dy = QUADRILATERAL.unpack(footprint.wkb)[4:12]  # Most scenes.
-        if (cx - ax) * (dy - by) < (cy - ay) * (dx - bx):
-            bx, by, dx, dy = dx, dy, bx, by
-        return {
-            "type": "Polygon",
-            "coordinates": [[(ax, ay), (bx, by), (cx, cy), (dx, dy), (ax, ay)]],
-        }
-    parts: list[dict[str, Any]] = []
-    for filled, paths in (
-        read_shapes(footprint.wkb) if footprint.wkb else map(_outline, footprint.boxes)
-    ):
-        rings = [list(zip(path[::2], path[1::2], strict=True)) for path in paths]
-        if filled:
-            turned = [
-                ring if (_area(ring) > 0) == (n == 0) else ring[::-1]
-                for n, ring in enumerate(rings)
-            ]
-            parts.append({"type": "Polygon", "coordinates": turned})
-        elif len(rings[0]) == 1:
-            parts.append({"type": "Point", "coordinates": rings[0][0]})
-        else:
-            parts.append({"type": "LineString", "coordinates": rings[0]})
+    boxes, wkb = footprint
+    if wkb and wkb.startswith(QUADRILATERAL_HEADER):  # As most scenes are.
+        return _quadrilateral(wkb)
+    shapes = read_shapes(wkb) if wkb else map(_box_as_shape, boxes)
+    parts = [_part(shape) for shape in shapes]
     if len(parts) == 1:
         return parts[0]
-    if len(kinds := {part["type"] for part in parts}) == 1:
-        return {
-            "type": f"Multi{kinds.pop()}",
-            "coordinates": [part["coordinates"] for part in parts],
-        }
+    kinds = {part["type"] for part in parts}
+    if len(kinds) == 1:
+        coordinates = [part["coordinates"] for part in parts]
+        return {"type": f"Multi{kinds.pop()}", "coordinates": coordinates}
     return {"type": "GeometryCollection", "geometries": parts}
 
 
-def _outline(box: Box) -> tuple[bool, list[Any]]:
+def _quadrilateral(wkb: bytes) -> dict[str, Any]:
+    ring = QUADRILATERAL_RING.unpack_from(wkb, len(QUADRILATERAL_HEADER))
+    ax, ay, bx, by, cx, cy, dx, dy, _, _ = ring
+    is_clockwise = (cx - ax) * (dy - by) < (cy - ay) * (dx - bx)  # By its diagonals' cross product.
+    if is_clockwise:
+        corners = [(ax, ay), (dx, dy), (cx, cy), (bx, by), (ax, ay)]
+    else:
+        corners = [(ax, ay), (bx, by), (cx, cy), (dx, dy), (ax, ay)]
+    return {"type": "Polygon", "coordinates": [corners]}
+
+
+def _part(shape: Shape) -> dict[str, Any]:
+    """Return one point, line or polygon as GeoJSON."""
+    is_filled, flat_paths = shape
+    paths = [list(zip(flat[::2], flat[1::2], strict=True)) for flat in flat_paths]
+    outline, *holes = paths
+    if is_filled:
+        if not _is_counterclockwise(outline):
+            outline.reverse()
+        for hole in holes:
+            if _is_counterclockwise(hole):
+                hole.reverse()
+        return {"type": "Polygon", "coordinates": paths}
+    if len(outline) == 1:
+        return {"type": "Point", "coordinates": outline[0]}
+    return {"type": "LineString", "coordinates": outline}
+
+
+def _box_as_shape(box: Box) -> Shape:
+    """Return a box as a polygon, or as a line or a point if it has no area."""
     west, south, east, north = box
     if west < east and south < north:
         return True, [(west, south, east, south, east, north, west, north, west, south)]
-    return False, [box[:2] if box[:2] == box[2:] else box]
+    if west == east and south == north:
+        return False, [(west, south)]
+    return False, [(west, south, east, north)]
 
 
-def _area(ring: list[tuple[float, float]]) -> float:
+def _is_counterclockwise(ring: _Points) -> bool:
+    # This is the shoelace formula. Measuring from the first vertex keeps small rings precise.
     x, y = ring[0]
-    return sum((x0 - x) * (y1 - y) - (x1 - x) * (y0 - y) for (x0, y0), (x1, y1) in pairwise(ring))
+    area = sum((x0 - x) * (y1 - y) - (x1 - x) * (y0 - y) for (x0, y0), (x1, y1) in pairwise(ring))
+    return area > 0

@@ -19,13 +19,13 @@ def cached_by_text(function: Function) -> Function:
     characters = 0
 
     @wraps(function)
-    def counted(text: str, *rest: object) -> object:
+    def on_miss(text: str, *arguments: object, **options: object) -> object:
         nonlocal characters
         if characters > MAX_CHARACTERS:
             cached.cache_clear()
             characters = 0
         characters += len(text) + _CHARACTERS_FOR_AN_ENTRY
-        return function(text, *rest)
+        return function(text, *arguments, **options)
 
-    cached = lru_cache(maxsize=None)(counted)
+    cached = lru_cache(maxsize=None)(on_miss)
     return cast(Function, cached)

@@ -28,6 +28,7 @@ class Contains:
     ignores_accents: bool = False
 
     def plain(self, text: str) -> str:
+        """Return a text in the form in which this condition compares it."""
         return spaced(bare(text) if self.ignores_accents else fold(text))
 
     def matches(self, record: Record) -> bool:
@@ -41,11 +42,12 @@ class Contains:
 
 @dataclass(frozen=True, slots=True)
 class FieldTest:
-    """As it stands, that the field has a value."""
+    """The field has a value. Each subclass narrows that to the values that it `accepts`."""
 
     field: Field
 
     def accepts(self, value: Any) -> bool:
+        """Tell whether one value of the field passes the test."""
         return True
 
     def matches(self, record: Record) -> bool:
@@ -54,6 +56,8 @@ class FieldTest:
 
 @dataclass(frozen=True, slots=True)
 class In(FieldTest):
+    """The field has one of these values."""
+
     values: frozenset[Value]
 
     def accepts(self, value: Value) -> bool:
@@ -62,18 +66,23 @@ class In(FieldTest):
 
 @dataclass(frozen=True, slots=True)
 class Range(FieldTest):
-    """Between two bounds of the field's type. With neither, any value passes."""
+    """The field has a value between two bounds of its type. A bound of None is open."""
 
     low: Any = None
     high: Any = None
     has_low: bool = True
-    """Whether the bound itself is within it."""
+    """Whether `low` itself is in the range. `has_high` says the same of `high`."""
     has_high: bool = True
 
     def accepts(self, value: Any) -> bool:
-        low, high = self.low, self.high
-        is_above = low is None or (value >= low if self.has_low else value > low)
-        return is_above and (high is None or (value <= high if self.has_high else value < high))
+        if self.low is not None:
+            is_high_enough = value >= self.low if self.has_low else value > self.low
+            if not is_high_enough:
+                return False
+        if self.high is None:
+            return True
+        is_low_enough: bool = value <= self.high if self.has_high else value < self.high
+        return is_low_enough
 
 
 @dataclass(frozen=True, slots=True)
@@ -104,6 +113,8 @@ class Regex(FieldTest):
 
 @dataclass(frozen=True, slots=True)
 class HasId:
+    """The record has one of these ids."""
+
     ids: frozenset[str]
 
     def matches(self, record: Record) -> bool:
@@ -112,11 +123,15 @@ class HasId:
 
 @dataclass(frozen=True, slots=True)
 class Touches:
+    """The footprint touches the area. A record with none passes if `keep_unlocated` is set."""
+
     area: Area
     keep_unlocated: bool = False
 
     def matches(self, record: Record) -> bool:
-        return self.area.touches(record.footprint) if record.footprint else self.keep_unlocated
+        if not record.footprint:
+            return self.keep_unlocated
+        return self.area.touches(record.footprint)
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +141,7 @@ class Encloses:
     boxes: tuple[Box, ...]
 
     def matches(self, record: Record) -> bool:
+        # Late, because it imports shapely, which a plain search does without.
         from hgs_gateway.model.geometry.footprints import parts_of, to_geometry
 
         parts = list(parts_of(to_geometry(record.footprint))) if record.footprint else []
@@ -141,12 +157,17 @@ class During:
     before: Instant | None = None
 
     def meets(self, period: Period) -> bool:
-        return (self.after is None or period.end >= self.after) and (
-            self.before is None or period.start <= self.before
-        )
+        """Tell whether one period satisfies both bounds. A bound of None is open."""
+        if self.after is not None and period.end < self.after:
+            return False
+        return self.before is None or period.start <= self.before
 
     def matches(self, record: Record) -> bool:
-        return bool(record.period and any(map(self.meets, record.periods or [record.period])))
+        if not record.period:
+            return False
+        if record.periods:
+            return any(map(self.meets, record.periods))
+        return self.meets(record.period)
 
 
 @dataclass(frozen=True, slots=True)
@@ -171,6 +192,8 @@ class Or:
 
 @dataclass(frozen=True, slots=True)
 class Not:
+    """Its term does not hold."""
+
     term: Condition
 
     def matches(self, record: Record) -> bool:
@@ -182,36 +205,41 @@ TRUE = And()
 
 
 def all_of(terms: Iterable[Condition]) -> And:
+    """Return the condition that all of the terms hold."""
     return And(tuple(terms))
 
 
 def any_of(terms: Iterable[Condition]) -> Or:
-    """The same field's values are gathered into one test."""
-    values: dict[Field, set[Value]] = {}
+    """Return the condition that one of the terms holds. `In` tests of one field are merged."""
+    values_by_field: dict[Field, set[Value]] = {}
     others = []
     for term in terms:
         if isinstance(term, In):
-            values.setdefault(term.field, set()).update(term.values)
+            values_by_field.setdefault(term.field, set()).update(term.values)
         else:
             others.append(term)
-    return Or((*(In(field, frozenset(some)) for field, some in values.items()), *others))
+    merged = [In(field, frozenset(values)) for field, values in values_by_field.items()]
+    return Or((*merged, *others))
 
 
 def any_text(fields: tuple[FieldName, ...], texts: Iterable[str]) -> Or:
-    return any_of(Contains(fields, text) for text in texts if fields)
+    """Return the condition that one of the fields contains one of the texts."""
+    if not fields:
+        return Or()
+    return any_of(Contains(fields, text) for text in texts)
 
 
 def compare(field: Field, operator: str, value: Value) -> FieldTest:
-    """By one of ``= < <= > >=``."""
+    """Return the test ``field operator value``, for an operator among ``= < <= > >=``."""
     if operator == "=":
         return In(field, frozenset([value]))
-    if operator[0] == "<":
+    if operator.startswith("<"):
         return Range(field, high=value, has_high=operator == "<=")
     return Range(field, low=value, has_low=operator == ">=")
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:
-    """The conditions that must all hold for this one to hold."""
+    """Yield the conditions that must all hold for this one to hold, with nesting undone."""
     if isinstance(condition, And) or (isinstance(condition, Or) and len(condition.terms) == 1):
         for term in condition.terms:
             yield from conjuncts(term)
@@ -220,7 +248,7 @@ def conjuncts(condition: Condition) -> Iterator[Condition]:
 
 
 def alternatives(condition: Condition) -> Iterator[Condition]:
-    """The conditions of which one must hold for this one to hold."""
+    """Yield the conditions of which one must hold for this one to hold, with nesting undone."""
     if isinstance(condition, Or) or (isinstance(condition, And) and len(condition.terms) == 1):
         for term in condition.terms:
             yield from alternatives(term)
@@ -229,14 +257,43 @@ def alternatives(condition: Condition) -> Iterator[Condition]:
 
 
 def needles(condition: Condition, fields: tuple[FieldName, ...]) -> list[str] | None:
-    """Texts of which every match has one in these fields, if that follows. An index finds them."""
+    """Return texts of which every matching record has at least one in `fields`.
+
+    A text index of those fields can then find the candidates. Return None if the condition
+    implies no such texts.
+    """
     match condition:
-        case Contains(within, text, False) if text and set(within) <= set(fields):
-            return [text]
-        case Like(field) if condition.literal and field.texts and set(field.texts) <= set(fields):
-            return [condition.literal]
+        case Contains(fields=searched, text=text, ignores_accents=False):
+            if text and set(searched) <= set(fields):
+                return [text]
+        case Like(field=field):
+            if condition.literal and field.texts and set(field.texts) <= set(fields):
+                return [condition.literal]
         case And(terms):
-            return next(filter(None, (needles(term, fields) for term in terms)), None)
-        case Or(terms) if terms and all(found := [needles(term, fields) for term in terms]):
-            return [text for some in found for text in some or ()]
+            return _needles_of_first(terms, fields)
+        case Or(terms):
+            return _needles_of_each(terms, fields)
     return None
+
+
+def _needles_of_first(
+    terms: tuple[Condition, ...], fields: tuple[FieldName, ...]
+) -> list[str] | None:
+    """Return the needles of the first term that has any. Where all must hold, that is enough."""
+    for term in terms:
+        if texts := needles(term, fields):
+            return texts
+    return None
+
+
+def _needles_of_each(
+    terms: tuple[Condition, ...], fields: tuple[FieldName, ...]
+) -> list[str] | None:
+    """Return the needles of all the alternatives, or None if one of them can hold without any."""
+    found = []
+    for term in terms:
+        texts = needles(term, fields)
+        if not texts:
+            return None
+        found += texts
+    return found or None

@@ -13,13 +13,17 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.search.conditions import Condition
 from hgs_gateway.model.values.time import DAY, ONGOING, Period, calendar_date, day_number
 
-MAX_STEPS = 200
+MAX_STEPS = 200  # In a timeline.
 WIDE_CELLS = 4  # A record wider or taller than this many cells has no meaningful middle.
-UNITS = 100  # In a degree.
-_STEPS = (1, 3, 12, 60, *(12 * 10**power for power in range(1, 12)))  # In months.
+UNITS = 100  # The grid is measured in whole units, of which a degree has this many.
+_ORDINARY_SCENE_DEGREES = 10
+# A month, a quarter, a year, five years, and then ten years, a hundred and so on.
+_STEP_MONTHS = (1, 3, 12, 60, *(12 * 10**power for power in range(1, 12)))
 
 
 class Total(NamedTuple):
+    """How many records match."""
+
     matched: int
     is_exact: bool = True
     """If not, time ran out, and there are at least so many."""
@@ -29,81 +33,127 @@ class Breakdown(NamedTuple):
     """What a summary is to count."""
 
     fields: tuple[Field, ...] = ()
-    """The records with each value of these."""
+    """Count the records with each value of each of these."""
     conditions: tuple[Condition, ...] = ()
+    """Count the records that satisfy each of these."""
     cell: int = 5 * UNITS
     """The side of the grid's cells, in `UNITS`. They start from 180°W and the South Pole."""
 
     @property
     def widest(self) -> int:
-        """In degrees. However small the cells are, an ordinary scene is still drawn."""
-        return max(10, WIDE_CELLS * self.cell // UNITS)
+        """The longest side, in degrees, of a record that is counted in a cell.
+
+        However small the cells are, an ordinary scene is still drawn.
+        """
+        return max(_ORDINARY_SCENE_DEGREES, WIDE_CELLS * self.cell // UNITS)
 
 
 @dataclass
 class Summary:
+    """The counts that a `Breakdown` asks for, of the records that have been added."""
+
     breakdown: Breakdown
     matched: int = 0
     is_exact: bool = True
     values: Counter[tuple[int, Value]] = field(default_factory=Counter)
-    """By a field's place in the breakdown, and a value."""
+    """By a field's index in the breakdown, and a value."""
     passed: Counter[int] = field(default_factory=Counter)
-    """By a condition's place."""
+    """By a condition's index in the breakdown."""
     days: Counter[int] = field(default_factory=Counter)
     """By the day of the start. Any day may stand for its step among those of `calendar_steps`."""
     span: tuple[int, ...] = ()
-    """The first and last of the true days."""
+    """The first and last days on which records really start. Empty if none has a date."""
     cells: Counter[tuple[int, int] | None] = field(default_factory=Counter)
     """By column and row. None is for the records that are too large for a cell."""
 
     def add(self, record: Record) -> None:
-        fields, conditions, size = self.breakdown
+        """Count one matching record."""
+        breakdown = self.breakdown
         self.matched += 1
-        self.values.update({(n, value) for n, f in enumerate(fields) for value in f.values(record)})
-        self.passed.update(n for n, test in enumerate(conditions) if test.matches(record))
-        if (day := day_of(record.period)) is not None:
+        for index, counted_field in enumerate(breakdown.fields):
+            # A record that has a value twice counts once.
+            for value in set(counted_field.values(record)):
+                self.values[index, value] += 1
+        for index, condition in enumerate(breakdown.conditions):
+            if condition.matches(record):
+                self.passed[index] += 1
+        day = day_of(record.period)
+        if day is not None:
             self.days[day] += 1
-            self.span = min((day, *self.span)), max((day, *self.span))
+            days = (day, *self.span)
+            self.span = min(days), max(days)
         if record.footprint:
-            x, y, breadth = middle_of(box_around(record.footprint.boxes))
-            self.cells[(x // size, y // size) if breadth <= self.breakdown.widest else None] += 1
+            x, y, longer_side = middle_of(box_around(record.footprint.boxes))
+            if longer_side <= breakdown.widest:
+                self.cells[x // breakdown.cell, y // breakdown.cell] += 1
+            else:
+                self.cells[None] += 1
 
     def including(self, other: "Summary") -> "Summary":
-        """Add the counts of other records."""
+        """Add the counts of other records to this summary, and return it."""
         self.matched += other.matched
-        self.is_exact &= other.is_exact
-        for name in "values", "passed", "days", "cells":
-            getattr(self, name).update(getattr(other, name))
+        self.is_exact = self.is_exact and other.is_exact
+        self.values.update(other.values)
+        self.passed.update(other.passed)
+        self.days.update(other.days)
+        self.cells.update(other.cells)
         if days := (*self.span, *other.span):
             self.span = min(days), max(days)
         return self
 
 
 def middle_of(box: Box) -> tuple[int, int, int]:
-    """In `UNITS` from 180°W and the South Pole, and the box's longer side in whole degrees."""
+    """Return the x and y of a box's middle, and the length of its longer side.
+
+    x and y are in `UNITS` from 180°W and the South Pole. The side is in degrees, rounded up.
+    """
     west, south, east, north = box
-    width = east - west + 360 * (west > east)
-    x, y = int((west + width / 2 + 180) * UNITS), int(((south + north) / 2 + 90) * UNITS)
-    return x % (360 * UNITS), min(y, 180 * UNITS - 1), math.ceil(max(width, north - south))
+    width = east - west
+    if west > east:  # It crosses the 180th meridian.
+        width += 360
+    x = int((west + width / 2 + 180) * UNITS) % (360 * UNITS)
+    y = int(((south + north) / 2 + 90) * UNITS)
+    y = min(y, 180 * UNITS - 1)  # The North Pole is in the top row.
+    return x, y, math.ceil(max(width, north - south))
 
 
 def day_of(period: Period | None) -> int | None:
-    """The day of the start. A period with none counts by its end."""
-    return next((int(time // DAY) for time in period or () if abs(time) != ONGOING), None)
+    """Return the day number of a period's start, or else of its end, or None if it has neither."""
+    if not period:
+        return None
+    for instant in (period.start, period.end):
+        if abs(instant) != ONGOING:
+            return int(instant // DAY)
+    return None
 
 
 def calendar_steps(first: int, last: int) -> list[int]:
-    """The first days of the days, months, quarters or years that cover two days, and one more.
+    """Return the day numbers that bound the steps of a timeline from one day to another.
 
+    The steps are the shortest of days, months, quarters, years and so on that keep their number
+    within `MAX_STEPS`. The list has each step's first day, and then the day after the last step.
     Each size of step is a whole number of the one before.
     """
     if last - first < MAX_STEPS:
         return list(range(first, last + 2))
-    low, high = (12 * year + month - 1 for year, month, _ in map(calendar_date, (first, last)))
-    size = next(n for n in _STEPS if high // n - low // n < MAX_STEPS)
-    return list(map(_first_day, range(low // size * size, (high // size + 2) * size, size)))
+    first_month = _month_number(first)
+    last_month = _month_number(last)
+    size = next(
+        months
+        for months in _STEP_MONTHS
+        if last_month // months - first_month // months < MAX_STEPS
+    )
+    steps = range(first_month // size, last_month // size + 2)
+    return [_first_day(step * size) for step in steps]
+
+
+def _month_number(day: int) -> int:
+    """Return the months from January of the year 0 to the month of a day number."""
+    year, month, _ = calendar_date(day)
+    return 12 * year + month - 1
 
 
 @lru_cache(maxsize=4096)
-def _first_day(month: int) -> int:
-    return day_number(month // 12, month % 12 + 1)
+def _first_day(month_number: int) -> int:
+    year, months_since_january = divmod(month_number, 12)
+    return day_number(year, months_since_january + 1)

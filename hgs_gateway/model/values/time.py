@@ -1,6 +1,7 @@
 """Instants and periods on the proleptic Gregorian calendar, in UTC, for any year.
 
 An instant is a whole number of microseconds since 1970. Infinity stands for an open end.
+A day number counts days since 1970-01-01.
 """
 
 import math
@@ -37,47 +38,52 @@ ALWAYS = Period(SINCE_EVER, ONGOING)
 
 
 def day_number(year: int, month: int = 1, day: int = 1) -> int:
-    """Days since 1970-01-01. Raises ValueError for a date that does not exist."""
+    """Return the days from 1970-01-01 to a date. Raise ValueError if the date does not exist."""
     cycles, year_in_cycle = divmod(year, 400)
+    # `date` has no year 0, so this works in the years 400 to 799 and takes that cycle off again.
     ordinal = date(year_in_cycle + 400, month, day).toordinal()
     return ordinal - _EPOCH_ORDINAL + (cycles - 1) * _DAYS_IN_400_YEARS
 
 
 def calendar_date(days: int) -> tuple[int, int, int]:
-    """The year, month and day of a day number."""
-    cycles, rest = divmod(days + _EPOCH_ORDINAL - 1, _DAYS_IN_400_YEARS)
-    day = date.fromordinal(rest + 1)
-    return day.year + 400 * cycles, day.month, day.day
+    """Return the year, month and day of a day number."""
+    cycles, day_in_cycle = divmod(days + _EPOCH_ORDINAL - 1, _DAYS_IN_400_YEARS)
+    in_first_cycle = date.fromordinal(day_in_cycle + 1)
+    return in_first_cycle.year + 400 * cycles, in_first_cycle.month, in_first_cycle.day
 
 
 def days_span(first: int, count: int = 1) -> Period:
-    """The whole of `count` days, from day number `first`."""
+    """Return the whole of `count` days, from day number `first`."""
     return Period(first * DAY, (first + count) * DAY - 1)
 
 
 def calendar_span(year: int, month: int | None = None, day: int | None = None) -> Period:
-    """The whole of a year, a month or a day."""
+    """Return the whole of a year, a month or a day. Raise ValueError if it does not exist."""
     if month is None:
-        first, following = day_number(year), day_number(year + 1)
+        first = day_number(year)
+        following = day_number(year + 1)
     elif day is None:
-        first, following = day_number(year, month), day_number(year + month // 12, month % 12 + 1)
+        first = day_number(year, month)
+        following = day_number(year + 1) if month == 12 else day_number(year, month + 1)
     else:
         return days_span(day_number(year, month, day))
     return days_span(first, following - first)
 
 
 def from_datetime(moment: datetime) -> int:
-    """The instant of a datetime. One without a zone is in UTC."""
-    return (moment - (_UTC_EPOCH if moment.tzinfo else _EPOCH)) // _MICROSECOND
+    """Return the instant of a datetime. One without a zone is in UTC."""
+    epoch = _UTC_EPOCH if moment.tzinfo else _EPOCH
+    return (moment - epoch) // _MICROSECOND
 
 
 def to_datetime(instant: Instant) -> datetime:
-    """An instant as a UTC datetime without a zone. Raises OverflowError outside years 1 to 9999."""
+    """Return an instant as a naive UTC datetime. Raise OverflowError outside years 1 to 9999."""
     return _EPOCH + timedelta(microseconds=instant)
 
 
 @lru_cache(maxsize=4096)
 def iso_date(days: int) -> str:
+    """Write a day number as an ISO 8601 date. A year outside 0 to 9999 has a sign."""
     if 0 < days + _EPOCH_ORDINAL <= _LAST_ORDINAL:
         return date.fromordinal(days + _EPOCH_ORDINAL).isoformat()
     year, month, day = calendar_date(days)
@@ -85,29 +91,38 @@ def iso_date(days: int) -> str:
     return f"{digits}-{month:02}-{day:02}"
 
 
-_HOURS_AND_MINUTES = [f"T{hour:02}:{minute:02}:" for hour in range(24) for minute in range(60)]
-_SECONDS = [f"{second:02}" for second in range(60)]
+# A reply writes times for every record, and looking digits up is quicker than formatting them.
+_TWO_DIGITS = [f"{number:02}" for number in range(60)]
+_HOURS_AND_MINUTES = [f"T{hour}:{minute}:" for hour in _TWO_DIGITS[:24] for minute in _TWO_DIGITS]
+_SECONDS_IN_DAY = DAY // SECOND
 
 
 def iso_instant(instant: Instant) -> str:
-    seconds, fraction = divmod(int(instant), SECOND)
-    day, minute = iso_date(seconds // 86_400), _HOURS_AND_MINUTES[seconds // 60 % 1440]
-    if fraction:
-        return f"{day}{minute}{_SECONDS[seconds % 60]}.{fraction:06}".rstrip("0") + "Z"
-    return f"{day}{minute}{_SECONDS[seconds % 60]}Z"
+    """Write a finite instant as in ``2020-01-31T10:15:00.5Z``, with no trailing zeros."""
+    seconds, microseconds = divmod(int(instant), SECOND)
+    day = iso_date(seconds // _SECONDS_IN_DAY)
+    hour_and_minute = _HOURS_AND_MINUTES[seconds % _SECONDS_IN_DAY // 60]
+    second = _TWO_DIGITS[seconds % 60]
+    if microseconds:
+        return f"{day}{hour_and_minute}{second}.{microseconds:06}".rstrip("0") + "Z"
+    return f"{day}{hour_and_minute}{second}Z"
 
 
 def iso_period(period: Period) -> str:
-    """An ISO 8601 instant or interval. Whole days are written as dates, an open end as ``..``."""
+    """Write an ISO 8601 instant or interval. Whole days are dates, and an open end is ``..``."""
     start, end = period
     if start == end:
         return iso_instant(start)
-    open_start, open_end = start == SINCE_EVER, end == ONGOING
-    if (open_end or end % DAY == DAY - 1) and (open_start or start % DAY == 0):
-        first = ".." if open_start else iso_date(int(start // DAY))
-        last = ".." if open_end else iso_date(int(end // DAY))
+    has_open_start = start == SINCE_EVER
+    has_open_end = end == ONGOING
+    is_whole_days = (has_open_end or end % DAY == DAY - 1) and (has_open_start or start % DAY == 0)
+    if is_whole_days:
+        first = ".." if has_open_start else iso_date(int(start // DAY))
+        last = ".." if has_open_end else iso_date(int(end // DAY))
         return first if first == last else f"{first}/{last}"
-    return f"{'..' if open_start else iso_instant(start)}/{'..' if open_end else iso_instant(end)}"
+    first = ".." if has_open_start else iso_instant(start)
+    last = ".." if has_open_end else iso_instant(end)
+    return f"{first}/{last}"
 
 
 EXPRESSIBLE = Period(calendar_span(1).start, calendar_span(9999).end)
