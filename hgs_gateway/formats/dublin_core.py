@@ -17,14 +17,15 @@ ELEMENTS = (
 
 
 def fields_of(about: About) -> dict[str, list[Field]]:
-    """Where each element's values come from, for writing records and for searching them.
+    """Return the fields that give each element's values, for writing and for searching.
 
-    One that not every record has comes from a column of its name, if there is one.
+    An element that is not a part of every record comes from a column of its name, if there is
+    one, and otherwise from what `about` says of the whole catalogue.
     """
 
-    def by_column(name: str, *default: str) -> list[Field]:
+    def by_column(name: str, *defaults: str) -> list[Field]:
         spellings = name, name.title(), name.upper(), f"dc:{name}"
-        return [Field(spellings, default=tuple(filter(None, default)))]
+        return [Field(spellings, default=tuple(value for value in defaults if value))]
 
     return {
         "title": [Field(Derived.NAME)],
@@ -46,12 +47,15 @@ def fields_of(about: About) -> dict[str, list[Field]]:
 
 
 def add_elements(parent: Element, record: Record, about: About, namespace: str = NAMESPACE) -> None:
+    """Add a record's Dublin Core to `parent`, with an element for each distinct value."""
     for name, fields in fields_of(about).items():
-        for value in dict.fromkeys(value for field in fields for value in field.values(record)):
+        values = [value for field in fields for value in field.values(record)]
+        for value in dict.fromkeys(values):
             add(parent, f"{{{namespace}}}{name}", value)
 
 
 def document(record: Record, about: About, wrapper: str = "oai_dc") -> Element:
+    """Return a record as a ``dc`` element, in OAI-PMH's wrapper or in SRU's, ``srw_dc``."""
     prefixes = {wrapper: _WRAPPERS[wrapper], "dc": NAMESPACE}
     root = etree.Element(f"{{{prefixes[wrapper]}}}dc", nsmap=prefixes)
     add_elements(root, record, about)

@@ -12,73 +12,96 @@ BASE = "hgs:base"
 
 
 def collection_as_record(collection: Mapping[str, Any]) -> dict[str, Any]:
-    """For a list of collections, which is a catalogue in its own right."""
-    cells = {
-        name: collection.get(name) for name in ("id", "title", "description", "keywords", "license")
-    }
+    """Return a collection as a row's cells, so that a list of collections can be a catalogue."""
+    copied = ("id", "title", "description", "keywords", "license")
+    cells = {name: collection.get(name) for name in copied}
+    # The first box and the first interval are those of the whole collection.
     with suppress(LookupError, TypeError):
         cells["bbox"] = collection["extent"]["spatial"]["bbox"][0]
     with suppress(LookupError, TypeError, ValueError):
         cells["start"], cells["end"] = collection["extent"]["temporal"]["interval"][0]
-    return cells | {"url": address_of({"links": collection.get("links")})}
+    cells["url"] = address_of({"links": collection.get("links")})
+    return cells
 
 
 def address_of(item: Mapping[str, Any]) -> str:
-    """The item's own link, or else its data, if that is one asset."""
-    links, assets = item.get("links"), item.get("assets")
-    for link in links if isinstance(links, list) else ():
-        if (
-            isinstance(link, dict)
-            and link.get("rel") in ("self", "canonical")
-            and (href := _href(link))
-        ):
-            return href
-    held = [a for a in assets.values() if isinstance(a, dict)] if isinstance(assets, dict) else []
-    data = [asset for asset in held if "data" in str(asset.get("roles"))] or held
-    return _href(data[0]) if len(data) == 1 else ""
+    """Return an item's own link, or else that of its data if that is one asset, or else ''."""
+    links = item.get("links")
+    if isinstance(links, list):
+        for link in links:
+            if isinstance(link, dict) and link.get("rel") in ("self", "canonical"):
+                href = _absolute_href(link)
+                if href:
+                    return href
+    assets = [asset for asset in as_dict(item.get("assets")).values() if isinstance(asset, dict)]
+    data_assets = [asset for asset in assets if "data" in str(asset.get("roles"))]
+    candidates = data_assets or assets
+    return _absolute_href(candidates[0]) if len(candidates) == 1 else ""
 
 
 def as_dict(value: object) -> dict[str, Any]:
+    """Return a member that should be a JSON object, or an empty one if it is anything else."""
     return value if isinstance(value, dict) else {}
 
 
 def stored_links(document: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return those of a document's links that have text for both ``href`` and ``rel``."""
     links = document.get("links")
-    found = map(as_dict, links if isinstance(links, list) else ())
-    return [x for x in found if isinstance(x.get("href"), str) and isinstance(x.get("rel"), str)]
+    if not isinstance(links, list):
+        return []
+    return [
+        link
+        for link in links
+        if isinstance(link, dict)
+        and isinstance(link.get("href"), str)
+        and isinstance(link.get("rel"), str)
+    ]
 
 
 def base_of(document: Mapping[str, Any]) -> str:
-    own = (absolute_uri(x["href"]) for x in stored_links(document) if x["rel"] == "self")
-    return next(own, "") or absolute_uri(str(document.get(BASE, "")))
+    """Return the address from which a document's relative links start, or '' if it is unknown."""
+    own_address = ""
+    for link in stored_links(document):
+        if link["rel"] == "self":
+            own_address = absolute_uri(link["href"])
+            break
+    return own_address or absolute_uri(str(document.get(BASE, "")))
 
 
 def joined(base: str, href: str) -> str:
-    with suppress(ValueError):
+    """Return `href` as a full address, starting from `base` if need be, or else ''."""
+    try:
         return absolute_uri(href) or absolute_uri(urljoin(base, href))
-    return ""
+    except ValueError:
+        return ""
 
 
 def resolved_assets(document: Mapping[str, Any]) -> dict[str, Any]:
-    """With addresses made absolute where that can be done, and no password in them."""
-    base, assets = base_of(document), dict(as_dict(document.get("assets")))
+    """Return the assets, with addresses made absolute where that can be done, and no passwords."""
+    base = base_of(document)
+    assets = dict(as_dict(document.get("assets")))
     for name, asset in assets.items():
         if needs_resolving(asset):
-            assets[name] = asset | {"href": joined(base, asset["href"]) or asset["href"]}
+            href = joined(base, asset["href"]) or asset["href"]
+            assets[name] = asset | {"href": href}
     return assets
 
 
 def asset_addresses(item: Mapping[str, Any]) -> dict[str, str]:
-    """By name, for those that have a full address or can be given one."""
-    found = {name: _href(as_dict(asset)) for name, asset in resolved_assets(item).items()}
-    return {name: address for name, address in found.items() if address}
+    """Return the address of each asset that has a full one, or can be given one, by name."""
+    addresses = {}
+    for name, asset in resolved_assets(item).items():
+        if address := _absolute_href(as_dict(asset)):
+            addresses[name] = address
+    return addresses
 
 
 def needs_resolving(asset: object) -> bool:
-    """Whether its address is relative, or may hold a password."""
+    """Tell whether an asset's address is relative, or may hold a password."""
     href = asset.get("href") if isinstance(asset, dict) else None
     return isinstance(href, str) and ("@" in href or "://" not in href)
 
 
-def _href(link: dict[str, Any]) -> str:
-    return absolute_uri(href) if isinstance(href := link.get("href"), str) else ""
+def _absolute_href(link: dict[str, Any]) -> str:
+    href = link.get("href")
+    return absolute_uri(href) if isinstance(href, str) else ""

@@ -11,9 +11,9 @@ Element = etree._Element
 MAX_DEPTH = 32
 SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
 MEDIA_TYPE = "text/xml; charset=utf-8"
-_NOT_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
-# The drafts spell these in more than one way.
-_SLIPS = {
+_FORBIDDEN_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+# The drafts spell these names in more than one way. Each maps to the one that we use.
+_SPELLINGS = {
     "oprator": "operator", "otherinfomation": "otherinformation", "acesspoint": "accesspoint",
     "totalresultscount": "resultscount", "basicquery": "query", "advancedquery": "query",
     "fullquery": "query",
@@ -41,14 +41,23 @@ class _Guard:
 
 
 def parse(data: bytes | str) -> Element:
-    """Raises ValueError, with the cause. A text's own declaration of an encoding is ignored."""
-    options: dict[str, Any] = {"resolve_entities": False, "no_network": True}
+    """Return the root of an untrusted document, or raise ValueError with the cause.
+
+    If `data` is text, it is decoded already, so its own declaration of an encoding is ignored.
+    """
+    options: dict[str, Any] = {
+        "resolve_entities": False,
+        "no_network": True,
+        "remove_comments": True,
+        "remove_pis": True,
+    }
     if isinstance(data, str):
-        data, options["encoding"] = data.removeprefix("\ufeff").encode(), "utf-8"
+        data = data.removeprefix("\ufeff").encode()
+        options["encoding"] = "utf-8"
     data = data.lstrip(b" \t\r\n")
-    options |= {"remove_comments": True, "remove_pis": True}
     guarded: dict[str, Any] = {**options, "target": _Guard()}
     try:
+        # The first pass only checks, so that no tree is built for a document that is refused.
         etree.fromstring(data, etree.XMLParser(**guarded))
         root: Element = etree.fromstring(data, etree.XMLParser(**options))
     except etree.XMLSyntaxError as error:
@@ -57,39 +66,48 @@ def parse(data: bytes | str) -> Element:
 
 
 def plain_name(name: str) -> str:
-    name = name.rpartition("}")[2].rpartition(":")[2].strip().lower()
-    return _SLIPS.get(name, name)
+    """Return a name without its ``{namespace}`` or ``prefix:``, in lower case and our spelling."""
+    _, _, name = name.rpartition("}")
+    _, _, name = name.rpartition(":")
+    name = name.strip().lower()
+    return _SPELLINGS.get(name, name)
 
 
 def name_of(element: Element) -> str:
+    """Return the `plain_name` of an element."""
     return plain_name(str(element.tag))
 
 
 def text_of(element: Element | None) -> str:
+    """Return all the text within an element, stripped, or '' if there is no element."""
     return "" if element is None else "".join(element.itertext()).strip()
 
 
 def named(root: Element, name: str) -> Iterator[Element]:
-    """At any depth."""
+    """Yield the elements that have a plain name, at any depth, starting with the root."""
     return (element for element in root.iter() if name_of(element) == name)
 
 
 def add(parent: Element, tag: str, text: object = None, **attributes: str) -> Element:
-    element = etree.SubElement(parent, tag, {name: safe(v) for name, v in attributes.items()})
-    element.text = None if text is None else safe(str(text))
+    """Append a new element to `parent` and return it. Its text and attributes are made `safe`."""
+    safe_attributes = {name: safe(value) for name, value in attributes.items()}
+    element = etree.SubElement(parent, tag, safe_attributes)
+    if text is not None:
+        element.text = safe(str(text))
     return element
 
 
 def safe(text: str) -> str:
-    return _NOT_XML.sub("\ufffd", text)
+    """Replace the characters that XML cannot hold, even escaped."""
+    return _FORBIDDEN_IN_XML.sub("\ufffd", text)
 
 
 def envelope(**prefixes: str) -> Element:
-    """The empty body of a new SOAP 1.1 envelope."""
+    """Return the empty body of a new SOAP 1.1 envelope that declares these prefixes."""
     root = etree.Element(f"{{{SOAP}}}Envelope", nsmap={"SOAP-ENV": SOAP, **prefixes})
     return add(root, f"{{{SOAP}}}Body")
 
 
 def serialised(element: Element) -> bytes:
-    """The whole document that the element is in."""
+    """Return the whole document that an element is in, as UTF-8."""
     return etree.tostring(element.getroottree(), encoding="utf-8", xml_declaration=True)

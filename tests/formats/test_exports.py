@@ -15,30 +15,35 @@ HTML = {"headers": {"Accept": "text/html"}}
 
 
 def test_exports_hold_every_record_with_its_exact_footprint(gateway):
-    visitor = gateway(c=synthetic.rows(300))
+    source_rows = synthetic.rows(300)
+    visitor = gateway(c=source_rows)
     records = list(visitor.site.catalogues["c"].source.search(Query(), Deadline()))
     features = json.loads(visitor.get("/search?format=geojson", **HTML).text)["features"]
     rows = list(csv.DictReader(io.StringIO(visitor.get("/search?format=csv").text)))
-    assert (
-        [row["uri"] for row in rows]
-        == [f["id"] for f in features]
-        == [e["URI"] for e in visitor.get("/search").entries]
-    )
+    uris = [entry["URI"] for entry in visitor.get("/search").entries]
+    assert len(uris) == len(source_rows)
+    assert [row["uri"] for row in rows] == uris
+    assert [feature["id"] for feature in features] == uris
+    polygons = []
     for record, feature, row in zip(records, features, rows, strict=True):
-        if record.footprint:
-            shape = shapely.geometry.shape(feature["geometry"])
-            assert (
-                shape.normalize()
-                == to_shape(record.footprint).normalize()
-                == shapely.from_wkt(row["footprint"]).normalize()
-            )
-            assert all(part.exterior.is_ccw for part in shapely.get_parts(shape) if part.geom_type == "Polygon")
+        if not record.footprint:
+            assert (feature["geometry"], row["footprint"]) == (None, "")
+            continue
+        wanted = to_shape(record.footprint).normalize()
+        shape = shapely.geometry.shape(feature["geometry"])
+        assert shape.normalize() == wanted
+        assert shapely.from_wkt(row["footprint"]).normalize() == wanted
+        polygons += [part for part in shapely.get_parts(shape) if part.geom_type == "Polygon"]
+    assert {polygon.exterior.is_ccw for polygon in polygons} == {True}
 
 
 def test_an_export_may_be_empty_or_paged(sample):
     assert json.loads(sample.get("/search?format=geojson&text=zzz").text)["features"] == []
     assert sample.get("/search?format=csv&limit=2").headers["Link"].endswith('>; rel="next"')
-    assert sample.get("/search?format=xls").status == 400
+    refusal = sample.get("/search?format=xls")
+    assert refusal.status == 400
+    assert "format" in refusal.text
+    assert "geojson" in refusal.text
 
 
 def test_other_peoples_pages_may_ask(sample):
@@ -71,12 +76,7 @@ def test_only_the_operators_sites_are_asked_and_never_a_private_address_they_nam
         assert visitor.get("/", **HTML).status == 200
         assert partner.asked == []
         page = visitor.get("/search?sites=all&limit=4&page=2", **HTML).text
-        assert [name in page for name in (">ours<", ">t2<", ">t3<", ">t4<", "Inner: refused")] == [
-            False,
-            False,
-            True,
-            True,
-            True,
-        ]
+        assert [name for name in ("ours", "t0", "t1", "t2", "t3", "t4") if f">{name}<" in page] == ["t3", "t4"]
+        assert "Inner: refused" in page
         assert visitor.get("/search?sites=all&format=csv").text.count("urn:test:") == 5
         assert inner.asked == []
