@@ -13,81 +13,129 @@ from hgs_gateway.errors import did_you_mean
 
 T = TypeVar("T")
 
-_KINDS = {str: "text", int: "a whole number", float: "a number", bool: "true or false"}
-_hints = cache(get_type_hints)
+_TYPE_NAMES: dict[object, str] = {
+    str: "text",
+    int: "a whole number",
+    float: "a number",
+    bool: "true or false",
+}
+_BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
+_INTEGER_LIMIT = 2**63
+_field_types = cache(get_type_hints)
 
 
 def key_path(path: str, key: str) -> str:
-    """A dotted path, one key longer, as TOML would write it."""
-    if not re.fullmatch(r"[A-Za-z0-9_-]+", key):
+    """Return a dotted path with one more key, which is quoted if TOML needs that."""
+    if not _BARE_KEY.fullmatch(key):
         key = json.dumps(key, ensure_ascii=False).replace("\x7f", "\\u007f")
     return f"{path}.{key}" if path else key
 
 
 def build(kind: type[T], table: dict[str, Any], path: str, problems: list[str]) -> T:
-    """Make a dataclass from a table, adding to `problems` everything that does not fit.
+    """Make a dataclass from the table at `path`, adding to `problems` all that does not fit.
 
     What does not fit is left at its default, so that the rest can still be checked.
     """
-    hints, values = _hints(kind), {}  # type: ignore[arg-type]
+    types = _field_types(kind)  # type: ignore[arg-type]
+    values = {}
     for key, given in table.items():
-        if key not in hints:
-            problems.append(f"{key_path(path, key)}: unknown key{did_you_mean(key, hints)}")
-        elif (value := _convert(hints[key], given, key_path(path, key), problems)) is not None:
+        if key not in types:
+            problems.append(f"{key_path(path, key)}: unknown key{did_you_mean(key, types)}")
+            continue
+        value = _convert(types[key], given, key_path(path, key), problems)
+        if value is not None:
             values[key] = value
-    for item in fields(kind):  # type: ignore[arg-type]
-        if item.default is MISSING and item.default_factory is MISSING:
-            if item.name not in table or table[item.name] == "":
-                problems.append(f"{key_path(path, item.name)}: missing")
-            values.setdefault(item.name, "")
+    for field in fields(kind):  # type: ignore[arg-type]
+        is_required = field.default is MISSING and field.default_factory is MISSING
+        if is_required:
+            if table.get(field.name, "") == "":
+                problems.append(f"{key_path(path, field.name)}: missing")
+            values.setdefault(field.name, "")
     return kind(**values)
 
 
 def plain(value: Any) -> Any:
-    """The inverse of `build`: tables and lists, without what is at its default."""
+    """Undo `build`: return a dataclass as tables and lists, without what is at its default."""
     if is_dataclass(value):
-        items = ((item, getattr(value, item.name)) for item in fields(value))
-        return {item.name: plain(held) for item, held in items if held not in (item.default, {})}
+        table = {}
+        for field in fields(value):
+            member = getattr(value, field.name)
+            if member not in (field.default, {}):  # A table's default is made by a factory.
+                table[field.name] = plain(member)
+        return table
     if isinstance(value, dict):
-        return {key: plain(held) for key, held in value.items()}
-    return [plain(held) for held in value] if isinstance(value, tuple) else value
+        return {key: plain(member) for key, member in value.items()}
+    if isinstance(value, tuple):
+        return [plain(member) for member in value]
+    return value
 
 
-def _convert(kind: Any, value: object, path: str, problems: list[str]) -> object:
-    choices = get_args(kind) if isinstance(kind, UnionType) else (kind,)
-    choices = tuple(choice for choice in choices if choice is not NoneType)
-    for choice in choices:
-        if type(value) is choice and (not isinstance(value, float) or math.isfinite(value)):
-            return value
-        if choice is float and type(value) is int and abs(value) < 2**63:
-            return value
-        if isinstance(choice, EnumType) and value in list(choice):
-            return choice(value)
-        if isinstance(choice, type) and is_dataclass(choice) and isinstance(value, dict):
-            return build(choice, value, path, problems)
-        if get_origin(choice) is dict and isinstance(value, dict):
-            inner = get_args(choice)[1]
-            made = {k: _convert(inner, v, key_path(path, k), problems) for k, v in value.items()}
-            return {key: held for key, held in made.items() if held is not None}
-        if get_origin(choice) is tuple:
-            inner = get_args(choice)[0]
-            if inner is str and isinstance(value, str):  # One text will do for a list of one.
-                return (value,) if value else ()
-            if isinstance(value, list):
-                items = [_convert(inner, v, f"{path}[{i}]", problems) for i, v in enumerate(value)]
-                return tuple(item for item in items if item is not None)
-    wanted = " or ".join(map(_describe, choices))
+def _convert(annotation: Any, value: object, path: str, problems: list[str]) -> object:
+    """Return a value as the first of an annotation's types that fits, or else report it as None."""
+    choices = get_args(annotation) if isinstance(annotation, UnionType) else (annotation,)
+    kinds = [kind for kind in choices if kind is not NoneType]
+    for kind in kinds:
+        converted = _convert_to(kind, value, path, problems)
+        if converted is not None:
+            return converted
+    wanted = " or ".join(_describe_type(kind) for kind in kinds)
     # The value is not repeated: it may be a secret.
-    problems.append(f"{path}: expected {wanted}, found {_found(value)}")
+    problems.append(f"{path}: expected {wanted}, found {_describe_value(value)}")
     return None
 
 
-def _describe(kind: Any) -> str:
-    return _KINDS.get(kind) or ("a list" if get_origin(kind) is tuple else "a table")
+def _convert_to(kind: Any, value: object, path: str, problems: list[str]) -> object:
+    """Return a value as one type, or None if it is of another. Bad members are left out."""
+    if _is_already(kind, value):
+        return value
+    if isinstance(kind, EnumType) and value in list(kind):
+        return kind(value)
+    if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, dict):
+        return build(kind, value, path, problems)
+    if get_origin(kind) is dict and isinstance(value, dict):
+        _, member_type = get_args(kind)
+        members = {
+            key: _convert(member_type, member, key_path(path, key), problems)
+            for key, member in value.items()
+        }
+        return {key: member for key, member in members.items() if member is not None}
+    if get_origin(kind) is tuple:
+        member_type, *_ = get_args(kind)
+        return _convert_to_tuple(member_type, value, path, problems)
+    return None
 
 
-def _found(value: object) -> str:
+def _is_already(kind: Any, value: object) -> bool:
+    """Tell whether a value will do as it is. A whole number will for a number, but NaN will not."""
+    if isinstance(value, float):
+        return kind is float and math.isfinite(value)
+    if kind is float and type(value) is int:
+        return abs(value) < _INTEGER_LIMIT
+    return type(value) is kind
+
+
+def _convert_to_tuple(
+    member_type: Any, value: object, path: str, problems: list[str]
+) -> tuple[object, ...] | None:
+    if member_type is str and isinstance(value, str):  # One text will do for a list of one.
+        return (value,) if value else ()
+    if not isinstance(value, list):
+        return None
+    members = [
+        _convert(member_type, member, f"{path}[{index}]", problems)
+        for index, member in enumerate(value)
+    ]
+    return tuple(member for member in members if member is not None)
+
+
+def _describe_type(kind: Any) -> str:
+    if kind in _TYPE_NAMES:
+        return _TYPE_NAMES[kind]
+    return "a list" if get_origin(kind) is tuple else "a table"
+
+
+def _describe_value(value: object) -> str:
     if isinstance(value, float) and not math.isfinite(value):
         return str(value)
-    kinds: dict[type, str] = {**_KINDS, list: "a list", dict: "a table"}
-    return kinds.get(type(value), "a date or time")
+    names = {**_TYPE_NAMES, list: "a list", dict: "a table"}
+    return names.get(type(value), "a date or time")

@@ -1,5 +1,6 @@
-"""Find and read the configuration, or make one for sources that have none."""
+"""Find and read the configuration file."""
 
+import codecs
 import os
 import tomllib
 from collections.abc import Sequence
@@ -19,30 +20,37 @@ MAX_BYTES = 4 << 20
 def load(
     path: str | os.PathLike[str] | None = None, protocols: Sequence[str] | None = None
 ) -> Config:
-    """Read a configuration file: by default ``$HGS_CONFIG``, or else ``hgs.toml`` here."""
-    named = os.fspath(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME)
-    file = Path(named).absolute()
-    if (shown := hide_password(named)) != named and not os.path.lexists(file):
+    """Read a configuration file: by default ``$HGS_CONFIG``, or else ``hgs.toml`` here.
+
+    If `protocols` is given, it has the names that ``site.protocols_off`` may hold. Raise
+    ConfigError, with every problem that the file has.
+    """
+    name = os.fspath(path or os.environ.get("HGS_CONFIG") or DEFAULT_NAME)
+    file = Path(name).absolute()
+    # Somebody may give a database's URL here by mistake, and other messages would show it whole.
+    shown = hide_password(name)
+    if shown != name and not os.path.lexists(file):
         raise ConfigError(f"{shown} is not a configuration file. `hgs init SOURCE` writes one.")
     problems: list[str] = []
     try:
         table = _parse(file)
-        if type(version := table.get("format")) is int and version > FORMAT:
+        version = table.get("format")
+        if type(version) is int and version > FORMAT:
             raise ConfigError(f"{file} is in format {version}, which needs a newer hgs-gateway")
         settings = build(Settings, table, "", problems)
         problems += problems_in(settings)
-        for name in set(settings.site.protocols_off).difference(protocols) if protocols else ():
-            problems.append(
-                f"site.protocols_off: {name!r} is not one of {', '.join(protocols or ())}"
-            )
     except RecursionError:
         raise ConfigError(f"{file} is nested too deeply") from None
+    if protocols:
+        for unknown in set(settings.site.protocols_off).difference(protocols):
+            problems.append(f"site.protocols_off: {unknown!r} is not one of {', '.join(protocols)}")
     if problems:
         raise ConfigError(*(f"{file.name}: {problem}" for problem in problems))
     return Config(settings, file)
 
 
 def _parse(file: Path) -> dict[str, Any]:
+    """Return a file's TOML. It may be in UTF-16 or have a byte order mark, as on Windows."""
     try:
         with file.open("rb") as stream:
             data = stream.read(MAX_BYTES + 1)
@@ -53,8 +61,8 @@ def _parse(file: Path) -> dict[str, Any]:
     if len(data) > MAX_BYTES:
         raise ConfigError(f"{file} is larger than {MAX_BYTES >> 20} MB")
     try:
-        utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return tomllib.loads(data.decode("utf-16" if utf16 else "utf-8-sig"))
+        is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads(data.decode("utf-16" if is_utf16 else "utf-8-sig"))
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{file}, line {line}: not UTF-8. Save the file as UTF-8.") from None

@@ -21,8 +21,9 @@ from hgs_gateway.config.settings import CatalogueSettings, Config
 from hgs_gateway.errors import ConfigError
 from hgs_gateway.hashing import blake2b
 
-# Settings that change what an index holds, and those of them that keep something unpublished.
+# The settings that keep some of a source's rows or columns unpublished.
 _PRIVACY = ("columns", "table", "select", "collection", "where")
+# All the settings that change what an index holds.
 _SHAPING = (
     *_PRIVACY,
     "encoding",
@@ -39,14 +40,18 @@ _SHAPING = (
     "latitude_first",
     "packed_degrees",
 )
+_UNSAFE_IN_FILE_NAME = r"[^\w.-]|^\."
+_MAX_FILE_NAME_LENGTH = 60
 
 
 @dataclass(frozen=True)
 class Origin:
+    """Where the catalogue called `name` comes from, as the configuration says."""
+
     name: str
     config: Config
     known_columns: frozenset[str] | None = None
-    """If given, a table's other columns have come since, and are not published."""
+    """If given, only these of a table's columns are published: any others are newer."""
     scratch: Path | None = None
     """If given, a source at an address is mirrored here, and not beside its index."""
 
@@ -57,21 +62,23 @@ class Origin:
     @property
     def location(self) -> str:
         """The source, with the environment's values filled in. It may hold a password."""
-        path = f"{key_path('catalogues', self.name)}.source"
-        return require_url_or_path(expand(self.settings.source, path))
+        setting = f"{key_path('catalogues', self.name)}.source"
+        return require_url_or_path(expand(self.settings.source, setting))
 
     @property
     def headers(self) -> dict[str, str]:
-        """Credentials, for the source's origin alone."""
-        path = f"{key_path('catalogues', self.name)}.headers"
-        found = {name: expand(text, path).strip() for name, text in self.settings.headers.items()}
-        for name, value in found.items():
+        """The HTTP headers with credentials, which are for the source's own server alone."""
+        setting = f"{key_path('catalogues', self.name)}.headers"
+        templates = self.settings.headers
+        headers = {name: expand(text, setting).strip() for name, text in templates.items()}
+        for name, value in headers.items():
             if not (value.isascii() and value.isprintable()):
-                raise ConfigError(f"{path}.{name}: its value is not one line of ASCII text")
-        return found
+                raise ConfigError(f"{setting}.{name}: its value is not one line of ASCII text")
+        return headers
 
     @property
     def path(self) -> Path:
+        """The source's file, folder or pattern on this machine."""
         if self.is_mirrored:
             return self.copy_path
         return self.config.folder / os.path.expanduser(self.location)  # noqa: PTH111 (never raises)
@@ -83,18 +90,23 @@ class Origin:
 
     @property
     def _is_queried(self) -> bool:
+        """Whether it has a setting that only a database or a STAC API takes."""
         settings = self.settings
         return bool(settings.table or settings.select or settings.where or settings.collection)
 
     @property
     def mirror_folder(self) -> Path:
-        """Hidden, so that a folder which holds the index does not take it for its own files."""
+        """Where a source at an address is copied to.
+
+        It is hidden, so that a source folder which holds the index does not read the copy too.
+        """
         return self.scratch or self.index_path.with_name(f".{self.index_path.stem}.mirror")
 
     @property
     def copy_path(self) -> Path:
-        name = re.sub(r"[^\w.-]|^\.", "_", web_file_name(self.location)[-60:])
-        return self.mirror_folder / "files" / name
+        """The place of a mirrored source within `mirror_folder`."""
+        name = web_file_name(self.location)[-_MAX_FILE_NAME_LENGTH:]
+        return self.mirror_folder / "files" / re.sub(_UNSAFE_IN_FILE_NAME, "_", name)
 
     @property
     def is_remote(self) -> bool:
@@ -103,7 +115,7 @@ class Origin:
 
     @property
     def is_database(self) -> bool:
-        """A STAC API counts as one."""
+        """Whether it can be searched in place. A STAC API counts as a database."""
         if self._is_queried:
             return True
         return not self.is_mirrored and (is_url(self.location) or is_database_file(self.path))
@@ -120,16 +132,19 @@ class Origin:
 
     @property
     def index_path(self) -> Path:
+        """Where its index is: beside the configuration file, or else in the user's cache."""
         if file := self.config.path:
             return file.with_name(f"{file.stem}-index") / f"{self.name}.sqlite"
         return cache_folder() / f"{self.name}-{self._digest(('source', *_PRIVACY))}.sqlite"
 
     @property
     def privacy_digest(self) -> str:
+        """A digest of the settings that keep rows or columns unpublished."""
         return self._digest(_PRIVACY)
 
     @property
     def settings_digest(self) -> str:
+        """A digest of the settings that change what an index holds, but for `source`."""
         return self._digest(_SHAPING)
 
     @property
@@ -143,11 +158,11 @@ class Origin:
 
     def is_recipe_of(self, made_from: Mapping[str, str]) -> bool:
         """Tell whether an index was made with these settings. Older ones name no location."""
-        return all(made_from.get(name, own) == own for name, own in self.recipe.items())
+        return all(made_from.get(name, digest) == digest for name, digest in self.recipe.items())
 
     @property
     def harvest_digest(self) -> str:
-        """Of the settings that change what a harvester gets, but not what an index holds."""
+        """A digest of what changes a harvester's records without changing the index."""
         return f"{self._digest(('about', 'allow', 'users'))} {self.config.settings.site.url}"
 
     def _digest(self, names: tuple[str, ...]) -> str:

@@ -3,9 +3,10 @@
 docs/configuration.md describes each one, and a test holds it to that.
 """
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
+
+from hgs_gateway.model.lazy import LazyPattern
 
 FORMAT = 1
 
@@ -48,8 +49,9 @@ TIME_FORMATS = (
     "seconds", "milliseconds", "microseconds",
 )  # fmt: skip
 PACKINGS = ("DDMMSS", "DDMM")
-# A time format may end in the zone of the values that name none.
-OFFSET = re.compile(r"(?:^| )([-+])([01]\d):([0-5]\d)$")
+# A time format may end in the zone of the values that name none, as in "day-first +05:30".
+# The groups are the sign, the hours and the minutes.
+OFFSET = LazyPattern(r"(?:^| )([-+])([01]\d):([0-5]\d)$")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,6 +75,7 @@ class ObjectSettings:
 
     @property
     def lists_values(self) -> bool:
+        """Whether it gets a child for each value of its column."""
         return not (self.values or self.is_range or self.objects)
 
 
@@ -105,6 +108,8 @@ class About:
 
 @dataclass(frozen=True, kw_only=True)
 class AssetSettings:
+    """One asset that each item is given. `href` is a template of columns."""
+
     href: str = ""
     type: str = ""
     title: str = ""
@@ -113,7 +118,7 @@ class AssetSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class StacSettings:
-    """How rows become items."""
+    """How a catalogue's rows become STAC items."""
 
     properties: dict[str, str] = field(default_factory=dict)
     assets: dict[str, AssetSettings] = field(default_factory=dict)
@@ -123,6 +128,8 @@ class StacSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class CatalogueSettings(Described):
+    """A ``[catalogues.NAME]`` table: a source, and how it is read and published."""
+
     source: str
     encoding: str = ""
     header_row: int | tuple[int, ...] | None = None
@@ -159,6 +166,8 @@ class CatalogueSettings(Described):
 
 @dataclass(frozen=True, kw_only=True)
 class CollectionSettings(Described):
+    """A ``[collections.NAME]`` table: a further directory, with its members' names."""
+
     catalogues: tuple[str, ...] = ()
     collections: tuple[str, ...] = ()
     sites: tuple[str, ...] = ()
@@ -166,6 +175,8 @@ class CollectionSettings(Described):
 
 @dataclass(frozen=True, kw_only=True)
 class OtherSite(Described):
+    """A ``[sites.NAME]`` table: somebody else's site, and the addresses of its services."""
+
     directory: tuple[str, ...] = ()
     search: tuple[str, ...] = ()
     explain: tuple[str, ...] = ()
@@ -173,6 +184,8 @@ class OtherSite(Described):
 
 @dataclass(frozen=True, kw_only=True)
 class SiteSettings(Described):
+    """The ``[site]`` table: what holds for the whole gateway."""
+
     name: str = "HGS gateway"
     url: str = ""
     trusted_proxies: tuple[str, ...] = ()
@@ -191,12 +204,14 @@ class SiteSettings(Described):
     xquery_records: int = 1000
 
     def capped(self, count: int) -> int:
-        """So many records, or as many as one reply may have."""
+        """Return a number of records, or the most that one reply may have if that is fewer."""
         return min(count, self.max_records or count)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
+    """The whole of ``hgs.toml``. `users` has each user's password hash, by name."""
+
     format: int = FORMAT
     site: SiteSettings = SiteSettings()
     catalogues: dict[str, CatalogueSettings] = field(default_factory=dict)

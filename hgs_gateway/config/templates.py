@@ -1,9 +1,10 @@
 """Settings such as ``title = "{platform} {tile}"``, which make one text from several columns."""
 
-import re
 from collections.abc import Callable
 
-_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+from hgs_gateway.model.lazy import LazyPattern
+
+_PLACEHOLDER = LazyPattern(r"\{(?P<column>[^{}]+)\}")
 
 
 def placeholders(template: str) -> list[str]:
@@ -13,4 +14,4 @@ def placeholders(template: str) -> list[str]:
 
 def fill(template: str, value_of: Callable[[str], str]) -> str:
     """Put values in a template's ``{column}`` places."""
-    return _PLACEHOLDER.sub(lambda found: value_of(found[1]), template)
+    return _PLACEHOLDER.sub(lambda found: value_of(found["column"]), template)

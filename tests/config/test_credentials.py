@@ -41,7 +41,8 @@ def test_no_form_shows_any_part_of_a_password(user, password):
         f"mssql+pyodbc:///?odbc_connect={quote_plus(odbc)}",
     ]:
         hidden = hide_password(source)
-        assert (MARK not in hidden, "127.0.0.1" in hidden) == (True, True), source
+        assert MARK not in hidden, source
+        assert "127.0.0.1" in hidden, source
         assert MARK not in scrub(f'bad "{source}"', source)
 
 
@@ -81,7 +82,8 @@ def test_drivers_get_the_right_host_user_and_password(user, password):
 def test_no_verb_prints_one(hgs, verb, source):
     more = {"publish": ["www"], "serve": ["--port", "0", "--table", "t"]}.get(verb, [])
     result = hgs(verb, *more, source)
-    assert result.exit_code
+    assert result.exit_code != 0
+    assert result.output.strip(), "It must say why it failed."
     assert not any(part in result.output for part in ("hunter", "hun/", "ter@"))
 
 

@@ -104,6 +104,7 @@ def test_every_setting_is_documented():
     manual = (ROOT / "docs/configuration.md").read_text()
     tables = [kind for kind in vars(settings).values() if is_dataclass(kind) and kind is not settings.Config]
     keys = {item.name for table in tables for item in fields(table)}
+    assert {"source", "max_records", "footprint"} <= keys
     assert {key for key in keys if not re.search(rf"`\[*{key}[`.\]]", manual)} == set()
 
 
