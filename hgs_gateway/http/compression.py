@@ -5,37 +5,48 @@ from collections.abc import Iterable, Iterator
 from hgs_gateway.http.messages import Reply, Request
 
 _LEAST_BYTES = 1000
+_COMPRESSIBLE_TYPES = ("text/", "application/", "image/svg")
 _LEVEL = 3
-_GZIP = 31
+_GZIP_WBITS = 31  # This asks zlib for the gzip format, with its largest window.
 
 
 def compress(request: Request, reply: Reply) -> None:
+    """Change a reply to gzip, if it is worth that and the client accepts it."""
+    if not _is_worth_compressing(reply):
+        return
     headers = reply.headers
-    kind, length = headers.get("Content-Type", ""), headers.get("Content-Length")
-    if reply.status == 304 or not kind.startswith(("text/", "application/", "image/svg")):
-        return
-    if "Content-Encoding" in headers or (length and int(length) < _LEAST_BYTES):
-        return
-    headers["Vary"] = ", ".join(filter(None, [headers.get("Vary"), "Accept-Encoding"]))
+    vary = headers.get("Vary")
+    headers["Vary"] = f"{vary}, Accept-Encoding" if vary else "Accept-Encoding"
     if request.preferred("accept-encoding", ["none", "gzip"]) != "gzip":
         return
-    import zlib
+    import zlib  # Late, so that a CGI request which does not ask for gzip never loads it.
 
     headers["Content-Encoding"] = "gzip"
-    if "ETag" in headers:
+    if "ETag" in headers:  # The bytes are no longer those that it names, so it becomes weak.
         headers["ETag"] = f"W/{headers['ETag']}"
-    if length:
-        reply.body = [whole := zlib.compress(b"".join(reply.body), _LEVEL, _GZIP)]
-        headers["Content-Length"] = str(len(whole))
+    if headers.get("Content-Length"):
+        compressed = zlib.compress(b"".join(reply.body), _LEVEL, _GZIP_WBITS)
+        reply.body = [compressed]
+        headers["Content-Length"] = str(len(compressed))
     else:
-        reply.body = _streamed(reply.body)
+        reply.body = _compressed_stream(reply.body)
 
 
-def _streamed(chunks: Iterable[bytes]) -> Iterator[bytes]:
-    """Each chunk can be read as soon as it comes."""
+def _is_worth_compressing(reply: Reply) -> bool:
+    headers = reply.headers
+    if reply.status == 304 or "Content-Encoding" in headers:
+        return False
+    if not headers.get("Content-Type", "").startswith(_COMPRESSIBLE_TYPES):
+        return False
+    length = headers.get("Content-Length")
+    return not length or int(length) >= _LEAST_BYTES
+
+
+def _compressed_stream(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    """Compress chunks so that the client can read each one as soon as it comes."""
     import zlib
 
-    packer = zlib.compressobj(_LEVEL, wbits=_GZIP)
+    compressor = zlib.compressobj(_LEVEL, wbits=_GZIP_WBITS)
     for chunk in chunks:
-        yield packer.compress(chunk) + packer.flush(zlib.Z_SYNC_FLUSH)
-    yield packer.flush()
+        yield compressor.compress(chunk) + compressor.flush(zlib.Z_SYNC_FLUSH)
+    yield compressor.flush()

@@ -1,6 +1,5 @@
 """What the server tells of the connection that a request came on."""
 
-import select
 from collections.abc import Mapping
 from ipaddress import IPv6Address, ip_network
 from time import monotonic
@@ -8,30 +7,38 @@ from typing import Any
 
 from hgs_gateway.model.deadline import Client
 
-SOCKET, ARRIVED = "hgs_gateway.socket", "hgs_gateway.arrived"
+# The keys under which our own server adds a request's socket and time of arrival to `environ`.
+SOCKET = "hgs_gateway.socket"
+ARRIVED = "hgs_gateway.arrived"
 
 
 def client_of(address: str, environ: Mapping[str, Any]) -> Client:
+    """Return a request's client. Its hanging up shows only if the server gives us the socket."""
     connection = environ.get(SOCKET) or environ.get("gunicorn.socket")
     return Client(
         network_of(address),
-        lambda: connection is not None and _has_closed(connection),
-        environ.get(ARRIVED) or monotonic(),
+        has_closed=lambda: connection is not None and _has_closed(connection),
+        arrived=environ.get(ARRIVED) or monotonic(),
     )
 
 
 def network_of(address: str) -> str:
-    """What counts as one address: whoever has one in IPv6 has the whole /64 around it."""
+    """Return what counts as one visitor's address. Whoever has one in IPv6 has its whole /64."""
+    if ":" not in address:
+        return address
     try:
-        if ":" in address:
-            mapped = IPv6Address(address).ipv4_mapped
-            return str(mapped or ip_network((address.partition("%")[0], 64), strict=False))
+        if ipv4 := IPv6Address(address).ipv4_mapped:
+            return str(ipv4)
+        without_zone, _, _ = address.partition("%")
+        return str(ip_network((without_zone, 64), strict=False))
     except ValueError:
-        pass
-    return address
+        return address
 
 
 def _has_closed(connection: Any) -> bool:
+    """Tell whether the other side has closed a socket. Only Linux can tell that without reading."""
+    import select  # Late, because a CGI request has no socket.
+
     if not hasattr(select, "POLLRDHUP"):
         return False
     try:

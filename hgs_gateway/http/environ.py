@@ -16,45 +16,44 @@ from hgs_gateway.http.messages import (
     decode,
 )
 
-_HOST = re.compile(r"(?:[\w.~-]+|\[([0-9a-f:.]+)\])(?::(\d{1,5}))?", re.ASCII | re.IGNORECASE)
-_AREA = re.compile(rb"(?:^|&)intersects=[^&]")
+_HOST = re.compile(
+    r"(?:[\w.~-]+|\[(?P<ipv6>[0-9a-f:.]+)\])(?::(?P<port>\d{1,5}))?", re.ASCII | re.IGNORECASE
+)
+_HAS_AREA = rb"(?:^|&)intersects=[^&]"
+# A proxy may write an address with its port: "[::1]:4711", "[::1]" or "127.0.0.1:4711".
+_ADDRESS_WITH_PORT = r"^\[(?P<ipv6>.*)\](?::\d+)?$|^(?P<ipv4>[\d.]+):\d+$"
 _MAX_HOST_LENGTH = 300  # DNS allows 253, and a port follows.
-_PATH_SAFE = "/~:@!$&'()*+,;="
+_MAX_PORT = 65535
+_MAX_LENGTH_DIGITS = 19
+_SAFE_IN_PATH = "/~:@!$&'()*+,;="
 
 
 def read_request(
     environ: Mapping[str, Any],
     read: Callable[[int], bytes],
     site: SiteSettings,
-    cgi: bool = False,
+    cgi: bool = False,  # noqa: FBT001, FBT002 (callers give it by position)
     max_body: int = MAX_BODY_BYTES,
 ) -> Request:
-    """Values in `environ` are bytes decoded as Latin-1, as WSGI has them."""
+    """Return the request that `environ` describes. Raise RequestError if it is bad or too large.
+
+    Values in `environ` are bytes decoded as Latin-1, as WSGI has them. `read` gives up to so many
+    bytes of the body.
+    """
     headers = _headers(environ)
-    query = environ.get("QUERY_STRING", "").encode("latin-1")
-    # An area that was posted comes back, escaped, in the address of the next page.
-    most = 3 * MAX_BODY_BYTES if _AREA.search(query) else MAX_QUERY_BYTES
-    if len(query) > most:
-        raise RequestError(f"A query string may have up to {most:,} bytes.", 414)
+    query = _query(environ)
     client, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), headers, site)
-    script = quote(environ.get("SCRIPT_NAME", "").encode("latin-1"), _PATH_SAFE).rstrip("/")
-    if site.url and not cgi:
-        base = site.url.rstrip("/")
-    elif site.url:  # It is the address of the static pages, and the script has its own path.
-        base = "/".join(site.url.split("/")[:3]) + script
-    else:
-        prefix = quote(forwarded.get("prefix", "").strip("/").encode("latin-1"), _PATH_SAFE + "%")
-        base = _origin(environ, forwarded) + (f"/{prefix}" if prefix else "") + script
+    base = _base_address(environ, site, forwarded, cgi=cgi)
     method = environ.get("REQUEST_METHOD", "GET").upper()
     return Request(
-        method,
-        decode(environ.get("PATH_INFO", "").encode("latin-1")),
-        query,
-        _body(environ, read, max_body) if method == "POST" else b"",
-        headers,
-        Addresses(base, base),
-        client,
-        site,
+        method=method,
+        path=decode(environ.get("PATH_INFO", "").encode("latin-1")),
+        query=query,
+        body=_body(environ, read, max_body) if method == "POST" else b"",
+        headers=headers,
+        addresses=Addresses(base, base),
+        client=client,
+        site=site,
     )
 
 
@@ -66,37 +65,81 @@ def _headers(environ: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def _query(environ: Mapping[str, Any]) -> bytes:
+    query: bytes = environ.get("QUERY_STRING", "").encode("latin-1")
+    if len(query) > MAX_QUERY_BYTES:
+        # An area that was posted comes back in the address of the next page, where escaping may
+        # make three bytes of each.
+        limit = 3 * MAX_BODY_BYTES if re.search(_HAS_AREA, query) else MAX_QUERY_BYTES
+        if len(query) > limit:
+            raise RequestError(f"A query string may have up to {limit:,} bytes.", 414)
+    return query
+
+
+def _body(environ: Mapping[str, Any], read: Callable[[int], bytes], limit: int) -> bytes:
+    if stated := environ.get("CONTENT_LENGTH"):
+        if not (stated.isascii() and stated.isdigit() and len(stated) <= _MAX_LENGTH_DIGITS):
+            raise RequestError("Content-Length is not a number.")
+        if int(stated) <= limit:
+            return read(int(stated))
+    else:
+        is_chunked = environ.get("wsgi.input_terminated") or "HTTP_TRANSFER_ENCODING" in environ
+        body = read(limit + 1) if is_chunked else b""
+        if len(body) <= limit:
+            return body
+    raise RequestError(f"A request's body may have up to {limit:,} bytes.", 413)
+
+
+def _base_address(
+    environ: Mapping[str, Any], site: SiteSettings, forwarded: dict[str, str], *, cgi: bool
+) -> str:
+    """Return the address at which the visitor reaches the gateway, with no slash at its end."""
+    script = quote(environ.get("SCRIPT_NAME", "").encode("latin-1"), _SAFE_IN_PATH).rstrip("/")
+    if site.url and cgi:  # It is the address of the static pages, and the script has its own path.
+        origin, _ = _split_url(site.url)
+        return origin + script
+    if site.url:
+        return site.url.rstrip("/")
+    prefix = quote(forwarded.get("prefix", "").strip("/").encode("latin-1"), _SAFE_IN_PATH + "%")
+    origin = _origin(environ, forwarded)
+    return f"{origin}/{prefix}{script}" if prefix else origin + script
+
+
+def _split_url(url: str) -> tuple[str, str]:
+    """Return a base address's ``scheme://host``, and its path without the first slash."""
+    scheme, separator, rest = url.partition("://")
+    host, _, path = rest.partition("/")
+    return scheme + separator + host, path
+
+
 def public_prefix(environ: Mapping[str, Any], site: SiteSettings) -> str:
-    """The path that visitors put before the gateway's own, as ``PATH_INFO`` would hold it."""
-    prefix = "/".join(site.url.split("/")[3:]).encode().decode("latin-1")
-    if site.trusted_proxies and not site.url:
+    """Return the path that visitors put before the gateway's own, as ``PATH_INFO`` would have it.
+
+    It is '' if there is none.
+    """
+    prefix = ""
+    if site.url:
+        _, path = _split_url(site.url)
+        prefix = path.encode().decode("latin-1")
+    elif site.trusted_proxies:
         _, forwarded = through_proxies(environ.get("REMOTE_ADDR", ""), _headers(environ), site)
         prefix = forwarded.get("prefix", "")
-    return f"/{unquote(prefix, 'latin-1').strip('/')}".rstrip("/")
-
-
-def _body(environ: Mapping[str, Any], read: Callable[[int], bytes], most: int) -> bytes:
-    stated = environ.get("CONTENT_LENGTH") or ""
-    if stated and not (stated.isascii() and stated.isdigit() and len(stated) < 20):
-        raise RequestError("Content-Length is not a number.")
-    chunked = environ.get("wsgi.input_terminated") or "HTTP_TRANSFER_ENCODING" in environ
-    if stated and int(stated) <= most:
-        return read(int(stated))
-    if not stated and len(body := read(most + 1) if chunked else b"") <= most:
-        return body
-    raise RequestError(f"A request's body may have up to {most:,} bytes.", 413)
+    prefix = unquote(prefix, "latin-1").strip("/")
+    return f"/{prefix}" if prefix else ""
 
 
 def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:
-    secure = str(environ.get("HTTPS", "")).lower() in ("on", "1")
+    """Return the ``scheme://host`` that the visitor asked for, with any unusual port."""
     scheme = forwarded.get("proto", "").lower()
     if scheme not in ("http", "https"):
-        scheme = environ.get("wsgi.url_scheme") or ("https" if secure else "http")
+        is_secure = str(environ.get("HTTPS", "")).lower() in ("on", "1")
+        scheme = environ.get("wsgi.url_scheme") or ("https" if is_secure else "http")
     usual_port = "443" if scheme == "https" else "80"
     host = forwarded.get("host") or environ.get("HTTP_HOST")
     if not host:
         name = environ.get("SERVER_NAME") or "localhost"
-        name = f"[{name}]" if ":" in name and not name.startswith("[") else name
+        if ":" in name and not name.startswith("["):  # It is an IPv6 address.
+            name = f"[{name}]"
         host = f"{name}:{environ.get('SERVER_PORT') or usual_port}"
     elif "port" in forwarded and not re.search(r":\d+$", host):
         host = f"{host}:{forwarded['port']}"
@@ -106,42 +149,50 @@ def _origin(environ: Mapping[str, Any], forwarded: dict[str, str]) -> str:
 
 
 def _is_host(text: str) -> bool:
+    """Tell whether a text is a host's name or address, perhaps with a port, and nothing else."""
     if len(text) > _MAX_HOST_LENGTH:
         return False
-    if not (found := _HOST.fullmatch(text)) or int(found[2] or 0) > 65535:
+    found = _HOST.fullmatch(text)
+    if not found or int(found["port"] or 0) > _MAX_PORT:
         return False
-    try:
-        return not found[1] or bool(IPv6Address(found[1]))
-    except ValueError:
-        return False
+    if found["ipv6"]:
+        try:
+            IPv6Address(found["ipv6"])
+        except ValueError:
+            return False
+    return True
 
 
 def through_proxies(
     peer: str, headers: dict[str, str], site: SiteSettings
 ) -> tuple[str, dict[str, str]]:
-    """The client's address, and what a trusted proxy says of the address that it asked for.
+    """Return the client's IP address, and what a trusted proxy says of the URL that it asked for.
 
-    Only the ``X-Forwarded-`` family is read. Proxies that set it pass a visitor's own
-    ``Forwarded`` header through untouched, so reading both would let anybody choose an address.
+    The second has any of ``proto``, ``host``, ``port`` and ``prefix``. Only the ``X-Forwarded-``
+    family is read. Proxies that set it pass a visitor's own ``Forwarded`` header through
+    untouched, so reading both would let anybody choose an address.
     """
     if not (site.trusted_proxies and in_networks(peer, site.trusted_proxies)):
         return peer, {}
     # Each proxy appends, so only the last entries are not the visitor's own words.
     hops = [hop.strip() for hop in headers.get("x-forwarded-for", "").split(",") if hop.strip()]
-    while hops and in_networks(peer, site.trusted_proxies):
-        peer = re.sub(r"^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$", r"\1\2", hops.pop())
-    said = {
-        name: value.rpartition(",")[2].strip()
-        for name in ("proto", "host", "port", "prefix")
-        if (value := headers.get(f"x-forwarded-{name}"))
-    }
-    return peer, said
+    client = peer
+    while hops and in_networks(client, site.trusted_proxies):
+        client = re.sub(_ADDRESS_WITH_PORT, r"\g<ipv6>\g<ipv4>", hops.pop())
+    forwarded = {}
+    for name in ("proto", "host", "port", "prefix"):
+        if values := headers.get(f"x-forwarded-{name}"):
+            _, _, last = values.rpartition(",")
+            forwarded[name] = last.strip()
+    return client, forwarded
 
 
 def in_networks(address: str, networks: tuple[str, ...]) -> bool:
+    """Tell whether an IP address is in one of some ranges. What is no address is in none."""
     try:
         ip = ip_address(address)
     except ValueError:
         return False
-    ip = getattr(ip, "ipv4_mapped", None) or ip
+    if isinstance(ip, IPv6Address) and ip.ipv4_mapped:
+        ip = ip.ipv4_mapped
     return any(ip in ip_network(network, strict=False) for network in networks)

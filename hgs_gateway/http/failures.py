@@ -4,6 +4,7 @@ import logging
 
 from hgs_gateway.errors import OperatorError, RequestError, UnavailableError
 
+# Operators configure logging by this name, so it stays although the module has moved.
 log = logging.getLogger("hgs_gateway.protocols.failures")
 
 
@@ -12,9 +13,9 @@ def for_visitor(error: Exception) -> RequestError:
 
     The error loses its traceback, so it is not for raising again.
     """
-    told = _logged(error)
+    public_error = _log_and_redact(error)
     _drop_tracebacks(error)
-    return told
+    return public_error
 
 
 def _drop_tracebacks(error: BaseException) -> None:
@@ -24,13 +25,13 @@ def _drop_tracebacks(error: BaseException) -> None:
     """
     pending: list[BaseException | None] = [error]
     while pending:
-        each = pending.pop()
-        if each is not None and each.__traceback__ is not None:
-            each.__traceback__ = None
-            pending += [each.__cause__, each.__context__]
+        linked = pending.pop()
+        if linked is not None and linked.__traceback__ is not None:
+            linked.__traceback__ = None
+            pending += [linked.__cause__, linked.__context__]
 
 
-def _logged(error: Exception) -> RequestError:
+def _log_and_redact(error: Exception) -> RequestError:
     if isinstance(error, UnavailableError) and error.detail:
         log.warning("%s", error.detail)
     if isinstance(error, RequestError):

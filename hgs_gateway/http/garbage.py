@@ -16,7 +16,10 @@ _WORK_FOR_EACH_FULL_SECOND = 100  # So that full collections take 1% of the time
 
 
 class Collector:
-    """`clock` gives the seconds of processor time that the process has used."""
+    """Runs Python's garbage collector at intervals of processor time.
+
+    `clock` gives the seconds of processor time that the process has used.
+    """
 
     def __init__(self, clock: Callable[[], float] = process_time) -> None:
         self._clock = clock
@@ -25,7 +28,10 @@ class Collector:
         self._collecting = threading.Lock()
 
     def collect_if_due(self) -> None:
-        """Call this before a request, when what the last one left is dead and still young."""
+        """Collect if it is time to, and no other thread is doing so.
+
+        Call this before a request, when what the last one left is dead and still young.
+        """
         now = self._clock()
         if now < self._young_due or not gc.isenabled():
             return

@@ -14,14 +14,16 @@ _NOT_VALID = "The posted form is not valid multipart/form-data."
 
 
 class Part(NamedTuple):
+    """One field of a posted form."""
+
     name: str
     content: bytes
     charset: str
-    """The one that the part declares, if any."""
+    """The charset that the part declares, or ''."""
 
 
 def read_parts(body: bytes, content_type: str) -> list[Part]:
-    """Return the parts that have a name."""
+    """Return a form's parts, or raise RequestError if it is not valid."""
     try:
         parts = [_part(data) for data in _split(body, content_type)]
     except (ValueError, TypeError, LookupError):
@@ -51,6 +53,7 @@ def _split(body: bytes, content_type: str) -> list[bytes]:
 
 
 def _part(data: bytes) -> Part | None:
+    """Read a part's headers and content. Return None if it is nested, or has encoded headers."""
     message = BytesHeaderParser().parsebytes(data)
     name = message.get_param("name", "", "content-disposition")
     content = message.get_payload(decode=True)

@@ -1,4 +1,4 @@
-"""How it went with each site."""
+"""How it went with each of the sites that a search asked."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -7,6 +7,8 @@ from hgs_gateway.errors import HgsError
 
 
 class Status(StrEnum):
+    """How asking a site ended, in the words that are shown."""
+
     OK = "ok"
     LACKS_OBJECT = "lacks the object"
     """The site has no such Explain object, so none of its records can match."""
@@ -22,6 +24,8 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
+    """How it went with one site. As text, it is a line for a report."""
+
     name: str
     url: str
     status: Status
@@ -31,19 +35,27 @@ class Outcome:
 
     @property
     def failed(self) -> bool:
+        """Whether the site may have matching records that it did not give."""
         return self.status not in (Status.OK, Status.LACKS_OBJECT, Status.LACKS_FIELD)
 
     def __str__(self) -> str:
-        count = f"{self.records:,} record{'s' * (self.records != 1)}"
-        state = self.status + f" after {count}" * bool(self.records)
+        count = "1 record" if self.records == 1 else f"{self.records:,} records"
         if self.status is Status.OK:
             state = count
-        elif self.status is Status.CANNOT_APPLY and self.records:
+        elif not self.records:
+            state = str(self.status)
+        elif self.status is Status.CANNOT_APPLY:
             state = f"{count}, but cannot sort"
-        return f"{self.name}: {state}" + f" ({self.detail})" * bool(self.detail)
+        else:
+            state = f"{self.status} after {count}"
+        if self.detail:
+            return f"{self.name}: {state} ({self.detail})"
+        return f"{self.name}: {state}"
 
 
 class SiteError(HgsError):
+    """Another site could not be asked, or gave no usable answer."""
+
     def __init__(self, status: Status, detail: str = "") -> None:
         super().__init__(detail)
         self.status = status
