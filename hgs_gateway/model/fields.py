@@ -8,7 +8,6 @@ from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple, cast
 
 from hgs_gateway.model.geometry.space import envelope
-from hgs_gateway.model.lazy import LazyPattern
 from hgs_gateway.model.record import Core, FieldName, Record
 from hgs_gateway.model.values.text import as_number, as_text
 from hgs_gateway.model.values.time import EXPRESSIBLE, Instant, Period
@@ -17,7 +16,7 @@ from hgs_gateway.model.values.timetext import read_time
 Value = float | str  # A boolean is an integer, and an instant is a number of microseconds.
 
 # As JSON writes a number: no plus sign, leading zero or exponent. A float holds 15 digits exactly.
-_PLAIN_NUMBER = LazyPattern(r"-?(?:0|[1-9][0-9]{0,14})(?P<fraction>\.[0-9]{1,17})?")
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?P<fraction>\.[0-9]{1,17})?")
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
 _FIRST_INEXACT_INTEGER = 2**53  # From here on, a float cannot hold every whole number.
 _INTEGER_LIMIT = 2**64

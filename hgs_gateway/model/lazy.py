@@ -67,7 +67,7 @@ class LazyPattern:
     """A regular expression that is compiled when it is first used.
 
     Under CGI every request imports our modules anew, and uses few of their patterns. After its
-    first use, each method here is the compiled pattern's own, so calls cost nothing extra.
+    first use, each method here is the compiled pattern's own, so a call costs little more.
     """
 
     def __init__(self, pattern: str, flags: int = 0) -> None:

@@ -27,7 +27,7 @@ _WITHOUT_STROKES = str.maketrans("øłđħ", "oldh")  # Unicode does not part th
 _RUN_OF_SPACES = LazyPattern(f"[{SPACES}]+")
 _COMBINING_ACCENT = LazyPattern("[\u0300-\u036f]")
 # As in "12", "-1.5", "1,5", ".5" and "2e-3".
-_NUMBER = LazyPattern(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:[.,]\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 
 
 def fold(text: str) -> str:

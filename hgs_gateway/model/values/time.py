@@ -101,7 +101,7 @@ def iso_instant(instant: Instant) -> str:
     """Write a finite instant as in ``2020-01-31T10:15:00.5Z``, with no trailing zeros."""
     seconds, microseconds = divmod(int(instant), SECOND)
     day = iso_date(seconds // _SECONDS_IN_DAY)
-    hour_and_minute = _HOURS_AND_MINUTES[seconds % _SECONDS_IN_DAY // 60]
+    hour_and_minute = _HOURS_AND_MINUTES[seconds // 60 % (24 * 60)]
     second = _TWO_DIGITS[seconds % 60]
     if microseconds:
         return f"{day}{hour_and_minute}{second}.{microseconds:06}".rstrip("0") + "Z"
