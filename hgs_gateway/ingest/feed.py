@@ -1,4 +1,4 @@
-"""All the rows of a source, from first to last, for indexing and checking."""
+"""The interface through which indexing and checking read all the rows of a source."""
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
@@ -14,26 +14,32 @@ from hgs_gateway.model.values.time import Instant
 
 
 class Feed(Protocol):
-    """Its methods raise SourceError."""
+    """A source that is read from its first row to its last. Any method may raise SourceError."""
 
     unit: str
-    """What `size` and `advance` count."""
+    """What `size` and `advance` count, such as bytes or rows."""
 
     @property
     def collections(self) -> dict[str, Any]:
-        """The STAC collections in it, by id, once its rows have been read."""
+        """The STAC collections in the source, by id. They are known once its rows are read."""
 
-    def size(self) -> int | None: ...
+    def size(self) -> int | None:
+        """Return how many units there are to read, or None if that is not known."""
 
     def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
-        """The catalogue's layout, and the evidence for it. May raise ConfigError too."""
+        """Return the catalogue's layout, and the profile that is the evidence for it.
 
-    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]: ...
+        Raises ConfigError if the settings do not fit the source.
+        """
+
+    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
+        """Yield every row, and note in the report whatever cannot be read."""
 
     def advice(self, layout: Layout) -> Iterator[str]:
-        """What would make searches faster. It follows a reading of all the rows."""
+        """Yield lines on what would make searches faster. Call it after reading all the rows."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the files or connections that it holds."""
 
 
 class ListedRow(NamedTuple):
@@ -44,13 +50,13 @@ class ListedRow(NamedTuple):
 
 
 class SnapshotFeed(Feed, Protocol):
-    """A table or an API, which can be asked for less than everything."""
+    """The feed of a table or an API, which can be asked for less than everything."""
 
     def shape(self) -> str:
-        """Something that changes when its columns do."""
+        """Return a text that changes whenever the source's columns do."""
 
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
-        """At least the rows modified at or after a time. None if it cannot tell which."""
+        """Return at least the rows modified at or after a time, or None if it cannot tell which."""
 
     def is_keyed(self, layout: Layout) -> bool:
         """Tell whether two rows are sure not to share an id."""
@@ -69,9 +75,11 @@ class SnapshotFeed(Feed, Protocol):
 
 
 def profiling(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextManager[Advance]:
+    """Return the progress bar for the pass that profiles a source."""
     return progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown)
 
 
 def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, TableProfile]:
+    """Profile a source under a progress bar, and return its layout and its profile."""
     with profiling(origin, feed, shown=shown) as advance:
         return feed.lay_out(advance)

@@ -6,13 +6,14 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 Advance = Callable[[int], object]
+"""A function that is told how many more units of a job are done."""
 
 
 @contextmanager
 def progress(label: str, total: int | None, unit: str, *, shown: bool) -> Iterator[Advance]:
-    """A bar on standard error, if that is a terminal."""
-    hidden = None if shown else True
+    """Show a bar on standard error, if that is a terminal, and yield the function that moves it."""
+    disable = None if shown else True  # To tqdm, None means "unless this is a terminal".
     with tqdm(
-        desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=hidden
+        desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=disable
     ) as bar:
         yield bar.update

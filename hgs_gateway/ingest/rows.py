@@ -1,4 +1,4 @@
-"""A row as a reader found it, before any column has a meaning."""
+"""Rows as a reader finds them, before any column has a meaning, and the limits on their size."""
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import islice
@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from hgs_gateway.config.settings import Fields
 
 Cells = dict[str, object]
+"""A row's values, by the names of their columns."""
 T = TypeVar("T")
 
 MAX_COLUMNS = 5000
@@ -18,6 +19,8 @@ TOO_WIDE = f"there are over {MAX_COLUMNS:,} columns"
 
 
 class Row(NamedTuple):
+    """One row of a source: its cells, and whatever its format says about them."""
+
     cells: Cells
     place: str
     """Where to find it, such as ``row 12``."""
@@ -26,20 +29,23 @@ class Row(NamedTuple):
     document: Mapping[str, object] | None = None
     """The STAC item that it came from."""
     schema: Fields | None = None
-    """The parts that its cells play, where its format fixes them."""
+    """The roles that its cells play, where its format fixes them."""
     length: int = 0
-    """Of its text, where its cells may be nested."""
+    """The length of the text that it was read from. It is given where cells may be nested."""
 
     @property
     def size(self) -> int:
+        """Roughly how many bytes it holds."""
         return self.length or sum(map(length_hint, self.cells.values()))
 
 
 def take(items: Iterator[T], count: int, size_of: Callable[[T], int]) -> list[T]:
-    """The next `count` items, or fewer if they are large."""
-    taken, size = [], 0
+    """Return the next `count` items, or fewer as soon as their sizes pass `HELD_BYTES`."""
+    taken = []
+    total_size = 0
     for item in islice(items, count):
         taken.append(item)
-        if (size := size + size_of(item)) > HELD_BYTES:
+        total_size += size_of(item)
+        if total_size > HELD_BYTES:
             break
     return taken

@@ -1,3 +1,5 @@
+"""Times, coordinates, boxes and geometries, each read from one cell or a few."""
+
 from datetime import date, time
 
 import pytest
@@ -7,8 +9,10 @@ from hypothesis import strategies as st
 
 from hgs_gateway.formats.geometries import read_box, read_geometry, ring_of_corners
 from hgs_gateway.ingest.cells.angles import read_coordinate
+from hgs_gateway.ingest.cells.days import AmbiguousError, AmbiguousOrderError
 from hgs_gateway.ingest.cells.projection import to_lon_lat, transformer
-from hgs_gateway.ingest.cells.times import AmbiguousError, read_parts, read_period
+from hgs_gateway.ingest.cells.time_parts import read_parts
+from hgs_gateway.ingest.cells.times import read_period
 from hgs_gateway.model.geometry.footprints import from_geometry
 from hgs_gateway.model.geometry.space import Area
 from hgs_gateway.model.values.time import iso_period
@@ -55,10 +59,19 @@ def test_stored_times(value, format, wanted):
     assert iso_period(read_period(value, format)) == wanted
 
 
-@pytest.mark.parametrize("value", ["01/02/2011", "13/02/11", "10-Jan-11", "10 January"])
-def test_no_guess_gets_through(value):
-    with pytest.raises(AmbiguousError):
+@pytest.mark.parametrize(
+    ("value", "error"),
+    [
+        ("01/02/2011", AmbiguousOrderError),
+        ("13/02/11", AmbiguousError),
+        ("10-Jan-11", AmbiguousError),
+        ("10 January", AmbiguousError),
+    ],
+)
+def test_no_guess_gets_through(value, error):
+    with pytest.raises(AmbiguousError) as raised:
         read_period(value)
+    assert raised.type is error
 
 
 @pytest.mark.parametrize(

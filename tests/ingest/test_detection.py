@@ -1,3 +1,5 @@
+"""Which columns detection chooses, from small tables."""
+
 import csv
 import io
 
@@ -13,6 +15,7 @@ from hgs_gateway.ingest.rows import Row
 
 
 def layout_of(rows):
+    """Return the layout of some dicts, or of a text with | between its columns."""
     if isinstance(rows, str):
         rows = list(csv.DictReader(io.StringIO(rows), delimiter="|"))
     profile = profile_rows(Row(cells, "") for cells in rows)
@@ -98,7 +101,8 @@ def test_one_row_anywhere_decides_the_order_of_a_date():
     rows = [{"date": "01/02/2020"} for _ in range(30_000)]
     with pytest.raises(ConfigError, match=r"'01/02/2020'.*time_formats.*day-first.*month-first"):
         layout_of(rows)
-    rows[21_234] = {"date": "01/13/2020"}
+    telling_row = 21_234
+    rows[telling_row] = {"date": "01/13/2020"}
     assert layout_of(rows).time_formats == {"date": "month-first"}
 
 

@@ -80,14 +80,27 @@ def test_coordinates(value, packing, wanted):
     assert read_coordinate(value, packing) == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize(("value", "packing"), [("457500N", ""), (457500, "DDMMSS"), ("7°15' O", "")])
-def test_what_is_no_coordinate(value, packing):
-    with pytest.raises(ValueError, match="not"):
+@pytest.mark.parametrize(
+    ("value", "packing", "reason"),
+    [
+        ("457500N", "", "not degrees as DDMMSS"),
+        (457500, "DDMMSS", "not degrees as DDMMSS"),
+        ("7°15' O", "", "O is east in some languages"),
+        ("north", "", "not a number"),
+        ("", "", "a coordinate is missing"),
+    ],
+)
+def test_what_is_no_coordinate(value, packing, reason):
+    with pytest.raises(ValueError, match=reason):
         read_coordinate(value, packing)
 
 
 RING = "1,2 1,4 3,4 1,2"
-POLYGON = "<gml:Polygon{}><gml:outerBoundaryIs><gml:LinearRing><gml:coordinates>{}</gml:coordinates></gml:LinearRing></gml:outerBoundaryIs></gml:Polygon>"  # fmt: skip
+POLYGON = (
+    "<gml:Polygon{}><gml:outerBoundaryIs><gml:LinearRing>"
+    "<gml:coordinates>{}</gml:coordinates>"
+    "</gml:LinearRing></gml:outerBoundaryIs></gml:Polygon>"
+)
 
 
 @pytest.mark.parametrize(
@@ -128,10 +141,11 @@ def test_what_is_no_pair(value):
         read_pairs(value)
 
 
+HALF_DISC_WITH_HEIGHTS = "CURVEPOLYGON Z (COMPOUNDCURVE Z (CIRCULARSTRING Z (0 0 1,2 -2 1,4 0 1),(4 0 1,0 0 1)))"
 CURVED = [
     ("CURVEPOLYGON(CIRCULARSTRING(0 2,4 2,0 2))", 4 * math.pi, (0, 0, 4, 4)),
     ("CURVEPOLYGON(COMPOUNDCURVE(CIRCULARSTRING(0 0,2 2,4 0),(4 0,0 0)))", 2 * math.pi, (0, 0, 4, 2)),
-    ("CURVEPOLYGON Z (COMPOUNDCURVE Z (CIRCULARSTRING Z (0 0 1,2 -2 1,4 0 1),(4 0 1,0 0 1)))", 2 * math.pi, (0, -2, 4, 0)),
+    (HALF_DISC_WITH_HEIGHTS, 2 * math.pi, (0, -2, 4, 0)),
     ("MULTISURFACE(((0 0,1 0,1 1,0 1,0 0)),CURVEPOLYGON(CIRCULARSTRING(5 0,7 0,5 0)))", 1 + math.pi, (0, -1, 7, 1)),
     ("CIRCULARSTRING(0 0,1 1,2 2)", 0, (0, 0, 2, 2)),
     ("MULTICURVE((0 0,1 0),CIRCULARSTRING(2 0,3 1,4 0))", 0, (0, 0, 4, 1)),
@@ -139,7 +153,7 @@ CURVED = [
     ("POLYHEDRALSURFACE(((0 0,0 1,1 1,1 0,0 0)))", 1, (0, 0, 1, 1)),
     ("GEOMETRYCOLLECTION(POINT(9 9),TRIANGLE((0 0,0 2,2 0,0 0)))", 2, (0, 0, 9, 9)),
     ("LINEARRING(0 0,0 2,2 0,0 0)", 2, (0, 0, 2, 2)),
-]  # fmt: skip
+]
 
 
 @pytest.mark.parametrize(("text", "area", "bounds"), CURVED)
@@ -151,8 +165,11 @@ def test_curves_and_surfaces(text, area, bounds):
 
 def test_curves_as_postgis_writes_them(postgres):
     database = postgres.create("CREATE EXTENSION postgis")
-    for text, area, bounds in CURVED[:-1]:
-        for form in "ST_AsBinary(g, 'XDR')", "ST_AsEWKB(ST_SetSRID(ST_Force3D(g), 4326))", "ST_AsBinary(ST_Force4D(g))":  # fmt: skip
+    forms = ["ST_AsBinary(g, 'XDR')", "ST_AsEWKB(ST_SetSRID(ST_Force3D(g), 4326))", "ST_AsBinary(ST_Force4D(g))"]
+    for text, area, bounds in CURVED:
+        if text.startswith("LINEARRING"):  # PostGIS has no such type.
+            continue
+        for form in forms:
             ((data,),) = postgres.run(database, f"SELECT {form} FROM (SELECT '{text}'::geometry g) t")
             shape, crs = read_geometry(bytes(data))
             assert (shape.area, crs) == (pytest.approx(area, rel=1e-3), "")
@@ -187,12 +204,17 @@ def test_damaged_curves_are_only_bad_values(monkeypatch):
 
 def test_a_column_of_prose_is_not_searched_for_as_reference_systems(monkeypatch):
     asked = []
-    monkeypatch.setattr(projection, "_transformer", lambda crs, _: asked.append(crs) or "84" in crs or None)
-    systems = projection.Systems()
+
+    def search(crs, *, past_180):
+        asked.append(crs)
+        return "a transformer" if crs.startswith("WGS 84") else None
+
+    monkeypatch.setattr(projection, "_cached_transformer", search)
+    systems = projection.CrsNameChecker()
     systems.require("WGS 84 / UTM zone 33N")
     for number in range(20):
         with pytest.raises(ValueError, match="unknown coordinate reference system 'scene"):
             systems.require(f"scene {number}")
     for crs in "WGS 84 / UTM zone 33N", "EPSG:32633", "32633.0", "+proj=laea +lat_0=40":
         systems.require(crs)
-    assert len(asked) == 6
+    assert asked == ["WGS 84 / UTM zone 33N", "scene 0", "scene 1", "scene 2", "scene 3", "scene 4"]

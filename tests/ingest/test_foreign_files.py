@@ -26,7 +26,8 @@ def test_the_shared_cases_give_their_counts_or_name_a_setting():
         if str(len(answer.entries)) != wanted.rstrip("?") or "not applied" in answer.comments:
             wrong.append((source, answer.text[:300]))
         visitor.site.close()
-    assert (wrong, len(cases) > 40) == ([], True)
+    assert wrong == []
+    assert len(cases) > 40
 
 
 def located(*cells, name="location"):
@@ -36,7 +37,7 @@ def located(*cells, name="location"):
 def test_pairs_in_an_unknown_order_wait_for_the_setting(hgs, gateway, tmp_path):
     rows = located("10.5, 20.5", "20.5, 10.5")
     result = hgs("search", write_csv(tmp_path / "c.csv", rows))
-    assert result.exit_code
+    assert result.exit_code == 1
     assert "set latitude_first = true or false" in result.output
     assert "not applied" in gateway(SOURCE).get(f"/search?{NEAR_10N_20E}").comments
     assert "order of axes is not clear" in hgs("check").output
@@ -119,7 +120,11 @@ def test_the_time_is_chosen_on_evidence(hgs, gateway, names, cells, dates, said)
     ]
     assert gateway(c=rows).get("/search").entries[-1]["X-Dates"] == dates
     output = hgs("check").output
-    assert said in output if said else "doubt" not in output
+    assert "5 records, 0 located, 5 dated" in output
+    if said:
+        assert said in output
+    else:
+        assert "doubt" not in output
 
 
 def test_searching_a_file_shows_its_faults_and_guesses(hgs, tmp_path):
@@ -136,21 +141,28 @@ def test_searching_a_file_shows_its_faults_and_guesses(hgs, tmp_path):
         assert "so it is repaired (2 times)\n  row 3\n" in said
 
 
-def test_doubts_outlast_a_rebuild_and_go_into_the_draft(hgs, tmp_path):
+def test_warnings_outlast_a_rebuild_and_go_into_the_draft(hgs, tmp_path):
     for count in 3, 2:
         rows = [{"id": f"{count}{n}", "created": f"200{n}-01-01"} for n in range(count)]
         assert "doubt: the time" in hgs("index", write_csv(tmp_path / "c.csv", rows)).output
     hgs("init", "c.csv")
     assert "# doubt: the time is 'created'" in (tmp_path / "hgs.toml").read_text()
-    assert "doubt" not in hgs("check").output
+    checked = hgs("check").output
+    assert "No faults found" in checked
+    assert "doubt" not in checked
 
 
 def test_titles_and_addresses_are_the_records_own(gateway):
     rows = [
-        {"id": f"s{n}", "$schema": "http://localhost/schemas/item.json", "source_line": f"Copyright {2000 + n} Some Imaging Company",
-         "site": f"Upper field {n}", "data": f"http://localhost/data/{n}.tif"}
+        {
+            "id": f"s{n}",
+            "$schema": "http://localhost/schemas/item.json",
+            "source_line": f"Copyright {2000 + n} Some Imaging Company",
+            "site": f"Upper field {n}",
+            "data": f"http://localhost/data/{n}.tif",
+        }
         for n in range(3)
-    ]  # fmt: skip
+    ]
     entry = gateway(c=rows).get("/search").entries[0]
     assert (entry["Name"], entry["URI"]) == ("Upper field 0", "http://localhost/data/0.tif")
 
@@ -170,7 +182,7 @@ def test_a_table_in_place_is_read_as_its_file_is(gateway, request, engine):
         assert live.get(f"/search?{query}").ids == filed.get(f"/search?{query}").ids == ["a"], query
 
 
-def test_a_doubt_about_one_of_unlike_tables_names_it(hgs, tmp_path):
+def test_a_warning_about_one_of_unlike_tables_names_it(hgs, tmp_path):
     write_csv(tmp_path / "a.csv", [{"id": "a", "created": "2001-01-01", "lon": 1, "lat": 2}])
     write_csv(tmp_path / "b.csv", [{"name": "b", "wkt": "POINT (1 2)"}])
     assert "doubt: in a.csv, the time is 'created'" in hgs("check", tmp_path).output

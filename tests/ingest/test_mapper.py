@@ -1,3 +1,5 @@
+"""How rows become records: periods, templates, addresses, and values that others could spoil."""
+
 import pytest
 
 
@@ -71,7 +73,9 @@ def test_unpublished_columns_are_nowhere(gateway, tmp_path):
     visitor = gateway('[catalogues.c]\nsource = "c.csv"\ncolumns = ["id", "title"]', c=rows)
     assert visitor.get("/search?text=hush").status == 404
     assert visitor.get("/explain/c.txt").status == 501
-    assert visitor.get("/record/c/r1").status == 200
+    record = visitor.get("/record/c/r1")
+    assert (record.status, record.ids) == (200, ["r1"])
+    assert "hush" not in record.text
     assert b"hush" not in (tmp_path / "hgs-index/c.sqlite").read_bytes()
 
 
@@ -120,7 +124,8 @@ def test_unpublished_columns_are_nowhere(gateway, tmp_path):
         ('id,extent\na,"ENVELOPE(10, 11, 51, 50)"', "Coverage", ["50 10 51 11"]),
         ("id,Footprint\na,geography'SRID=4326;POINT (1 2)'", "Coverage", ["2 1"]),
         (
-            "centerlat,centerlon,nearstartlat,nearstartlon,farstartlat,farstartlon,nearendlat,nearendlon,farendlat,farendlon\n1,1,0,0,0,2,2,0,2,2",
+            "centerlat,centerlon,nearstartlat,nearstartlon,farstartlat,farstartlon,"
+            "nearendlat,nearendlon,farendlat,farendlon\n1,1,0,0,0,2,2,0,2,2",
             "Coverage",
             ["0 0 2 2"],
         ),
@@ -138,7 +143,8 @@ def test_unpublished_columns_are_nowhere(gateway, tmp_path):
             ["2 1 4 3"],
         ),
         (
-            '{"type": "Feature", "geometry": null, "time": {"interval": ["2001-01-01", ".."]}, "properties": {"updated": "2024-01-01"}}',
+            '{"type": "Feature", "geometry": null, "time": {"interval": ["2001-01-01", ".."]}, '
+            '"properties": {"updated": "2024-01-01"}}',
             "X-Dates",
             ["2001-01-01/.."],
         ),

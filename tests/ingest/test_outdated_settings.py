@@ -41,7 +41,7 @@ def site(hgs, tmp_path):
     ],
     ids=["aligned", "keyed", "once unlike tables"],
 )
-def test_settings_that_name_misread_columns_are_ignored_with_a_doubt(site, files, settings):
+def test_settings_that_name_misread_columns_are_ignored_with_a_warning(site, files, settings):
     said = site(files, settings)
     assert "2 records, 2 located, 2 dated" in said
     assert "doubt: the settings that name" in said

@@ -55,7 +55,9 @@ def test_the_others_are_served_or_refused_with_the_cause(hgs, source, counts):
 def test_swaths_that_are_already_cut_stay_as_they_are(gateway):
     folder = shared("data/stac-sentinel3")
     source = gateway(folder).site.catalogues[folder.name].source
-    for path in folder.iterdir():
+    paths = list(folder.iterdir())
+    assert paths
+    for path in paths:
         item = json.loads(path.read_text())
         stored = shapely.make_valid(shapely.geometry.shape(item["geometry"]))
         ours = shapely.union_all(shapely.get_parts(to_geometry(source.find(item["id"], "").footprint)))
@@ -63,15 +65,13 @@ def test_swaths_that_are_already_cut_stay_as_they_are(gateway):
 
 
 def test_an_item_from_stac_geoparquet_is_whole(gateway):
-    source = (
-        gateway(shared("data/stac-geoparquet/100-landsat-items.parquet")).site.catalogues["100-landsat-items"].source
-    )
-    for record in source.search(Query(limit=3), Deadline()):
+    path = shared("data/stac-geoparquet/100-landsat-items.parquet")
+    source = gateway(path).site.catalogues[path.stem].source
+    records = list(source.search(Query(limit=3), Deadline()))
+    assert len(records) == 3
+    for record in records:
         item = record.document
-        assert (item["geometry"]["type"], len(item["bbox"]), item["collection"]) == (
-            "Polygon",
-            4,
-            "landsat-c2-l2",
-        )
+        assert (item["geometry"]["type"], len(item["bbox"]), item["collection"]) == ("Polygon", 4, "landsat-c2-l2")
+        assert "red" in item["assets"]
         assert item["properties"]["datetime"] == iso_period(record.period)
         assert all(asset["href"] for asset in item["assets"].values())

@@ -1,124 +1,177 @@
 """Read a place written as pairs of coordinates, which may have latitude or longitude first."""
 
 import re
+from collections.abc import Sequence
 from typing import NamedTuple
 from xml.etree.ElementTree import ParseError, fromstring
 
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from hgs_gateway.ingest.cells.angles import plain_angles, read_coordinate
+from hgs_gateway.ingest.cells.angles import normalise_angles, read_coordinate
 from hgs_gateway.ingest.cells.gml import read_gml, states_axis_order, swap_axes
 from hgs_gateway.model.values.text import as_number, as_text
 
+_Points = list[tuple[float, ...]]
+
 _NOT_PAIRS = "not a point, two corners or a ring of coordinates"
-_NUMBERS = re.compile(r"[-+\d.,;eE\s()\[\]{}'\"]+")
-_BETWEEN = re.compile(r"[\s;()\[\]{}'\"]+|,(?=[\s(\[{'\"])|(?<=[)\]}'\"]),")
-_LETTER_FIRST = re.compile(r"[NSEW][^NSEW]+")
-_LETTER_LAST = re.compile(r"[^NSEW]+[NSEW]")
-_LATITUDE_FIRST = re.compile(  # A geo: URI, and ISO 6709.
-    r"geo:(-?[\d.]+),(-?[\d.]+)(?:[,;].*)?|([-+]\d\d(?:\.\d+)?)([-+]\d{3}(?:\.\d+)?)(?:[-+C].*)?/?"
+_MAX_LABELLED_LENGTH = 500
+
+_NUMBERS_AND_PUNCTUATION = re.compile(r"[-+\d.,;eE\s()\[\]{}'\"]+")
+_EXPONENT = re.compile(r"\dE[-+]?\d")
+_QUOTE = re.compile("['\"]")
+# What surely parts two numbers. A comma with a digit on each side may be a decimal mark.
+_SEPARATOR = re.compile(r"[\s;()\[\]{}'\"]+|,(?=[\s(\[{'\"])|(?<=[)\]}'\"]),")
+_ANGLE_AFTER_LETTER = re.compile(r"[NSEW][^NSEW]+")
+_ANGLE_BEFORE_LETTER = re.compile(r"[^NSEW]+[NSEW]")
+# geo:1.5,2.5;u=30
+_GEO_URI = re.compile(r"geo:(?P<latitude>-?[\d.]+),(?P<longitude>-?[\d.]+)(?:[,;].*)?")
+# +01.5-002.5/
+_ISO_6709 = re.compile(
+    r"(?P<latitude>[-+]\d\d(?:\.\d+)?)(?P<longitude>[-+]\d{3}(?:\.\d+)?)(?:[-+C].*)?/?"
 )
-_DCMI = re.compile(r"\b(west|south|east|north)(?:limit)? ?= ?([-+\d.]+)", re.IGNORECASE)
-_PREFIX = re.compile(r"(?<=<)(/?)\w+:|\s\w+:\w+=\"[^\"]*\"")
+# One side of a DCMI box or point: northlimit=4
+_DCMI_SIDE = re.compile(r"\b(west|south|east|north)(?:limit)? ?= ?([-+\d.]+)", re.IGNORECASE)
+# The prefix of a tag, after the slash of a closing one, or a whole attribute that has a prefix.
+_XML_PREFIX = re.compile(r"(?<=<)(?P<slash>/?)\w+:|\s\w+:\w+=\"[^\"]*\"")
 
 
 class Pairs(NamedTuple):
+    """The shape that some pairs of coordinates make, and what is known of their axes."""
+
     shape: BaseGeometry
-    """Two points are the opposite corners of a box."""
+    """A MultiPoint has two points, which are the opposite corners of a box."""
     crs: str = ""
+    """The system that the cell names, or '' if it names none or WGS 84."""
     is_ordered: bool = False
     """Whether the cell says which axis is which. If so x is first; if not, all is as written."""
 
 
 def read_pairs(value: object) -> Pairs:
+    """Read a point, two corners or a ring from a text, a list or GML, or raise ValueError."""
     try:
-        return _pairs(value)
+        return _read(value)
     except RecursionError:
         raise ValueError(_NOT_PAIRS) from None
 
 
-def _pairs(value: object) -> Pairs:
-    if isinstance(value, list | tuple) and value and all(_is_pairs(item) for item in value):
-        parts = [_pairs(item) for item in value]
-        if all(part.shape.geom_type == "Point" for part in parts) and not isinstance(value[0], str):
-            return Pairs(_shape([part.shape.coords[0] for part in parts]))
-        several = shapely.GeometryCollection([_filled(part.shape) for part in parts])
-        return parts[0]._replace(shape=several) if parts[1:] else parts[0]
+def in_order(pairs: Pairs, *, latitude_first: bool) -> BaseGeometry:
+    """Return the shape with x first. `latitude_first` counts only if the cell does not say."""
+    return swap_axes(pairs.shape) if latitude_first and not pairs.is_ordered else pairs.shape
+
+
+def _read(value: object) -> Pairs:
+    if isinstance(value, list | tuple) and value and all(map(_may_hold_pairs, value)):
+        return _from_nested_list(value)
     text = as_text(value).strip() if isinstance(value, str | list | tuple) else ""
     if text.startswith("<"):
         return _from_markup(text)
-    if text.startswith("[") and (held := [t for t in re.split("['\"]", text)[1::2] if " " in t]):
-        return read_pairs(held)  # A list of texts, as a data frame saves it.
-    if _NUMBERS.fullmatch(text) and "E" not in re.sub(r"\dE[-+]?\d", "", text):
-        return Pairs(_shape(_points(text)))
-    if len(text) < 500 and (points := _labelled(text)):
-        return Pairs(_shape(points), "", True)
-    raise ValueError(_NOT_PAIRS)
+    if text.startswith("["):  # It may be a list of texts, as a data frame saves one.
+        in_quotes = _QUOTE.split(text)[1::2]
+        if members := [member for member in in_quotes if " " in member]:
+            return read_pairs(members)
+    if _is_only_numbers(text):
+        return Pairs(_shape_of(_unlabelled_points(text)))
+    points = _labelled_points(text) if len(text) < _MAX_LABELLED_LENGTH else []
+    if not points:
+        raise ValueError(_NOT_PAIRS)
+    return Pairs(_shape_of(points), is_ordered=True)
 
 
-def _is_pairs(item: object) -> bool:
-    return isinstance(item, list | tuple) or (isinstance(item, str) and as_number(item) is None)
+def _may_hold_pairs(member: object) -> bool:
+    """Tell whether a member of a list is more than a single number."""
+    if isinstance(member, str):
+        return as_number(member) is None
+    return isinstance(member, list | tuple)
 
 
-def _filled(shape: BaseGeometry) -> BaseGeometry:
+def _from_nested_list(members: Sequence[object]) -> Pairs:
+    """Read a list of positions as one shape, and a list of anything else as several shapes."""
+    parts = [_read(member) for member in members]
+    are_points = all(part.shape.geom_type == "Point" for part in parts)
+    if are_points and not isinstance(members[0], str):
+        return Pairs(_shape_of([part.shape.coords[0] for part in parts]))
+    if len(parts) == 1:
+        return parts[0]
+    shapes = [_with_corners_as_box(part.shape) for part in parts]
+    return parts[0]._replace(shape=shapely.GeometryCollection(shapes))
+
+
+def _with_corners_as_box(shape: BaseGeometry) -> BaseGeometry:
     return shape.envelope if shape.geom_type == "MultiPoint" else shape
 
 
-def _points(text: str) -> list[tuple[float, ...]]:
-    """A comma is a decimal mark only where semicolons, or commas and spaces, part the numbers."""
-    words = [word for word in _BETWEEN.split(text) if word]
-    if "." in text or not re.search(r";|, ", text):
+def _is_only_numbers(text: str) -> bool:
+    """Tell whether a text has only numbers and punctuation. An E outside an exponent is east."""
+    return bool(_NUMBERS_AND_PUNCTUATION.fullmatch(text)) and "E" not in _EXPONENT.sub("", text)
+
+
+def _unlabelled_points(text: str) -> _Points:
+    """Pair up the numbers of a text, in the order in which they are written."""
+    words = [word for word in _SEPARATOR.split(text) if word]
+    # A comma is a decimal mark only where semicolons, or commas and spaces, part the numbers.
+    has_decimal_commas = "." not in text and (";" in text or ", " in text)
+    if not has_decimal_commas:
         words = [number for word in words for number in word.split(",") if number]
     numbers = [read_coordinate(word) for word in words]
-    if len(numbers) == 3:  # With a height.
+    if len(numbers) == 3:  # The third is a height.
         numbers.pop()
     if not numbers or len(numbers) % 2:
         raise ValueError(_NOT_PAIRS)
     return list(zip(numbers[::2], numbers[1::2], strict=True))
 
 
-def _shape(points: list[tuple[float, ...]]) -> BaseGeometry:
-    if len(points) < 3:
-        return shapely.MultiPoint(points) if points[1:] else shapely.Point(points[0])
+def _shape_of(points: _Points) -> BaseGeometry:
+    if len(points) == 1:
+        return shapely.Point(points[0])
+    if len(points) == 2:
+        return shapely.MultiPoint(points)
     return shapely.Polygon(points)
 
 
-def _labelled(text: str) -> list[tuple[float, ...]]:
-    """Where the notation, a word or a hemisphere says which axis each number is."""
-    if found := _LATITUDE_FIRST.fullmatch(text):
-        latitude, longitude = map(read_coordinate, filter(None, found.groups()))
-        return [(longitude, latitude)]
-    if sides := {side.lower(): read_coordinate(n) for side, n in _DCMI.findall(text)}:
-        corners = ("west", "south"), ("east", "north")
+def _labelled_points(text: str) -> _Points:
+    """Read points whose notation, words or hemispheres say which axis each number is.
+
+    They are returned with longitude first. Any other text gives no points.
+    """
+    if found := _GEO_URI.fullmatch(text) or _ISO_6709.fullmatch(text):
+        return [(read_coordinate(found["longitude"]), read_coordinate(found["latitude"]))]
+    sides = {side.lower(): read_coordinate(number) for side, number in _DCMI_SIDE.findall(text)}
+    if sides:
+        corners = [("west", "south"), ("east", "north")]
         return [(sides[x], sides[y]) for x, y in corners if x in sides and y in sides]
-    text = plain_angles(text).strip("()[] ")
-    angles = (_LETTER_FIRST if text[:1].isalpha() else _LETTER_LAST).findall(text)
-    xs, ys = (
-        [read_coordinate(angle.strip(" ,;/")) for angle in angles if set(angle) & set(letters)]
-        for letters in ("EW", "NS")
-    )
-    return list(zip(xs, ys, strict=True)) if "".join(angles) == text else []
+    text = normalise_angles(text).strip("()[] ")
+    pattern = _ANGLE_AFTER_LETTER if text[:1].isalpha() else _ANGLE_BEFORE_LETTER
+    angles = pattern.findall(text)
+    longitudes = _coordinates_lettered("EW", angles)
+    latitudes = _coordinates_lettered("NS", angles)
+    if "".join(angles) != text:  # There is more in it than angles.
+        return []
+    return list(zip(longitudes, latitudes, strict=True))
+
+
+def _coordinates_lettered(letters: str, angles: list[str]) -> list[float]:
+    """Read those of the angles that have one of these hemispheres' letters."""
+    lettered = [angle for angle in angles if any(letter in angle for letter in letters)]
+    return [read_coordinate(angle.strip(" ,;/")) for angle in lettered]
 
 
 def _from_markup(text: str) -> Pairs:
-    """GML, or KML's like of it. A cell seldom declares the prefixes that it uses."""
+    """Read a geometry in GML, or in KML, which writes it much as GML 2 does."""
     if "<!" in text:
         raise ValueError("the GML has a declaration, which is not allowed")
     try:
-        root = fromstring(_PREFIX.sub(r"\1", text))
+        # A cell seldom declares the prefixes that it uses, so they are taken out.
+        root = fromstring(_XML_PREFIX.sub(r"\g<slash>", text))
     except ParseError:
         raise ValueError("the GML is not well-formed") from None
-    if states_axis_order(root):
-        return Pairs(*read_gml(root), True)
     shape, crs = read_gml(root)
-    if crs:
-        return Pairs(shape, crs, True)
-    for element in root.iter():  # Named so, the numbers come as they are written.
+    if crs or states_axis_order(root):
+        return Pairs(shape, crs, is_ordered=True)
+    # The order is left to the caller. Read as CRS84, the numbers come as they are written.
+    for element in root.iter():
         element.attrib.pop("srsName", None)
     root.set("srsName", "CRS84")
-    return Pairs(read_gml(root)[0], "", "gml" not in text and "<coordinates" in text)
-
-
-def in_order(pairs: Pairs, *, latitude_first: bool) -> BaseGeometry:
-    return swap_axes(pairs.shape) if latitude_first and not pairs.is_ordered else pairs.shape
+    as_written, _ = read_gml(root)
+    is_kml = "gml" not in text and "<coordinates" in text  # KML always has longitude first.
+    return Pairs(as_written, is_ordered=is_kml)

@@ -1,19 +1,25 @@
-"""Read a stored time: any spelling that has only one reading, or the column's stated format."""
+"""Read the time in one cell: any spelling with only one reading, or the column's stated format.
+
+Every time is read as a period, so "1997" is that whole year, and an instant ends as it starts.
+"""
 
 import math
 import re
-from collections.abc import Sequence
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime
 from decimal import Decimal
-from itertools import takewhile
 
-from hgs_gateway.config.settings import OFFSET
-from hgs_gateway.ingest.cells.local_dates import month_named, respelt
+from hgs_gateway.ingest.cells.days import (
+    AmbiguousError,
+    AmbiguousOrderError,
+    at_time_of_day,
+    calendar_period,
+    read_standard_time,
+)
+from hgs_gateway.ingest.cells.local_dates import respell
+from hgs_gateway.ingest.cells.month_names import read_with_month_name
 from hgs_gateway.model.values.text import as_number, as_text, is_blank
 from hgs_gateway.model.values.time import (
     DAY,
-    HOUR,
-    MINUTE,
     ONGOING,
     SECOND,
     SINCE_EVER,
@@ -24,62 +30,91 @@ from hgs_gateway.model.values.time import (
     days_span,
     from_datetime,
 )
-from hgs_gateway.model.values.timetext import MONTHS, ZONE_HOURS, ordinal_day, read_time
+from hgs_gateway.model.values.timetext import ordinal_day
 
 EPOCH_UNITS = {"seconds": SECOND, "milliseconds": 1000, "microseconds": 1}
-NUMERIC_DATE = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:[ T,]+(.*))?", re.ASCII)
-CLOCK = re.compile(r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)? ?(?:[ap]\.?m\.?)? ?[-+:\w]{0,9}", re.I)
-ZONE = re.compile(r"(?:UTC?|GMT)?[-+]\d\d(?::?\d\d)?|[A-Z]{1,4}")
-
+"""The formats that count from 1970, and the microseconds in each one's unit."""
 FILL_VALUES = (-9, -99, -999, -9999, -99999, -32768)
-_OPEN = {"now", "present", "ongoing", "current", "open", "..", "*", "infinity", "-infinity"}
-_COMMON = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?", re.ASCII)
-_YEAR_FIRST = re.compile(r"(\d{4})([-/.:])(\d\d?)(?:\2(\d\d?)(?:[ T,_]+(.*))?)?", re.ASCII)
-_DAY_OF_YEAR = re.compile(r"(\d{4})[:/](\d{3})(?:[: T](.*))?", re.ASCII)
-_MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})", re.ASCII)
-_COMPACT = re.compile(r"(\d{8})[ _-](\d{4,6}Z?|\d\d?:.*)", re.ASCII)
-_TWELVE_HOUR = re.compile(r"(\d\d?)(:[\d:.,]+)? ?([ap])\.?m\.?(.*)", re.IGNORECASE)
-_INTERVAL = re.compile(r"(.+?)(?: to | - | ?– ?|--|/(?=-?\d{4}|\.\.)|(?<=^\d{4})-(?=\d{4}$))(.+)")
-# As Solr and PostgreSQL write one. A round or curly bracket leaves its end out.
-_RANGE = re.compile(r'([\[({])"?([^",]*?)"?(?: TO |, ?)"?([^",]*?)"?([\])}])')
-_ENDS_IN_ZONE = re.compile(r":\d\d[\d.,]* ?(?:[-+]\d\d(?::?\d\d)?|Z|UT|(?![AP]M)[A-ZА-Я]{3,4})$")
+"""The numbers that producers write for "no value"."""
+NUMERIC_DATE = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?P<year>\d{4}|\d\d)"
+    r"(?:[ T,]+(?P<clock>.*))?",
+    re.ASCII,
+)
+"""A date with its year last, such as 01/02/2011, which may have its day or its month first."""
+
+_OPEN_ENDS = {"now", "present", "ongoing", "current", "open", "..", "*", "infinity", "-infinity"}
+_MAX_OPEN_END_LENGTH = 11
+_MAX_TIME_LENGTH = 120
+
+# The commonest spelling by far: 2011-01-10T07:30:29Z.
+_ISO_INSTANT = re.compile(
+    r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+]\d\d:\d\d)?", re.ASCII
+)
+# 2011/1, 2011/01/10, or 2011:01:10 07:30:29 as EXIF has it.
+_YEAR_FIRST = re.compile(
+    r"(?P<year>\d{4})(?P<mark>[-/.:])(?P<month>\d\d?)"
+    r"(?:(?P=mark)(?P<day>\d\d?)(?:[ T,_]+(?P<clock>.*))?)?",
+    re.ASCII,
+)
+# 2011:010:07:30:29
+_DAY_OF_YEAR = re.compile(r"(?P<year>\d{4})[:/](?P<day>\d{3})(?:[: T](?P<clock>.*))?", re.ASCII)
+# 01/2011
+_MONTH_AND_YEAR = re.compile(r"(?P<month>\d\d?)[-/](?P<year>\d{4})", re.ASCII)
+# 20110110_073029
+_COMPACT = re.compile(r"(?P<date>\d{8})[ _-](?P<clock>\d{4,6}Z?|\d\d?:.*)", re.ASCII)
+_INTERVAL = re.compile(
+    r"""
+    (?P<start>.+?)
+    (?: \ to\  | \ -\  | \ ?–\ ? | --
+      | / (?=-?\d{4}|\.\.)           # A slash, only before a year or an open end.
+      | (?<=^\d{4}) - (?=\d{4}$)     # A bare hyphen, only between two years.
+    )
+    (?P<end>.+)
+    """,
+    re.VERBOSE,
+)
+# As Solr and PostgreSQL write one: [1960 TO 1970] or ["2020-01-01","2020-01-05").
+_RANGE = re.compile(
+    r'(?P<opening>[\[({])"?(?P<low>[^",]*?)"?(?: TO |, ?)"?(?P<high>[^",]*?)"?(?P<closing>[\])}])'
+)
+_HAS_A_NUMBER = re.compile(r"\d|年")  # Before 年, the year may be in Chinese numerals.
+
 _EXCEL_EPOCH = day_number(1899, 12, 30)
+_MAX_EXCEL_DAY = 3_000_000
+_MAX_EPOCH_COUNT = 10**18
+_MAX_COMPACT_NUMBER = 10**14  # YYYYMMDDHHMMSS has 14 digits.
 _MAX_YEAR = 10**10
+_LAST_CENTURY = "21"  # Six digits that begin with more than this are not YYYYMM.
 
-
-class AmbiguousError(ValueError):
-    """The value has more than one reading."""
+_TWO_DIGIT_YEAR = "the year has two digits; give the column a pattern in `time_formats`"
+_NOT_A_DATE_NUMBER = "a number that is not a date; name its unit in `time_formats`"
 
 
 def is_open(value: object) -> bool:
-    """Whether a cell says that a period has no end, or no start."""
-    return isinstance(value, str) and len(value) < 12 and value.strip().lower() in _OPEN
-
-
-def read_cells(values: Sequence[object], format: str) -> Period | None:
-    """The period that one cell or several name, with all that a column's format may say."""
-    if not format:
-        return read_parts(values) if values[1:] else read_period(values[0])
-    zone, format = OFFSET.search(format), OFFSET.sub("", format)
-    period = read_parts(values, format)
-    if period and format == "day" and period.start == period.end and period.start % DAY == 0:
-        period = days_span(int(period.start // DAY))
-    has_own_zone = isinstance(values[-1], str) and _ENDS_IN_ZONE.search(values[-1])
-    if period and zone and not has_own_zone:
-        offset = int(zone[1] + "1") * (int(zone[2]) * 60 + int(zone[3])) * MINUTE
-        return Period(period.start - offset, period.end - offset)
-    return period
+    """Tell whether a cell says that a period has no end, or no start, as "present" does."""
+    return (
+        isinstance(value, str)
+        and len(value) <= _MAX_OPEN_END_LENGTH
+        and value.strip().lower() in _OPEN_ENDS
+    )
 
 
 def read_period(value: object, format: str = "") -> Period | None:
-    """The period that a cell names, or None if it is blank."""
+    """Return the period that a cell names, or None if it is blank.
+
+    `format` is a name such as "day-first" or "excel", a strptime pattern, or '' if the value must
+    speak for itself. Raises AmbiguousError if it could be read in several ways, and ValueError if
+    in none.
+    """
     if isinstance(value, str):
-        if _COMMON.fullmatch(value):
+        if _ISO_INSTANT.fullmatch(value):
             try:
                 instant = from_datetime(datetime.fromisoformat(value))
                 return Period(instant, instant)
             except ValueError:
                 pass  # The full reader knows more, such as 24:00 and leap seconds.
+        # MariaDB writes no date as zeros, and PostgreSQL has empty and unbounded ranges.
         if is_blank(value) or value.startswith("0000-00-00") or value in ("empty", "(,)"):
             return None
         return _from_text(" ".join(value.split()), format)
@@ -93,77 +128,41 @@ def read_period(value: object, format: str = "") -> Period | None:
     return None if is_blank(value) else _from_text(as_text(value), format)
 
 
-def read_parts(values: Sequence[object], format: str = "") -> Period | None:
-    """The period that several cells name together, as far as they are filled.
-
-    First comes a date; or a year, month and day; or, in the format "day-of-year", a year and a day.
-    Then may come a time of day, or an hour, minute and second; and last a zone.
-    """
-    given = [_clock_text(value) for value in takewhile(lambda value: not is_blank(value), values)]
-    if len(given) < 2:
-        return read_period(values[0], "year" if format == "day-of-year" else format)
-    if not re.fullmatch(r"-?[0-9]{1,4}", given[0]) and format not in ("year", "day-of-year"):
-        day, rest = read_period(values[0], format), given[1:]
-    elif format == "day-of-year":
-        day, rest = ordinal_day(_whole(given[0]), _whole(given[1])), given[2:]
-    else:
-        month = month_named(given[1]) or _whole(given[1].removesuffix("月"))
-        day = _calendar(_whole(given[0]), month, _whole(given[2]) if given[2:] else None)
-        rest = given[3:]
-    zone = rest.pop() if rest[1:] and ZONE.fullmatch(rest[-1]) else ""
-    if not (day and rest):
-        return day
-    if rest[0].isdigit() and not rest[1:] and len(given) == 2 + bool(zone):
-        clock = rest[0].zfill(4 if len(rest[0]) < 5 else 6)  # 130 is half past one.
-    elif rest[0].isdigit():
-        clock = ":".join("0" * (len(p.partition(".")[0]) < 2) + p for p in [*rest, "0"][:3])
-    else:
-        clock = rest[0]
-    return _at(days_span(int(day.start // DAY)), clock + zone)
-
-
-def _whole(text: str) -> int:
-    if not re.fullmatch(r"-?[0-9]{1,10}", text):
-        raise ValueError("the parts do not make a time")
-    return int(text)
-
-
-def _clock_text(value: object) -> str:
-    if isinstance(value, timedelta):  # As MariaDB gives a time of day.
-        value = (datetime.min + value % timedelta(1)).time()  # noqa: DTZ901
-    return value.isoformat() if isinstance(value, time) else as_text(value).strip()
-
-
 def _from_text(text: str, format: str) -> Period:
-    if len(text) > 120:
+    """Read a text of any kind. One that fails is tried again as another language's."""
+    if len(text) > _MAX_TIME_LENGTH:
         raise ValueError("not a date or time")
     if "%" in format:
         return _from_pattern(text, format)
     if as_number(text) is not None:
         return _from_number(text.replace(",", ".").replace("\u2212", "-"), format)
-    if bounds := _RANGE.fullmatch(text):
-        if text[0] == "{" and " TO " not in text:
+    if found := _RANGE.fullmatch(text):
+        if found["opening"] == "{" and " TO " not in text:
             raise ValueError("an array of times, not a period")
-        return _range(bounds, format)
+        return _from_range(found, format)
     try:
-        return _time_or_interval(text, format)
+        return _from_time_or_interval(text, format)
     except AmbiguousError:
         raise
     except ValueError:
-        if not re.search(r"\d|年", text) or (other := respelt(text)) == text:
+        respelt = respell(text) if _HAS_A_NUMBER.search(text) else text
+        if respelt == text:
             raise
-    return _from_number(other, format) if other.isdecimal() else _time_or_interval(other, format)
+    if respelt.isdecimal():
+        return _from_number(respelt, format)
+    return _from_time_or_interval(respelt, format)
 
 
-def _range(found: re.Match[str], format: str) -> Period:
-    opening, low, high, closing = found.groups()
-    start, end = SINCE_EVER, ONGOING
-    if low and not is_open(low):
-        first = _from_text(low, format)
-        start = first.start if opening == "[" else first.end + 1
-    if high and not is_open(high):
-        last = _from_text(high, format)
-        end = last.end if closing == "]" else last.start - 1
+def _from_range(found: re.Match[str], format: str) -> Period:
+    """Read a range in brackets. A round or curly bracket leaves its end out."""
+    start = SINCE_EVER
+    if found["low"] and not is_open(found["low"]):
+        low = _from_text(found["low"], format)
+        start = low.start if found["opening"] == "[" else low.end + 1
+    end = ONGOING
+    if found["high"] and not is_open(found["high"]):
+        high = _from_text(found["high"], format)
+        end = high.end if found["closing"] == "]" else high.start - 1
     return _between(start, end)
 
 
@@ -173,151 +172,111 @@ def _between(start: Instant, end: Instant) -> Period:
     return Period(start, end)
 
 
-def _time_or_interval(text: str, format: str) -> Period:
+def _from_time_or_interval(text: str, format: str) -> Period:
+    """Read a text as one time, or failing that as two, such as "2011 to present"."""
     try:
-        return _one_time(text, format)
+        return _from_one_time(text, format)
     except ValueError:
-        if NUMERIC_DATE.fullmatch(text) or not (ends := _INTERVAL.fullmatch(text)):
+        interval = _INTERVAL.fullmatch(text)
+        # A bad date such as 31/02/2011 must not be split at the slash before its year.
+        if not interval or NUMERIC_DATE.fullmatch(text):
             raise
-    start = SINCE_EVER if is_open(ends[1]) else _from_text(ends[1], format).start
-    end = ONGOING if is_open(ends[2]) else _from_text(ends[2], format).end
+    first, last = interval["start"], interval["end"]
+    start = SINCE_EVER if is_open(first) else _from_text(first, format).start
+    end = ONGOING if is_open(last) else _from_text(last, format).end
     return _between(start, end)
 
 
-def _one_time(text: str, format: str) -> Period:
+def _from_one_time(text: str, format: str) -> Period:
     if found := NUMERIC_DATE.fullmatch(text):
-        return _at(_numeric_date(found, format), found[5])
+        return at_time_of_day(_from_numeric_date(found, format), found["clock"])
     if found := _DAY_OF_YEAR.fullmatch(text):
-        return _at(ordinal_day(int(found[1]), int(found[2])), found[3])
+        return at_time_of_day(ordinal_day(int(found["year"]), int(found["day"])), found["clock"])
     if found := _YEAR_FIRST.fullmatch(text):
-        day = int(found[4]) if found[4] else None
-        return _at(_calendar(int(found[1]), int(found[3]), day), found[5])
+        day = int(found["day"]) if found["day"] else None
+        period = calendar_period(int(found["year"]), int(found["month"]), day)
+        return at_time_of_day(period, found["clock"])
     if found := _MONTH_AND_YEAR.fullmatch(text):
-        return _calendar(int(found[2]), int(found[1]))
+        return calendar_period(int(found["year"]), int(found["month"]))
     if found := _COMPACT.fullmatch(text):
-        return _at(_from_digits(found[1]), found[2])
-    return _exact(text) or _with_month_name(text)
+        return at_time_of_day(_from_digits(found["date"]), found["clock"])
+    return read_standard_time(text) or read_with_month_name(text)
 
 
-def _exact(text: str) -> Period | None:
-    try:
-        return read_time(text)
-    except ValueError:
-        raise ValueError("no such date, time of day or zone") from None
-
-
-def _calendar(year: int, month: int | None = None, day: int | None = None) -> Period:
-    try:
-        return calendar_span(year, month, day)
-    except (ValueError, OverflowError):
-        raise ValueError("no such date") from None
-
-
-def _at(day: Period, clock: str | None) -> Period:
-    if not clock:
-        return day
-    if found := _TWELVE_HOUR.fullmatch(clock):
-        if int(found[1]) > 12:
-            raise ValueError("no such time of day")
-        hour = int(found[1]) % 12 + (12 if found[3].lower() == "p" else 0)
-        clock = f"{hour:02}{found[2] or ':00'}{found[4]}"
-    if not (since_midnight := _exact(f"1970-01-01T{clock}")):
-        raise ValueError("not a time of day, or not a known zone (write an offset, as +02:00)")
-    return Period(day.start + since_midnight.start, day.start + since_midnight.start)
-
-
-def _numeric_date(found: re.Match[str], format: str) -> Period:
-    first, second, year = int(found[1]), int(found[3]), found[4]
-    if len(year) == 2:
-        raise AmbiguousError("the year has two digits; give the column a pattern in `time_formats`")
+def _from_numeric_date(found: re.Match[str], format: str) -> Period:
+    """Return the day of a `NUMERIC_DATE`, in the format's order or else the only possible one."""
+    if len(found["year"]) == 2:
+        raise AmbiguousError(_TWO_DIGIT_YEAR)
+    first, second = int(found["first"]), int(found["second"])
     if format not in ("day-first", "month-first"):
         if first != second and max(first, second) <= 12:
-            raise AmbiguousError("day or month first? Say which in `time_formats`")
+            raise AmbiguousOrderError("day or month first? Say which in `time_formats`")
         format = "day-first" if first > 12 else "month-first"
     day, month = (first, second) if format == "day-first" else (second, first)
-    return _calendar(int(year), month, day)
+    return calendar_period(int(found["year"]), month, day)
 
 
 def _from_number(text: str, format: str) -> Period:
+    """Read a number as a count in the format's unit, or else as a year or a compact date."""
     number = Decimal(text)
     if number in FILL_VALUES or (number == -1 and format != "year"):
         raise ValueError("a fill value, not a date")
-    if format in EPOCH_UNITS and abs(number) < 10**18:
+    if format in EPOCH_UNITS and abs(number) < _MAX_EPOCH_COUNT:
         instant = math.floor(number * EPOCH_UNITS[format])
         return Period(instant, instant)
-    if format == "excel" and 0 < number < 3_000_000:
-        if number == int(number):
-            return days_span(_EXCEL_EPOCH + int(number))
-        instant = round((_EXCEL_EPOCH + number) * (DAY // SECOND)) * SECOND
-        return Period(instant, instant)
-    if number != number.to_integral_value() or abs(number) >= 10**14:
-        raise ValueError("a number that is not a date; name its unit in `time_formats`")
+    if format == "excel" and 0 < number < _MAX_EXCEL_DAY:
+        return _from_excel_days(number)
+    if number != number.to_integral_value() or abs(number) >= _MAX_COMPACT_NUMBER:
+        raise ValueError(_NOT_A_DATE_NUMBER)
     if abs(number) < _MAX_YEAR and (format == "year" or number < 0):
-        return _calendar(int(number))
+        return calendar_period(int(number))
+    # The text itself is used where it can be, since its leading zeros count.
     return _from_digits(text if text.isdigit() else str(int(number)))
 
 
+def _from_excel_days(days: Decimal) -> Period:
+    """Return a whole day for a whole number, and otherwise an instant, to the nearest second."""
+    if days == int(days):
+        return days_span(_EXCEL_EPOCH + int(days))
+    seconds = round((_EXCEL_EPOCH + days) * (DAY // SECOND))
+    return Period(seconds * SECOND, seconds * SECOND)
+
+
 def _from_digits(digits: str) -> Period:
-    if len(digits) in (3, 4):
-        return _calendar(int(digits))
-    if len(digits) == 6:
-        if int(digits[4:]) > 12 or digits[:2] > "21":
-            raise AmbiguousError(
-                "the year has two digits; give the column a pattern in `time_formats`"
-            )
-        return _calendar(int(digits[:4]), int(digits[4:]))
-    if len(digits) == 7:
+    """Read a date with nothing between its parts. The number of digits says which parts it has."""
+    length = len(digits)
+    if length in (3, 4):  # A year.
+        return calendar_period(int(digits))
+    if length == 6:  # YYYYMM, unless only YYMMDD or DDMMYY would fit.
+        if int(digits[4:]) > 12 or digits[:2] > _LAST_CENTURY:
+            raise AmbiguousError(_TWO_DIGIT_YEAR)
+        return calendar_period(int(digits[:4]), int(digits[4:]))
+    if length == 7:  # YYYYDDD
         if digits.startswith("24"):  # As a year and its day, it would be centuries away.
             raise ValueError("a Julian day number, which is not read; convert it to a date")
         return ordinal_day(int(digits[:4]), int(digits[4:]))
-    if len(digits) in (8, 12, 14):
-        return _at(_calendar(int(digits[:4]), int(digits[4:6]), int(digits[6:8])), digits[8:])
-    raise ValueError("a number that is not a date; name its unit in `time_formats`")
+    if length in (8, 12, 14):  # YYYYMMDD, and perhaps HHMM or HHMMSS.
+        day = calendar_period(int(digits[:4]), int(digits[4:6]), int(digits[6:8]))
+        return at_time_of_day(day, digits[8:])
+    raise ValueError(_NOT_A_DATE_NUMBER)
 
 
 def _from_pattern(text: str, pattern: str) -> Period:
+    """Read a text by a strptime pattern, whose finest part says how long the period is.
+
+    A text that does not fit may still be in a standard spelling.
+    """
     try:
         moment = datetime.strptime(text, pattern)  # noqa: DTZ007
     except (ValueError, re.error):
-        if exact := _exact(text):
-            return exact
+        if period := read_standard_time(text):
+            return period
         raise ValueError(f"does not fit the pattern {pattern}") from None
-    if re.search("%[HIcX]", pattern):
-        return Period(from_datetime(moment), from_datetime(moment))
-    day = moment.day if re.search("%[djx]", pattern) else None
-    month = moment.month if day or re.search("%[mbB]", pattern) else None
-    return calendar_span(moment.year, month, day)
-
-
-def _with_month_name(text: str) -> Period:
-    """dateutil fills whatever is missing from a default, so two defaults show what was there."""
-    from dateutil import parser
-
-    if not any(month in text.lower() for month in MONTHS):
-        raise ValueError("not a date or time")
-    zones = {name: hours * HOUR // SECOND for name, hours in ZONE_HOURS.items()}
-
-    def zone(name: str | None, offset: int | None) -> int | None:
-        if name is not None and name not in zones:
-            raise ValueError(name)
-        return zones[name] if name and not offset else offset
-
-    # dateutil reads GMT+1 as POSIX does, an hour behind. People mean an hour ahead.
-    text = re.sub(r"(?:GMT|UTC?)(?=[-+]\d)", "", text)
-    try:
-        one, other = (
-            parser.parse(text, default=default, tzinfos=zone)
-            for default in (datetime(2000, 1, 1, 0), datetime(2004, 3, 3, 3))  # noqa: DTZ001
-        )
-        instant = from_datetime(one)
-    except (ValueError, ArithmeticError):
-        raise ValueError("not a date or time") from None
-    if one.year != other.year or not re.search(rf"(?<!\d){one.year:04}(?!\d)", text):
-        raise AmbiguousError("the year is not in full; give the column a pattern in `time_formats`")
-    if one.month != other.month:
-        raise ValueError("not a date or time")
-    if one.day != other.day:
-        return calendar_span(one.year, one.month)
-    if one.hour != other.hour:
-        return calendar_span(one.year, one.month, one.day)
-    return Period(instant, instant)
+    if re.search("%[HIcX]", pattern):  # It has an hour.
+        instant = from_datetime(moment)
+        return Period(instant, instant)
+    if re.search("%[djx]", pattern):  # It has a day.
+        return calendar_span(moment.year, moment.month, moment.day)
+    if re.search("%[mbB]", pattern):  # It has a month.
+        return calendar_span(moment.year, moment.month)
+    return calendar_span(moment.year)

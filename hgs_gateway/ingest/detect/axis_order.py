@@ -1,158 +1,134 @@
-"""Find how a place's numbers are written: which axis comes first, and whether they are packed."""
+"""Find whether the coordinates in a column's cells have latitude or longitude first."""
 
 import re
-from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 from shapely import Point
 
-from hgs_gateway.config.settings import BOUNDS_ROLES, PLACE_ROLES, CatalogueSettings
 from hgs_gateway.formats.geometries import read_box, read_geometry
-from hgs_gateway.ingest.cells.angles import read_coordinate, unpacked
+from hgs_gateway.ingest.cells.angles import read_coordinate
 from hgs_gateway.ingest.cells.pairs import Pairs, read_pairs
-from hgs_gateway.ingest.detect import coordinates, remarks
+from hgs_gateway.ingest.detect import coordinates
 from hgs_gateway.ingest.detect.profile import ColumnProfile, TableProfile
-from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.vocabulary import meanings, means
 from hgs_gateway.model.geometry.space import Footprint
-from hgs_gateway.model.values.text import as_number, as_text
+from hgs_gateway.model.values.text import as_text
 
-_LATITUDE_FIRST = ("south", "west", "north", "east")
+MAX_DEGREES = 720
+"""A coordinate that is any larger is taken for metres."""
+MAX_LATITUDE = 91
+"""A coordinate that is any larger is no latitude. Global grids may pass the pole a little."""
+
 _TWO_CORNERS = re.compile(r"[-\d.]+[ ,][-\d.]+,? [-\d.]+[ ,][-\d.]+")  # As GeoRSS has a box.
 _NEAR_DEGREES = 1
-_ENOUGH_TO_UNPACK = 10  # Different places. One in eight would fit by chance.
 
 
-def with_notation(layout: Layout, settings: CatalogueSettings, profile: TableProfile) -> Layout:
-    """As the settings say, or else as the values show."""
-    fields, given, said = layout.fields, settings.latitude_first, list(layout.remarks)
-    if fields.footprint and any(bare_pairs(column := profile.column(fields.footprint))):
-        is_first = finds_order(column, profile) if given is None else given
-        layout = replace(layout, latitude_first=bool(is_first))
-        if given is None and not layout.swap_axes:
-            said.append(_of_order(column.name, is_first, "latitude_first"))
-    elif fields.footprint and given:
-        layout = replace(layout, swap_axes=True)
-    order = settings.bbox_order or _box_order(profile.column(fields.bbox or ""))
-    if fields.bbox and not (order or layout.swap_axes):
-        column = profile.column(fields.bbox)
-        is_first = given if given is not None else finds_order(column, profile)
-        order = _LATITUDE_FIRST * bool(is_first)
-        if given is None and (is_first or (is_first is None and _are_corners(column))):
-            said.append(_of_order(column.name, is_first, "latitude_first or bbox_order"))
-    packing = settings.packed_degrees
-    if packing is None and (packing := fitting_packing(layout, profile, _ENOUGH_TO_UNPACK)):
-        said.append(remarks.doubt(f"the coordinates are read as {packing}", "packed_degrees"))
-    return replace(layout, bbox_order=order, packed_degrees=packing or "", remarks=tuple(said))
+def is_latitude_first(column: ColumnProfile, profile: TableProfile) -> bool | None:
+    """Tell whether latitude comes first in a column's bare pairs. Return None if nothing tells.
+
+    The evidence is, in turn: numbers too large for latitudes, a point in other columns, and the
+    column's name. Metres, and cells that say their own order, count as having x first.
+    """
+    bounds = [pairs.shape.bounds for pairs in map(_bare_pairs, column.values) if pairs]
+    if not bounds or column.name in profile.x_first:
+        return False
+    if any(abs(number) > MAX_DEGREES for box in bounds for number in box):
+        return False
+    large_firsts = sum(1 for low, _, high, _ in bounds if max(abs(low), abs(high)) > MAX_LATITUDE)
+    large_seconds = sum(1 for _, low, _, high in bounds if max(abs(low), abs(high)) > MAX_LATITUDE)
+    if large_firsts > 10 * large_seconds:
+        return False
+    # Latitude first is the less usual order, so a few stray values are not enough to show it.
+    if large_seconds > 10 * large_firsts and large_seconds > len(bounds) / 20:
+        return True
+    by_point = _is_latitude_first_by_point(column, profile)
+    return _is_latitude_first_by_name(column, profile) if by_point is None else by_point
 
 
-def _of_order(name: str, is_latitude: bool | None, setting: str) -> str:
-    text = f"{name!r} is read with {'latitude' if is_latitude else 'longitude'} first"
-    if is_latitude is None:
-        return remarks.doubt(f"{text}, though nothing tells", setting)
-    return remarks.note(text, setting)
+def is_undecided(column: ColumnProfile, profile: TableProfile) -> bool:
+    """Tell whether a column is plainly the place, but no order of axes can be assumed for it."""
+    may_be_georss_box = column.key == "box" and holds_two_corners(column)
+    if column.fraction(read_box) > 0.5 and not may_be_georss_box:
+        return False  # Any other box has a usual order.
+    return (
+        column.means("geometry", "position", "box", "lat")
+        and column.fraction(_bare_pairs) > 0.5
+        and is_latitude_first(column, profile) is None
+    )
 
 
-def bare_pairs(column: ColumnProfile) -> Iterator[Pairs]:
-    """Those of its cells that do not say their own order."""
-    return filter(None, map(_bare, column.values))
+def has_bare_pairs(column: ColumnProfile) -> bool:
+    """Tell whether any cell of a column has pairs that do not say their own order."""
+    return any(_bare_pairs(value) for value in column.values)
 
 
-def _bare(value: object) -> Pairs | None:
+def holds_two_corners(column: ColumnProfile) -> bool:
+    """Tell whether a column writes its boxes as two pairs, and not as a list of four numbers."""
+
+    def is_two_corners(value: object) -> bool:
+        text = as_text(value)
+        return ", " not in text and _TWO_CORNERS.fullmatch(text) is not None
+
+    return column.fraction(is_two_corners) > 0.5
+
+
+def _bare_pairs(value: object) -> Pairs | None:
+    """Return a cell's pairs if it does not say which axis is which, and otherwise None."""
     if isinstance(value, Footprint):  # Its own table's layout has made it already.
         return None
     with suppress(ValueError):
         read_geometry(value)
+        return None  # A standard notation, such as WKT, has x first.
+    try:
+        pairs = read_pairs(value)
+    except ValueError:
         return None
-    with suppress(ValueError):
-        return None if (pairs := read_pairs(value)).is_ordered else pairs
+    return None if pairs.is_ordered else pairs
+
+
+def _is_latitude_first_by_point(column: ColumnProfile, profile: TableProfile) -> bool | None:
+    """Tell the order from a longitude and a latitude that have columns of their own, if any do."""
+    axes = [profile.column(name) for name in profile.names if means(name, "lon", "lat")]
+    point = next(coordinates.points(axes), None)
+    if not point:
+        return None
+    cells = [profile.cells(name) for name in (column.name, point["longitude"], point["latitude"])]
+    near_as_written = near_if_swapped = 0
+    for value, longitude, latitude in zip(*cells, strict=True):
+        try:
+            x, y = read_coordinate(longitude), read_coordinate(latitude)
+        except ValueError:
+            continue
+        if pairs := _bare_pairs(value):
+            envelope = pairs.shape.envelope
+            if envelope.distance(Point(x, y)) < _NEAR_DEGREES:
+                near_as_written += 1
+            if envelope.distance(Point(y, x)) < _NEAR_DEGREES:
+                near_if_swapped += 1
+    if near_if_swapped > 2 * near_as_written:
+        return True
+    if near_as_written > 2 * near_if_swapped:
+        return False
     return None
 
 
-def _are_corners(box: ColumnProfile) -> bool:
-    return box.share(lambda value: _TWO_CORNERS.fullmatch(as_text(value).replace(", ", ";"))) > 0.5
-
-
-def is_undecided(column: ColumnProfile, profile: TableProfile) -> bool:
-    """Whether it is plainly the place, and no usual order can be assumed."""
-    if column.share(read_box) > 0.5 and not (_are_corners(column) and column.key == "box"):
-        return False
-    is_named = column.means("geometry", "position", "box", "lat")
-    return is_named and column.share(_bare) > 0.5 and finds_order(column, profile) is None
-
-
-def finds_order(column: ColumnProfile, profile: TableProfile) -> bool | None:
-    """Whether latitude comes first. None if nothing tells."""
-    bounds = [pairs.shape.bounds for pairs in bare_pairs(column)]
-    if not bounds or column.name in profile.x_first or any(max(map(abs, b)) > 720 for b in bounds):
-        return False
-    first, second = (sum(max(abs(b[n]), abs(b[n + 2])) > 91 for b in bounds) for n in (0, 1))
-    if first > 10 * second or (second > 10 * first and second > len(bounds) / 20):
-        return second > first
-    by_points = _by_points(column, profile)
-    return _by_name(column, profile) if by_points is None else by_points
-
-
-def _by_points(column: ColumnProfile, profile: TableProfile) -> bool | None:
-    """By a longitude and a latitude in columns of their own."""
-    others = [profile.column(name) for name in profile.names if means(name, "lon", "lat")]
-    if not (point := next(coordinates.points(others), None)):
-        return None
-    near = [0, 0]
-    for value, *place in zip(*map(profile.cells, (column.name, *point.values())), strict=True):
-        with suppress(ValueError):
-            x, y = map(read_coordinate, place)
-            for swapped, pair in enumerate(((x, y), (y, x))):
-                if pairs := _bare(value):
-                    near[swapped] += pairs.shape.envelope.distance(Point(pair)) < _NEAR_DEGREES
-    return near[1] > near[0] if max(near) > 2 * min(near) else None
-
-
-def _by_name(column: ColumnProfile, profile: TableProfile) -> bool | None:
-    axes = [m for word in column.words for m in meanings(word) if m in ("lon", "lat", "x", "y")]
-    if axes[1:]:
+def _is_latitude_first_by_name(column: ColumnProfile, profile: TableProfile) -> bool | None:
+    """Tell the order from a name such as "lat/lon", or from a well-known producer's name."""
+    axes = [
+        meaning
+        for word in column.words
+        for meaning in meanings(word)
+        if meaning in ("lon", "lat", "x", "y")
+    ]
+    if len(axes) > 1:
         return axes[0] in ("lat", "y")
-    # GeoRSS, NASA's CMR and Opendatasoft always have latitude first.
-    is_cmr = column.name in ("boxes", "polygons", "points") and "time_start" in profile.names
-    is_cmr |= column.name == "boxes" and not any("," in text for text in column.texts)
-    return True if is_cmr or "georss" in column.key or column.key == "geopoint2d" else None
+    # NASA's CMR, GeoRSS and Opendatasoft always have latitude first.
+    if _is_from_cmr(column, profile) or "georss" in column.key or column.key == "geopoint2d":
+        return True
+    return None
 
 
-def _box_order(column: ColumnProfile) -> tuple[str, ...]:
-    """Some tools write both x before both y. That is taken only where the usual order is absurd."""
-    named = tuple(side for word in column.words for side in BOUNDS_ROLES if word in (side, side[0]))
-    if sorted(named) == sorted(BOUNDS_ROLES):  # As in "bbox (S, W, N, E)".
-        return named
-    boxes = []
-    for value in column.values:
-        with suppress(ValueError):
-            boxes.append(read_box(value))
-    if not boxes or not all(a <= b and c <= d for a, b, c, d in boxes):
-        return ()
-    if all(max(map(abs, box)) <= 360 for box in boxes):
-        absurd = [b > d or max(abs(b), abs(d)) > 91 for _, b, _, d in boxes]
-        fits = all(max(abs(c), abs(d)) <= 90 for _, _, c, d in boxes)
-    else:  # In metres, an easting and a northing are far further apart than a scene is wide.
-        absurd = [b > d or min(c - a, d - b) > 1e6 > 5 * max(b - a, d - c) for a, b, c, d in boxes]
-        fits = True
-    return ("west", "east", "south", "north") if fits and sum(absurd) > len(boxes) / 2 else ()
-
-
-def fitting_packing(layout: Layout, profile: TableProfile, least: int = 1) -> str:
-    """The packing that all the coordinates fit, if they are too large for degrees."""
-    fields = layout.fields
-    if fields.crs or fields.footprint or fields.bbox or any(row.crs for row in profile.sample):
-        return ""
-    columns = [profile.column(name) for role in PLACE_ROLES for name in layout.columns_of(role)]
-    sizes = [{abs(n) for value in c.values if (n := as_number(value))} for c in columns]
-    if not (columns and all(sizes)) or any(c.means("x", "y") for c in columns):
-        return ""
-    numbers = sorted(set().union(*sizes))
-    if numbers[len(numbers) // 2] <= 360 or sum(n % 100 > 0 for n in numbers) < 2 * least - 2:
-        return ""
-    packing = "DDMMSS" if numbers[-1] > 18_000 else "DDMM"
-    with suppress(ValueError):
-        reach = sorted(max(unpacked(n, packing) for n in some) for some in sizes)
-        return packing * (reach[0] <= 90 and reach[-1] <= 180)
-    return ""
+def _is_from_cmr(column: ColumnProfile, profile: TableProfile) -> bool:
+    if column.name in ("boxes", "polygons", "points") and "time_start" in profile.names:
+        return True
+    return column.name == "boxes" and not any("," in text for text in column.texts)

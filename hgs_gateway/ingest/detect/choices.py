@@ -3,47 +3,40 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES, CatalogueSettings
+from hgs_gateway.config.settings import (
+    PLACE_ROLES,
+    TIME_ROLES,
+    CatalogueSettings,
+    Fields,
+    ObjectSettings,
+)
 from hgs_gateway.ingest.detect.profile import TableProfile, date_order
-from hgs_gateway.ingest.detect.time_columns import format_of
+from hgs_gateway.ingest.detect.time_formats import format_of
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.nesting import root_of
-
-_ORDERS = ("day-first", "month-first")
 
 
 def settings_keeping(
     settings: CatalogueSettings, earlier: Layout | None, profile: TableProfile
 ) -> CatalogueSettings:
-    """A table keeps its roles while it has the same columns, and its id while it has that one."""
+    """Return the settings with an earlier layout's choices added, as if the operator had set them.
+
+    A table keeps its roles while it has the same columns, its id while it has that one, and its
+    order of day and month while the new rows do not show one.
+    """
     if not earlier:
         return settings
-
-    def is_filled(roles: Iterable[str]) -> bool:
-        columns = [column for role in roles for column in earlier.columns_of(role)]
-        is_there = all(c in profile.names or root_of(c, profile.names) for c in columns)
-        return is_there and (not columns or any(profile.column(c).values for c in columns))
-
-    fields = settings.fields
-    published = (
-        {*profile.names} - profile.hidden if settings.columns is None else {*settings.columns}
-    )
-    if published == {*earlier.columns} and all(map(is_filled, (PLACE_ROLES, TIME_ROLES, ["id"]))):
-        fields = earlier.fields
-    elif fields.id is None and is_filled(["id"]):
-        fields = replace(fields, id=earlier.fields.id)
-    undecided = {
-        column: format
-        for column, format in earlier.time_formats.items()
-        if format in _ORDERS
-        and column in profile.names
-        and not any(map(date_order, profile.column(column).values))
-    }
-    return replace(settings, fields=fields, time_formats=undecided | settings.time_formats)
+    fields = _fields_to_keep(settings, earlier, profile)
+    time_formats = _date_orders_to_keep(earlier, profile) | settings.time_formats
+    return replace(settings, fields=fields, time_formats=time_formats)
 
 
 def keeping_remarks(layout: Layout, earlier: Layout | None) -> Layout:
-    """Roles that were kept look as if they had been set, but are as much in doubt as they were."""
+    """Return a layout with the notices of an earlier one that has the same roles.
+
+    Roles that were kept look as if they had been set, so detection says nothing of them. But they
+    are as uncertain as they were.
+    """
     if not earlier or earlier.fields != layout.fields:
         return layout
     remarks = tuple(dict.fromkeys([*earlier.remarks, *layout.remarks]))
@@ -51,30 +44,75 @@ def keeping_remarks(layout: Layout, earlier: Layout | None) -> Layout:
 
 
 def keeping_attributes(layout: Layout, earlier: Layout) -> Layout:
-    """With the attributes that were once found, for as long as their columns are published."""
+    """Return a layout with an earlier one's attributes, as far as their columns are published."""
     kept = [item for item in earlier.attributes if item.column in layout.columns]
-    unlisted = [item for item in earlier.unlisted if item.column in layout.columns]
-    if not (kept or unlisted):
+    kept_unlisted = [item for item in earlier.unlisted if item.column in layout.columns]
+    if not kept and not kept_unlisted:
         return layout
-    unlisted = list(dict.fromkeys([*unlisted, *layout.unlisted]))
+    unlisted = tuple(dict.fromkeys([*kept_unlisted, *layout.unlisted]))
+    # Where both layouts have an attribute for a column, the earlier one wins.
     by_column = {item.column: item for item in (*layout.attributes, *kept) if item not in unlisted}
-    listed = sorted(
-        by_column.values(), key=lambda i: (bool(i.objects), layout.columns.index(i.column))
-    )
-    return replace(layout, attributes=tuple(listed), unlisted=tuple(unlisted))
+
+    def ranges_last_then_by_column(item: ObjectSettings) -> tuple[bool, int]:
+        return bool(item.objects), layout.columns.index(item.column)
+
+    attributes = tuple(sorted(by_column.values(), key=ranges_last_then_by_column))
+    return replace(layout, attributes=attributes, unlisted=unlisted)
 
 
 def contradicts(layout: Layout, profile: TableProfile, settings: CatalogueSettings) -> bool:
-    """Whether some more rows write their times in another way than the layout reads them."""
-    for names in filter(None, map(layout.columns_of, (*TIME_ROLES, "modified"))):
-        if names[0] not in settings.time_formats and profile.column(names[0]).values:
-            held, found = layout.time_formats.get(names[0], ""), format_of(names, profile)
-            if held != found and (held == "day" or found not in ("", "day")):
-                return True
+    """Tell whether some new rows write their times in another way than the layout reads them."""
+    for role in *TIME_ROLES, "modified":
+        names = layout.columns_of(role)
+        if not names or names[0] in settings.time_formats or not profile.column(names[0]).values:
+            continue
+        in_use = layout.time_formats.get(names[0], "")
+        needed = format_of(names, profile)
+        if needed == in_use:
+            continue
+        # A few rows that need no format, or happen to be at midnight, show nothing new. But any
+        # time of day shows that midnights should not have been taken for whole days.
+        if in_use == "day" or needed not in ("", "day"):
+            return True
     return False
 
 
 def with_columns(layout: Layout, settings: CatalogueSettings, names: Iterable[str]) -> Layout:
-    """Publishing some more, as plain fields."""
+    """Return a layout that also publishes these columns as plain fields, if the settings allow."""
     allowed = [name for name in names if settings.columns is None or name in settings.columns]
     return replace(layout, columns=tuple(dict.fromkeys([*layout.columns, *allowed])))
+
+
+def _fields_to_keep(settings: CatalogueSettings, earlier: Layout, profile: TableProfile) -> Fields:
+    if settings.columns is None:
+        published = set(profile.names) - profile.hidden
+    else:
+        published = set(settings.columns)
+    vital_roles = PLACE_ROLES, TIME_ROLES, ("id",)
+    has_same_columns = published == set(earlier.columns)
+    if has_same_columns and all(_are_usable(roles, earlier, profile) for roles in vital_roles):
+        return earlier.fields
+    if settings.fields.id is None and _are_usable(("id",), earlier, profile):
+        return replace(settings.fields, id=earlier.fields.id)
+    return settings.fields
+
+
+def _are_usable(roles: Iterable[str], earlier: Layout, profile: TableProfile) -> bool:
+    """Tell whether the columns that once played some roles all exist, and are not all empty."""
+    names = [name for role in roles for name in earlier.columns_of(role)]
+    if not names:
+        return True
+    if not all(name in profile.names or root_of(name, profile.names) for name in names):
+        return False
+    return any(profile.column(name).values for name in names)
+
+
+def _date_orders_to_keep(earlier: Layout, profile: TableProfile) -> dict[str, str]:
+    """Return the earlier order of day and month, for each column whose values now show none."""
+    orders = {}
+    for name, format in earlier.time_formats.items():
+        if format not in ("day-first", "month-first") or name not in profile.names:
+            continue
+        if not any(date_order(value) for value in profile.column(name).values):
+            orders[name] = format
+    return orders

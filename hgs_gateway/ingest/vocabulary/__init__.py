@@ -1,4 +1,8 @@
-"""The words that sources use, in ten languages. They are data, in the files beside this one."""
+"""Split a column's name into words, and look up what they mean, in ten languages.
+
+The words are data, in the TOML files beside this one. A meaning is the name of a table in
+names.toml, such as "lon" or "acquired", and a word may have several.
+"""
 
 import re
 import tomllib
@@ -7,103 +11,176 @@ from collections import defaultdict
 from functools import cache, lru_cache
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hgs_gateway.model.values.text import bare, fold
 
 KANA_AND_HAN = re.compile("([\u3040-\u30ff\u3400-\u9fff]+)")
+"""A run of Chinese or Japanese. It is a group, so that `split` keeps the runs."""
+
 _UMLAUTS = str.maketrans({"ä": "ae", "ö": "oe", "ü": "ue"})
-_SHORT_PARTS = {"x", "y", "ul", "ur", "ll", "lr", "nw", "ne", "sw", "se", "bc", "id", "dt"}
-_LONGEST = 40
+# A word in a name's shape, where A is a capital, a is another letter and 9 is a digit.
+_WORD_SHAPE = re.compile("A+(?!a)|A?a+|9+")
+_MAX_NAME_LENGTH = 200
+_MAX_WORD_LENGTH = 40
+_MAX_KANA_OR_HAN_WORD_LENGTH = 8
+_MIN_STEM_LENGTH = 3
+
+# Short runs of letters are known words by chance, which limits how a compound may be split.
+_MIN_PART_LENGTH = 3
+_MIN_TELLING_PART_LENGTH = 4
+_MIN_LENGTH_BEFORE_LINKING_S = 5
+_ALLOWED_SHORT_PARTS = {"x", "y", "ul", "ur", "ll", "lr", "nw", "ne", "sw", "se", "bc", "id", "dt"}
+
+
+class _Dictionary(NamedTuple):
+    """The meanings of whole words, and of the stems that may take any ending."""
+
+    words: dict[str, set[str]]
+    stems: dict[str, set[str]]
 
 
 @cache
 def table(name: str) -> dict[str, Any]:
+    """Return the contents of one of the TOML files: "names", "dates" or "hemispheres"."""
     return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text("utf-8"))
 
 
 def spellings(words: str) -> set[str]:
-    """Each as it compares, and also as it is written with no umlauts to hand."""
-    return {*bare(words).split(), *bare(fold(words).translate(_UMLAUTS)).split()}
+    """Return each word without case or accents, and also with its umlauts as ae, oe and ue."""
+    without_umlauts = fold(words).translate(_UMLAUTS)
+    return set(bare(words).split() + bare(without_umlauts).split())
 
 
-@cache
-def _words() -> tuple[dict[str, set[str]], dict[str, set[str]]]:
-    """The meanings of whole words, and of stems."""
-    whole, stems = defaultdict(set), defaultdict(set)
-    for meaning, languages in table("names").items():
-        for word in spellings(" ".join(languages.values())):
-            whole[word.rstrip("*")].add(meaning)
-            if word.endswith("*"):
-                stems[word[:-1]].add(meaning)
-    return dict(whole), dict(stems)
+def means(name: str, *wanted: str) -> bool:
+    """Tell whether any word of a name has any of the wanted meanings."""
+    return any(not meanings(word).isdisjoint(wanted) for word in words_of(name))
 
 
 @lru_cache(maxsize=4096)
 def meanings(word: str) -> frozenset[str]:
-    whole, stems = _words()
-    starts = (word[:length] for length in range(min(len(word), _LONGEST), 2, -1))
-    return frozenset(whole.get(word) or next(filter(None, map(stems.get, starts)), ()))
+    """Return the meanings of a word, or else those of the longest known stem that begins it."""
+    dictionary = _dictionary()
+    if word in dictionary.words:
+        return frozenset(dictionary.words[word])
+    longest = min(len(word), _MAX_WORD_LENGTH)
+    for length in reversed(range(_MIN_STEM_LENGTH, longest + 1)):
+        if found := dictionary.stems.get(word[:length]):
+            return frozenset(found)
+    return frozenset()
 
 
 @lru_cache(maxsize=4096)
 def words_of(name: str) -> tuple[str, ...]:
-    """Without case or accents. Words that are run together are parted, if they are known."""
-    found: list[str] = []
-    for word in _written_words(unicodedata.normalize("NFKC", name[:200])):
-        for number, run in enumerate(KANA_AND_HAN.split(bare(word))):
-            found += _by_dictionary(run) if number % 2 else _parted(run) if run else ()
-    return tuple(found)
+    """Return the words of a name, without case or accents.
+
+    Words that are run together, as in "minlat", are split if they are known.
+    """
+    words: list[str] = []
+    for written in _written_words(unicodedata.normalize("NFKC", name[:_MAX_NAME_LENGTH])):
+        for run in KANA_AND_HAN.split(bare(written)):
+            if KANA_AND_HAN.match(run):
+                words += _split_kana_and_han(run)
+            elif run:
+                words += _split_compound(run)
+    return tuple(words)
+
+
+@cache
+def _dictionary() -> _Dictionary:
+    words = defaultdict(set)
+    stems = defaultdict(set)
+    for meaning, languages in table("names").items():
+        for word in spellings(" ".join(languages.values())):
+            words[word.rstrip("*")].add(meaning)
+            if word.endswith("*"):
+                stems[word.removesuffix("*")].add(meaning)
+    return _Dictionary(dict(words), dict(stems))
+
+
+def _is_known(word: str) -> bool:
+    return word in _dictionary().words
 
 
 def _written_words(name: str) -> list[str]:
-    shapes = "".join(
-        "9" if c.isdigit() else "A" if c.isupper() else "a" if c.isalpha() else " " for c in name
-    )
-    return [name[found.start() : found.end()] for found in re.finditer("A+(?!a)|A?a+|9+", shapes)]
+    """Split a name at punctuation, digits and capitals: "UTCTime_2" gives UTC, Time and 2."""
+    shape = "".join(map(_shape_of, name))
+    return [name[found.start() : found.end()] for found in _WORD_SHAPE.finditer(shape)]
 
 
-def _by_dictionary(run: str) -> list[str]:
-    """Chinese and Japanese have no spaces, so the longest known word is taken each time."""
-    whole, at, parts = _words()[0], 0, []
-    while at < len(run):
-        known = next((run[at:end] for end in range(at + 8, at, -1) if run[at:end] in whole), "")
-        parts.append(known or run[at])
-        at += len(parts[-1])
-    runs = ((is_known, list(some)) for is_known, some in groupby(parts, key=whole.__contains__))
-    return [word for is_known, some in runs for word in (some if is_known else ["".join(some)])]
+def _shape_of(character: str) -> str:
+    if character.isdigit():
+        return "9"
+    if character.isupper():
+        return "A"
+    return "a" if character.isalpha() else " "
 
 
-def _parted(word: str) -> tuple[str, ...]:
-    """Into known words; or else into those and one other, of which neither side is very short."""
-    if word in _words()[0] or len(word) > _LONGEST:
+def _split_kana_and_han(run: str) -> list[str]:
+    """Split Chinese or Japanese, which have no spaces, by taking the longest known word each time.
+
+    Unknown characters that stand together count as one word.
+    """
+    pieces = []
+    while run:
+        piece = _longest_known_prefix(run) or run[0]
+        pieces.append(piece)
+        run = run.removeprefix(piece)
+    words: list[str] = []
+    for are_known, neighbours in groupby(pieces, key=_is_known):
+        if are_known:
+            words.extend(neighbours)
+        else:
+            words.append("".join(neighbours))
+    return words
+
+
+def _longest_known_prefix(run: str) -> str:
+    for length in range(_MAX_KANA_OR_HAN_WORD_LENGTH, 0, -1):
+        if _is_known(run[:length]):
+            return run[:length]
+    return ""
+
+
+def _split_compound(word: str) -> tuple[str, ...]:
+    """Split a word into known words, or else into those and one unknown word at either end.
+
+    A word that cannot be split so is returned whole.
+    """
+    if _is_known(word) or len(word) > _MAX_WORD_LENGTH:
         return (word,)
-    if parts := _known_parts(word):
+    if parts := _split_into_known(word):
         return parts
-    for length in range(3, len(word) - 3):
-        if (parts := _known_parts(word[length:])) and len(max(parts, key=len)) > 3:
-            return word[:length], *parts
-        if (
-            not meanings(word)
-            and len(max(parts := _known_parts(word[:-length]), key=len, default="")) > 3
-        ):
-            return *parts, word[-length:]
+    for unknown_length in range(_MIN_PART_LENGTH, len(word) - _MIN_TELLING_PART_LENGTH + 1):
+        ending = _split_into_known(word[unknown_length:])
+        if _has_telling_part(ending):
+            return word[:unknown_length], *ending
+        if not meanings(word):  # With a known stem, the rest is only the word's own ending.
+            beginning = _split_into_known(word[:-unknown_length])
+            if _has_telling_part(beginning):
+                return *beginning, word[-unknown_length:]
     return (word,)
 
 
+def _has_telling_part(parts: tuple[str, ...]) -> bool:
+    """Tell whether any part is too long to be a known word by chance."""
+    return any(len(part) >= _MIN_TELLING_PART_LENGTH for part in parts)
+
+
 @lru_cache(maxsize=4096)
-def _known_parts(word: str) -> tuple[str, ...]:
-    for end in range(len(word), 0, -1):
-        head, rest = word[:end], word[end:]
-        if head in _words()[0] and (end > 2 or head in _SHORT_PARTS):
-            # German and Dutch join words with an s.
-            tail = _known_parts(rest) or (
-                _known_parts(rest[1:]) if rest[:1] == "s" and end > 4 else ()
-            )
-            if tail or not rest:
-                return head, *tail
+def _split_into_known(word: str) -> tuple[str, ...]:
+    """Return the known words that make up the whole of a word, or () if there are none."""
+    for length in range(len(word), 0, -1):
+        head, rest = word[:length], word[length:]
+        is_too_short = length < _MIN_PART_LENGTH and head not in _ALLOWED_SHORT_PARTS
+        if is_too_short or not _is_known(head):
+            continue
+        if not rest:
+            return (head,)
+        tail = _split_into_known(rest)
+        if not tail and rest.startswith("s") and length >= _MIN_LENGTH_BEFORE_LINKING_S:
+            # German and Dutch join words with an s, as in "Anfangsdatum".
+            tail = _split_into_known(rest.removeprefix("s"))
+        if tail:
+            return head, *tail
     return ()
-
-
-def means(name: str, *wanted: str) -> bool:
-    return any(not meanings(word).isdisjoint(wanted) for word in words_of(name))
