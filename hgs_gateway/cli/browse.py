@@ -10,8 +10,8 @@ import click
 from hgs_gateway.cli.output import say
 from hgs_gateway.cli.search import FAILED, PARTIAL
 from hgs_gateway.client.api import checked_timeout
+from hgs_gateway.client.failures import JsonError
 from hgs_gateway.client.objects import objects_in
-from hgs_gateway.client.parsing import JsonError
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session
 from hgs_gateway.http.outcomes import SiteError, Status
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 from hgs_gateway.client.background import in_background
 from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client.failures import JsonError, XmlError
 from hgs_gateway.client.fields import sort_key
-from hgs_gateway.client.parsing import JsonError, XmlError
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, RegistryError, Session
 from hgs_gateway.client.site_search import IsDirectoryError, SiteSearch
 from hgs_gateway.formats import summaries

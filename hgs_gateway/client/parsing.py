@@ -7,6 +7,7 @@ from contextlib import suppress
 from itertools import chain
 from urllib.parse import urljoin
 
+from hgs_gateway.client.failures import NOT_HGS, JsonError, ReplyError, XmlError, http_failure
 from hgs_gateway.formats.hgs_values import read_moment, read_number
 from hgs_gateway.formats.rfc822 import one_line, read_blocks
 from hgs_gateway.http.messages import decode
@@ -19,7 +20,6 @@ from hgs_gateway.model.values.time import ONGOING, SINCE_EVER, Period
 from hgs_gateway.model.values.timetext import read_time
 from hgs_gateway.model.values.uris import absolute_uri
 
-NOT_HGS = "the reply is not HGS"
 MAX_BLOCK_BYTES = 4 << 20
 MAX_DOCUMENT_BYTES = 8 << 20
 _A_TIME = re.compile(
@@ -40,20 +40,12 @@ class Fields(dict[str, list[str]]):
         return [re.sub(r"\s", "", text) if "://" in text else text for text in texts if text]
 
 
-class JsonError(SiteError):
-    """The reply is JSON, so the site may be a STAC API."""
-
-
-class XmlError(SiteError):
-    """The reply is XML, or refuses a GET, so the site may be a SOAP service."""
-
-
 def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, None]:
     """Raises SiteError for a reply that is not HGS, or that reports a failure."""
     lines = _lines(response, most_bytes)
     first = next((line for line in lines if line.strip()), "")
     is_json = first.lstrip().startswith("{")
-    failure = JsonError if is_json else SiteError
+    failure = JsonError if is_json else ReplyError
     is_html = "html" in response.content_type.lower() or first.lstrip().startswith("<")
     blocks = (fields_of(block) for block in read_blocks(chain([first], lines)))
     header = Fields() if is_html or is_json else next(blocks, Fields())
@@ -62,17 +54,17 @@ def blocks_of(response: Response, most_bytes: int) -> Generator[Fields, None, No
     if (is_xml and response.status in (200, 400, 500)) or (
         response.status in (405, 501) and not is_hgs
     ):
-        raise XmlError(Status.ERROR, NOT_HGS)
+        raise XmlError(Status.ERROR, NOT_HGS, response.status)
     # A 404 is how HGS says that nothing matches.
     if response.status != 200 and not (
         response.status == 404 and (is_hgs or not first) and "error" not in header
     ):
-        status = Status.REFUSED if response.status in (401, 403, 429) else Status.ERROR
-        raise failure(status, f"HTTP {response.status} {header.first('error')[:300]}".strip())
+        message, notice = header.first("error"), header.first("x-notice")
+        raise http_failure(response.status, message, notice, is_json=is_json)
     if is_html:
         raise SiteError(Status.HTML, f"open {response.url} in a browser")
     if not is_hgs and (first or response.status == 200):
-        raise failure(Status.ERROR, NOT_HGS)
+        raise failure(Status.ERROR, NOT_HGS, response.status)
     response.allow_more_time()
     for block in chain([header], blocks):
         if "error" in block and "uri" not in block:

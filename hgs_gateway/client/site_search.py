@@ -1,6 +1,5 @@
 """Search one site, page after page, and apply whatever it did not."""
 
-import re
 import time
 from collections.abc import Callable, Mapping, Set
 from contextlib import closing
@@ -10,12 +9,13 @@ from urllib.parse import urljoin
 
 from hgs_gateway.client import totals
 from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria, Parameters
+from hgs_gateway.client.failures import NOT_HGS, JsonError, ReplyError, UnknownFieldError, XmlError
 from hgs_gateway.client.fields import named_lines, values_in
 from hgs_gateway.client.objects import ids_for, objects_in
-from hgs_gateway.client.parsing import NOT_HGS, Fields, JsonError, XmlError, blocks_of, record_of
+from hgs_gateway.client.parsing import Fields, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
 from hgs_gateway.config.locations import is_web
-from hgs_gateway.errors import SourceError, import_extra, quoted
+from hgs_gateway.errors import SourceError, import_extra
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import Outcome, SiteError, Status
 from hgs_gateway.model.fields import Field
@@ -146,7 +146,7 @@ class SiteSearch:
         try:
             site = StacSite(self._session, self._entry.searches[-1])
         except NotStacError as error:
-            is_unexplained = str(as_hgs) == NOT_HGS
+            is_unexplained = isinstance(as_hgs, JsonError) and as_hgs.http_status == 200
             raise (
                 SiteError(Status.ERROR, f"{NOT_HGS}, nor a STAC API: {error}")
                 if is_unexplained
@@ -194,16 +194,23 @@ class SiteSearch:
     def _ask_less(self, error: SiteError) -> None:
         """Leave out what the site refused, if the rest can be answered without it."""
         criteria = self._criteria
-        if re.match(r"HTTP 4(?:00|13|14|31)", str(error)) and criteria.region_text[_LONG_AREA:]:
+        may_be_too_long = isinstance(error, ReplyError) and error.http_status in (
+            400,
+            413,
+            414,
+            431,
+        )
+        if may_be_too_long and criteria.region_text[_LONG_AREA:]:
             self._criteria = replace(criteria, region_text="")
             return
-        refusal = totals.NO_FIELD.match(str(error))
-        if refusal and refusal[1].startswith("filter"):
-            raise SiteError(Status.LACKS_FIELD, refusal[1].rstrip("."))
-        name = next((n for n in criteria.shown if refusal and quoted(n) == refusal[2]), None)
-        if not (refusal and name):
+        if not isinstance(error, UnknownFieldError):
             raise error
-        self.unseen[name] = refusal[1].rstrip(".")
+        if error.field.parameter == "filter":
+            raise SiteError(Status.LACKS_FIELD, error.field.message)
+        name = next(filter(error.field.is_about, criteria.shown), None)
+        if not name:
+            raise error
+        self.unseen[name] = error.field.message
         self._criteria = replace(
             criteria,
             sort=tuple(key for key in criteria.sort if key[0] != name),

@@ -1,6 +1,5 @@
 """Counts and summaries: a site's own where it gives them, or else made from its records."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable, Set
 from contextlib import closing, suppress
@@ -8,6 +7,7 @@ from dataclasses import replace
 from urllib.parse import urlencode
 
 from hgs_gateway.client.criteria import Criteria, Parameters
+from hgs_gateway.client.failures import UnknownFieldError
 from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, blocks_of
 from hgs_gateway.formats import jsontext, summaries
 from hgs_gateway.formats.jsontext import Json
@@ -19,8 +19,6 @@ from hgs_gateway.model.record import Listed
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown, Summary, Total
 from hgs_gateway.model.values.text import as_text
-
-NO_FIELD = re.compile(r"HTTP 400 (\w+ names (.*), which is not a field.*)")
 
 
 def with_query(url: str, parameters: Parameters) -> str:
@@ -63,7 +61,7 @@ def own_summary(
         AttributeError,
         ArithmeticError,
     ) as error:
-        if isinstance(error, SiteError) and NO_FIELD.match(str(error)):
+        if isinstance(error, UnknownFieldError):
             raise
         return None
     return found if is_good else None

@@ -151,3 +151,49 @@ def test_the_command(hgs, files, tmp_path):
     assert json.loads(hgs(*asked, "--summary").stdout)["matched"] == 2
     typo = hgs("search", files[0], "--filter", "clod < 1")
     assert (typo.exit_code, "cloud_cover" in typo.stderr) == (1, True)
+
+
+def refusing(parameter, error, http_status=400):
+    """Return a page that gives an error block if it is sent some parameter, and else two records."""
+
+    def page(handler):
+        is_refused = f"&{parameter}=" in handler.path
+        handler.send_response(http_status if is_refused else 200)
+        handler.end_headers()
+        handler.wfile.write((f"Version: 1.00\n{error}\n" if is_refused else PLAIN).encode())
+
+    return page
+
+
+REFUSALS = {
+    "by its code": "Error: Champ inconnu.\nX-Notice: error unknown-field parameter={0}&name=cloud",
+    "by an older gateway's words": "Error: {0} names 'cloud', which is not a field here.",
+}
+
+
+@pytest.mark.parametrize("error", REFUSALS.values(), ids=REFUSALS)
+def test_an_unknown_field_is_recognised(files, error):
+    cloudy = write_csv(files[0].with_name("cloudy.csv"), [{"id": "y", "time": "2001-01-01", "cloud": 1}])
+    with mock_site() as site:
+        site.pages["/search"] = refusing("filter", error.format("filter"))
+        assert search(f"{site.url}/search", filter="cloud < 5").outcomes[0].status is Status.LACKS_FIELD
+        site.pages["/search"] = refusing("sort", error.format("sort"))
+        found = search(f"{site.url}/search", cloudy, sort="cloud")
+        assert (ids(found), found.complete) == (["y", "new", "old"], True)
+        site.pages["/summary"] = refusing("filter", error.format("filter"))
+        assert ": lacks the field (" in summary(f"{site.url}/search", filter="cloud < 5")["sites"][0]
+
+
+@pytest.mark.parametrize("code", ["wrong-type", "some-later-code"])
+def test_a_code_outweighs_the_words(code):
+    error = f"Error: filter names 'cloud', which is not a field of numbers.\nX-Notice: error {code} parameter=filter"
+    with mock_site() as site:
+        site.pages["/search"] = refusing("filter", error)
+        assert search(f"{site.url}/search", filter="cloud < 5").outcomes[0].status is Status.ERROR
+
+
+def test_long_names_that_begin_alike_are_told_apart(tmp_path):
+    held, lacking = "n" * 70 + "_held", "n" * 70 + "_lacking"
+    one = write_csv(tmp_path / "one.csv", [{"id": "a", "time": "2002-01-01", held: 1}])
+    other = write_csv(tmp_path / "other.csv", [{"id": "b", "time": "2001-01-01", held: 2, lacking: 3}])
+    assert [r.fields for r in search(one, other, fields=[held, lacking])] == [{held: 1}, {held: 2, lacking: 3}]

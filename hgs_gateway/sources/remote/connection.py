@@ -30,11 +30,20 @@ _MAX_PAUSE = 600
 _MAX_COMPLAINT_BYTES = 1 << 20
 
 
-class RejectedError(SiteError):
+class AnswerError(SiteError):
+    """The server answered, but not with what was asked for."""
+
+    def __init__(self, status: Status, detail: str, http_status: int | None = None) -> None:
+        super().__init__(status, detail)
+        self.http_status = http_status
+        """The status of a reply that reports a failure, or None if its content is at fault."""
+
+
+class RejectedError(AnswerError):
     """The server answered, and does not like the request."""
 
 
-class _BusyError(SiteError):
+class _BusyError(AnswerError):
     """It may answer if it is asked again."""
 
 
@@ -97,8 +106,10 @@ class Connection:
         if status in (429, 502, 503, 504):
             seconds = min(_MAX_PAUSE, _seconds(response.headers.get("Retry-After", "")))
             self._not_before = max(self._not_before, time.monotonic() + seconds)
-            return _BusyError(state, why)
-        return (RejectedError if status < 500 and state is Status.ERROR else SiteError)(state, why)
+            return _BusyError(state, why, status)
+        return (RejectedError if status < 500 and state is Status.ERROR else AnswerError)(
+            state, why, status
+        )
 
     def _wait(self, pause: float, deadline: Deadline) -> None:
         """No request comes before a ``Retry-After``, whichever request it answered."""

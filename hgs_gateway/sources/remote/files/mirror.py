@@ -23,7 +23,7 @@ from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.ingest.files.feed import FileFeed
 from hgs_gateway.ingest.mapping.mapper import digest
 from hgs_gateway.model.deadline import TooSlowError
-from hgs_gateway.sources.remote.connection import RejectedError, connect, label
+from hgs_gateway.sources.remote.connection import AnswerError, RejectedError, connect, label
 from hgs_gateway.sources.remote.files import listings
 from hgs_gateway.sources.remote.files.download import Download, download, put_in_place
 from hgs_gateway.sources.remote.files.listings import Links, plain
@@ -148,8 +148,8 @@ class _Crawl:
         may_be_dataset = name == self._name and plain(url).endswith("/")
         try:
             got = download(self._connection, url, draft, conditions, size)
-        except SiteError as error:
-            if may_be_dataset and str(error).startswith(("HTTP 403", "HTTP 404")):
+        except AnswerError as error:
+            if may_be_dataset and error.http_status in (403, 404):
                 with suppress(RejectedError):
                     return self._from_summary(url, draft)
             raise
