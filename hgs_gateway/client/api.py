@@ -90,7 +90,7 @@ class Results:
                 start,
                 end,
                 dates,
-                extras,
+                dict(extras),
             )
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hgs_gateway.client.background import in_background
 from hgs_gateway.client.criteria import Criteria
 from hgs_gateway.client.failures import JsonError, XmlError
-from hgs_gateway.client.fields import sort_key
+from hgs_gateway.client.ordering import in_order
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, RegistryError, Session
 from hgs_gateway.client.site_search import IsDirectoryError, SiteSearch
 from hgs_gateway.formats import summaries
@@ -68,7 +68,7 @@ def collate(found: Iterable[Listed], sort: Sequence[tuple[str, bool]] = ()) -> l
     by_uri: dict[str, Listed] = {}
     for listed in found:
         by_uri.setdefault(listed.record.uri, listed)
-    return sorted(by_uri.values(), key=lambda listed: sort_key(listed, sort))
+    return in_order(list(by_uri.values()), sort)
 
 
 class _Walk:

@@ -1,72 +1,67 @@
-"""The fields that sites show with their records: their values, and the order that they give."""
+"""Read the fields that an HGS site shows with its records, as the types that it declares."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 
-from hgs_gateway.client.criteria import PLAIN_FIELDS
 from hgs_gateway.client.parsing import Fields
-from hgs_gateway.model.fields import NOTHING, READERS, DataType, Field, FieldType, members
-from hgs_gateway.model.record import ASSETS, Listed
-from hgs_gateway.model.search.order import SortKey
+from hgs_gateway.model.fields import READERS, DataType, FieldType
+from hgs_gateway.model.record import ASSETS
 
-_A_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d|$)")
-
-
-def named_lines(block: Fields, name: str) -> dict[str, str]:
-    """Those like ``X-Field: platform: landsat-8``."""
-    return dict(line.partition(": ")[::2] for line in block.get(name, ()))
+_ASSET_PREFIX = "asset "
+_INTEGER = re.compile(r"-?[0-9]{1,18}")
 
 
-def values_in(block: Fields, types: Mapping[str, str]) -> dict[str, object]:
-    values: dict[str, object] = {}
+class HgsValues(dict[str, object]):
+    """The values of a record's ``X-Field`` lines by name, with the types that its reply declared.
+
+    A field whose type was not declared is held as the text that came.
+    """
+
+    def __init__(self, declared: Mapping[str, DataType]) -> None:
+        super().__init__()
+        self.declared = declared
+
+
+def declared_types(header: Fields) -> dict[str, DataType]:
+    """Return the types in a reply's ``X-Field-Type`` lines. One that we do not know is text."""
+    known = list(DataType)
+    return {
+        name: DataType(text) if text in known else DataType.TEXT
+        for name, text in _named_lines(header, "x-field-type").items()
+    }
+
+
+def values_in(block: Fields, declared: Mapping[str, DataType]) -> HgsValues:
+    """Return the fields that a record shows. Its assets are gathered under one name."""
+    values = HgsValues(declared)
     assets = {}
-    for name, text in named_lines(block, "x-field").items():
-        if name.startswith("asset ") and name not in types:
-            assets[name.removeprefix("asset ")] = text
+    for name, text in _named_lines(block, "x-field").items():
+        if name.startswith(_ASSET_PREFIX) and name not in declared:
+            assets[name.removeprefix(_ASSET_PREFIX)] = text
         else:
-            values[name] = _read(text, _declared(types.get(name, "")))
-    return values | ({ASSETS: assets} if assets else {})
+            values[name] = _read_field(text, declared.get(name, DataType.TEXT))
+    if assets:
+        values[ASSETS] = assets
+    return values
 
 
-def _declared(name: str) -> DataType:
-    """Return the type that a site names. One that we do not know is read as text."""
-    return DataType(name) if name in list(DataType) else DataType.TEXT
+def _named_lines(block: Fields, line_name: str) -> dict[str, str]:
+    """Return the names and texts of lines such as ``X-Field: platform: landsat-8``."""
+    parts = (line.partition(": ") for line in block.get(line_name, ()))
+    return {name: text for name, _, text in parts}
 
 
-def _read(text: str, data_type: DataType) -> object:
+def _read_field(text: str, data_type: DataType) -> object:
     if data_type.is_list:
-        return [_value(member, data_type.element) for member in text.split(", ")]
-    return _value(text, data_type.element)
+        return [_read_value(member, data_type.element) for member in text.split(", ")]
+    return _read_value(text, data_type.element)
 
 
-def _value(text: str, kind: FieldType) -> object:
-    if kind in (FieldType.TEXT, FieldType.INSTANT):
+def _read_value(text: str, field_type: FieldType) -> object:
+    """Return one value as its type. A time, or a value that is not of the type, stays text."""
+    if field_type in (FieldType.TEXT, FieldType.INSTANT):
         return text
-    if kind is not FieldType.BOOLEAN and re.fullmatch(r"-?[0-9]{1,18}", text):
+    if field_type is not FieldType.BOOLEAN and _INTEGER.fullmatch(text):
         return int(text)
-    value = READERS[kind](text)
+    value = READERS[field_type](text)
     return text if value is None else value
-
-
-def sort_key(listed: Listed, sort: Iterable[tuple[str, bool]]) -> tuple[object, ...]:
-    """Without the id, so that records that start together stay in the order their site gave."""
-    record, ranks = listed.record._replace(fields=listed.extras), []
-    for name, descends in sort:
-        if name == "datetime" or name not in listed.extras:
-            field = PLAIN_FIELDS.get(name, NOTHING)
-        else:
-            field = Field(name, _type_of(listed.extras[name]), is_list=True)
-        key = SortKey(field, descends)
-        ranks.append(key.rank(key.value(record)))
-    return *ranks, *record.position.sort_key()[:2]
-
-
-def _type_of(value: object) -> FieldType:
-    match members(value):
-        case [bool(), *_]:
-            return FieldType.BOOLEAN
-        case [int() | float(), *_]:
-            return FieldType.NUMBER
-        case [str(text), *_] if _A_DATE.match(text):
-            return FieldType.INSTANT
-    return FieldType.TEXT

@@ -10,7 +10,7 @@ from urllib.parse import urljoin
 from hgs_gateway.client import totals
 from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria, Parameters
 from hgs_gateway.client.failures import NOT_HGS, JsonError, ReplyError, UnknownFieldError, XmlError
-from hgs_gateway.client.fields import named_lines, values_in
+from hgs_gateway.client.fields import declared_types, values_in
 from hgs_gateway.client.objects import ids_for, objects_in
 from hgs_gateway.client.parsing import Fields, blocks_of, record_of
 from hgs_gateway.client.session import Entry, Session, first_mirror
@@ -241,7 +241,7 @@ class SiteSearch:
             header = Fields() if is_record else first
             if self._entry.is_target and "uri" not in first and _LINKS & first.keys():
                 raise IsDirectoryError
-            left_over, count, types = None, 0, named_lines(header, "x-field-type")
+            left_over, count, types = None, 0, declared_types(header)
             for block in chain([first] * is_record, blocks):
                 if self._entry.is_target and block.keys() & _LINKS:
                     raise IsDirectoryError

@@ -197,3 +197,28 @@ def test_long_names_that_begin_alike_are_told_apart(tmp_path):
     one = write_csv(tmp_path / "one.csv", [{"id": "a", "time": "2002-01-01", held: 1}])
     other = write_csv(tmp_path / "other.csv", [{"id": "b", "time": "2001-01-01", held: 2, lacking: 3}])
     assert [r.fields for r in search(one, other, fields=[held, lacking])] == [{held: 1}, {held: 2, lacking: 3}]
+
+
+def sorted_reply(declared, values):
+    """Return the reply of a site that has sorted by the field `x`, whose type it may declare."""
+    header = "Version: 1.00\nApplied: sort fields" + (f"\nX-Field-Type: x: {declared}" if declared else "")
+    entries = [f"URI: urn:test:{number}\nX-Field: x: {value}" for number, value in enumerate(values)]
+    return "\n\n".join([header, *entries]) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("declared", "ascending"),
+    [
+        ("text", ["1999 survey", "2020-01-01T00:00:00Z", "2020-01-01T01:00:00+05:00", "2020-13-45"]),
+        ("instant", ["-0500-01-01", "2020-01-01T01:00:00+05:00", "2020-01-01T00:00:00Z"]),
+        ("number", ["9", "10", "about 5"]),
+        ("mixed", ["9", "10", "1st", "2020-01-01"]),
+        ("", ["9", "10", "100"]),
+        ("", ["010", "09", "1"]),
+        ("", ["2020-01-01T01:00:00+05:00", "2020-01-01T00:00:00Z"]),
+    ],
+)
+def test_orders_are_merged_by_the_declared_type_or_else_by_one_guess(declared, ascending):
+    with mock_site() as site:
+        site.pages["/search"] = sorted_reply(declared, ascending)
+        assert [str(r.fields["x"]) for r in search(f"{site.url}/search", sort="x")] == ascending

@@ -36,7 +36,7 @@ def item(id, start=None, days=0, nominal=0.5, **more):
 
     times = {"datetime": (start and nominal is not None and text(nominal)) or None}
     times |= {"start_datetime": text(0), "end_datetime": text(1)} if days else {}
-    return ITEMS[1] | {"id": id, "collection": "a", "properties": times | more}
+    return ITEMS[1] | {"id": id, "collection": "a", "assets": {}, "properties": times | more}
 
 
 def month(number):
@@ -297,3 +297,28 @@ def test_a_filter_means_the_same_as_text():
     tree = translate(And(tests), kinds).tree
     text = as_parameters(tree, "cql2-text")[0]["filter"]
     assert (len(tree["args"]), cql2.parse_text(text).to_json()) == (4, tree)
+
+
+@pytest.mark.parametrize("kind", [Server, OldStacServer])
+def test_a_property_of_mixed_types_is_filtered_and_sorted_here(gateway, site, kind):
+    orbits = {"a": "polar", "b": 10, "c": "9", "d": 2.5, "e": None, "f": "geo"}
+    server = kind(site, [item(id, month(0), orbit=orbit) for id, orbit in orbits.items()])
+    far = fronting(gateway, server.url)
+    assert "X-Field-Type: orbit: mixed" in far.get("/search?fields=orbit").text
+    filters = {"orbit < 10": "cd", "orbit = 9": "c", "orbit = 'polar'": "a", "orbit IS NULL": "e"}
+    for text, wanted in filters.items():
+        assert "".join(paged(far, f"limit=1&filter={quote(text)}")) == wanted, text
+        assert far.get(f"/search?count=true&limit=1&filter={quote(text)}").header["X-Matched"] == str(len(wanted))
+    for order, wanted in {"orbit": "dcbfae", "-orbit": "bcdafe"}.items():
+        assert "".join(paged(far, f"limit=2&sortby={order}")) == wanted
+        assert "".join(result.uri[-1] for result in search(server.url, sort=order)) == wanted
+    assert "orbit" not in str(server.searches)
+
+
+def test_numbers_with_a_text_for_no_value_are_not_left_to_the_server(gateway, site):
+    """The field is a number, but the server holds a text too, which it could not compare."""
+    server = Server(site, [item(id, month(0), cloud=cloud) for id, cloud in {"a": 20, "b": "n/a", "c": 3}.items()])
+    far = fronting(gateway, server.url)
+    assert paged(far, f"filter={quote('cloud < 10')}") == ["c"]
+    assert paged(far, "sortby=cloud") == ["c", "a", "b"]
+    assert "cloud" not in str(server.searches)
