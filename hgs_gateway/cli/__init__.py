@@ -13,6 +13,8 @@ VERBS = ("serve", "init", "check", "index", "publish", "password", "search", "br
 
 
 class _Verbs(click.Group):
+    """It imports each verb on demand, and turns the failures that we expect into one line."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(VERBS)
 
@@ -32,14 +34,18 @@ class _Verbs(click.Group):
             raise click.ClickException(str(error)) from None
         except MemoryError:
             raise click.ClickException("There is not enough memory for this source.") from None
-        except BrokenPipeError:
+        except BrokenPipeError:  # Click ends quietly on this, as after `| head`.
             raise
         except OSError as error:
             where = f"{error.filename}: " if error.filename else ""
             raise click.ClickException(f"{where}{error.strerror or error}") from None
 
 
-@click.group(cls=_Verbs, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Verbs,
+    help="A read-only search gateway for Earth-observation catalogues. Try: hgs serve --demo",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="hgs-gateway")
 def main() -> None:
-    """A read-only search gateway for Earth-observation catalogues. Try: hgs serve --demo"""
+    """Run the verb that the command line names."""

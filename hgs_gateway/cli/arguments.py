@@ -34,11 +34,12 @@ def takes_config(*, needs_sources: bool = False) -> Callable[[Verb], Verb]:
         )
         @wraps(verb)
         def with_config(
-            sources: tuple[str, ...], demo: bool, tables: tuple[str, ...], **options: Any
+            *, sources: tuple[str, ...], demo: bool, tables: tuple[str, ...], **options: Any
         ) -> None:
-            if needs_sources and (not (sources or demo) or any(map(_is_config, sources))):
+            has_sources = bool(sources or demo) and not any(map(_is_config, sources))
+            if needs_sources and not has_sources:
                 raise click.UsageError("Name one or more sources, or use --demo.")
-            verb(_config(sources, demo, tables), **options)
+            verb(_config(sources, tables, demo=demo), **options)
 
         return with_config
 
@@ -49,16 +50,20 @@ def _is_config(source: str) -> bool:
     return source.lower().endswith(".toml")
 
 
-def _config(sources: tuple[str, ...], demo: bool, tables: tuple[str, ...]) -> Config:
-    if tables and (not sources or any(map(_is_config, sources))):
+def _config(sources: tuple[str, ...], tables: tuple[str, ...], *, demo: bool) -> Config:
+    """Return the configuration that the arguments name. With none, it is the default file's."""
+    names_config = any(map(_is_config, sources))
+    if tables and (names_config or not sources):
         raise click.UsageError("--table goes with a database. In a configuration, set `table`.")
     if demo:
         if sources:
             raise click.UsageError("Give sources or --demo, not both.")
         settings = for_sources([str(SAMPLE)]).settings
         return Config(replace(settings, site=replace(settings.site, name="Synthetic sample")))
-    if not any(map(_is_config, sources)):
-        return for_sources(sources, tables) if sources else load_site()
+    if not sources:
+        return load_site()
+    if not names_config:
+        return for_sources(sources, tables)
     if len(sources) > 1:
         raise click.UsageError("Give one configuration file, or sources, not both.")
     return load_site(sources[0])

@@ -1,4 +1,4 @@
-"""``hgs browse``"""
+"""``hgs browse`` shows what a site offers."""
 
 import sys
 from collections.abc import Iterator
@@ -8,12 +8,15 @@ from dataclasses import replace
 import click
 
 from hgs_gateway.cli.output import say
-from hgs_gateway.cli.search import FAILED, PARTIAL
-from hgs_gateway.client.api import checked_timeout
+from hgs_gateway.cli.search import EXIT_FAILED, EXIT_PARTIAL
+from hgs_gateway.client.arguments import checked_timeout
 from hgs_gateway.client.failures import JsonError
 from hgs_gateway.client.objects import objects_in
-from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, Session
+from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Directory, Entry, Session
 from hgs_gateway.http.outcomes import SiteError, Status
+
+_INDENT = "  "
+_LINES_OF_A_FAILED_TARGET = 2  # Its heading and its error.
 
 
 @click.command()
@@ -21,68 +24,85 @@ from hgs_gateway.http.outcomes import SiteError, Status
 @click.option(
     "--timeout", type=float, default=30, show_default=True, help="Seconds, for all sites together."
 )
-def browse(target: str, timeout: float) -> None:
+def browse(target: str, *, timeout: float) -> None:
     """Show a directory's tree, and each catalogue's Explain objects."""
     with closing(Session(checked_timeout(timeout))) as session:
         entry = session.target(target)
-        session.deadline.renew()
-        tree = _Tree(session)
-        entry = session.advertised(entry) if entry.searches else entry
-        if entry.is_target:
+        session.deadline.renew()  # Indexing a local file does not count against the timeout.
+        if entry.searches:
+            entry = session.advertised(entry)
+        if entry.is_target:  # No directory lists it, so it may be one itself, or a STAC API.
             entry = replace(entry, searches=(), directories=entry.searches + entry.directories)
-        lines = list(tree.lines(entry, 0))
+        tree = _Tree(session)
+        lines = tree.lines(entry, depth=0)
     for line in lines:
         say(line)
-    if tree.failures:
-        sys.exit(PARTIAL if len(lines) > 2 else FAILED)
+    if tree.has_failures:
+        sys.exit(EXIT_PARTIAL if len(lines) > _LINES_OF_A_FAILED_TARGET else EXIT_FAILED)
 
 
 class _Tree:
-    def __init__(self, session: Session) -> None:
-        self._session, self.failures = session, 0
-        self._seen: set[str] = set()
+    """It draws nested directories as an indented outline."""
 
-    def lines(self, entry: Entry, depth: int) -> Iterator[str]:
-        indent, name, inside = "  " * depth, entry.name, []
+    def __init__(self, session: Session) -> None:
+        self.has_failures = False
+        self._session = session
+        self._visited: set[str] = set()
+
+    def lines(self, entry: Entry, depth: int) -> list[str]:
+        """Return an entry's heading, and under it what it holds or why that is not known."""
+        name = entry.name
+        contents: list[str] = []
         try:
             if entry.problem:
                 raise SiteError(Status.ERROR, entry.problem)
             self._session.require_source(entry.url)
-            if not entry.directories and (warning := self._session.warning(entry.url)):
-                inside.append(f"{indent}  ({warning})")
-            if entry.explains:
-                for item in objects_in(self._session.document(entry.explains)[1]):
-                    inside.append(f"{indent}{'  ' * len(item.path)}- {item.path[-1]} ({item.id})")
-            if entry.directories and not self._seen.isdisjoint(entry.directories):
-                inside.append(f"{indent}  (shown above)")
+            if not entry.directories:
+                warning = self._session.warning(entry.url)
+                contents += [f"({warning})"] if warning else []
+            contents += self._object_lines(entry)
+            if not self._visited.isdisjoint(entry.directories):
+                contents.append("(shown above)")
             elif entry.directories:
-                try:
-                    own_name, entries = self._directory(entry, depth)
-                except JsonError:
-                    from hgs_gateway.client.stac import StacSite
-
-                    site = StacSite(self._session, entry.directories[-1])
-                    own_name, entries = site.name, []
-                    inside += [
-                        f"{indent}  - collection",
-                        *(f"{indent}    - {id}" for id in site.collections()),
-                    ]
-                name = own_name if entry.is_target and own_name else name
-                inside += [line for part in entries for line in self.lines(part, depth + 1)]
+                own_name, lines = self._directory_lines(entry, depth)
+                contents += lines
+                if entry.is_target and own_name:
+                    name = own_name
         except SiteError as error:
-            self.failures += 1
-            inside.append(f"{indent}  ! {error.status}{f' ({error})' * bool(str(error))}")
-        address = self._session.shown(entry.url)
-        yield f"{indent}{name}{'/' * bool(entry.directories)}  {address}".rstrip()
-        yield from inside
+            self.has_failures = True
+            contents.append(f"! {error.status} ({error})" if str(error) else f"! {error.status}")
+        if entry.directories:
+            name += "/"
+        heading = f"{name}  {self._session.shown(entry.url)}".rstrip()
+        return [heading, *(_INDENT + line for line in contents)]
 
-    def _directory(self, entry: Entry, depth: int) -> tuple[str, list[Entry]]:
-        if depth > MAX_DEPTH or len(self._seen) > MAX_ENTRIES:
+    def _object_lines(self, entry: Entry) -> Iterator[str]:
+        if not entry.explains:
+            return
+        for item in objects_in(self._session.document(entry.explains).blocks):
+            *ancestors, name = item.path
+            yield f"{_INDENT * len(ancestors)}- {name} ({item.id})"
+
+    def _directory_lines(self, entry: Entry, depth: int) -> tuple[str, list[str]]:
+        """Return the name that a directory or a STAC API gives itself, and lines for its parts."""
+        try:
+            directory = self._read_directory(entry, depth)
+        except JsonError:
+            from hgs_gateway.client.stac import StacSite
+
+            site = StacSite(self._session, entry.directories[-1])
+            return site.name, ["- collection", *(f"{_INDENT}- {id}" for id in site.collections())]
+        lines = [line for part in directory.entries for line in self.lines(part, depth + 1)]
+        return directory.name, lines
+
+    def _read_directory(self, entry: Entry, depth: int) -> Directory:
+        if depth > MAX_DEPTH or len(self._visited) > MAX_ENTRIES:
             raise SiteError(Status.ERROR, "too deep or too many to follow")
-        self._seen.update(entry.directories)
-        name, entries = self._session.directory(entry.directories)
-        for part in entries:  # Start on them all, so that a slow one holds up no other.
-            for urls in filter(None, (part.directories, part.explains)):
-                with suppress(SiteError):
-                    self._session.document(urls, 0)
-        return name, entries
+        self._visited.update(entry.directories)
+        directory = self._session.directory(entry.directories)
+        for part in directory.entries:  # Start on them all, so that a slow one holds up no other.
+            for urls in (part.directories, part.explains):
+                if urls:
+                    with suppress(SiteError):
+                        self._session.document(urls, seconds=0)
+        return directory

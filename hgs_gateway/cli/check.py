@@ -1,4 +1,4 @@
-"""``hgs check``"""
+"""``hgs check`` reads all the data, and reports each fault."""
 
 import sys
 from collections.abc import Iterator
@@ -7,6 +7,7 @@ import click
 
 from hgs_gateway.cli.arguments import takes_config
 from hgs_gateway.cli.output import print_report, say
+from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import Config
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest.audit import audit
@@ -21,28 +22,35 @@ def check(config: Config) -> None:
 
     Exits with 1 if a catalogue cannot be served or a value would be lost. It writes nothing.
     """
-    well = True
+    has_faults = False
     for problem in _registry_problems(config):
         say(f"Error: {problem}", err=True)
-        well = False
+        has_faults = True
     for origin in origins(config):
-        try:
-            layout, report, remarks = audit(origin, open_feed(origin))
-        except OperatorError as error:
-            say(f"Error: {error}", err=True)
-            well = False
-            continue
-        print_report(origin.name, layout, report)
-        for remark in remarks:
-            say(f"  {remark}")
-        well = well and not (report.has_faults or layout.losses)
-    if not well:
+        if not _check_catalogue(origin):
+            has_faults = True
+    if has_faults:
         sys.exit(1)
     say("No faults found.")
 
 
+def _check_catalogue(origin: Origin) -> bool:
+    """Print what is found in one catalogue, and tell whether it is free of faults."""
+    try:
+        layout, report, notes = audit(origin, open_feed(origin))
+    except OperatorError as error:
+        say(f"Error: {error}", err=True)
+        return False
+    print_report(origin.name, layout, report)
+    for note in notes:
+        say(f"  {note}")
+    return not (report.has_faults or layout.losses)
+
+
 def _registry_problems(config: Config) -> Iterator[OperatorError]:
-    if not (names := config.settings.site.registry):
+    """Yield the error of each SDDI registry file that the site names and that cannot be read."""
+    names = config.settings.site.registry
+    if not names:
         return
     PROTOCOLS["sddi"].require("site.registry")
     from hgs_gateway.protocols.soap.registry import entities_in, files_of

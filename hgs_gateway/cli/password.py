@@ -1,4 +1,4 @@
-"""``hgs password``"""
+"""``hgs password`` hashes a password, for a catalogue that is not public."""
 
 import sys
 
@@ -23,4 +23,5 @@ def password(user: str) -> None:
         secret = sys.stdin.readline().rstrip("\r\n")
     if not secret:
         raise click.UsageError("The password is empty.")
-    click.echo(f'{key_path("", user)} = "{hash_password(secret)}"')
+    toml_key = key_path("", user)
+    click.echo(f'{toml_key} = "{hash_password(secret)}"')

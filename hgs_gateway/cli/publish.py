@@ -1,4 +1,4 @@
-"""``hgs publish``"""
+"""``hgs publish`` makes a CGI site for Apache."""
 
 from contextlib import closing
 from pathlib import Path
@@ -27,10 +27,11 @@ from hgs_gateway.serving.routes import load_site
     is_flag=True,
     help="Write no absolute path into the script: it uses the python3 on the server's PATH.",
 )
-def publish(folder: Path, config_file: str | None, url: str | None, portable: bool) -> None:
+def publish(folder: Path, config_file: str | None, *, url: str | None, portable: bool) -> None:
     """Make a drop-in site for Apache in DIR, and print the lines that serve it."""
-    config, folder = load_site(config_file), folder.resolve()
-    assert config.path
+    config = load_site(config_file)
+    assert config.path  # It was read from a file.
+    folder = folder.resolve()
     url = (url or config.settings.site.url).rstrip("/")
     if not is_base_url(url):
         raise click.UsageError("Give the site's address, such as --url https://example.org/hgs")
@@ -41,7 +42,7 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
         )
     failures = build_all(config)
     with closing(Site(config)) as site:
-        down = {key: cause for key, each in site.catalogues.items() if (cause := why_down(each))}
+        down = _catalogues_down(site)
         failures = down | failures
         if down and len(down) == len(site.catalogues):
             raise OperatorError(failure_lines(failures))
@@ -51,25 +52,20 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
             for catalogue in site.catalogues.values()
             if catalogue.is_indexed
         ]
-    needed = [folder / SCRIPT, config.path, *indexes]
+
+    read_by_server = [folder / SCRIPT, config.path, *indexes]
     if portable:
         files[SCRIPT] = script.portable_script_text(folder, config.path)
     else:
         python = script.choose_python()
         files[SCRIPT] = script.script_text(python, config.path)
-        needed += [python, script.PACKAGE / "cgi.py"]
+        read_by_server += [python, script.PACKAGE / "cgi.py"]
     write_site(folder, files)
     say(f"\nPublished {url}/hgs.txt in {folder}.")
     say(f"The search page is {url}/{SCRIPT}/")
     say("Enable CGI (on Debian: a2enmod cgi headers), and add this to Apache's configuration:\n")
     say(apache_lines(folder, url, config.settings))
-    closed = {script.closed_to_others(path): path for path in needed if path.exists()}
-    for step, path in closed.items():
-        if step:
-            warning = (
-                f"the web server's user must read {path}, but {step} is closed to other users."
-            )
-            say(f"Warning: {warning}", err=True)
+    _warn_if_unreadable(read_by_server)
     for key in failures:
         if key in down:
             say(f"Warning: {key} answers 503. Publish again once its source is back.", err=True)
@@ -77,3 +73,18 @@ def publish(folder: Path, config_file: str | None, url: str | None, portable: bo
             say(f"Warning: {key} is served as it was last indexed.", err=True)
     if failures:
         raise OperatorError(failure_lines(failures))
+
+
+def _catalogues_down(site: Site) -> dict[str, str]:
+    """Return the cause for each catalogue that cannot answer now."""
+    causes = {key: why_down(catalogue) for key, catalogue in site.catalogues.items()}
+    return {key: cause for key, cause in causes.items() if cause}
+
+
+def _warn_if_unreadable(paths: list[Path]) -> None:
+    """Warn once of each file or folder whose permissions keep other users from these paths."""
+    obstacles = {script.closed_to_others(path): path for path in paths if path.exists()}
+    for obstacle, path in obstacles.items():
+        if obstacle:
+            why = f"{obstacle} is closed to other users"
+            say(f"Warning: the web server's user must read {path}, but {why}.", err=True)

@@ -1,23 +1,26 @@
-"""``hgs search``"""
+"""``hgs search`` searches many sites and files at once."""
 
 import json
 import os
 import re
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import click
 
 from hgs_gateway.cli import listing
 from hgs_gateway.cli.output import say
-from hgs_gateway.client.api import criteria_of, search_targets, with_questions
+from hgs_gateway.client.api import search_targets
+from hgs_gateway.client.arguments import criteria_of
+from hgs_gateway.client.criteria import ClientCriteria
+from hgs_gateway.client.federation import Gathered
 from hgs_gateway.errors import HgsError, quoted
 from hgs_gateway.formats.exports import EXPORTS
 from hgs_gateway.http.outcomes import Status
 from hgs_gateway.model.values.text import as_number
 
-PARTIAL, FAILED = 3, 1
+EXIT_FAILED = 1
+EXIT_PARTIAL = 3
 MAX_AREA_BYTES = 8 << 20
 
 
@@ -51,6 +54,7 @@ MAX_AREA_BYTES = 8 << 20
 )
 def search(
     targets: tuple[str, ...],
+    *,
     bbox: str | None,
     after: str | None,
     before: str | None,
@@ -79,54 +83,93 @@ def search(
         )
     try:
         criteria = criteria_of(
-            None if bbox is None else _numbers(bbox), after, before, on, text, objects, limit
+            bbox=None if bbox is None else _numbers(bbox),
+            after=after,
+            before=before,
+            on=on,
+            text=text,
+            objects=objects,
+            filter=filter,
+            intersects=_area_text(intersects),
+            words=words,
+            fields=fields,
+            sort=sort,
+            limit=limit,
+            count=count,
+            summary=summary,
         )
-        criteria = with_questions(criteria, filter, _area(intersects), words, sort, fields)
-        criteria = replace(criteria, count=count, summary=summary)
         gathered = search_targets(targets, criteria, timeout)
     except HgsError as error:
         raise click.UsageError(str(error)) from None
-    found, outcomes, total, document, _, remarks = gathered
-    if document:
-        say(json.dumps(document))
-    elif format == "table":
-        for line in listing.table(found, criteria):
+    if gathered.summary:
+        say(json.dumps(gathered.summary))
+    else:
+        _print_records(gathered, criteria, format)
+    _print_notes(gathered, criteria)
+    sys.exit(_exit_status(gathered))
+
+
+def _print_records(gathered: Gathered, criteria: ClientCriteria, format: str) -> None:
+    """Print the records, and their total if they were counted."""
+    if format == "table":
+        for line in listing.table_lines(gathered.listed, criteria):
             say(line)
     else:  # These are files, and so are UTF-8 whatever the terminal's encoding.
-        parts = listing.written(gathered, format, criteria)
+        parts = listing.file_parts(gathered, format, criteria)
         sys.stdout.buffer.writelines(part.encode() for part in parts)
         sys.stdout.buffer.flush()
-    if total and not document:
-        say(f"Matched: {'at least ' * (not total.is_exact)}{total.matched}", err=format != "table")
-    if (
-        criteria.after is not None
-        and criteria.before is not None
-        and criteria.after > criteria.before
-    ):
+    if total := gathered.total:
+        matched = str(total.matched) if total.is_exact else f"at least {total.matched}"
+        say(f"Matched: {matched}", err=format != "table")
+
+
+def _print_notes(gathered: Gathered, criteria: ClientCriteria) -> None:
+    """Say on standard error what may explain the answer, and how each site did."""
+    after, before = criteria.after, criteria.before
+    if after is not None and before is not None and after > before:
         say("Note: the dates are in reverse, so only records that span them both match.", err=True)
-    for line in remarks:
+    for line in gathered.reading_notes:
         say(line, err=True)
-    for line in [str(outcome) for outcome in outcomes] or ["There is nothing to search there."]:
-        say(line, err=True)
-    if not (found or any(outcome.status is Status.OK for outcome in outcomes)):
-        sys.exit(FAILED)
-    sys.exit(PARTIAL if any(outcome.failed for outcome in outcomes) else 0)
+    for outcome in gathered.outcomes:
+        say(str(outcome), err=True)
+    if not gathered.outcomes:
+        say("There is nothing to search there.", err=True)
+
+
+def _exit_status(gathered: Gathered) -> int:
+    has_answer = any(outcome.status is Status.OK for outcome in gathered.outcomes)
+    if not (has_answer or gathered.listed):
+        return EXIT_FAILED
+    if any(outcome.failed for outcome in gathered.outcomes):
+        return EXIT_PARTIAL
+    return 0
 
 
 def _numbers(text: str) -> list[float]:
-    numbers = [as_number(word) for word in re.split(r"[,;\s]+", text.strip("[]() "))]
-    return [] if None in numbers else [number for number in numbers if number is not None]
+    """Read a list such as ``1,2`` or ``[1, 2]``. It is empty if any member is not a number."""
+    numbers = []
+    for word in re.split(r"[,;\s]+", text.strip("[]() ")):
+        number = as_number(word)
+        if number is None:
+            return []
+        numbers.append(number)
+    return numbers
 
 
-def _area(text: str | None) -> str | None:
-    if not text or (re.search("[({]", text) and not os.path.isfile(text)):  # noqa: PTH113
-        return text
+def _area_text(argument: str | None) -> str | None:
+    """Return the WKT or GeoJSON of ``--intersects``, from the file if it names one."""
+    if not argument:
+        return argument
+    has_brackets = "(" in argument or "{" in argument
+    if has_brackets and not os.path.isfile(argument):  # noqa: PTH113 (Path raises on a long name)
+        return argument
     try:
-        with Path(text).open("rb") as file:
+        with Path(argument).open("rb") as file:
             data = file.read(MAX_AREA_BYTES + 1)
     except OSError as error:
         why = f"is not WKT or GeoJSON, nor a file that can be read ({error.strerror})"
-        raise HgsError(f"intersects is {quoted(text)}, which {why}") from None
-    if data[MAX_AREA_BYTES:]:
-        raise HgsError(f"{text} has over {MAX_AREA_BYTES >> 20} MB, too much for an area")
-    return data.decode(json.detect_encoding(data), "replace").strip() or "nothing"
+        raise HgsError(f"intersects is {quoted(argument)}, which {why}") from None
+    if len(data) > MAX_AREA_BYTES:
+        raise HgsError(f"{argument} has over {MAX_AREA_BYTES >> 20} MB, too much for an area")
+    text = data.decode(json.detect_encoding(data), "replace").strip()
+    return text or "nothing"  # An empty file must be refused, and not taken as no criterion.

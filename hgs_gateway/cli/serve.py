@@ -1,7 +1,8 @@
-"""``hgs serve``"""
+"""``hgs serve`` runs the built-in web server."""
 
 import logging
 import shlex
+import socket
 from contextlib import ExitStack, closing
 
 import click
@@ -36,7 +37,7 @@ from hgs_gateway.sources.signals import exit_on
     "--z3950", type=click.IntRange(0, 65535), metavar="PORT", help="Answer Z39.50 on this port too."
 )
 @click.option("--quiet", is_flag=True, help="Do not log each request.")
-def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) -> None:
+def serve(config: Config, *, host: str, port: int, z3950: int | None, quiet: bool) -> None:
     """Serve sources as they are, or the site that a configuration describes."""
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     logging.getLogger("hgs_gateway.access").disabled = quiet
@@ -44,34 +45,46 @@ def serve(config: Config, host: str, port: int, z3950: int | None, quiet: bool) 
     if z3950 is not None:
         PROTOCOLS["z3950"].require("--z3950")
     with ExitStack() as stack:
-        listener = stack.enter_context(closing(bind(host, port)))
-        second = (
-            None if z3950 is None else stack.enter_context(closing(bind(host, z3950, "--z3950")))
-        )
+        # The ports are taken first, so that one in use is found out before a long indexing.
+        http_socket = stack.enter_context(closing(bind(host, port)))
+        z3950_socket = None
+        if z3950 is not None:
+            z3950_socket = stack.enter_context(closing(bind(host, z3950, "--z3950")))
         site = stack.enter_context(closing(Site(config)))
-        reloader = stack.enter_context(closing(Reloader(app := flask_app(site), config)))
+        app = flask_app(site)
+        reloader = stack.enter_context(closing(Reloader(app, config)))
         _prepare(site, has_file=bool(config.path))
-        shown_host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        shown_host = f"[{shown_host}]" if ":" in shown_host else shown_host
-        base = f"http://{shown_host}:{listener.getsockname()[1]}"
+        base_url = f"http://{_host_and_port(host, http_socket)}"
 
-        if second:
+        if z3950_socket:
             from hgs_gateway.protocols.z3950.listener import Listener
 
-            public = site.settings.url.rstrip("/") or base
-            Listener(reloader.site, second, Addresses(public, public)).start()
-            say(f"Serving Z39.50 at {shown_host}:{second.getsockname()[1]}")
+            public_url = site.settings.url.rstrip("/") or base_url
+            Listener(reloader.site, z3950_socket, Addresses(public_url, public_url)).start()
+            say(f"Serving Z39.50 at {_host_and_port(host, z3950_socket)}")
 
-        def started() -> None:
+        def on_start() -> None:
             reloader.start()
-            addresses = Addresses(base, base)
-            say(f"Serving {addresses.directory()} and a map at {base}/")
-            if not PROTOCOLS["stac"].why_off(site.settings):
-                say(f"Serving a STAC API at {addresses.stac()}")
-            if key := next(iter(site.catalogues), None):
-                say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
+            _print_addresses(site, base_url)
 
-        run(app, listener, started)
+        run(app, http_socket, on_start)
+
+
+def _host_and_port(host: str, listener: socket.socket) -> str:
+    """Return where a local client can reach a socket, as a URL would have it."""
+    loopback_for_any = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+    host = loopback_for_any.get(host, host)
+    _, port, *_ = listener.getsockname()
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def _print_addresses(site: Site, base_url: str) -> None:
+    addresses = Addresses(base_url, base_url)
+    say(f"Serving {addresses.directory()} and a map at {base_url}/")
+    if not PROTOCOLS["stac"].why_off(site.settings):
+        say(f"Serving a STAC API at {addresses.stac()}")
+    if key := next(iter(site.catalogues), None):
+        say(f"Try: curl {shlex.quote(addresses.search(key) + '?limit=3')}")
 
 
 def _prepare(site: Site, *, has_file: bool) -> None:
@@ -82,7 +95,7 @@ def _prepare(site: Site, *, has_file: bool) -> None:
             if catalogue.origin.is_indexed:
                 _prepare_index(catalogue)
             else:
-                _prepare_database(catalogue)
+                _prepare_in_place(catalogue)
         except OperatorError as error:
             if not has_file:
                 raise
@@ -93,7 +106,8 @@ def _prepare(site: Site, *, has_file: bool) -> None:
         say(f"Warning: {failure}\n{key} answers 503 until that is put right.", err=True)
 
 
-def _prepare_database(catalogue: Catalogue) -> None:
+def _prepare_in_place(catalogue: Catalogue) -> None:
+    """Print how a database or an API is read. One that is merely down gets a warning."""
     try:
         layout = catalogue.source.layout()
     except UnavailableError as error:
@@ -110,11 +124,13 @@ def _prepare_database(catalogue: Catalogue) -> None:
 
 
 def _prepare_index(catalogue: Catalogue) -> None:
+    """Refresh a catalogue's index. If that fails, any index that it has is served as it is."""
     try:
         outcome = indexing.refresh(catalogue.origin, shown=True)
     except OperatorError as error:
-        if not (old := indexing.existing(catalogue.origin)):
+        last_index = indexing.existing(catalogue.origin)
+        if not last_index:
             raise
-        outcome = Outcome(old)
+        outcome = Outcome(last_index)
         say(f"Warning: {error}\n{catalogue.key} is served as it was last indexed.", err=True)
     print_outcome(catalogue.key, outcome)

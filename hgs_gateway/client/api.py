@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
-import time
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime
-from numbers import Integral, Real
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client.arguments import When, checked_timeout, criteria_of
+from hgs_gateway.client.criteria import ClientCriteria
 from hgs_gateway.client.federation import Gathered, federate
 from hgs_gateway.client.session import Session
-from hgs_gateway.errors import HgsError, quoted
-from hgs_gateway.formats.hgs_values import Time, bounds_of, read_moment
+from hgs_gateway.errors import HgsError
 from hgs_gateway.http.outcomes import Outcome, Status
 from hgs_gateway.model.record import Listed
 from hgs_gateway.model.search.summary import Total
-from hgs_gateway.model.values.text import as_text
-from hgs_gateway.model.values.time import Instant, calendar_span, iso_period, to_datetime
-from hgs_gateway.protocols.common.hgs_parameters import read_parameters
+from hgs_gateway.model.values.time import Instant, iso_period, to_datetime
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 Target = str | os.PathLike[str]
-When = str | date | datetime
-MAX_SECONDS = 86_400
 
 
 @dataclass(frozen=True, slots=True)
 class Result:
+    """One record that a site gave."""
+
     uri: str
     name: str
     description: str
@@ -43,12 +38,13 @@ class Result:
     footprint: BaseGeometry | None
     """The boxes or points of its coverage, cut at the 180th meridian."""
     start: datetime | None
-    """In UTC. None if it is undated, open at this end, or outside the years 1 to 9999."""
+    """It is in UTC, or None if the record is undated, open at this end, or outside the years
+    1 to 9999. So is `end`."""
     end: datetime | None
     dates: str
     """Its period in ISO 8601, for any year. Empty if it is undated."""
     fields: Mapping[str, object] = field(default_factory=dict, hash=False)
-    """Those that were asked for or sorted by, where it has a value."""
+    """The fields that were asked for or sorted by, where it has a value."""
 
 
 class Results:
@@ -62,14 +58,13 @@ class Results:
         self.matched = total.matched if total else None
         """With ``count=True``, how many match in all."""
         self.exact = bool(total and total.is_exact)
-        """If not, at least so many match."""
+        """Whether `matched` is exact. If not, at least so many match."""
 
     @property
     def complete(self) -> bool:
         """Whether at least one site was searched, and none failed."""
-        return any(o.status is Status.OK for o in self.outcomes) and not any(
-            o.failed for o in self.outcomes
-        )
+        has_answer = any(outcome.status is Status.OK for outcome in self.outcomes)
+        return has_answer and not any(outcome.failed for outcome in self.outcomes)
 
     def __len__(self) -> int:
         return len(self._listed)
@@ -78,19 +73,17 @@ class Results:
         from hgs_gateway.model.geometry.footprints import to_shape
 
         for record, origin, extras in self._listed:
-            start, end = map(_datetime, record.period) if record.period else (None, None)
-            shape = to_shape(record.footprint) if record.footprint else None
-            dates = iso_period(record.period) if record.period else ""
+            period = record.period
             yield Result(
-                record.uri,
-                record.title,
-                record.description,
-                origin,
-                shape,
-                start,
-                end,
-                dates,
-                dict(extras),
+                uri=record.uri,
+                name=record.title,
+                description=record.description,
+                origin=origin,
+                footprint=to_shape(record.footprint) if record.footprint else None,
+                start=_datetime(period.start) if period else None,
+                end=_datetime(period.end) if period else None,
+                dates=iso_period(period) if period else "",
+                fields=dict(extras),
             )
 
 
@@ -116,11 +109,23 @@ def search(
     `bbox` is west, south, east, north. Times are as in a request, or dates or datetimes. Raises
     `HgsError` for a bad argument. A site that fails raises nothing: see `Results.outcomes`.
     """
-    criteria = criteria_of(bbox, after, before, on, text, objects, limit)
-    criteria = replace(
-        with_questions(criteria, filter, intersects, words, sort, fields), count=count
+    criteria = criteria_of(
+        bbox=bbox,
+        after=after,
+        before=before,
+        on=on,
+        text=text,
+        objects=objects,
+        filter=filter,
+        intersects=intersects,
+        words=words,
+        fields=fields,
+        sort=sort,
+        limit=limit,
+        count=count,
     )
-    return Results(*search_targets(targets, criteria, timeout)[:3])
+    gathered = search_targets(targets, criteria, timeout)
+    return Results(gathered.listed, gathered.outcomes, gathered.total)
 
 
 def summary(
@@ -138,100 +143,42 @@ def summary(
     fields: str | Sequence[str] = (),
 ) -> dict[str, Any]:
     """Describe all that `search` would find, as ``/summary`` does. ``sites`` says how each did."""
-    criteria = criteria_of(bbox, after, before, on, text, objects, None)
-    criteria = replace(
-        with_questions(criteria, filter, intersects, words, (), fields), summary=True
+    criteria = criteria_of(
+        bbox=bbox,
+        after=after,
+        before=before,
+        on=on,
+        text=text,
+        objects=objects,
+        filter=filter,
+        intersects=intersects,
+        words=words,
+        fields=fields,
+        summary=True,
     )
-    found = search_targets(targets, criteria, timeout)
-    return (found.summary or {}) | {"sites": [*map(str, found.outcomes)]}
+    gathered = search_targets(targets, criteria, timeout)
+    return (gathered.summary or {}) | {"sites": [str(outcome) for outcome in gathered.outcomes]}
 
 
-def search_targets(targets: Sequence[Target], criteria: Criteria, timeout: float) -> Gathered:
+def search_targets(targets: Sequence[Target], criteria: ClientCriteria, timeout: float) -> Gathered:
+    """Open the targets and search them. Raises HgsError for a field that no site has."""
     if not all(isinstance(target, str | os.PathLike) for target in targets):
         raise HgsError("Each target is an address or a path. Pass a list of them as *targets.")
     with closing(Session(checked_timeout(timeout))) as session:
         entries = [session.target(os.fspath(target)) for target in targets]
         session.deadline.renew()  # Indexing a local file is not part of the search.
-        found = federate(session, entries, criteria)._replace(remarks=session.remarks())
-    if found.unknown:
-        raise HgsError(found.unknown)
-    return found
-
-
-def checked_timeout(seconds: float) -> float:
-    if not isinstance(seconds, Real) or not 0 < seconds <= MAX_SECONDS:
-        raise HgsError(f"timeout must be more than 0 seconds, and at most {MAX_SECONDS}")
-    return seconds
-
-
-def criteria_of(
-    bbox: Sequence[float] | None,
-    after: When | None,
-    before: When | None,
-    on: When | None,
-    text: str | Sequence[str],
-    objects: str | Sequence[str],
-    limit: int | None,
-) -> Criteria:
-    box = None
-    if bbox is not None:
-        if (
-            not isinstance(bbox, Sized)
-            or len(bbox) != 4
-            or not all(
-                isinstance(n, Real) and abs(n) <= most
-                for n, most in zip(bbox, (360, 90) * 2, strict=True)
-            )
-        ):
-            raise HgsError("bbox is west, south, east, north, in degrees, such as 178,-20,-178,-15")
-        west, south, east, north = map(float, bbox)
-        box = west, min(south, north), east, max(south, north)
-    if limit is not None and not (isinstance(limit, Integral) and limit >= 1):
-        raise HgsError("limit must be a whole number, 1 or more")
-    first, last = bounds_of(_time("after", after), _time("before", before), _time("on", on))
-    return Criteria(box, first, last, _texts("text", text), _texts("objects", objects), limit)
-
-
-def with_questions(
-    criteria: Criteria, filter: object, area: object, words: object, sort: object, fields: object
-) -> Criteria:
-    """They are read just as a site reads them. `area` may also be a mapping or a geometry."""
-    if not (area is None or isinstance(area, str)):
-        try:
-            area = json.dumps(getattr(area, "__geo_interface__", area))
-        except (TypeError, ValueError):
-            raise HgsError("intersects must be WKT, GeoJSON or a geometry") from None
-    given = {"filter": filter, "intersects": area, "words": words, "sort": sort, "fields": fields}
-    pairs = [(name, text) for name, value in given.items() for text in _texts(name, value)]
-    return criteria.asking(read_parameters(pairs, 0))
-
-
-def _texts(name: str, value: object) -> tuple[str, ...]:
-    texts = [value] if isinstance(value, str) else value or ()
-    if not isinstance(texts, list | tuple | set) or not all(isinstance(t, str) for t in texts):
-        raise HgsError(f"{name} must be a text, or a list of texts")
-    return tuple(filter(None, texts))
-
-
-def _time(name: str, value: When | None) -> Time | None:
-    if value is None:
-        return None
-    text = as_text(value).strip()
-    if len(text) == 4 and text.isdecimal():  # To a person, unlike to the protocol, 2020 is a year.
-        year = calendar_span(int(text))
-        return Time(year, year)
-    if text.isdecimal():
-        raise HgsError(
-            f"{name} is {quoted(text)}: write a date as 2020-01-31, or a day number as J{text}"
-        )
-    try:
-        return read_moment(text, time.time_ns() // 1000)
-    except ValueError as error:
-        raise HgsError(f"{name} is {quoted(text)}, which {error}. Try 2020-01-31.") from None
+        gathered = federate(session, entries, criteria)
+        gathered = gathered._replace(reading_notes=session.reading_notes())
+    if gathered.unknown_field_message:
+        raise HgsError(gathered.unknown_field_message)
+    return gathered
 
 
 def _datetime(instant: Instant) -> datetime | None:
+    """Return an instant in UTC, or None if a `datetime` cannot hold it."""
+    if not math.isfinite(instant):
+        return None
     try:
-        return to_datetime(instant).replace(tzinfo=UTC) if math.isfinite(instant) else None
+        return to_datetime(instant).replace(tzinfo=UTC)
     except OverflowError:
         return None

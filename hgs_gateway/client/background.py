@@ -1,4 +1,4 @@
-"""Work that the client may stop waiting for."""
+"""Run work that the client may stop waiting for."""
 
 import threading
 from collections.abc import Callable
@@ -9,7 +9,11 @@ T = TypeVar("T")
 
 
 def in_background(work: Callable[[], T]) -> "Future[T]":
-    """The thread is a daemon, since looking up a host's name cannot be interrupted."""
+    """Start some work in a thread of its own, and return the future of its result.
+
+    Looking up a host's name cannot be interrupted, so the thread is a daemon: unlike an executor's
+    thread, it does not keep the process from ending.
+    """
     future: Future[T] = Future()
 
     def run() -> None:

@@ -1,7 +1,7 @@
 """Walk directories and search every site in them, all at once and under one deadline."""
 
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 
 from hgs_gateway.client.background import in_background
-from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client.criteria import ClientCriteria
 from hgs_gateway.client.failures import JsonError, XmlError
 from hgs_gateway.client.ordering import in_order
 from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, RegistryError, Session
@@ -22,166 +22,225 @@ from hgs_gateway.model.record import Listed
 from hgs_gateway.model.search.summary import Total
 
 _GRACE_SECONDS = 0.2  # For searches to say for themselves that they have timed out.
-_SHARE_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.
+_FRACTION_FOR_PARTS = 0.2  # Of the time left, for learning what the parts of a set are.
+
+_Place = tuple[int, ...]
+"""An entry's place in the tree of directories: its number in each, from the top down."""
+_LAST_PLACE = (MAX_ENTRIES,)
 
 
 class Gathered(NamedTuple):
+    """What all the sites gave together."""
+
     listed: list[Listed]
     """The records of all sites, in order and each address once."""
     outcomes: list[Outcome]
     total: Total | None
     summary: Json | None
-    unknown: str
+    unknown_field_message: str
     """Why a field to sort by or to show is a mistake, if every site said that it has none such."""
-    remarks: Sequence[str] = ()
-    """On how local sources were read."""
+    reading_notes: Sequence[str] = ()
+    """Lines on how local sources were read."""
 
 
-def federate(session: Session, entries: Iterable[Entry], criteria: Criteria) -> Gathered:
+def federate(session: Session, entries: Iterable[Entry], criteria: ClientCriteria) -> Gathered:
+    """Search every site that some entries lead to, and merge what they give by the deadline."""
     walk = _Walk(session, criteria)
-    walk.visit(list(entries), 0)
+    walk.visit(list(entries), depth=0)
     searches, outcomes = walk.finish()
-    listed = collate((each for site in searches for each in site.found()), criteria.sort)
-    is_whole = not any(
-        o.failed and not (o.status is Status.CANNOT_APPLY and o.records) for o in outcomes
-    )
-    total = summary = None
+    records = collate((listed for site in searches for listed in site.found()), criteria.sort)
+    is_complete = not any(map(_may_lack_matches, outcomes))
+    total = None
     if criteria.count:
-        totals = [site.total() for site in searches]
-        repeats = sum(len(site.records) for site in searches) - len(listed)
-        matched = sum(total.matched for total in totals) - repeats
-        total = Total(matched, is_whole and all(total.is_exact for total in totals))
+        total = _added_totals(searches, len(records), is_complete=is_complete)
+    summary = None
     if criteria.summary:
-        parts: dict[str, Json] = {}
-        for site in searches:
-            parts[f"{site.name} {len(parts) + 1}" if site.name in parts else site.name] = (
-                site.summary()
-            )
-        summary = summaries.merged(parts)
-        summary["exact"] = summary["exact"] is True and is_whole
-    refusals = ([site.unseen.get(name, "") for site in searches] for name in criteria.shown)
-    unknown = next((whys[0] for whys in refusals if whys and all(whys)), "")
-    return Gathered(listed[: criteria.limit], outcomes, total, summary, unknown)
+        summary = _merged_summaries(searches, is_complete=is_complete)
+    message = _unknown_field_message(searches, criteria.shown)
+    return Gathered(records[: criteria.limit], outcomes, total, summary, message)
 
 
 def collate(found: Iterable[Listed], sort: Sequence[tuple[str, bool]] = ()) -> list[Listed]:
+    """Return records in order, and of those with one address only the first."""
     by_uri: dict[str, Listed] = {}
     for listed in found:
         by_uri.setdefault(listed.record.uri, listed)
     return in_order(list(by_uri.values()), sort)
 
 
-class _Walk:
-    def __init__(self, session: Session, criteria: Criteria) -> None:
-        self._session, self._criteria = session, criteria
-        self._lock = threading.Lock()
-        self._claimed: set[str] = set()
-        self._tasks: list[Future[None]] = []
-        # By place in the tree of directories, so that the order does not depend on who was quick.
-        self._sites: dict[tuple[int, ...], SiteSearch | Outcome] = {}
+def _may_lack_matches(outcome: Outcome) -> bool:
+    """Tell whether a site may have kept matches back. One that merely could not sort has not."""
+    is_only_unsorted = outcome.status is Status.CANNOT_APPLY and outcome.records > 0
+    return outcome.failed and not is_only_unsorted
 
-    def visit(self, entries: list[Entry], depth: int, path: tuple[int, ...] = ()) -> None:
-        sets = [entry for entry in entries if entry.searches and entry.directories]
+
+def _added_totals(searches: list[SiteSearch], distinct: int, *, is_complete: bool) -> Total:
+    """Add the sites' totals, less the duplicates seen: `distinct` records remained of all sent."""
+    totals = [site.total() for site in searches]
+    duplicates = sum(len(site.records) for site in searches) - distinct
+    matched = sum(total.matched for total in totals) - duplicates
+    return Total(matched, is_exact=is_complete and all(total.is_exact for total in totals))
+
+
+def _merged_summaries(searches: list[SiteSearch], *, is_complete: bool) -> Json:
+    by_name: dict[str, Json] = {}
+    for site in searches:
+        name = site.name
+        if name in by_name:
+            name = f"{name} {len(by_name) + 1}"
+        by_name[name] = site.summary()
+    summary = summaries.merged(by_name)
+    summary["exact"] = summary["exact"] is True and is_complete
+    return summary
+
+
+def _unknown_field_message(searches: list[SiteSearch], names: Iterable[str]) -> str:
+    """Return the first site's refusal of a field that every site refused, or '' if none was."""
+    for name in names:
+        refusals = [site.missing_fields.get(name, "") for site in searches]
+        if refusals and all(refusals):
+            return refusals[0]
+    return ""
+
+
+def _is_searched_through_a_set(entry: Entry, parts_by_set: Mapping[Entry, Set[str]]) -> bool:
+    """Tell whether an entry is a part of a set. Two sets that list each other are not parts."""
+    own_parts = parts_by_set.get(entry, frozenset())
+    return any(
+        not parts.isdisjoint(entry.searches) and own_parts.isdisjoint(other.searches)
+        for other, parts in parts_by_set.items()
+    )
+
+
+class _Walk:
+    """A walk down a tree of directories, which starts a thread for each entry that it meets."""
+
+    def __init__(self, session: Session, criteria: ClientCriteria) -> None:
+        self._session = session
+        self._criteria = criteria
+        self._lock = threading.Lock()
+        self._claimed_urls: set[str] = set()
+        self._tasks: list[Future[None]] = []
+        self._sites: dict[_Place, SiteSearch | Outcome] = {}
+        """They are kept by place, so that the order does not depend on which was quick."""
+
+    def visit(self, entries: list[Entry], depth: int, parent: _Place = ()) -> None:
+        """Start on each entry of the directory at `parent`, unless another entry covers it."""
         if self._criteria.objects:  # A set with no Explain page of its own is asked by its parts.
             entries = [
-                replace(e, searches=()) if e in sets and not e.explains else e for e in entries
+                replace(entry, searches=()) if entry.is_set and not entry.explains else entry
+                for entry in entries
             ]
-            sets = [entry for entry in sets if entry.explains]
-        brief = Deadline(self._session.deadline.remaining() * _SHARE_FOR_PARTS)
-        asked = {
-            entry: in_background(partial(self._parts, entry, depth, brief, set())) for entry in sets
-        }
-        parts = {entry: future.result() - set(entry.searches) for entry, future in asked.items()}
+        parts_by_set = self._parts_of_sets([entry for entry in entries if entry.is_set], depth)
         for number, entry in enumerate(entries):
-            own, place = parts.get(entry, set()), (*path, number)
-            within = [
-                s
-                for s, urls in parts.items()
-                if urls & set(entry.searches) and not own & set(s.searches)
-            ]
+            place = (*parent, number)
             if entry.problem:
                 self._sites[place] = Outcome(entry.name, "", Status.ERROR, detail=entry.problem)
-            elif entry.searches and not within and self._claim(entry.searches, own):
-                self._sites[place] = site_search = SiteSearch(self._session, entry, self._criteria)
-                self._start(partial(self._search, site_search, entry, place), place)
-            elif not entry.searches and self._claim(entry.directories, set()):
-                self._sites[place] = Outcome(
-                    entry.name, self._session.shown(entry.url), Status.TIMED_OUT
-                )
-                self._start(partial(self._descend, entry, depth, place), place)
+            elif not entry.searches:
+                self._start_directory(entry, depth, place)
+            elif not _is_searched_through_a_set(entry, parts_by_set):
+                self._start_search(entry, parts_by_set.get(entry, set()), place)
 
     def finish(self) -> tuple[list[SiteSearch], list[Outcome]]:
-        while pending := [task for task in list(self._tasks) if not task.done()]:
-            if (left := self._session.deadline.remaining() + _GRACE_SECONDS) <= 0:
+        """Wait until all is done or time is up. Return the searches, and every entry's outcome."""
+        # Other threads add to the tasks and the sites meanwhile, so both are copied.
+        while pending := [task for task in self._tasks.copy() if not task.done()]:
+            seconds = self._session.deadline.remaining() + _GRACE_SECONDS
+            if seconds <= 0:
                 break
-            wait(pending, left)
-        for task in list(self._tasks):
+            wait(pending, seconds)
+        for task in self._tasks.copy():
             if task.done():
-                task.result()
-        sites = [site for _, site in sorted(self._sites.copy().items(), key=lambda item: item[0])]
+                task.result()  # This raises any fault of our own that the thread met.
+        by_place = self._sites.copy()
+        sites = [by_place[place] for place in sorted(by_place)]
+        searches = [site for site in sites if isinstance(site, SiteSearch)]
         outcomes = [site.outcome() if isinstance(site, SiteSearch) else site for site in sites]
-        return [site for site in sites if isinstance(site, SiteSearch)], outcomes
+        return searches, outcomes
 
-    def _claim(self, urls: tuple[str, ...], parts: set[str]) -> bool:
+    def _start_search(self, entry: Entry, parts: Set[str], place: _Place) -> None:
+        if self._claim(entry.searches, parts):
+            site_search = SiteSearch(self._session, entry, self._criteria)
+            self._sites[place] = site_search
+            self._start(partial(self._search_or_descend, site_search, entry, place), place)
+
+    def _start_directory(self, entry: Entry, depth: int, place: _Place) -> None:
+        if self._claim(entry.directories, set()):
+            # This stands until the directory's entries take its place.
+            url = self._session.shown(entry.url)
+            self._sites[place] = Outcome(entry.name, url, Status.TIMED_OUT)
+            self._start(partial(self._descend, entry, depth, place), place)
+
+    def _claim(self, urls: tuple[str, ...], parts: Set[str]) -> bool:
+        """Mark an entry's mirrors and parts as taken, and tell whether the entry is a new one."""
         with self._lock:
-            is_new = self._claimed.isdisjoint(urls)
-            self._claimed.update(urls, parts)
+            is_new = self._claimed_urls.isdisjoint(urls)
+            self._claimed_urls.update(urls, parts)
             return is_new
 
-    def _start(self, work: Callable[[], None], place: tuple[int, ...]) -> None:
+    def _start(self, work: Callable[[], None], place: _Place) -> None:
         if len(self._tasks) < MAX_ENTRIES:
             self._tasks.append(in_background(work))
-        else:
-            del self._sites[place]
-            self._sites[MAX_ENTRIES,] = Outcome(
-                "Further sites", "", Status.ERROR, detail=f"only {MAX_ENTRIES} are asked"
-            )
+            return
+        del self._sites[place]
+        why = f"only {MAX_ENTRIES} are asked"
+        self._sites[_LAST_PLACE] = Outcome("Further sites", "", Status.ERROR, detail=why)
 
-    def _search(self, site_search: SiteSearch, entry: Entry, place: tuple[int, ...]) -> None:
+    def _search_or_descend(self, site_search: SiteSearch, entry: Entry, place: _Place) -> None:
         try:
-            self._run(site_search, place)
+            self._search(site_search, place)
         except IsDirectoryError as error:
-            directories = error.args or entry.searches
+            directories = error.directories or entry.searches
             self._descend(replace(entry, searches=(), directories=directories), 0, place)
 
-    def _run(self, site_search: SiteSearch, place: tuple[int, ...]) -> None:
+    def _search(self, site_search: SiteSearch, place: _Place) -> None:
+        """Run a search. If the site is an SDDI registry, its services take its place."""
         try:
             site_search.run()
         except RegistryError as error:
             self.visit(error.entries, MAX_DEPTH, place)
             del self._sites[place]
 
-    def _descend(self, entry: Entry, depth: int, place: tuple[int, ...]) -> None:
+    def _descend(self, entry: Entry, depth: int, place: _Place) -> None:
+        """Read a directory, whose entries then take its place."""
         try:
             if depth > MAX_DEPTH:
                 raise SiteError(Status.ERROR, f"directories are followed only {MAX_DEPTH} deep")
-            _, entries = self._session.directory(entry.directories)
+            directory = self._session.directory(entry.directories)
         except (JsonError, XmlError):  # It may speak another protocol, as a search will find.
-            entry = replace(entry, searches=entry.directories[-1:], directories=())
-            self._sites[place] = site_search = SiteSearch(self._session, entry, self._criteria)
+            as_search = replace(entry, searches=(entry.directories[-1],), directories=())
+            site_search = SiteSearch(self._session, as_search, self._criteria)
+            self._sites[place] = site_search
             with suppress(IsDirectoryError):
-                self._run(site_search, place)
-            return
+                self._search(site_search, place)
         except SiteError as error:
-            self._sites[place] = Outcome(
-                entry.name, self._session.shown(entry.url), error.status, detail=str(error)
-            )
-            return
-        self.visit(entries, depth + 1, place)
-        del self._sites[place]
+            url = self._session.shown(entry.url)
+            self._sites[place] = Outcome(entry.name, url, error.status, detail=str(error))
+        else:
+            self.visit(directory.entries, depth + 1, place)
+            del self._sites[place]
 
-    def _parts(self, entry: Entry, depth: int, brief: Deadline, seen: set[str]) -> set[str]:
-        """The searches within a set's directory, as far as they can be learnt soon."""
-        found: set[str] = set()
-        if (
-            entry.directories
-            and depth <= MAX_DEPTH
-            and seen.isdisjoint(entry.directories)
-            and len(seen) < MAX_ENTRIES
-        ):
-            seen.update(entry.directories)
-            with suppress(SiteError):
-                _, parts = self._session.directory(entry.directories, max(0, brief.remaining()))
-                for part in parts:
-                    found.update(part.searches, self._parts(part, depth + 1, brief, seen))
-        return found
+    def _parts_of_sets(self, sets: list[Entry], depth: int) -> dict[Entry, set[str]]:
+        """Return the addresses of each set's parts, as far as they can be learnt soon."""
+        soon = Deadline(self._session.deadline.remaining() * _FRACTION_FOR_PARTS)
+        futures = {
+            entry: in_background(partial(self._searches_within, entry, depth, soon, set()))
+            for entry in sets
+        }
+        return {entry: future.result() - set(entry.searches) for entry, future in futures.items()}
+
+    def _searches_within(
+        self, entry: Entry, depth: int, deadline: Deadline, visited: set[str]
+    ) -> set[str]:
+        """Return the searches at any depth in an entry's directory, which joins `visited`."""
+        is_new = bool(entry.directories) and visited.isdisjoint(entry.directories)
+        if not is_new or depth > MAX_DEPTH or len(visited) >= MAX_ENTRIES:
+            return set()
+        visited.update(entry.directories)
+        searches: set[str] = set()
+        with suppress(SiteError):
+            directory = self._session.directory(entry.directories, max(0, deadline.remaining()))
+            for part in directory.entries:
+                searches.update(part.searches)
+                searches.update(self._searches_within(part, depth + 1, deadline, visited))
+        return searches

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 
-from hgs_gateway.client.parsing import Fields
+from hgs_gateway.client.parsing import ParsedBlock
 from hgs_gateway.model.fields import READERS, DataType, FieldType
 from hgs_gateway.model.record import ASSETS
 
@@ -22,7 +22,7 @@ class HgsValues(dict[str, object]):
         self.declared = declared
 
 
-def declared_types(header: Fields) -> dict[str, DataType]:
+def declared_types(header: ParsedBlock) -> dict[str, DataType]:
     """Return the types in a reply's ``X-Field-Type`` lines. One that we do not know is text."""
     known = list(DataType)
     return {
@@ -31,7 +31,7 @@ def declared_types(header: Fields) -> dict[str, DataType]:
     }
 
 
-def values_in(block: Fields, declared: Mapping[str, DataType]) -> HgsValues:
+def values_in(block: ParsedBlock, declared: Mapping[str, DataType]) -> HgsValues:
     """Return the fields that a record shows. Its assets are gathered under one name."""
     values = HgsValues(declared)
     assets = {}
@@ -45,7 +45,7 @@ def values_in(block: Fields, declared: Mapping[str, DataType]) -> HgsValues:
     return values
 
 
-def _named_lines(block: Fields, line_name: str) -> dict[str, str]:
+def _named_lines(block: ParsedBlock, line_name: str) -> dict[str, str]:
     """Return the names and texts of lines such as ``X-Field: platform: landsat-8``."""
     parts = (line.partition(": ") for line in block.get(line_name, ()))
     return {name: text for name, _, text in parts}

@@ -1,18 +1,22 @@
-"""What one search or browse knows: its targets, its deadline, and what it has read."""
+"""What one search or browse knows: its targets, its deadline, and the directories it has read.
+
+A local catalogue is given an address such as ``local://s0/hgs.txt``, which the transport answers in
+process. The rest of the client can then treat it as any other site.
+"""
 
 import re
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 from urllib.parse import unquote, urljoin, urlsplit
 
 from hgs_gateway.client.background import in_background
 from hgs_gateway.client.local import LocalSite, is_hotlist, read_hotlist
-from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, Fields, blocks_of
+from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, MAX_NAME_LENGTH, ParsedBlock, blocks_of
 from hgs_gateway.config.credentials import hide_password
 from hgs_gateway.config.locations import is_url, is_web
 from hgs_gateway.errors import HgsError
@@ -25,11 +29,17 @@ T = TypeVar("T")
 MAX_DEPTH = 6
 MAX_ENTRIES = 500
 MAX_MIRRORS = 5
+LOCAL_SCHEME = "local://"
+_ADDRESS_WITHOUT_SCHEME = re.compile(r"[\w.-]+:\d+(/.*)?|www\..*")  # Such as localhost:8080/hgs.txt
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An entry of a directory. Its addresses are mirrors, and all may safely be fetched."""
+    """An entry of a directory. Its addresses of each kind are mirrors, and all are safe to fetch.
+
+    An entry with both directories and searches is a *set*: its search covers the parts that its
+    directory lists.
+    """
 
     name: str
     description: str = ""
@@ -37,48 +47,82 @@ class Entry:
     searches: tuple[str, ...] = ()
     explains: tuple[str, ...] = ()
     problem: str = ""
-    """Why it cannot be followed."""
+    """Why it cannot be followed, if it cannot."""
     is_target: bool = False
     """Whether the user named it, so that its name and its kind are only guesses."""
     is_irpdl: bool = False
-    """Whether a registry says so."""
+    """Whether an SDDI registry listed it, so that it is known to speak IRPDL."""
 
     @property
     def url(self) -> str:
+        """The address that stands for it in messages, or '' if it has none."""
         return next(iter(self.searches + self.directories), "")
+
+    @property
+    def is_set(self) -> bool:
+        return bool(self.searches and self.directories)
+
+
+class Document(NamedTuple):
+    """A directory or an Explain page, as it was fetched."""
+
+    url: str
+    """The address that answered, or a hotlist's path."""
+    blocks: list[ParsedBlock]
+
+
+class Directory(NamedTuple):
+    """A site's ``hgs.txt``, or a hotlist."""
+
+    name: str
+    entries: list[Entry]
 
 
 class RegistryError(Exception):
-    """An address is that of an SDDI registry, whose services are to be asked."""
+    """An address is that of an SDDI registry, whose services are to be asked instead."""
 
     def __init__(self, entries: list[Entry]) -> None:
         self.entries = entries
 
 
 def first_mirror(urls: Sequence[str], attempt: Callable[[str, float], T]) -> T:
-    """Try each in turn, with an equal share of the time that is left."""
-    for number, url in enumerate(urls[:-1]):
+    """Return the result of the first mirror that answers, or raise the last one's error.
+
+    `attempt` is given an address and the fraction of the remaining time that it may use, so that
+    each mirror has an equal chance.
+    """
+    for tried, url in enumerate(urls[:-1]):
         with suppress(SiteError):
-            return attempt(url, 1 / (len(urls) - number))
+            return attempt(url, 1 / (len(urls) - tried))
     return attempt(urls[-1], 1)
 
 
 class Session:
+    """What the threads of one search or browse have in common.
+
+    If `private_hosts` is given, only those hosts may have an address that is not public.
+    """
+
     def __init__(self, seconds: float, private_hosts: set[str] | None = None) -> None:
         self.deadline = Deadline(seconds)
         self.transport = Transport(self.deadline, private_hosts)
-        self._sites: dict[str, LocalSite] = {}
-        self._opening = threading.Lock()
-        self._documents: dict[tuple[str, ...], Future[tuple[str, list[Fields]]]] = {}
+        self._lock = threading.Lock()
+        self._local_sites: dict[str, LocalSite] = {}
+        """They are keyed by the made-up host in their addresses."""
+        self._documents: dict[tuple[str, ...], Future[Document]] = {}
 
     def target(self, text: str) -> Entry:
-        """A directory's or a search's address, a hotlist, or a catalogue or configuration here."""
+        """Return the entry for what a user named. If that is unusable, its `problem` says why.
+
+        It may be the address of a directory or a search, a hotlist, or a local catalogue or
+        configuration.
+        """
         try:
-            if re.fullmatch(r"[\w.-]+:\d+(/.*)?|www\..*", text) and not Path(text).exists():
+            if _ADDRESS_WITHOUT_SCHEME.fullmatch(text) and not Path(text).exists():
                 raise HgsError("there is no such file. For a site, put http:// or https:// first")
             if not is_web(text):
-                name = hide_password(text)
-                return Entry(name, directories=(self._local(text),), is_target=True)
+                directory = self._open_local(text)
+                return Entry(hide_password(text), directories=(directory,), is_target=True)
             url = self.transport.remember_password(text)
             path = urlsplit(url).path
         except (HgsError, ValueError) as error:
@@ -89,57 +133,61 @@ class Session:
             return Entry(url, directories=(url,), is_target=True)
         return Entry(url, searches=(url,), is_target=True)
 
-    def document(
-        self, urls: tuple[str, ...], seconds: float | None = None
-    ) -> tuple[str, list[Fields]]:
-        """The address that answered, and its blocks. Each document is fetched once."""
-        with self._opening:
+    def document(self, urls: tuple[str, ...], seconds: float | None = None) -> Document:
+        """Return a document from the first of its mirrors that answers. Each is fetched once.
+
+        It waits for `seconds`, or else until the deadline. The fetching goes on after a timeout.
+        """
+        with self._lock:
             if urls not in self._documents:
                 self._documents[urls] = in_background(lambda: first_mirror(urls, self._fetch))
+        if seconds is None:
+            seconds = self.deadline.remaining()
         try:
-            return self._documents[urls].result(
-                self.deadline.remaining() if seconds is None else seconds
-            )
+            return self._documents[urls].result(seconds)
         except TimeoutError:
             raise SiteError(Status.TIMED_OUT) from None
 
-    def directory(
-        self, urls: tuple[str, ...], seconds: float | None = None
-    ) -> tuple[str, list[Entry]]:
-        """Its name and its entries."""
+    def directory(self, urls: tuple[str, ...], seconds: float | None = None) -> Directory:
+        """Fetch a document, as `document` does, and read it as a directory."""
         url, blocks = self.document(urls, seconds)
-        links = {"searchuri", "directoryuri"}
+        header, *others = blocks
         # In the user's own file, an entry that leads nowhere is a slip that they should hear of.
-        slips = [] if is_url(url) else [block for block in blocks[1:] if "uri" not in block]
-        entries = [
-            block for block in blocks if block.keys() & links or block in slips[:MAX_ENTRIES]
-        ]
+        slips = []
+        if not is_url(url):
+            slips = [block for block in others if "uri" not in block][:MAX_ENTRIES]
+        entries = [block for block in blocks if block.is_directory_entry or block in slips]
         if len(entries) > MAX_ENTRIES:
             raise SiteError(Status.ERROR, f"the directory has over {MAX_ENTRIES} entries")
-        name = "" if blocks[0].keys() & links else blocks[0].first("name")
-        return name, [self._entry(block, url) for block in entries]
+        name = "" if header.is_directory_entry else header.first("name")
+        return Directory(name, [self._entry(block, url) for block in entries])
 
     def advertised(self, target: Entry) -> Entry:
-        """A search's address does not lead to Explain or to its parts. Its site's directory may."""
-        url = target.searches[0]
-        root, search, rest = url.rpartition("/search")
-        beside = f"{root}/hgs.txt" if search else urljoin(url, "/hgs.txt")
-        with suppress(SiteError):
-            name, entries = self.directory((beside,))
-            whole = Entry(name, directories=(beside,)) if search and rest in ("", "/") else target
-            return next((entry for entry in entries if url in entry.searches), whole)
-        return target
+        """Return a search's entry in its own site's directory, or else the target itself.
 
-    def shown(self, text: str) -> str:
-        """An address in process, as one that means something to the user."""
-        if not text.startswith("local://"):
-            return text
-        host, _, path = text.removeprefix("local://").partition("/")
-        return (
-            f"{self._sites[host].address}#{path.removeprefix('record/')}"
-            if host in self._sites
-            else text
-        )
+        A search's address does not lead to its Explain page or to its parts, but that entry may.
+        """
+        url = target.searches[0]
+        root, search_path, catalogue_path = url.rpartition("/search")
+        directory_url = f"{root}/hgs.txt" if search_path else urljoin(url, "/hgs.txt")
+        try:
+            directory = self.directory((directory_url,))
+        except SiteError:
+            return target
+        for entry in directory.entries:
+            if url in entry.searches:
+                return entry
+        is_whole_site = bool(search_path) and catalogue_path in ("", "/")
+        return Entry(directory.name, directories=(directory_url,)) if is_whole_site else target
+
+    def shown(self, url: str) -> str:
+        """Return an address as a user should see it. A local one becomes that of its source."""
+        if not url.startswith(LOCAL_SCHEME):
+            return url
+        host, _, path = url.removeprefix(LOCAL_SCHEME).partition("/")
+        if host not in self._local_sites:
+            return url
+        return f"{self._local_sites[host].address}#{path.removeprefix('record/')}"
 
     def warning(self, url: str) -> str:
         """Return what is wrong with the sources behind a local search's address, if anything."""
@@ -152,67 +200,79 @@ class Session:
         if site:
             site.require_source(key, self.deadline.remaining())
 
-    def _local_catalogue(self, url: str) -> tuple[LocalSite | None, str]:
-        if not url.startswith("local://"):
-            return None, ""
-        host, _, key = url.removeprefix("local://").partition("/search/")
-        return self._sites.get(host), unquote(key)
-
-    def remarks(self) -> list[str]:
-        return [line for site in self._sites.values() for line in site.remarks()]
+    def reading_notes(self) -> list[str]:
+        """Return lines on what was guessed or lost in reading the local sources."""
+        return [line for site in self._local_sites.values() for line in site.reading_notes()]
 
     def close(self) -> None:
-        for site in self._sites.values():
+        for site in self._local_sites.values():
             site.close()
 
-    def _fetch(self, url: str, patience: float) -> tuple[str, list[Fields]]:
+    def _local_catalogue(self, url: str) -> tuple[LocalSite | None, str]:
+        """Return the site and the catalogue's key in a local search's address. Others have none."""
+        if not url.startswith(LOCAL_SCHEME):
+            return None, ""
+        host, _, key = url.removeprefix(LOCAL_SCHEME).partition("/search/")
+        return self._local_sites.get(host), unquote(key)
+
+    def _fetch(self, url: str, patience: float) -> Document:
         if not is_url(url):
-            return url, list(
-                blocks_of(read_hotlist(Path(url), MAX_DOCUMENT_BYTES), MAX_DOCUMENT_BYTES)
-            )
+            hotlist = read_hotlist(Path(url), MAX_DOCUMENT_BYTES)
+            return Document(url, list(blocks_of(hotlist, MAX_DOCUMENT_BYTES)))
         with (
             self.transport.open(url, patience) as response,
             closing(blocks_of(response, MAX_DOCUMENT_BYTES)) as blocks,
         ):
-            return response.url, list(blocks)
+            return Document(response.url, list(blocks))
 
-    def _local(self, target: str) -> str:
+    def _open_local(self, target: str) -> str:
+        """Return where a local target's directory is: a hotlist's path, or a local address."""
         if is_hotlist(Path(target)):
             return str(Path(target).resolve())
         site = LocalSite(target)
-        with self._opening:
-            host = next(
-                (h for h, s in self._sites.items() if s.address == site.address),
-                f"s{len(self._sites)}",
-            )
-            self.transport.local[host] = self._sites.setdefault(host, site).open
-        return f"local://{host}/hgs.txt"
+        with self._lock:
+            # A source that is named twice keeps one host, and so is searched once.
+            hosts = {known.address: host for host, known in self._local_sites.items()}
+            host = hosts.get(site.address, f"s{len(self._local_sites)}")
+            self.transport.local[host] = self._local_sites.setdefault(host, site).open
+        return f"{LOCAL_SCHEME}{host}/hgs.txt"
 
-    def _entry(self, block: Fields, found_at: str) -> Entry:
-        def safe(name: str) -> Iterator[str]:
-            for text in block.addresses(name)[:MAX_MIRRORS]:
-                with suppress(ValueError):
-                    if is_web(found_at):
-                        yield from filter(is_web, [urljoin(found_at, text)])
-                    elif is_web(text):  # The user's own file may give a password.
-                        yield self.transport.remember_password(text)
-                    elif text.startswith(found_at.rpartition("://")[0] + "://") and is_url(
-                        found_at
-                    ):
-                        yield text
-
-        name = block.first("name")[:200] or "(no name)"
-        directories, searches, explains = (
-            tuple(safe(n)) for n in ("directoryuri", "searchuri", "explainuri")
-        )
+    def _entry(self, block: ParsedBlock, directory_url: str) -> Entry:
+        """Return the entry for one block of a directory."""
+        name = block.first("name")[:MAX_NAME_LENGTH] or "(no name)"
+        directories = self._safe_mirrors(block.addresses("directoryuri"), directory_url)
+        searches = self._safe_mirrors(block.addresses("searchuri"), directory_url)
+        explains = self._safe_mirrors(block.addresses("explainuri"), directory_url)
         if directories or searches:
             return Entry(name, block.first("description"), directories, searches, explains)
-        named = block.addresses("directoryuri") + block.addresses("searchuri")
-        if not named:
+
+        addresses = block.addresses("directoryuri") + block.addresses("searchuri")
+        if not addresses:
             return Entry(name, problem="it has no SearchURI or DirectoryURI")
-        if is_url(found_at):
+        if is_url(directory_url):
             return Entry(name, problem="its address is not http(s)")
-        path = (
-            unquote(named[0].removeprefix("file://")) if named[0].startswith("file:") else named[0]
-        )
-        return replace(self.target(str(Path(found_at).parent / path)), name=name)
+        # Only the user's own hotlist may lead to local files.
+        path = addresses[0]
+        if path.startswith("file:"):
+            path = unquote(path.removeprefix("file://"))
+        return replace(self.target(str(Path(directory_url).parent / path)), name=name)
+
+    def _safe_mirrors(self, addresses: list[str], directory_url: str) -> tuple[str, ...]:
+        urls = []
+        for address in addresses[:MAX_MIRRORS]:
+            with suppress(ValueError):
+                if url := self._safe_url(address, directory_url):
+                    urls.append(url)
+        return tuple(urls)
+
+    def _safe_url(self, address: str, directory_url: str) -> str | None:
+        """Return the URL to fetch for an address, or None if its directory may not lead there."""
+        if is_web(directory_url):
+            url = urljoin(directory_url, address)
+            return url if is_web(url) else None
+        if is_web(address):  # The user's own file may give a password.
+            return self.transport.remember_password(address)
+        scheme, _, _ = directory_url.rpartition("://")
+        if is_url(directory_url) and address.startswith(f"{scheme}://"):
+            return address  # A local site's directory leads to its own searches.
+        return None

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cached_property
 from urllib.parse import quote
 
-from hgs_gateway.client.criteria import PLAIN_FIELDS, Criteria
-from hgs_gateway.client.objects import Named, ids_for
+from hgs_gateway.client.criteria import PLAIN_FIELDS, ClientCriteria
+from hgs_gateway.client.objects import ExplainObject, ids_for
 from hgs_gateway.client.session import Session
 from hgs_gateway.formats.stac_documents import asset_addresses
 from hgs_gateway.http.outcomes import SiteError, Status
@@ -22,82 +23,112 @@ from hgs_gateway.sources.remote.stac.dialect import Dialect
 
 
 class StacSite:
-    """Raises NotStacError if it is not one, and otherwise SiteError."""
+    """An API, or the one collection of it that an address names.
+
+    Making one raises NotStacError if the address is neither. Any other failure is a SiteError.
+    """
 
     def __init__(self, session: Session, url: str) -> None:
         self._deadline = session.deadline
-        with _in_time():
-            self._api = Api(
-                url, Connection(lambda _: nullcontext(session.transport)), self._deadline
-            )
+        connection = Connection(lambda _deadline: nullcontext(session.transport))
+        with _timeout_as_site_error():
+            self._api = Api(url, connection, self._deadline)
             if self._api.collection:  # To search one that is not there would be no error.
                 self._api.describe(self._api.collection, self._deadline)
         self.name = self._api.collection or self._api.title
 
     def collections(self) -> list[str]:
-        with _in_time():
-            return (
-                [self._api.collection]
-                if self._api.collection
-                else list(self._api.collections(self._deadline))
-            )
+        """Return the ids of the collections that would be searched."""
+        if self._api.collection:
+            return [self._api.collection]
+        with _timeout_as_site_error():
+            return list(self._api.collections(self._deadline))
 
-    def records(self, query: Query, criteria: Criteria) -> Iterator[Listed]:
-        tests, named = self._tests(criteria.objects), stac_fields(criteria).values()
-        columns = (field.name for field in named if isinstance(field.name, str))
-        names = [*tests, *map(_outer, columns)]
-        mapper = merge.item_mapper(names, keeps_documents=bool(criteria.shown))
-        where = (In(Field(n, is_list=n != "collection"), frozenset(t)) for n, t in tests.items())
-        query = query.also(all_of(where))
-        with _in_time():
+    def records(self, query: Query, criteria: ClientCriteria) -> Iterator[Listed]:
+        """Yield a query's matches. `criteria` gives the objects to test and the fields to show."""
+        wanted_values = self._values_by_property(criteria.objects)
+        object_tests = [
+            In(Field(name, is_list=name != "collection"), frozenset(values))
+            for name, values in wanted_values.items()
+        ]
+        query = query.also(all_of(object_tests))
+        properties = [*wanted_values, *_properties_named_in(criteria)]
+        mapper = merge.item_mapper(properties, keeps_documents=bool(criteria.shown))
+        with _timeout_as_site_error():
             dialect = Dialect(self._api, self._api.collection, self._deadline)
             for record in merge.records(dialect, mapper, query, self._deadline):
-                within = self._api.collection_url(as_text(record.fields.get("collection")))
-                uri = record.uri or f"{within}/items/{quote(record.id, safe='')}"
-                bare = record._replace(uri=uri, fields={}, document=None)
-                yield Listed(bare, "", _shown(record, criteria.shown))
+                bare = record._replace(uri=self._address_of(record), fields={}, document=None)
+                yield Listed(bare, "", _shown_values(record, criteria.shown))
 
-    def _tests(self, objects: tuple[str, ...]) -> dict[str, tuple[str, ...]]:
-        """An object is a collection, or ``property=value``."""
-        tests: dict[str, tuple[str, ...]] = {}
-        named = None
+    @cached_property
+    def _collection_objects(self) -> list[ExplainObject]:
+        """The collections, as the values of an Explain attribute called "collection"."""
+        return [ExplainObject(id, ("collection", id)) for id in self.collections()]
+
+    def _address_of(self, record: Record) -> str:
+        if record.uri:
+            return record.uri
+        collection_url = self._api.collection_url(as_text(record.fields.get("collection")))
+        return f"{collection_url}/items/{quote(record.id, safe='')}"
+
+    def _values_by_property(self, objects: tuple[str, ...]) -> dict[str, list[str]]:
+        """Return the values that objects allow. Each is a collection, or ``property=value``."""
+        values: dict[str, list[str]] = {}
         for text in objects:
-            name, equals, value = (part.strip() for part in text.partition("="))
-            values = [value]
-            if not equals or name.lower() == "collection":
-                named = named or [Named(id, ("collection", id)) for id in self.collections()]
-                name, values = "collection", ids_for(text, named)
-            tests[name] = (*tests.get(name, ()), *values)
-        if tests.get("collection") == ():
+            name, equals_sign, value = (part.strip() for part in text.partition("="))
+            if equals_sign and name.lower() != "collection":
+                values.setdefault(name, []).append(value)
+            else:
+                ids = ids_for(text, self._collection_objects)
+                values.setdefault("collection", []).extend(ids)
+        if values.get("collection") == []:
             raise SiteError(Status.LACKS_OBJECT, ", ".join(objects))
-        return tests
+        return values
 
 
-def stac_fields(criteria: Criteria) -> dict[str, Field]:
-    """An API need not tell its properties' types, so a filter's own values do."""
+def stac_fields(criteria: ClientCriteria) -> dict[str, Field]:
+    """Return the fields of an item that the criteria can name.
+
+    An API need not tell its properties' types, so the values in the filter do.
+    """
     types = criteria.filter.types if criteria.filter else {}
-    names = (*types, *criteria.shown)
-    found = {name: Field(name, types.get(name, FieldType.TEXT), is_list=True) for name in names}
-    core = {name: Field(Core(name)) for name in ("id", "keywords")}
-    return found | PLAIN_FIELDS | core | {"updated": MODIFIED}
+    properties = {
+        name: Field(name, types.get(name, FieldType.TEXT), is_list=True)
+        for name in (*types, *criteria.shown)
+    }
+    core = {"id": Field(Core.ID), "keywords": Field(Core.KEYWORDS), "updated": MODIFIED}
+    return properties | PLAIN_FIELDS | core
 
 
-def _outer(name: str) -> str:
-    return name.partition(".")[0]
+def _properties_named_in(criteria: ClientCriteria) -> Iterator[str]:
+    """Yield the properties that must be read. For ``outer.inner``, that is ``outer``."""
+    for field in stac_fields(criteria).values():
+        if isinstance(field.name, str):
+            outer, _, _ = field.name.partition(".")
+            yield outer
 
 
-def _shown(record: Record, names: tuple[str, ...]) -> dict[str, object]:
-    item = record.document if names else None
-    properties = item.get("properties") if item else None
-    if not (item and isinstance(properties, dict)):
+def _shown_values(record: Record, names: tuple[str, ...]) -> dict[str, object]:
+    """Return the item's values for some names, of which ``*`` stands for all."""
+    item = record.document
+    if not (names and item):
         return {}
-    cells = dict(leaves(properties)) | {name: item.get(name) for name in ("id", "collection")}
-    cells[ASSETS] = asset_addresses(item) or None
-    return {n: v for n, v in cells.items() if v is not None and (n in names or "*" in names)}
+    properties = item.get("properties")
+    if not isinstance(properties, dict):
+        return {}
+    values = dict(leaves(properties))
+    values["id"] = item.get("id")
+    values["collection"] = item.get("collection")
+    values[ASSETS] = asset_addresses(item) or None
+    return {
+        name: value
+        for name, value in values.items()
+        if value is not None and (name in names or "*" in names)
+    }
 
 
 @contextmanager
-def _in_time() -> Iterator[None]:
+def _timeout_as_site_error() -> Iterator[None]:
     try:
         yield
     except TooSlowError:

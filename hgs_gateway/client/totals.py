@@ -1,12 +1,12 @@
-"""Counts and summaries: a site's own where it gives them, or else made from its records."""
+"""Get counts and summaries: a site's own where it gives them, or else made from its records."""
 
 from collections import Counter
-from collections.abc import Iterable, Set
+from collections.abc import Iterable, Mapping, Set
 from contextlib import closing, suppress
 from dataclasses import replace
-from urllib.parse import urlencode
+from http import HTTPStatus
 
-from hgs_gateway.client.criteria import Criteria, Parameters
+from hgs_gateway.client.criteria import ClientCriteria, Parameters, with_query
 from hgs_gateway.client.failures import UnknownFieldError
 from hgs_gateway.client.parsing import MAX_DOCUMENT_BYTES, blocks_of
 from hgs_gateway.formats import jsontext, summaries
@@ -20,66 +20,88 @@ from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown, Summary, Total
 from hgs_gateway.model.values.text import as_text
 
+_PATIENCE = 0.5
+"""The fraction of the remaining time that may be spent. The records may have to be read after."""
+_MAX_COUNT_DIGITS = 18
+_SIGNS_OF_NO_SUMMARY = (
+    SiteError,
+    ValueError,
+    LookupError,
+    TypeError,
+    AttributeError,
+    ArithmeticError,
+)
 
-def with_query(url: str, parameters: Parameters) -> str:
-    return url + "?&"["?" in url] + urlencode(parameters)
 
-
-def own_count(transport: Transport, url: str, criteria: Criteria, more: Parameters) -> Total | None:
-    one = next(replace(criteria, limit=1, sort=(), fields=()).parameters(is_whole=True))
+def ask_for_count(
+    transport: Transport, url: str, criteria: ClientCriteria, objects: Parameters
+) -> Total | None:
+    """Return a site's own count of its matches, or None if it gives none for all the criteria."""
+    smallest_page = replace(criteria, limit=1, sort=(), fields=())
+    address = with_query(url, [*smallest_page.single_request(), *objects, ("count", "true")])
     with (
         suppress(SiteError),
-        transport.open(with_query(url, [*one, *more, ("count", "true")]), 0.5) as response,
+        transport.open(address, _PATIENCE) as response,
         closing(blocks_of(response, MAX_DOCUMENT_BYTES)) as blocks,
     ):
         header = next(blocks)
         number = header.first("x-matched") or header.first("x-matched-at-least")
-        if number.isdecimal() and _is_all_applied(criteria, {*header.first("applied").split()}):
-            return Total(int(number[:18]), "x-matched" in header)
+        applied = set(header.first("applied").split())
+        if number.isdecimal() and _is_all_applied(criteria, applied):
+            return Total(int(number[:_MAX_COUNT_DIGITS]), is_exact="x-matched" in header)
     return None
 
 
-def own_summary(
-    transport: Transport, url: str, criteria: Criteria, more: Parameters
+def ask_for_summary(
+    transport: Transport, url: str, criteria: ClientCriteria, objects: Parameters
 ) -> Json | None:
-    root, search, rest = url.rpartition("/search")
-    address = with_query(f"{root}/summary{rest}", next(criteria.parameters(is_whole=True)) + more)
-    if not search:
+    """Return a site's own summary of its matches, or None if it gives none for all the criteria.
+
+    A gateway has ``/summary`` beside the ``/search`` in `url`. The only error that is raised is
+    UnknownFieldError, after which the caller can ask for less.
+    """
+    root, search_path, catalogue_path = url.rpartition("/search")
+    if not search_path:
         return None
+    address = with_query(f"{root}/summary{catalogue_path}", criteria.single_request() + objects)
     try:
-        with transport.open(address, 0.5) as response:
-            if response.status == 400:
-                next(blocks_of(response, MAX_DOCUMENT_BYTES))
-            found: Json = jsontext.loads(response.read(MAX_DOCUMENT_BYTES))
-        summaries.merged({"one": found, "other": found})  # This fails on what is not a summary.
-        is_good = _is_all_applied(criteria, set(found["applied"])) and found["matched"] >= 0
-    except (
-        SiteError,
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        ArithmeticError,
-    ) as error:
-        if isinstance(error, UnknownFieldError):
-            raise
+        with transport.open(address, _PATIENCE) as response:
+            if response.status == HTTPStatus.BAD_REQUEST:
+                next(blocks_of(response, MAX_DOCUMENT_BYTES))  # This raises the reply's error.
+            summary: Json = jsontext.loads(response.read(MAX_DOCUMENT_BYTES))
+        summaries.merged({"one": summary, "other": summary})  # This fails on what is not a summary.
+        is_usable = _is_all_applied(criteria, set(summary["applied"])) and summary["matched"] >= 0
+    except UnknownFieldError:
+        raise
+    except _SIGNS_OF_NO_SUMMARY:
         return None
-    return found if is_good else None
+    return summary if is_usable else None
 
 
-def summary_of(name: str, found: Iterable[Listed], criteria: Criteria) -> Json:
-    area = criteria.region or (Area.box(*criteria.box) if criteria.box else None)
+def summarise(site_name: str, records: Iterable[Listed], criteria: ClientCriteria) -> Json:
+    """Make the summary of a site that has none of its own, from all its matches."""
+    area = criteria.region
+    if not area and criteria.box:
+        area = Area.box(*criteria.box)
     summary = Summary(Breakdown(cell=summaries.cell_for(area)))
-    values: Counter[tuple[str, object]] = Counter()
-    for record, _, extras in found:
-        summary.add(record)
-        cells = ((field, cell) for field, held in extras.items() for cell in members(held))
-        values.update({(n, c if isinstance(c, int | float) else as_text(c)) for n, c in cells})
-    fields: dict[str, list[Json]] = {}
-    for (field, value), count in values.items():
-        fields.setdefault(field, []).append({"value": value, "count": count})
-    return summaries.document({name: summary}, fields)
+    counts: Counter[tuple[str, object]] = Counter()
+    for listed in records:
+        summary.add(listed.record)
+        counts.update(_distinct_values(listed.extras))
+    facets: dict[str, list[Json]] = {}
+    for (field, value), count in counts.items():
+        facets.setdefault(field, []).append({"value": value, "count": count})
+    return summaries.document({site_name: summary}, facets)
 
 
-def _is_all_applied(criteria: Criteria, applied: Set[str]) -> bool:
-    return criteria.left_over(applied) == Query() and not criteria.extensions_left(applied)
+def _distinct_values(fields: Mapping[str, object]) -> set[tuple[str, object]]:
+    """Return a record's pairs of field and value. A value that a list repeats counts once."""
+    return {
+        (name, value if isinstance(value, int | float) else as_text(value))
+        for name, cell in fields.items()
+        for value in members(cell)
+    }
+
+
+def _is_all_applied(criteria: ClientCriteria, applied: Set[str]) -> bool:
+    return criteria.basics_left(applied) == Query() and not criteria.extensions_left(applied)

@@ -3,7 +3,7 @@
 from contextlib import closing, suppress
 from urllib.parse import urlsplit
 
-from hgs_gateway.client.criteria import Criteria
+from hgs_gateway.client.criteria import ClientCriteria
 from hgs_gateway.client.federation import federate
 from hgs_gateway.client.session import Entry, Session
 from hgs_gateway.errors import UnavailableError
@@ -27,7 +27,7 @@ def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], li
         for e in entries
         for url in e.directories + e.searches + e.explains
     }
-    wanted = Criteria(
+    wanted = ClientCriteria(
         criteria.box,
         criteria.after,
         criteria.before,
