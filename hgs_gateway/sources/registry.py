@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class _AskingOrigin(Origin):
-    """An address that ends in ``.json`` may be a file or a STAC API. Only its server can tell."""
+    """An origin that asks its server whether a ``.json`` address is a file or a STAC API."""
 
     @cached_property
     def is_mirrored(self) -> bool:
@@ -21,7 +21,7 @@ class _AskingOrigin(Origin):
             return False
         if self.scratch or not may_be_landing_page(self.location):
             return True
-        try:
+        try:  # If it was copied before, it is a file, and the server need not be asked.
             if self.copy_path.exists():
                 return True
         except OSError:  # A web server may not look among the copies.
@@ -32,10 +32,12 @@ class _AskingOrigin(Origin):
 
 
 def origins(config: Config) -> list[Origin]:
+    """Return the origin of each catalogue in a configuration."""
     return [_AskingOrigin(name, config) for name in config.settings.catalogues]
 
 
 def open_source(origin: Origin) -> Source:
+    """Return what answers a catalogue's searches. Only the kind that is needed is imported."""
     if origin.is_indexed:
         from hgs_gateway.sources.index.source import IndexSource
 
@@ -50,6 +52,7 @@ def open_source(origin: Origin) -> Source:
 
 
 def open_feed(origin: Origin) -> "Feed":
+    """Return what reads all of a catalogue's rows, for a check or for detection."""
     if origin.is_database:
         return open_snapshot_feed(origin)
     if origin.is_mirrored:
@@ -62,6 +65,7 @@ def open_feed(origin: Origin) -> "Feed":
 
 
 def open_snapshot_feed(origin: Origin) -> "SnapshotFeed":
+    """Return what reads the rows of a table or a STAC API, and can tell which have changed."""
     if origin.is_remote:
         from hgs_gateway.sources.remote.feed import RemoteFeed
 

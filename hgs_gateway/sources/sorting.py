@@ -11,37 +11,54 @@ from typing import IO, Any, TypeVar
 T = TypeVar("T")
 
 RUN = 10_000
+"""The most items that are held in memory. More are written to a temporary file in sorted runs."""
 
 
 def sort(items: Iterable[T], key: Callable[[T], Any], limit: int | None) -> Iterator[T]:
-    """Read all the items, and yield at least the first `limit` and their equals, in order."""
+    """Read all the items, and yield at least the first `limit` and their equals, in order.
+
+    With a small limit, the items that can no longer be among the first are dropped now and then,
+    and nothing need be written.
+    """
     with ExitStack() as stack:
         held: list[T] = []
         runs: list[Iterator[T]] = []
         spool: IO[bytes] | None = None
-        kept_last = 1
+        capacity = _capacity(limit, kept=1)
         for item in items:
             held.append(item)
-            if len(held) < (RUN if limit is None else min(RUN, 4 * limit + kept_last)):
+            if len(held) < capacity:
                 continue
             held.sort(key=key)
             if limit is not None and limit < RUN // 2:
-                last = key(held[limit])
-                held = held[: bisect_right(held, last, key=key)]
-                kept_last = len(held)
+                last_wanted = key(held[limit])
+                held = held[: bisect_right(held, last_wanted, key=key)]
+                capacity = _capacity(limit, kept=len(held))
             if len(held) > RUN // 2:
-                spool = spool or stack.enter_context(TemporaryFile())
-                runs.append(_read_run(spool, spool.tell(), len(held)))
-                for kept in held:
-                    pickle.dump(kept, spool)
+                if spool is None:
+                    spool = stack.enter_context(TemporaryFile())
+                runs.append(_write_run(spool, held))
                 held = []
         held.sort(key=key)
         yield from heapq.merge(*runs, held, key=key)
 
 
+def _capacity(limit: int | None, kept: int) -> int:
+    """Return how many items to hold before sorting, if `kept` were left by the last dropping."""
+    return RUN if limit is None else min(RUN, 4 * limit + kept)
+
+
+def _write_run(spool: IO[bytes], items: list[T]) -> Iterator[T]:
+    """Append items to a file, and return an iterator that will read them back."""
+    offset = spool.tell()
+    for item in items:
+        pickle.dump(item, spool)
+    return _read_run(spool, offset, len(items))
+
+
 def _read_run(spool: IO[bytes], offset: int, count: int) -> Iterator[Any]:
     for _ in range(count):
-        spool.seek(offset)
+        spool.seek(offset)  # The other runs are read from the same file in between.
         item = pickle.load(spool)
         offset = spool.tell()
         yield item

@@ -7,8 +7,11 @@ from hgs_gateway.sources.base import Source
 
 
 class UnavailableSource(Source):
+    """Whatever is asked of it raises UnavailableError. Only the operator is told the `cause`."""
+
     def __init__(self, name: str, cause: str) -> None:
-        self._name, self._cause = name, cause
+        self._name = name
+        self._cause = cause
 
     def _fail(self, *arguments: object, **options: object) -> NoReturn:
         message = f"The configuration of {self._name} has a fault. The gateway's log says which."

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from email.utils import parsedate_to_datetime
-from itertools import count
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 from urllib3.util import parse_url
@@ -21,13 +21,21 @@ from hgs_gateway.model.slots import Slots
 from hgs_gateway.model.values.text import as_text
 
 Lend = Callable[[Deadline], AbstractContextManager[Transport]]
+"""A function that lends the means to make one request."""
 T = TypeVar("T")
 
 FIRST_PAUSE = 0.25
-"""Seconds. Each pause is twice the last."""
-_TRIES, _PATIENT_TRIES = 3, 8
-_MAX_PAUSE = 600
+"""The seconds to wait before a second try. Each later pause is twice the last."""
+_TRIES = 3
+_PATIENT_TRIES = 8
+_PATIENT_FRACTION = 0.5  # Of the time left, for one try, so that there is time for another.
+_MAX_RETRY_AFTER_SECONDS = 600
+_SECONDS_BETWEEN_CHECKS = 0.5
 _MAX_COMPLAINT_BYTES = 1 << 20
+_MAX_COMPLAINT_LENGTH = 300
+_REFUSAL_STATUSES = (401, 403, 429)
+_BUSY_STATUSES = (429, 502, 503, 504)
+_NO_CONNECTION = "no connection"  # The transport has no class of error for this.
 
 
 class AnswerError(SiteError):
@@ -44,19 +52,27 @@ class RejectedError(AnswerError):
 
 
 class _BusyError(AnswerError):
-    """It may answer if it is asked again."""
+    """The server may answer if it is asked again."""
 
 
 class Connection:
-    """`lend` gives the means to make one request. A patient one has no visitor waiting."""
+    """The way to one server. A patient one has no visitor waiting, and so tries for longer.
+
+    `secrets` are hidden wherever the server repeats them in a complaint.
+    """
 
     def __init__(
         self, lend: Lend, *, is_patient: bool = False, secrets: tuple[str, ...] = ()
     ) -> None:
-        self._lend, self._is_patient, self._secrets = lend, is_patient, secrets
-        self._not_before, self._has_answered = 0.0, False
+        self._lend = lend
+        self._is_patient = is_patient
+        self._secrets = secrets
+        self._has_answered = False
+        self._not_before = 0.0
+        """The monotonic time until which the server has asked to be left alone."""
 
     def without_password(self, url: str, deadline: Deadline) -> str:
+        """Return an address without its user and password, which the transport remembers."""
         with self._lend(deadline) as transport, suppress(ValueError):
             return transport.remember_password(url)
         return url
@@ -69,8 +85,13 @@ class Connection:
         body: bytes | None = None,
         headers: Mapping[str, str] | None = None,
     ) -> T:
-        """Have `read` take a 200 or a 304, perhaps more than once. Raises SiteError."""
-        patience, pause, tries = 0.5 if self._is_patient else 1, 0.0, count(1)
+        """Return what `read` makes of a 200 or a 304 reply. Raises SiteError.
+
+        A failure that may pass is tried again, so `read` may be called more than once.
+        """
+        patience = _PATIENT_FRACTION if self._is_patient else 1
+        tries_left = _PATIENT_TRIES if self._is_patient else _TRIES
+        pause = 0.0
         while True:
             self._wait(pause, deadline)
             try:
@@ -79,72 +100,90 @@ class Connection:
                     transport.open(url, patience, body, headers) as response,
                 ):
                     self._has_answered = True
-                    if response.status in (200, 304):
+                    if response.status in (HTTPStatus.OK, HTTPStatus.NOT_MODIFIED):
                         return read(response)
-                    raise self._complaint(response)
+                    raise self._error_for(response)
             except SiteError as error:
-                pause = FIRST_PAUSE * 2 ** ((tried := next(tries)) - 1)
-                is_last = tried == (_PATIENT_TRIES if self._is_patient else _TRIES)
-                if is_last or pause > deadline.remaining() / 2 or not self._may_pass(error):
+                tries_left -= 1
+                pause = 2 * pause if pause else FIRST_PAUSE
+                if not tries_left or pause > deadline.remaining() / 2 or not self._may_pass(error):
                     raise
 
     def _may_pass(self, error: SiteError) -> bool:
-        is_away = error.status is Status.TIMED_OUT or str(error) == "no connection"
-        return isinstance(error, _BusyError | CutShortError) or (
-            is_away and self._is_patient and self._has_answered
-        )
+        """Tell whether a failure is worth another try."""
+        if isinstance(error, _BusyError | CutShortError):
+            return True
+        is_away = error.status is Status.TIMED_OUT or str(error) == _NO_CONNECTION
+        return is_away and self._is_patient and self._has_answered
 
-    def _complaint(self, response: Response) -> SiteError:
-        status, said = response.status, ""
+    def _error_for(self, response: Response) -> AnswerError:
+        """Return the error for a reply that reports a failure, and note any ``Retry-After``."""
+        http_status = response.status
+        why = f"HTTP {http_status} {self._complaint_in(response)}".strip()
+        status = Status.REFUSED if http_status in _REFUSAL_STATUSES else Status.ERROR
+        if http_status in _BUSY_STATUSES:
+            seconds = _retry_after_seconds(response.headers.get("Retry-After", ""))
+            until = time.monotonic() + min(_MAX_RETRY_AFTER_SECONDS, seconds)
+            self._not_before = max(self._not_before, until)
+            return _BusyError(status, why, http_status)
+        if status is Status.ERROR and http_status < HTTPStatus.INTERNAL_SERVER_ERROR:
+            return RejectedError(status, why, http_status)
+        return AnswerError(status, why, http_status)
+
+    def _complaint_in(self, response: Response) -> str:
+        """Return the server's own words for a failure, on one short line, or '' if it has none."""
+        complaint = ""
         with suppress(ValueError, AttributeError, SiteError):
             document: Any = jsontext.loads(response.read(_MAX_COMPLAINT_BYTES))
-            said = as_text(next(filter(None, map(document.get, ("description", "detail"))), ""))
+            complaint = as_text(document.get("description") or document.get("detail") or "")
         for secret in self._secrets:
-            said = said.replace(secret, "***")
-        why = f"HTTP {status} {' '.join(said[:300].split())}".strip()
-        state = Status.REFUSED if status in (401, 403, 429) else Status.ERROR
-        if status in (429, 502, 503, 504):
-            seconds = min(_MAX_PAUSE, _seconds(response.headers.get("Retry-After", "")))
-            self._not_before = max(self._not_before, time.monotonic() + seconds)
-            return _BusyError(state, why, status)
-        return (RejectedError if status < 500 and state is Status.ERROR else AnswerError)(
-            state, why, status
-        )
+            complaint = complaint.replace(secret, "***")
+        return " ".join(complaint[:_MAX_COMPLAINT_LENGTH].split())
 
     def _wait(self, pause: float, deadline: Deadline) -> None:
-        """No request comes before a ``Retry-After``, whichever request it answered."""
-        now = time.monotonic()
-        if (asked := self._not_before - now) > max(0, deadline.remaining()):
-            raise SiteError(
-                Status.REFUSED, f"it asks not to be tried again for {asked:.0f} seconds"
-            )
-        while (left := max(self._not_before, now + pause) - time.monotonic()) > 0:
-            time.sleep(min(left, 0.5))
+        """Wait for a pause, and for any ``Retry-After``, whichever request that answered."""
+        started = time.monotonic()
+        seconds_asked = self._not_before - started
+        if seconds_asked > max(0, deadline.remaining()):
+            why = f"it asks not to be tried again for {seconds_asked:.0f} seconds"
+            raise SiteError(Status.REFUSED, why)
+        while True:
+            # Another thread may be asked to wait for longer meanwhile.
+            seconds_left = max(self._not_before, started + pause) - time.monotonic()
+            if seconds_left <= 0:
+                break
+            time.sleep(min(seconds_left, _SECONDS_BETWEEN_CHECKS))
             deadline.check()
         deadline.check()
 
 
 def label(origin: Origin) -> str:
+    """Return a source's address for a message: with no password, nor a query that may hold one."""
     return hide_password(origin.location).partition("?")[0]
 
 
 def connect(origin: Origin, *, is_patient: bool) -> tuple[Connection, str]:
-    """With the source's address, less its user and password."""
-    location, headers = escape_password(origin.location), origin.headers
+    """Return a connection to a source's server, and its address without user and password."""
+    location = escape_password(origin.location)
+    headers = origin.headers
     try:
         url = Transport(Deadline()).remember_password(location)
         host = (parse_url(url).host or "").strip("[]")
     except ValueError:
         raise SourceError(f"{label(origin)} is not a valid address") from None
-    places, pools = Slots(origin.settings.connections), dict[str, Any]()
+    slots = Slots(origin.settings.connections)
+    pools: dict[str, Any] = {}
     # Its links may lead anywhere, but not into the network that this server stands in.
     private_hosts = None if proxy_for(url) else {host}
 
     @contextmanager
     def lend(deadline: Deadline) -> Iterator[Transport]:
-        refusal, seconds = TooSlowError(deadline.seconds), deadline.remaining()
-        address = deadline.client.address
-        with places.taken(address, refusal=refusal, seconds=seconds, check=deadline.check):
+        with slots.taken(
+            deadline.client.address,
+            refusal=TooSlowError(deadline.seconds),
+            seconds=deadline.remaining(),
+            check=deadline.check,
+        ):
             transport = Transport(deadline, private_hosts, pools=pools)
             transport.remember_password(location)
             transport.remember_headers(url, headers)
@@ -156,7 +195,7 @@ def connect(origin: Origin, *, is_patient: bool) -> tuple[Connection, str]:
 
 @contextmanager
 def explained(origin: Origin) -> Iterator[None]:
-    """For the operator."""
+    """Turn a server's failure into a SourceError that names the source, for the operator."""
     try:
         yield
     except SiteError as error:
@@ -165,7 +204,8 @@ def explained(origin: Origin) -> Iterator[None]:
         raise SourceError(f"{label(origin)}: {Status.TIMED_OUT}") from None
 
 
-def _seconds(retry_after: str) -> float:
+def _retry_after_seconds(retry_after: str) -> float:
+    """Read a ``Retry-After``, which is seconds or a date. Anything else asks for no wait."""
     if re.fullmatch("[0-9]{1,9}", retry_after.strip()):
         return int(retry_after)
     with suppress(ValueError, OverflowError):

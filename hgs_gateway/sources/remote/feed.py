@@ -1,4 +1,4 @@
-"""A STAC API's items from first to last, for a snapshot or a check."""
+"""Read a STAC API's items from first to last, for a snapshot or a check."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -22,26 +22,36 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.model.values.time import SECOND, Instant
 from hgs_gateway.sources.remote.connection import explained
-from hgs_gateway.sources.remote.stac.api import PAGE, Call
+from hgs_gateway.sources.remote.stac.api import PAGE_SIZE, Call
 from hgs_gateway.sources.remote.stac.dialect import sortby
 from hgs_gateway.sources.remote.stac.filters import as_parameters, comparison, timestamp
 from hgs_gateway.sources.remote.stac.merge import BUDGET
-from hgs_gateway.sources.remote.stac.profile import Remote, profile, reach
+from hgs_gateway.sources.remote.stac.profile import ProfiledApi, profile, reach
 
-_SECONDS_A_PAGE = 240
-_CHECKED = 1000
+_SECONDS_PER_PAGE = 240
+_MAX_CHECKED_ITEMS = 1000
+_OLDER_ITEMS_TO_SEE = PAGE_SIZE // 2
+
+_ReadModified = Callable[[Row], Instant | None]
+
+
+def _ignore_progress(_count: int) -> None:
+    pass
 
 
 class RemoteFeed:
+    """The `SnapshotFeed` of a STAC API, whose methods are described there."""
+
     unit = " items"
 
     def __init__(self, origin: Origin) -> None:
-        self._origin, self._count = origin, 0
+        self._origin = origin
+        self._items_read = 0
         self.collections: dict[str, Any] = {}
 
     @cached_property
-    def _remote(self) -> Remote:
-        deadline = Deadline(_SECONDS_A_PAGE)
+    def _remote(self) -> ProfiledApi:
+        deadline = Deadline(_SECONDS_PER_PAGE)
         with explained(self._origin):
             return profile(self._origin, reach(self._origin, deadline, is_patient=True), deadline)
 
@@ -49,36 +59,54 @@ class RemoteFeed:
         return None
 
     def shape(self) -> str:
-        """Items have no fixed properties."""
+        """Return '', since items have no fixed properties that could change."""
         return ""
 
     def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
         return self._remote.layout, self._remote.profile
 
+    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
+        return self._rows({}, advance)
+
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
-        dialect, modified = self._remote.dialect, PeriodReader(layout, Report()).modified
+        """Return at least the items updated since a time, by a filter or else by an order."""
+        dialect = self._remote.dialect
         if layout.fields.modified != "updated":
             return None
-        test = comparison("updated", ">=", timestamp(since // SECOND * SECOND))
+        is_recent = comparison("updated", ">=", timestamp(since // SECOND * SECOND))
         # It may not know the property, or a language. If it is down, that will show again.
         for language in dialect.languages:
             with suppress(SourceError):
-                rows = self.rows(layout, report, int, as_parameters(test, language)[0])
-                return chain(list(islice(rows, 1)), rows)
-        if dialect.tie_breakers is None:
-            return None
-        others = [(name, False) for name in dialect.tie_breakers]
-        up, down = ({"sortby": sortby([("updated", d), *others])} for d in (False, True))
-        with suppress(SourceError):
-            rows = self.rows(layout, report, int, down)
-            first = list(islice(rows, 1))
-            ends = [*islice(self.rows(layout, report, int, up | {"limit": 1}), 1), *first]
-            times = [time for time in map(modified, ends) if time is not None]
-            # A server that ignores the order begins both ways with the same item.
-            if times[1:] and times[0] < times[1] and len(self._calls(down)) == 1:
-                return _down_to(since, chain(first, rows), modified)
-            return chain(first, rows)
+                rows = self._rows(as_parameters(is_recent, language))
+                first = list(islice(rows, 1))
+                return chain(first, rows)
+        if dialect.tie_breakers is not None:
+            with suppress(SourceError):
+                return self._latest_rows(since, PeriodReader(layout, Report()).modified)
         return None
+
+    def _latest_rows(self, since: Instant, modified: _ReadModified) -> Iterator[Row]:
+        """Return the items from the latest back to `since`, or all if the order is not trusted."""
+        latest_first = self._order_by_updated(descends=True)
+        rows = self._rows(latest_first)
+        latest = list(islice(rows, 1))
+        oldest_first = self._order_by_updated(descends=False)
+        oldest = list(islice(self._rows(oldest_first | {"limit": 1}), 1))
+        all_rows = chain(latest, rows)
+
+        oldest_time = modified(oldest[0]) if oldest else None
+        latest_time = modified(latest[0]) if latest else None
+        # A server that ignores the order begins both ways with the same item.
+        is_sorted = (
+            oldest_time is not None and latest_time is not None and oldest_time < latest_time
+        )
+        if is_sorted and len(self._calls(latest_first)) == 1:
+            return _back_to(since, all_rows, modified)
+        return all_rows
+
+    def _order_by_updated(self, *, descends: bool) -> Json:
+        tie_breakers = [(name, False) for name in self._remote.dialect.tie_breakers or ()]
+        return {"sortby": sortby([("updated", descends), *tie_breakers])}
 
     def is_keyed(self, layout: Layout) -> bool:
         return True
@@ -90,48 +118,17 @@ class RemoteFeed:
         return iter(())
 
     def is_worth_listing(self, records: int, *, lists_all: bool) -> bool:
-        """A listing reads every item, so it takes a total that disagrees to justify one."""
+        """Tell whether the API's total disagrees. Nothing less justifies reading every item."""
         return lists_all and self._total() not in (None, records)
 
     def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
         modified = PeriodReader(layout, Report()).modified
-        for row in self.rows(layout, Report(), int):
+        for row in self._rows({}):
             yield ListedRow(as_text(row.cells["id"]), modified(row))
 
-    def _total(self) -> int | None:
-        with explained(self._origin):
-            asked, deadline = self._search | {"limit": 1}, Deadline(_SECONDS_A_PAGE)
-            totals = [page.total for page in self._remote.api.first_pages(asked, deadline)]
-        return None if None in totals else sum(filter(None, totals))
-
-    @property
-    def _search(self) -> Json:
-        """In the server's own order, which is the one that it surely pages through."""
-        only = self._remote.dialect.collection
-        return {"limit": PAGE} | ({"collections": [only]} if only else {})
-
-    def _calls(self, more: Json) -> list[Call]:
-        with explained(self._origin):
-            return self._remote.api.calls(self._search | more, Deadline(_SECONDS_A_PAGE))
-
-    def rows(
-        self, layout: Layout, report: Report, advance: Advance, more: Json | None = None
-    ) -> Iterator[Row]:
-        remote, deadline = self._remote, Deadline(_SECONDS_A_PAGE)
-        self.collections |= remote.collections
-        with explained(self._origin):
-            for call in self._calls(more or {}):
-                for page, _, _ in remote.api.pages(call, "features", deadline):
-                    yield from (stac.item_row(item, f"item {item.get('id')!r}") for item in page)
-                    advance(len(page))
-                    self._count += len(page)
-                    if self._is_cut_short():
-                        return
-                    deadline.renew()
-
     def advice(self, layout: Layout) -> Iterator[str]:
-        if self._is_cut_short():
-            yield f"Only the first {self._count:,} items were checked."
+        if self._has_checked_enough():
+            yield f"Only the first {self._items_read:,} items were checked."
         if self._remote.dialect.tie_breakers is None and not self._origin.settings.snapshot:
             yield (
                 f"The API cannot sort, so a search that finds over {BUDGET:,} items will be "
@@ -139,20 +136,68 @@ class RemoteFeed:
             )
 
     def close(self) -> None:
-        """It keeps no connection open."""
+        """Do nothing, since no connection is kept open."""
 
-    def _is_cut_short(self) -> bool:
-        return self._count >= _CHECKED and not self._origin.settings.snapshot
+    def _total(self) -> int | None:
+        """Return how many items the API says that it has, or None if it does not say."""
+        with explained(self._origin):
+            search = self._search_for_all() | {"limit": 1}
+            pages = self._remote.api.first_pages(search, Deadline(_SECONDS_PER_PAGE))
+            totals = [page.total for page in pages]
+        if None in totals:
+            return None
+        return sum(total for total in totals if total is not None)
+
+    def _search_for_all(self) -> Json:
+        """Return a search in the server's own order, which is the one it surely pages through."""
+        search: Json = {"limit": PAGE_SIZE}
+        if collection := self._remote.dialect.collection:
+            search["collections"] = [collection]
+        return search
+
+    def _calls(self, parameters: Json) -> list[Call]:
+        with explained(self._origin):
+            search = self._search_for_all() | parameters
+            return self._remote.api.calls(search, Deadline(_SECONDS_PER_PAGE))
+
+    def _rows(self, parameters: Json, advance: Advance = _ignore_progress) -> Iterator[Row]:
+        """Yield the items that the API gives for some further search parameters."""
+        remote = self._remote
+        deadline = Deadline(_SECONDS_PER_PAGE)
+        self.collections |= remote.collections
+        with explained(self._origin):
+            for call in self._calls(parameters):
+                for page in remote.api.pages(call, "features", deadline):
+                    for item in page.members:
+                        yield stac.item_row(item, f"item {item.get('id')!r}")
+                    advance(len(page.members))
+                    self._items_read += len(page.members)
+                    if self._has_checked_enough():
+                        return
+                    deadline.renew()
+
+    def _has_checked_enough(self) -> bool:
+        """Tell whether to stop early. Only a snapshot needs every item of somebody else's API."""
+        return self._items_read >= _MAX_CHECKED_ITEMS and not self._origin.settings.snapshot
 
 
-def _down_to(
-    since: Instant, rows: Iterator[Row], modified: Callable[[Row], Instant | None]
-) -> Iterator[Row]:
-    """The latest come first. A server that does not keep to that order is read to the end."""
-    last, older, is_sorted = math.inf, 0, True
+def _back_to(since: Instant, rows: Iterator[Row], modified: _ReadModified) -> Iterator[Row]:
+    """Yield rows, which come latest first, until they are well past `since`.
+
+    A server that does not keep to that order is read to the end.
+    """
+    previous_time = math.inf
+    older_count = 0
+    is_sorted = True
     for row in rows:
         yield row
-        if (time := modified(row)) is not None:
-            is_sorted, last, older = is_sorted and time <= last, time, older + (time < since)
-        if is_sorted and older >= PAGE // 2:
+        time = modified(row)
+        if time is None:
+            continue
+        if time > previous_time:
+            is_sorted = False
+        if time < since:
+            older_count += 1
+        previous_time = time
+        if is_sorted and older_count >= _OLDER_ITEMS_TO_SEE:
             return

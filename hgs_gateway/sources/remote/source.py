@@ -8,6 +8,7 @@ from typing import Any
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError, UnavailableError
+from hgs_gateway.formats.stac_documents import as_dict
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapping.mapper import Mapper
@@ -23,18 +24,25 @@ from hgs_gateway.sources.remote.stac import totals
 from hgs_gateway.sources.remote.stac.api import Api, Call
 from hgs_gateway.sources.remote.stac.merge import OverBudgetError, records
 from hgs_gateway.sources.remote.stac.ordering import can_order
-from hgs_gateway.sources.remote.stac.profile import Remote, collections_of, profile, reach
+from hgs_gateway.sources.remote.stac.profile import ProfiledApi, collections_of, profile, reach
 
 _PING_SECONDS = 5
 _RELIST_SECONDS = 600
+_WORDS_FOR_FAILURE = {
+    Status.TIMED_OUT: "did not answer in time",
+    Status.REFUSED: "refused to answer",
+}
 
 
 class RemoteSource(Source):
+    """A STAC API. It is first reached and profiled when something is asked of it."""
+
     def __init__(self, origin: Origin) -> None:
-        self._origin, self._seconds = origin, origin.config.settings.site.search_seconds
+        self._origin = origin
+        self._search_seconds = origin.config.settings.site.search_seconds
         self._api: Api | None = None
-        self._remote: Remote | None = None
-        self._listed = time.time()
+        self._remote: ProfiledApi | None = None
+        self._listed_at = time.time()
 
     @cached_property
     def _server(self) -> str:
@@ -46,25 +54,23 @@ class RemoteSource(Source):
             return remote.layout
 
     def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
-        """An API cannot list a property's values, but its collections may sum them up."""
+        """Return a property's known values, from the collections' summaries and the sample.
+
+        An API has no way to list them all.
+        """
         with self._guarded() as remote:
             if fresh:
-                self._relist(remote)
+                self._relist_if_due(remote)
             if column == "collection":
                 return list(remote.collections)
-            summaries = [c.get("summaries") for c in remote.collections.values()]
-            listed = [
-                s[column]
-                for s in summaries
-                if isinstance(s, dict) and isinstance(s.get(column), list)
-            ]
-            values = [
-                *(value for some in listed for value in some),
-                *remote.profile.column(column).values,
-            ]
-            return list(dict.fromkeys(as_text(value).strip() for value in values))[
-                :MAX_LISTED_VALUES
-            ]
+            values = []
+            for collection in remote.collections.values():
+                summary = as_dict(collection.get("summaries")).get(column)
+                if isinstance(summary, list):
+                    values += summary
+            values += remote.profile.column(column).values
+            distinct = dict.fromkeys(as_text(value).strip() for value in values)
+            return list(distinct)[:MAX_LISTED_VALUES]
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._guarded(deadline) as remote:
@@ -72,53 +78,55 @@ class RemoteSource(Source):
 
     def plan(self, query: Query) -> Plan:
         if query.order:
-            with self._guarded(deadline := Deadline(self._seconds)) as remote:
+            deadline = Deadline(self._search_seconds)
+            with self._guarded(deadline) as remote:
                 if can_order(remote.dialect, query.order, deadline):
                     return Plan(query)
         return super().plan(query)
 
     def counts_quickly(self, query: Query) -> bool:
         with self._guarded() as remote:
-            return bool(totals.exact_asking(remote.dialect, query))
+            return bool(totals.exact_query(remote.dialect, query))
 
     def count(self, query: Query, deadline: Deadline) -> int | None:
         with self._guarded(deadline) as remote:
             return totals.count(remote.dialect, Mapper(remote.layout, Report()), query, deadline)
 
     def find(self, id: str, id_suffix: str) -> Record | None:
-        found = list(self.search(Query(where=HasId(frozenset([id]))), Deadline(self._seconds)))
-        return next(
-            (record for record in found if record.id_suffix == id_suffix), next(iter(found), None)
+        found = list(
+            self.search(Query(where=HasId(frozenset([id]))), Deadline(self._search_seconds))
         )
+        for record in found:
+            if record.id_suffix == id_suffix:
+                return record
+        return found[0] if found else None
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._guarded() as remote:
-            self._relist(remote)
-            known = remote.collections if remote.layout.keeps_documents else {}
-            return (
-                next(iter(known.values()))
-                if id is None and len(known) == 1
-                else known.get(id or "")
-            )
+            self._relist_if_due(remote)
+            if not remote.layout.keeps_documents:
+                return None
+            if id is None and len(remote.collections) == 1:
+                return next(iter(remote.collections.values()))
+            return remote.collections.get(id or "")
 
     def ping(self) -> None:
-        deadline = Deadline(min(_PING_SECONDS, self._seconds))
+        deadline = Deadline(min(_PING_SECONDS, self._search_seconds))
         with self._guarded(deadline) as remote:
             remote.api.fetch(Call(remote.api.root), deadline)
 
     def changed(self) -> float:
-        return self._listed
+        return self._listed_at
 
-    def _relist(self, remote: Remote) -> None:
-        if time.time() > self._listed + _RELIST_SECONDS:
-            self._listed = time.time()
-            remote.collections = collections_of(
-                self._origin, remote.api, Deadline(self._seconds), fresh=True
-            )
+    def _relist_if_due(self, remote: ProfiledApi) -> None:
+        if time.time() > self._listed_at + _RELIST_SECONDS:
+            self._listed_at = time.time()
+            deadline = Deadline(self._search_seconds)
+            remote.collections = collections_of(self._origin, remote.api, deadline, fresh=True)
 
     @contextmanager
     def _noting_silence(self, deadline: Deadline) -> Iterator[None]:
-        """A request waits in vain for an API only once, however many catalogues it is behind."""
+        """Have a request wait in vain for an API only once, however many catalogues it serves."""
         if self._server in deadline.client.outages:
             raise SiteError(Status.TIMED_OUT)
         had_time = deadline.remaining() > 0
@@ -126,20 +134,21 @@ class RemoteSource(Source):
             yield
         except SiteError as error:
             # A brief deadline, such as that of a count, does not show that the API is silent.
-            was_patient = deadline.seconds >= min(_PING_SECONDS, self._seconds / 2)
+            was_patient = deadline.seconds >= min(_PING_SECONDS, self._search_seconds / 2)
             if error.status is Status.TIMED_OUT and was_patient:
                 deadline.client.note_outage(self._server, str(Status.TIMED_OUT))
             raise
         except TooSlowError:  # All its connections may be waiting, for other requests.
-            if had_time and deadline.seconds >= self._seconds:
+            if had_time and deadline.seconds >= self._search_seconds:
                 deadline.client.note_outage(self._server, str(Status.TIMED_OUT))
             raise
 
     @contextmanager
-    def _guarded(self, deadline: Deadline | None = None) -> Iterator[Remote]:
+    def _guarded(self, deadline: Deadline | None = None) -> Iterator[ProfiledApi]:
+        """Give the API, profiled if need be, and turn any failure into UnavailableError."""
         subject = f"The STAC API behind {self._origin.name}"
         try:
-            deadline = deadline or Deadline(self._seconds)
+            deadline = deadline or Deadline(self._search_seconds)
             with self._noting_silence(deadline):
                 self._api = self._api or reach(self._origin, deadline)
                 self._remote = self._remote or profile(self._origin, self._api, deadline)
@@ -147,13 +156,8 @@ class RemoteSource(Source):
         except OverBudgetError as error:
             raise UnavailableError(f"{subject} cannot answer this, as {error}.") from None
         except SiteError as error:
-            states = {
-                Status.TIMED_OUT: "did not answer in time",
-                Status.REFUSED: "refused to answer",
-            }
+            what_happened = _WORDS_FOR_FAILURE.get(error.status, "failed")
             detail = f"{label(self._origin)}: {str(error) or error.status}"
-            raise UnavailableError(
-                f"{subject} {states.get(error.status, 'failed')}.", detail
-            ) from None
+            raise UnavailableError(f"{subject} {what_happened}.", detail) from None
         except OperatorError as error:
             raise UnavailableError(f"{subject} cannot be searched just now.", str(error)) from error

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hgs_gateway.sources import indexing
-from hgs_gateway.sources.remote.stac import api
+from hgs_gateway.sources.remote.stac import documents
 from tests.client.sites import mock_site
 from tests.sources.remote.apis import ITEMS
 from tests.sources.remote.checks import fronting
@@ -61,7 +61,7 @@ def test_replies_come_compressed_and_are_limited_as_expanded(gateway, site, monk
     site.pages["/v1/search"] = 200, {"Content-Encoding": "gzip"}, packed
     assert len(far.get("/search").entries) == 3
     assert {headers["Accept-Encoding"] for _, headers in site.asked} == {"gzip"}
-    monkeypatch.setattr(api, "MAX_PAGE_BYTES", 200_000)
+    monkeypatch.setattr(documents, "MAX_PAGE_BYTES", 200_000)
     assert (far.get("/search").status, "too large" in caplog.text) == (503, True)
     site.pages["/v1/search"] = 200, {"Content-Encoding": "gzip"}, page
     assert (far.get("/search").status, "damaged" in caplog.text) == (503, True)

@@ -24,9 +24,9 @@ BareStacServer = partial(StacServer, extensions=("sort",))
 def small(monkeypatch):
     """Everything at a tenth of its size."""
     for module in dialect, parameters:
-        monkeypatch.setattr(module, "PAGE", 10)
+        monkeypatch.setattr(module, "PAGE_SIZE", 10)
     monkeypatch.setattr(streams, "LONG_TIE", 30)
-    monkeypatch.setattr(merge, "_BEFORE_IDS", 30)
+    monkeypatch.setattr(merge, "_ITEMS_BEFORE_TRYING_IDS", 30)
     monkeypatch.setattr(merge, "BUDGET", 100)
 
 
@@ -295,7 +295,7 @@ def test_a_filter_means_the_same_as_text():
         Range(MODIFIED, 10**15),
     )
     tree = translate(And(tests), kinds).tree
-    text = as_parameters(tree, "cql2-text")[0]["filter"]
+    text = as_parameters(tree, "cql2-text")["filter"]
     assert (len(tree["args"]), cql2.parse_text(text).to_json()) == (4, tree)
 
 

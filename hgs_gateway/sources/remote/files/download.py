@@ -4,7 +4,7 @@ import filecmp
 import os
 import shutil
 import time
-from collections.abc import Callable
+from http import HTTPStatus
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,13 +14,16 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.sources.remote.connection import Connection
 
 MAX_BYTES = 32 << 30
-_SILENT_SECONDS = 240
-_RENEW_SECONDS = 1
-_SPARE_BYTES = 256 << 20
-_CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_MAX_SILENT_SECONDS = 240
+_SECONDS_BETWEEN_RENEWALS = 1
+_SPARE_DISK_BYTES = 256 << 20
+_BACKDATING_NANOSECONDS = 60 * 10**9
+_HEADERS_THAT_MARK_AN_END = ("Content-Length", "Transfer-Encoding", "Content-Encoding")
 
 
 class Download(NamedTuple):
+    """What is known of a file that has just been fetched."""
+
     url: str
     """The address that answered."""
     is_page: bool
@@ -32,57 +35,73 @@ class Download(NamedTuple):
 def download(
     connection: Connection, url: str, draft: Path, conditions: dict[str, str], old_size: int
 ) -> Download | None:
-    """Into `draft`, unless it is unchanged. Raises SiteError."""
-    deadline, sizes = Deadline(_SILENT_SECONDS), [old_size]
+    """Fetch a file into `draft`, or return None if it is unchanged. Raises SiteError.
+
+    `conditions` and `old_size` are those of the present copy, or empty and 0 if there is none.
+    """
+    deadline = Deadline(_MAX_SILENT_SECONDS)
+    last_size = old_size
 
     def read(response: Response) -> Download | None:
-        headers = response.headers
-        if response.status == 304:
+        nonlocal last_size
+        if response.status == HTTPStatus.NOT_MODIFIED:
             if not conditions:
                 raise SiteError(Status.ERROR, "HTTP 304, though nothing was asked of its age")
             return None
-        with draft.open("wb") as file:
-            sizes.append(_copy(response, file.write, deadline, draft.parent))
+        size = _save(response, draft, deadline)
+        is_size_repeated = size == last_size
+        last_size = size
         # With nothing to mark its end, a reply that has shrunk must come twice alike.
-        has_end = any(
-            x in headers for x in ("Content-Length", "Transfer-Encoding", "Content-Encoding")
-        )
-        if not has_end and sizes[-1] < old_size and sizes[-1] != sizes[-2]:
+        has_end = any(name in response.headers for name in _HEADERS_THAT_MARK_AN_END)
+        if size < old_size and not (has_end or is_size_repeated):
             raise CutShortError
-        found = {asked: headers[given] for given, asked in _CONDITIONS.items() if given in headers}
-        if headers.get("Last-Modified") == headers.get("Date"):  # It may change again that second.
-            found.pop("If-Modified-Since", None)
-        return Download(
-            response.url, "html" in response.content_type.partition(";")[0].lower(), found
-        )
+        media_type, _, _ = response.content_type.partition(";")
+        return Download(response.url, "html" in media_type.lower(), _conditions_of(response))
 
-    return connection.request(url, read, deadline, None, {"Accept": "*/*"} | conditions)
+    return connection.request(url, read, deadline, headers={"Accept": "*/*"} | conditions)
 
 
-def _copy(
-    response: Response, write: Callable[[bytes], int], deadline: Deadline, folder: Path
-) -> int:
-    size, room = 0, min(MAX_BYTES, max(0, shutil.disk_usage(folder).free - _SPARE_BYTES))
-    for chunk in response.chunks:
-        if (size := size + len(chunk)) > room:
-            raise SiteError(Status.ERROR, f"it is larger than the {room:,} bytes allowed for it")
-        write(chunk)
-        if deadline.remaining() < deadline.seconds - _RENEW_SECONDS:
-            deadline.renew()
-            response.allow_more_time()
+def _conditions_of(response: Response) -> dict[str, str]:
+    headers = response.headers
+    conditions = {}
+    if "ETag" in headers:
+        conditions["If-None-Match"] = headers["ETag"]
+    # A file that changed in the second in which it was sent may change again in that second.
+    if "Last-Modified" in headers and headers["Last-Modified"] != headers.get("Date"):
+        conditions["If-Modified-Since"] = headers["Last-Modified"]
+    return conditions
+
+
+def _save(response: Response, path: Path, deadline: Deadline) -> int:
+    """Write a reply to a file, and return its size. The deadline is renewed as the bytes come."""
+    size = 0
+    with path.open("wb") as file:
+        free_bytes = shutil.disk_usage(path.parent).free
+        room = min(MAX_BYTES, max(0, free_bytes - _SPARE_DISK_BYTES))
+        for chunk in response.chunks:
+            size += len(chunk)
+            if size > room:
+                why = f"it is larger than the {room:,} bytes allowed for it"
+                raise SiteError(Status.ERROR, why)
+            file.write(chunk)
+            if deadline.remaining() < deadline.seconds - _SECONDS_BETWEEN_RENEWALS:
+                deadline.renew()
+                response.allow_more_time()
     return size
 
 
 def put_in_place(draft: Path, target: Path) -> None:
-    """A copy that is the same is left alone, so that it is not indexed again."""
+    """Make a draft the copy. One that is the same is left alone, and so is not indexed again."""
     if target.is_file() and filecmp.cmp(draft, target, shallow=False):
         return
+    # At the server, a folder may have become a file, or a file a folder.
     if target.is_dir():
         shutil.rmtree(target)
     for folder in target.parents:
         if folder.is_file():
             folder.unlink()
     target.parent.mkdir(parents=True, exist_ok=True)
-    # It is whole, so nothing need wait for it to settle.
-    os.utime(draft, ns=(past := time.time_ns() - 60 * 10**9, past))
+    # It is whole, so it is dated back, and nothing need wait for it to settle.
+    past = time.time_ns() - _BACKDATING_NANOSECONDS
+    os.utime(draft, ns=(past, past))
     draft.replace(target)

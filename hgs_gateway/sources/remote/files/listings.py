@@ -1,11 +1,13 @@
-"""What a downloaded file leads to: a STAC catalog's children and items, or a folder's files."""
+"""Find what a download leads to: a STAC catalog's children and items, or a folder's files."""
 
+import codecs
 import posixpath
 import re
 from contextlib import suppress
 from fnmatch import fnmatchcase
 from html.parser import HTMLParser
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import quote, unquote, urljoin
 
 from hgs_gateway.formats import jsontext
@@ -15,95 +17,153 @@ from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.ingest.mapping.mapper import digest
 from hgs_gateway.ingest.readers.members import SUFFIXES
 from hgs_gateway.model.values.uris import absolute_uri
-from hgs_gateway.sources.remote.stac.api import MAX_PAGE_BYTES
+from hgs_gateway.sources.remote.stac.documents import MAX_PAGE_BYTES
 
 Links = dict[str, str]
 """Addresses, by the names of their copies within the mirror."""
 
 ELSEWHERE = "elsewhere"
-_SEGMENT = re.compile(r"(?!\.)[^/\\:\x00-\x1f]{1,200}")
+"""The mirror's folder for the files of a STAC tree that do not lie below its first catalog."""
+_SAFE_NAME = re.compile(r"(?!\.)[^/\\:\x00-\x1f]{1,200}")  # Not hidden, and with no separator.
+_NAME_BYTES_LIMIT = 250
 _MAX_DEPTH = 20
+_SNIFFED_BYTES = 64
 
 
-def plain(url: str) -> str:
-    """Without a query, which may be a credential."""
+class TreeRoot(NamedTuple):
+    """The first catalog of a static STAC tree."""
+
+    url: str
+    name: str
+    """The name of its copy."""
+
+
+def bare_url(url: str) -> str:
+    """Return an address without its fragment, and without its query, which may be a credential."""
     return re.split("[?#]", url)[0]
 
 
-def name_within(folder: str, url: str) -> str:
-    """An address's path from a folder's, if that is safe as a file's name, or ''."""
-    if not url.startswith(folder) or url != plain(url):
+def name_within(folder_url: str, url: str) -> str:
+    """Return an address's path from a folder's, or '' unless that is safe as a file's name."""
+    if not url.startswith(folder_url) or url != bare_url(url):
         return ""
-    segments = [*map(unquote, url.removeprefix(folder).removesuffix("/").split("/"))]
-    is_safe = all(_SEGMENT.fullmatch(x) and len(x.encode(errors="replace")) < 250 for x in segments)
-    return "/".join(segments) if is_safe and len(segments) <= _MAX_DEPTH else ""
+    path = url.removeprefix(folder_url).removesuffix("/")
+    names = [unquote(segment) for segment in path.split("/")]
+    if len(names) > _MAX_DEPTH or not all(map(_is_safe_name, names)):
+        return ""
+    return "/".join(names)
+
+
+def _is_safe_name(name: str) -> bool:
+    is_short = len(name.encode(errors="replace")) < _NAME_BYTES_LIMIT
+    return is_short and bool(_SAFE_NAME.fullmatch(name))
 
 
 def read_json(path: Path) -> Json | None:
+    """Return the JSON object in a file, or None if it is too large or is not JSON."""
     with path.open("rb") as file, suppress(ValueError):
-        if path.stat().st_size <= MAX_PAGE_BYTES and b"{" in file.read(64):
-            return as_dict(jsontext.loads(path.read_bytes().removeprefix(b"\xef\xbb\xbf")))
+        if path.stat().st_size <= MAX_PAGE_BYTES and b"{" in file.read(_SNIFFED_BYTES):
+            return as_dict(jsontext.loads(path.read_bytes().removeprefix(codecs.BOM_UTF8)))
     return None
 
 
 def is_catalog(document: Json) -> bool:
+    """Tell whether a document is a STAC catalog or collection, which leads to other files."""
     is_stac = "stac_version" in document and isinstance(document.get("links"), list)
-    return is_stac and not document.keys() & {"features", "geometry"}
+    return is_stac and not holds_items(document)
 
 
-def localise(document: Json, url: str, name: str, root: tuple[str, str]) -> Links:
-    """Point a catalog's links at the copies, and give it its own address if it has none.
+def holds_items(document: Json) -> bool:
+    """Tell whether a document is an item, or a list of them."""
+    return "geometry" in document or "features" in document
 
-    `root` has the address of the tree's first catalog, and the name of its copy.
+
+def localise(document: Json, url: str, name: str, root: TreeRoot) -> Links:
+    """Point a catalog's links at the copies, and return what they led to.
+
+    The document came from `url`, and its copy is `name`. It is also given a link to that address,
+    if it is the root or has no full address of its own.
     """
-    links: Links = {}
-    kept, folder = stored_links(document), urljoin(root[0], ".")
-    for link in kept if is_catalog(document) else ():
-        if link["rel"] in ("child", "item") and (href := joined(url, link["href"])):
-            href = href.partition("#")[0]
-            copy = name_within(folder, href) or f"{ELSEWHERE}/{digest(href)}.json"
-            copy = root[1] if href == root[0] else copy
-            links[copy] = href
-            link["href"] = "./" + quote(posixpath.relpath(copy, posixpath.dirname(name) or "."))
-    if name == root[1] or not any(x["rel"] == "self" and absolute_uri(x["href"]) for x in kept):
-        kept = [*(x for x in kept if x["rel"] != "self"), {"rel": "self", "href": plain(url)}]
-    document["links"] = kept
-    return links
+    own_links = stored_links(document)
+    targets = _point_at_copies(own_links, url, name, root) if is_catalog(document) else {}
+    has_address = any(link["rel"] == "self" and absolute_uri(link["href"]) for link in own_links)
+    if name == root.name or not has_address:
+        own_links = [link for link in own_links if link["rel"] != "self"]
+        own_links.append({"rel": "self", "href": bare_url(url)})
+    document["links"] = own_links
+    return targets
+
+
+def _point_at_copies(links: list[Json], url: str, name: str, root: TreeRoot) -> Links:
+    targets: Links = {}
+    root_folder = urljoin(root.url, ".")
+    own_folder = posixpath.dirname(name) or "."
+    for link in links:
+        if link["rel"] not in ("child", "item"):
+            continue
+        href = joined(url, link["href"])
+        if not href:
+            continue
+        href, _, _ = href.partition("#")
+        if href == root.url:
+            copy = root.name
+        else:
+            copy = name_within(root_folder, href) or f"{ELSEWHERE}/{digest(href)}.json"
+        targets[copy] = href
+        link["href"] = "./" + quote(posixpath.relpath(copy, own_folder))
+    return targets
+
+
+class _AnchorParser(HTMLParser):
+    """It gathers the addresses of a page's links."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.hrefs: list[str] = []
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "a":
+            self.hrefs += [value for name, value in attrs if name == "href" and value]
 
 
 def files_on_page(path: Path, url: str, name: str, pattern: str) -> Links:
-    """The files and folders just within a folder, from the page that a web server lists it on."""
-    hrefs: list[str] = []
+    """Return the folders and readable files just within a folder, from a web server's listing.
 
-    class Anchors(HTMLParser):
-        def handle_starttag(self, tag: str, attributes: list[tuple[str, str | None]]) -> None:
-            hrefs.extend(
-                value for key, value in attributes if (tag, key) == ("a", "href") and value
-            )
-
-    with path.open("rb") as file, suppress(AssertionError):
-        Anchors().feed(file.read(MAX_PAGE_BYTES).decode(errors="replace"))
+    The listing came from `url` and is in `path`. `name` is that of the folder's copy.
+    """
+    if name.count("/") >= _MAX_DEPTH:
+        return {}
+    parser = _AnchorParser()
+    with path.open("rb") as file, suppress(AssertionError):  # The parser's word for bad markup.
+        parser.feed(file.read(MAX_PAGE_BYTES).decode(errors="replace"))
     links: Links = {}
-    for href in (joined(url, href) for href in hrefs):
-        inner = name_within(plain(url), href)
-        suffix = posixpath.splitext(inner.lower().removesuffix(".gz"))[1]
-        is_wanted = href.endswith("/") or (fnmatchcase(inner, pattern) and suffix in SUFFIXES)
-        if inner and "/" not in inner and inner[0] != "_" and is_wanted:
-            links[f"{name}/{inner}"] = href
-    return links if name.count("/") < _MAX_DEPTH else {}
+    for href in parser.hrefs:
+        target = joined(url, href)
+        member = name_within(bare_url(url), target)
+        if not member or "/" in member or member.startswith("_"):
+            continue
+        _, suffix = posixpath.splitext(member.lower().removesuffix(".gz"))
+        is_folder = target.endswith("/")
+        if is_folder or (fnmatchcase(member, pattern) and suffix in SUFFIXES):
+            links[f"{name}/{member}"] = target
+    return links
 
 
-def files_in_summary(path: Path, url: str, name: str) -> Links:
-    """The files of a Parquet dataset, from its ``_metadata``."""
+def files_in_parquet_metadata(path: Path, url: str, name: str) -> Links:
+    """Return the files of a Parquet dataset, from its ``_metadata`` file."""
     try:
         import pyarrow.parquet
 
-        summary = pyarrow.parquet.read_metadata(path)
-        groups = map(summary.row_group, range(summary.num_row_groups))
-        paths = {group.column(0).file_path for group in groups if group.num_columns}
+        metadata = pyarrow.parquet.read_metadata(path)
+        groups = map(metadata.row_group, range(metadata.num_row_groups))
+        file_paths = {group.column(0).file_path for group in groups if group.num_columns}
     except (ImportError, ValueError, OSError) as error:
         why = "pyarrow is not installed" if isinstance(error, ImportError) else "it is not Parquet"
         raise SiteError(Status.ERROR, f"its _metadata cannot be read, as {why}") from None
-    folder = urljoin(url, ".")
-    hrefs = (folder + quote(path, safe="/=") for path in sorted(filter(None, paths)))
-    return {f"{name}/{inner}": href for href in hrefs if (inner := name_within(folder, href))}
+    folder_url = urljoin(url, ".")
+    links: Links = {}
+    for file_path in sorted(file_path for file_path in file_paths if file_path):
+        target = folder_url + quote(file_path, safe="/=")
+        if member := name_within(folder_url, target):
+            links[f"{name}/{member}"] = target
+    return links

@@ -1,44 +1,56 @@
 """Talk to a STAC API: what it declares, where its collections are, and its pages."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
-from urllib.parse import quote, unquote, urlencode, urljoin, urlsplit, urlunsplit
+from typing import NamedTuple
+from urllib.parse import quote
 
 from hgs_gateway.formats import jsontext
 from hgs_gateway.formats.jsontext import Json
+from hgs_gateway.formats.stac_documents import as_dict
 from hgs_gateway.http.outcomes import SiteError, Status
-from hgs_gateway.http.transport import CutShortError, Response
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.remote.connection import Connection, RejectedError
+from hgs_gateway.sources.remote.stac.documents import (
+    SEARCHABLE_CLASSES,
+    conformance_classes,
+    links_in,
+    number_matched,
+    read_document,
+)
+from hgs_gateway.sources.remote.stac.urls import root_and_collection, with_query, without_query
 
-PAGE = 100
-MAX_PAGE_BYTES = 64 << 20
+PAGE_SIZE = 100
 MAX_COLLECTIONS = 100_000
 MAX_CHILDREN = 1000
-_COLLECTIONS_A_PAGE = 1000
-_MAX_LANDING_BYTES = 8 << 20
-_SEARCHABLE = {"item-search", "ogcapi-features"}
-_NAMED_AT_ONCE = 50
+_COLLECTIONS_PER_PAGE = 1000
+_COLLECTIONS_PER_SEARCH = 50
 _MAX_EMPTY_PAGES = 20
-_PATH = re.compile(r"(.*?)(?:/search|/collections(?:/([^/]+)(?:/items)?)?)?/?", re.DOTALL)
+_MAX_TITLE_LENGTH = 200
 _HEADERS = {"Accept": "application/geo+json, application/json", "Content-Type": "application/json"}
-_NOT_THEIRS = ("host", "content-length", "transfer-encoding", "connection", "accept-encoding")
+_RESERVED_HEADERS = ("host", "content-length", "transfer-encoding", "connection", "accept-encoding")
+"""A link may ask for headers to be sent, but not for these."""
 
 
 class NotStacError(SiteError):
+    """The address is not that of a STAC API which can be searched."""
+
     def __init__(self, why: str) -> None:
         super().__init__(Status.ERROR, why)
 
 
 class TooManyError(SiteError):
-    def __init__(self, what: str, example: str) -> None:
-        super().__init__(Status.ERROR, f"it has over {what}: name one, such as {example}")
+    """The API has too many collections or children to be taken as a whole."""
+
+    def __init__(self, what: str, example_url: str) -> None:
+        why = f"it has over {what}: name one, such as {without_query(example_url)}"
+        super().__init__(Status.ERROR, why)
 
 
 class Call(NamedTuple):
+    """One HTTP request."""
+
     url: str
     body: Json | None = None
     """If there is one, it is posted."""
@@ -46,248 +58,225 @@ class Call(NamedTuple):
 
 
 class Page(NamedTuple):
+    """One page of items or of collections."""
+
     members: list[Json]
     total: int | None
-    """Of all the pages, if it says."""
+    """How many there are on all the pages, if the server says."""
     is_last: bool
 
 
-def root_and_collection(url: str) -> tuple[str, str]:
-    """People name an API by its landing page, its search, or one of its collections."""
-    try:
-        parts = urlsplit(url)
-    except ValueError:
-        return url, ""
-    found = _PATH.fullmatch(parts.path)
-    assert found
-    return urlunsplit(parts._replace(path=found[1], fragment="")), unquote(found[2] or "")
-
-
-def name_of(url: str) -> str:
-    host = re.sub(r"^[^/]*//(?:.*@)?", "", url.partition("?")[0])
-    return root_and_collection(url)[1] or re.split("[:/]", host)[0]
-
-
 class Api:
-    """Its methods raise SiteError. A root that only links to other APIs stands for them all."""
+    """A STAC API, as its landing page describes it. Its methods raise SiteError.
+
+    A root that only links to other APIs, its *children*, stands for them all.
+    """
 
     def __init__(
         self, url: str, connection: Connection, deadline: Deadline, *, is_child: bool = False
     ) -> None:
-        self._connection, self._listed = connection, dict[str, Json]()
-        self.needs_collections = False
+        self._connection = connection
+        self._known_collections: dict[str, Json] = {}
+        self._needs_collections = False
         """Whether it has refused a search that names none."""
-        self.root, self.collection = root_and_collection(url)
-        self.root = self.root if is_child else connection.without_password(self.root, deadline)
+        root, self.collection = root_and_collection(url)
+        if not is_child:
+            root = connection.without_password(root, deadline)
         try:
-            self.root, landing = self.fetch(Call(self.root), deadline)
+            self.root, landing = self.fetch(Call(root), deadline)
         except RejectedError as error:
             raise NotStacError(str(error)) from None
-        found = list(links_in(landing, self.root))
-        links = {(x["rel"], x["method"]): x["href"] for x in found}
-        if "conformsTo" not in landing and (href := links.get(("conformance", "GET"))):
-            landing |= self.fetch(Call(href), deadline)[1]
-        self._classes = _classes(landing)
-        self.title = as_text(landing.get("title") or landing.get("id"))[:200]
-        here = self.root.partition("?")[0].rstrip("/")
-        self._collections = links.get(("data", "GET"), f"{here}/collections")
-        self._rels, self._children = {x["rel"] for x in found}, list[Api]()
+
+        links = list(links_in(landing, self.root))
+        hrefs = {(link["rel"], link["method"]): link["href"] for link in links}
+        self._rels = {link["rel"] for link in links}
+        if "conformsTo" not in landing and ("conformance", "GET") in hrefs:
+            _, conformance = self.fetch(Call(hrefs["conformance", "GET"]), deadline)
+            landing |= conformance
+        self.title = as_text(landing.get("title") or landing.get("id"))[:_MAX_TITLE_LENGTH]
+        self._classes = conformance_classes(landing)
+        self._children: list[Api] = []
         if self._classes and not is_child and not self._rels & {"search", "data"}:
-            self._children = self._apis_at([x for x in found if x["rel"] == "child"], deadline)
+            self._children = self._open_children(links, deadline)
         if self._children:
             self._classes = set.intersection(*(child._classes for child in self._children))
-        if not self._classes & _SEARCHABLE:
+        if not self._classes & SEARCHABLE_CLASSES:
             raise NotStacError("it declares neither item search nor features")
-        self.searches = "item-search" in self._classes
-        self.posts: bool = self.searches and ("search", "POST") in links
-        self._search = links.get(("search", "POST" if self.posts else "GET"), f"{here}/search")
-        if self._children:
-            self.posts = all(child.posts for child in self._children)
 
-    def _apis_at(self, links: list[Json], deadline: Deadline) -> list["Api"]:
-        urls = [url for x in links if not root_and_collection(url := x["href"])[1]]
-        if urls[MAX_CHILDREN:]:
-            raise TooManyError(f"{MAX_CHILDREN} children", urls[0].partition("?")[0])
-        found = []
+        self._has_item_search = "item-search" in self._classes
+        self.takes_post: bool = self._has_item_search and ("search", "POST") in hrefs
+        if self._children:
+            self.takes_post = all(child.takes_post for child in self._children)
+        base_url = without_query(self.root).rstrip("/")
+        method = "POST" if self.takes_post else "GET"
+        self._search_url = hrefs.get(("search", method), f"{base_url}/search")
+        self._collections_url = hrefs.get(("data", "GET"), f"{base_url}/collections")
+
+    def _open_children(self, links: list[Json], deadline: Deadline) -> list["Api"]:
+        """Return the APIs that the landing page links to as children. Collections are not APIs."""
+        urls = []
+        for link in links:
+            _, collection = root_and_collection(link["href"])
+            if link["rel"] == "child" and not collection:
+                urls.append(link["href"])
+        if len(urls) > MAX_CHILDREN:
+            raise TooManyError(f"{MAX_CHILDREN} children", urls[0])
+        children = []
         for url in dict.fromkeys(urls):
             with suppress(NotStacError):
-                found.append(Api(url, self._connection, deadline, is_child=True))
+                children.append(Api(url, self._connection, deadline, is_child=True))
         # CMR-STAC has a child with no search, which lists the collections of the others again.
-        return [api for api in found if "search" in api._rels] or found
+        return [child for child in children if "search" in child._rels] or children
 
-    def can(self, extension: str) -> bool:
-        return (
-            f"{'item-search' if self.searches else 'ogcapi-features'}#{extension}" in self._classes
-        )
+    def declares(self, extension: str) -> bool:
+        """Tell whether its searches are said to take ``sort``, ``query`` or ``filter``."""
+        endpoint = "item-search" if self._has_item_search else "ogcapi-features"
+        return f"{endpoint}#{extension}" in self._classes
 
     def collections(self, deadline: Deadline, *, fresh: bool = False) -> dict[str, Json]:
-        if fresh or self._children or not self._listed:
+        """Return its collections by id. The listing is remembered, unless `fresh` is asked for."""
+        if fresh or self._children or not self._known_collections:
             found: dict[str, Json] = {}
-            for id, collection in self._listing(deadline, fresh=fresh):
+            for id, collection in self._list_collections(deadline, fresh=fresh):
                 found[id] = collection
                 if len(found) > MAX_COLLECTIONS:
-                    one = self._children[0].root if self._children else self.collection_url(id)
-                    raise TooManyError(f"{MAX_COLLECTIONS:,} collections", one.partition("?")[0])
-            self._listed = found
-        return self._listed
+                    example = self._children[0].root if self._children else self.collection_url(id)
+                    raise TooManyError(f"{MAX_COLLECTIONS:,} collections", example)
+            self._known_collections = found
+        return self._known_collections
 
-    def _listing(self, deadline: Deadline, *, fresh: bool) -> Iterator[tuple[str, Json]]:
-        for child in self._children:
-            yield from child.collections(deadline, fresh=fresh).items()
-        if not self._children:
-            for page in self._collection_pages(deadline):
-                yield from ((as_text(member.get("id")), member) for member in page.members)
+    def _list_collections(self, deadline: Deadline, *, fresh: bool) -> Iterator[tuple[str, Json]]:
+        if self._children:
+            for child in self._children:
+                yield from child.collections(deadline, fresh=fresh).items()
+            return
+        for page in self._collection_pages(deadline):
+            for collection in page.members:
+                yield as_text(collection.get("id")), collection
 
     def _collection_pages(self, deadline: Deadline) -> Iterator[Page]:
-        """Unasked, a server may list thousands ten at a time. But it need not take a limit."""
-        usual = self.pages(Call(self._collections), "collections", deadline)
-        if not (first := next(usual)).is_last:
-            url = _with_query(self._collections, {"limit": _COLLECTIONS_A_PAGE})
-            longer = self.pages(Call(url), "collections", deadline)
+        """Yield the pages of the list of collections, in long pages if the server allows.
+
+        Unasked, a server may list thousands ten at a time. But it need not take a limit.
+        """
+        pages = self.pages(Call(self._collections_url), "collections", deadline)
+        first = next(pages)
+        if not first.is_last:
+            url = with_query(self._collections_url, {"limit": _COLLECTIONS_PER_PAGE})
+            long_pages = self.pages(Call(url), "collections", deadline)
             with suppress(SiteError):
-                if not (page := next(longer)).is_last or len(page.members) > len(first.members):
-                    first, usual = page, longer
+                long_first = next(long_pages)
+                if not long_first.is_last or len(long_first.members) > len(first.members):
+                    first = long_first
+                    pages = long_pages
         yield first
-        yield from usual
+        yield from pages
 
     def describe(self, id: str, deadline: Deadline) -> Json:
-        """One collection. Raises RejectedError if there is none."""
+        """Return one collection's document. Raises RejectedError if there is none."""
         for child in self._children:
             with suppress(RejectedError):
-                child._listed[id] = child.describe(id, deadline)
-                return child._listed[id]
-        return self.fetch(Call(self.collection_url(id)), deadline)[1]
+                collection = child.describe(id, deadline)
+                child._known_collections[id] = collection  # Its searches now go to that child.
+                return collection
+        _, collection = self.fetch(Call(self.collection_url(id)), deadline)
+        return collection
 
     def collection_url(self, id: str) -> str:
-        holder = next((child for child in self._children if id in child._listed), self)
-        return f"{holder._collections.partition('?')[0].rstrip('/')}/{quote(id, safe='')}"
+        """Return a collection's address, at the child that lists it if one does."""
+        holder = next((child for child in self._children if id in child._known_collections), self)
+        return f"{without_query(holder._collections_url).rstrip('/')}/{quote(id, safe='')}"
+
+    def always_name_collections(self) -> None:
+        """From now on, have a search of everything name every collection, as some servers want."""
+        for api in (self, *self._children):
+            api._needs_collections = True
 
     def calls(self, parameters: Json, deadline: Deadline) -> list[Call]:
-        """A search is one request, unless children or collections must be asked apart."""
-        named = parameters.get("collections")
+        """Return a search's requests: one, unless children or collections must be asked apart."""
         if self._children:
-            return list(self._children_calls(parameters, deadline))
-        if not self.searches:
-            shared = {n: v for n, v in parameters.items() if n not in ("collections", "ids")}
-            urls = map(self.collection_url, named or self.collections(deadline))
-            return [Call(_with_query(f"{url}/items", shared)) for url in urls]
-        asked = [parameters]
-        if self.needs_collections and not named:
-            ids, size = list(self.collections(deadline)), _NAMED_AT_ONCE
-            asked = [
-                parameters | {"collections": ids[n : n + size]} for n in range(0, len(ids), size)
+            return list(self._calls_to_children(parameters, deadline))
+        if not self._has_item_search:
+            return self._calls_to_collections(parameters, deadline)
+        searches = [parameters]
+        if self._needs_collections and not parameters.get("collections"):
+            ids = list(self.collections(deadline))
+            searches = [
+                parameters | {"collections": ids[start : start + _COLLECTIONS_PER_SEARCH]}
+                for start in range(0, len(ids), _COLLECTIONS_PER_SEARCH)
             ]
-        url = self._search
-        return [Call(url, one) if self.posts else Call(_with_query(url, one)) for one in asked]
+        if self.takes_post:
+            return [Call(self._search_url, search) for search in searches]
+        return [Call(with_query(self._search_url, search)) for search in searches]
 
-    def _children_calls(self, parameters: Json, deadline: Deadline) -> Iterator[Call]:
-        """A collection is asked of the children that list it, or if none does, of them all."""
-        named = parameters.get("collections") or []
-        unlisted = [id for id in named if not any(id in child._listed for child in self._children)]
+    def _calls_to_collections(self, parameters: Json, deadline: Deadline) -> list[Call]:
+        """Return a request for each collection's ``/items``, where there is no ``/search``."""
+        ids = parameters.get("collections") or self.collections(deadline)
+        rest = {
+            name: value for name, value in parameters.items() if name not in ("collections", "ids")
+        }
+        return [Call(with_query(f"{self.collection_url(id)}/items", rest)) for id in ids]
+
+    def _calls_to_children(self, parameters: Json, deadline: Deadline) -> Iterator[Call]:
+        """Ask the children that list a collection for it, or all of them if none does."""
+        ids = parameters.get("collections") or []
+        unlisted = [
+            id for id in ids if not any(id in child._known_collections for child in self._children)
+        ]
         for child in self._children:
-            if own := [id for id in named if id in child._listed] + unlisted:
-                yield from child.calls(parameters | {"collections": own}, deadline)
-            elif not named:
+            its_ids = [id for id in ids if id in child._known_collections] + unlisted
+            if its_ids:
+                yield from child.calls(parameters | {"collections": its_ids}, deadline)
+            elif not ids:
                 yield from child.calls(parameters, deadline)
 
-    def demand_collections(self) -> None:
-        for api in self, *self._children:
-            api.needs_collections = True
+    def pages(self, call: Call, member_key: str, deadline: Deadline) -> Iterator[Page]:
+        """Yield a request's pages, each fetched when it is asked for.
 
-    def pages(self, call: Call, member: str, deadline: Deadline) -> Iterator[Page]:
-        seen: set[int] = set()
-        empty = 0
+        `member_key` is ``features`` or ``collections``. Raises SiteError if the ``next`` links go
+        in a circle, or lead on through empty pages.
+        """
+        calls_made: set[int] = set()
+        empty_in_a_row = 0
         while True:
-            url, page = self.fetch(call, deadline)
-            if not isinstance(page.get(member), list):
-                raise SiteError(Status.ERROR, f"its reply has no {member}")
-            link = next((x for x in links_in(page, url) if x["rel"] == "next"), None)
-            yield Page([x for x in page[member] if isinstance(x, dict)], _total(page), not link)
-            if not link:
+            url, document = self.fetch(call, deadline)
+            listed = document.get(member_key)
+            if not isinstance(listed, list):
+                raise SiteError(Status.ERROR, f"its reply has no {member_key}")
+            members = [member for member in listed if isinstance(member, dict)]
+            link = next((link for link in links_in(document, url) if link["rel"] == "next"), None)
+            yield Page(members, number_matched(document), is_last=link is None)
+            if link is None:
                 return
-            seen.add(hash(repr(call)))
-            call, empty = _following(call, link), 0 if page[member] else empty + 1
-            if hash(repr(call)) in seen or empty > _MAX_EMPTY_PAGES:
+            calls_made.add(hash(repr(call)))
+            call = _next_call(call, link)
+            empty_in_a_row = 0 if listed else empty_in_a_row + 1
+            if hash(repr(call)) in calls_made or empty_in_a_row > _MAX_EMPTY_PAGES:
                 raise SiteError(Status.ERROR, "its pages have no end")
 
     def first_pages(self, parameters: Json, deadline: Deadline) -> Iterator[Page]:
+        """Yield the first page of items for each of a search's requests."""
         for call in self.calls(parameters, deadline):
             yield next(self.pages(call, "features", deadline))
 
     def fetch(self, call: Call, deadline: Deadline) -> tuple[str, Json]:
-        """The address that answered, and its reply."""
+        """Make one request, and return the address that answered and its reply."""
         body = None if call.body is None else jsontext.dumps(call.body)
-        theirs = {
-            n: as_text(v) for n, v in (call.headers or {}).items() if n.lower() not in _NOT_THEIRS
+        headers = _HEADERS | {
+            name: as_text(value)
+            for name, value in (call.headers or {}).items()
+            if name.lower() not in _RESERVED_HEADERS
         }
-        return self._connection.request(call.url, _document, deadline, body, _HEADERS | theirs)
+        return self._connection.request(call.url, read_document, deadline, body, headers)
 
 
-def is_landing_page(response: Response) -> bool:
-    """Whether it is that of an API, and not a file of records or a static catalog."""
-    with suppress(ValueError, SiteError):
-        if isinstance(page := jsontext.loads(response.read(_MAX_LANDING_BYTES)), dict):
-            rels = {link["rel"] for link in links_in(page, response.url)}
-            is_said_apart = "conformsTo" not in page and "conformance" in rels
-            return "features" not in page and (is_said_apart or bool(_classes(page) & _SEARCHABLE))
-    return False
-
-
-def _classes(landing: Json) -> set[str]:
-    classes = map(as_text, _list(landing.get("conformsTo")))
-    return {text.rpartition("/")[2] for text in classes if "stacspec.org" in text}
-
-
-def _document(response: Response) -> tuple[str, Json]:
-    data = response.read(MAX_PAGE_BYTES)
-    try:
-        if isinstance(document := jsontext.loads(data), dict):
-            return response.url, document
-    except ValueError:
-        if data[:1] in b"{" and "Content-Length" not in response.headers:
-            raise CutShortError from None
-    raise RejectedError(Status.ERROR, "its reply is not a JSON object")
-
-
-def _list(value: object) -> list[Any]:
-    return value if isinstance(value, list) else []
-
-
-def _total(page: Json) -> int | None:
-    context = page.get("context")
-    total = page.get("numberMatched", isinstance(context, dict) and context.get("matched"))
-    return total if type(total) is int and total >= 0 else None
-
-
-def links_in(document: Json, base: str) -> Iterator[Json]:
-    for link in _list(document.get("links")):
-        if isinstance(link, dict) and isinstance(link.get("href"), str):
-            with suppress(ValueError):
-                named = {
-                    "rel": as_text(link.get("rel")),
-                    "method": as_text(link.get("method") or "GET").upper(),
-                }
-                yield link | named | {"href": urljoin(base, link["href"])}
-
-
-def _following(call: Call, link: Json) -> Call:
-    body: Json = link["body"] if isinstance(link.get("body"), dict) else {}
-    headers: Json = link["headers"] if isinstance(link.get("headers"), dict) else {}
+def _next_call(call: Call, link: Json) -> Call:
+    """Return the request that a ``next`` link describes. It may say to merge with the last one."""
+    body = as_dict(link.get("body"))
+    headers = as_dict(link.get("headers"))
     if link.get("merge"):
-        body, headers = (call.body or {}) | body, (call.headers or {}) | headers
-    return Call(
-        link["href"], body or call.body or {} if link["method"] == "POST" else None, headers or None
-    )
-
-
-def _with_query(url: str, parameters: Json) -> str:
-    def text(name: str, value: Any) -> str:
-        if name == "sortby":
-            return ",".join("-" * (term["direction"] == "desc") + term["field"] for term in value)
-        return ",".join(map(str, value)) if isinstance(value, list) else as_text(value)
-
-    return (
-        url
-        + "?&"["?" in url]
-        + urlencode({name: text(name, value) for name, value in parameters.items()})
-    )
+        body = (call.body or {}) | body
+        headers = (call.headers or {}) | headers
+    if link["method"] != "POST":
+        return Call(link["href"], None, headers or None)
+    return Call(link["href"], body or call.body or {}, headers or None)

@@ -14,14 +14,17 @@ from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.sources.remote.connection import RejectedError, connect, label
-from hgs_gateway.sources.remote.stac.api import Api, NotStacError, TooManyError, is_landing_page
+from hgs_gateway.sources.remote.stac.api import Api, NotStacError, TooManyError
 from hgs_gateway.sources.remote.stac.dialect import Dialect
+from hgs_gateway.sources.remote.stac.documents import is_landing_page
 
-_ASK_SECONDS = 10
+_SECONDS_TO_IDENTIFY = 10
 
 
 @dataclass
-class Remote:
+class ProfiledApi:
+    """An API, with all that has been learnt of it."""
+
     api: Api
     dialect: Dialect
     collections: dict[str, Json]
@@ -30,10 +33,13 @@ class Remote:
 
 
 def is_file(origin: Origin) -> bool:
-    """False for an API, and for a server that is away: an API is served once it is back."""
+    """Ask a server whether an address is that of a file, and not of an API.
+
+    A server that is away is taken for an API, which is served once it is back.
+    """
     try:
         connection, url = connect(origin, is_patient=False)
-        return not connection.request(url, is_landing_page, Deadline(_ASK_SECONDS))
+        return not connection.request(url, is_landing_page, Deadline(_SECONDS_TO_IDENTIFY))
     except RejectedError:
         return True
     except (SiteError, SourceError, TooSlowError):
@@ -41,7 +47,10 @@ def is_file(origin: Origin) -> bool:
 
 
 def reach(origin: Origin, deadline: Deadline, *, is_patient: bool = False) -> Api:
-    """Raises SourceError if it is not a STAC API, and SiteError if it does not answer."""
+    """Open the API that a catalogue names.
+
+    Raises SourceError if it is not a STAC API, and SiteError if it does not answer.
+    """
     settings = origin.settings
     if settings.table or settings.select or settings.where:
         raise SourceError(f"{label(origin)}: `table`, `select` and `where` are not for an address")
@@ -60,7 +69,9 @@ def reach(origin: Origin, deadline: Deadline, *, is_patient: bool = False) -> Ap
 def collections_of(
     origin: Origin, api: Api, deadline: Deadline, *, fresh: bool = False
 ) -> dict[str, Json]:
-    if wanted := origin.settings.collection or api.collection:
+    """Return the collections that a catalogue covers, by id: the one that it names, or all."""
+    wanted = origin.settings.collection or api.collection
+    if wanted:
         with suppress(RejectedError):
             return {wanted: api.describe(wanted, deadline)}
     try:
@@ -71,26 +82,29 @@ def collections_of(
         if not wanted:
             raise SourceError(f"{label(origin)}: {error}") from None
         known = {}
-    if not wanted:
-        return known
-    raise SourceError(
-        f"{label(origin)}: there is no collection {wanted!r}{did_you_mean(wanted, known)}"
-    )
+    if wanted:
+        hint = did_you_mean(wanted, known)
+        raise SourceError(f"{label(origin)}: there is no collection {wanted!r}{hint}")
+    return known
 
 
-def profile(origin: Origin, api: Api, deadline: Deadline) -> Remote:
-    settings, collections = origin.settings, collections_of(origin, api, deadline)
+def profile(origin: Origin, api: Api, deadline: Deadline) -> ProfiledApi:
+    """Sample an API's items, and lay out its catalogue from them and the settings."""
+    settings = origin.settings
+    collections = collections_of(origin, api, deadline)
     dialect = Dialect(api, settings.collection or api.collection, deadline)
-    sample = [stac.item_row(item, "") for item in dialect.sample]
+    rows = [stac.item_row(item, "") for item in dialect.sample]
+
+    columns = list(stac.COLUMNS)
+    columns += [name for row in rows for name in row.cells]
     # Properties have no fixed set, so any that the settings name is taken to exist.
-    named = [*(settings.columns or ()), *(settings.text or ())]
-    named += [item.column for item in settings.attributes or () if item.column]
-    names = [*stac.COLUMNS, *(name for row in sample for name in row.cells), *named]
-    found = TableProfile(list(dict.fromkeys(names)), sample, known=stac.FIELDS)
-    if settings.attributes is None:
-        is_choice = len(collections) > 1 and "collection" in (settings.columns or stac.COLUMNS)
-        settings = replace(
-            settings,
-            attributes=(ObjectSettings(name="collection", column="collection"),) * is_choice,
-        )
-    return Remote(api, dialect, collections, resolve(origin.name, settings, found), found)
+    columns += [*(settings.columns or ()), *(settings.text or ())]
+    columns += [attribute.column for attribute in settings.attributes or () if attribute.column]
+    table_profile = TableProfile(list(dict.fromkeys(columns)), rows, known=stac.FIELDS)
+
+    if settings.attributes is None:  # Only the collections can be listed in full.
+        has_choice = len(collections) > 1 and "collection" in (settings.columns or stac.COLUMNS)
+        by_collection = ObjectSettings(name="collection", column="collection")
+        settings = replace(settings, attributes=(by_collection,) if has_choice else ())
+    layout = resolve(origin.name, settings, table_profile)
+    return ProfiledApi(api, dialect, collections, layout, table_profile)

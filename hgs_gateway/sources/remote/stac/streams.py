@@ -1,178 +1,153 @@
-"""The requests that make up one search, and how far in our order the pages of each have come."""
+"""Follow the pages of one request, and tell how far in our order they have come.
 
-from collections.abc import Iterator, Sequence
+A server's order is trusted only for as long as its items keep to it. A *tie* is a run of items that
+are equal in every term before the id, such as the tiles of one date.
+"""
+
+from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.outcomes import SiteError, Status
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import DATETIME, Field, FieldType
 from hgs_gateway.model.record import Record
-from hgs_gateway.model.search.conditions import Range
-from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.remote.connection import RejectedError
-from hgs_gateway.sources.remote.stac.api import Call, Page
-from hgs_gateway.sources.remote.stac.dialect import Dialect, Times, sortby
-from hgs_gateway.sources.remote.stac.filters import (
-    EARLIEST,
-    LATEST,
-    comparison,
-    is_null,
-    joined,
-    node,
-    property_of,
-    timestamp,
-    translate,
-)
-from hgs_gateway.sources.remote.stac.ordering import MISSING, USUAL, Key, Rank, Term, terms_of
-from hgs_gateway.sources.remote.stac.parameters import DATED, Asking, Part, Span
+from hgs_gateway.sources.remote.stac.api import Api, Call, Page
+from hgs_gateway.sources.remote.stac.dialect import ItemTimes
+from hgs_gateway.sources.remote.stac.ordering import BY_ID, MISSING, ItemRanks, OrderKey, SortbyTerm
 
 LONG_TIE = 1000
 """A tie is read whole unless this many of its ids come in our order, as a locale's may not."""
 
 
 class MisorderedError(SiteError):
+    """The server left an order that had already been relied on."""
+
     def __init__(self) -> None:
         why = "its pages are not in the order that it was asked for, so records would be missed"
         super().__init__(Status.ERROR, f"{why}. `snapshot = true` avoids that")
 
 
 class Stream:
-    """The pages of one request. No item that is yet to come is before its `level`."""
+    """The pages of one request, which asked to be sorted by `terms`.
+
+    The keys of all its items begin with `prefix`. A `shortcut` is the same request without the ids
+    that come before the cursor in its tie, and saves reading a long tie from its start.
+    """
 
     def __init__(
         self,
-        dialect: Dialect,
+        api: Api,
         call: Call,
-        terms: Sequence[Term],
+        terms: Sequence[SortbyTerm],
         deadline: Deadline,
-        prefix: Key = (),
+        *,
+        prefix: OrderKey = (),
         shortcut: Call | None = None,
     ) -> None:
-        """Its items' keys begin with `prefix`. A `shortcut` leaves out a tie's earlier ids."""
-        self.prefix, self.terms, self.level = prefix, list(terms), prefix
-        self.broken_at: Key = ()
-        """The highest level from which it has had to fall back."""
-        self._api, self._deadline, self._shortcut = dialect.api, deadline, shortcut
-        self._pages = self._api.pages(call, "features", deadline)
-        self._mark: Key = ()
-        self._run = 0
-        """How many of the present tie's ids have come, if all in order. Otherwise 0."""
-        self._long_tie: Key | None = None
+        self.prefix = prefix
+        self.terms = list(terms)
+        """The terms that the server has kept to so far."""
+        self.frontier = prefix
+        """No item that is yet to come is before this."""
+        self.broken_at: OrderKey = ()
+        """The furthest frontier from which it has had to fall back."""
+        self._api = api
+        self._deadline = deadline
+        self._shortcut = shortcut
+        self._pages = api.pages(call, "features", deadline)
+        self._furthest: OrderKey = ()
+        """The furthest bound that any item has given."""
+        self._ids_in_order = 0
+        """How many of the present tie's ids have come, if all in order, and otherwise 0."""
+        self._long_tie: OrderKey | None = None
+        """The tie whose ids have been in order for long enough to be trusted."""
         self._are_missing_last: bool | None = None
 
-    def next_page(self, resume: Key) -> Page:
-        if self._shortcut and self._long_tie == resume[:-1] and self.level < resume:
+    def next_page(self, cursor: OrderKey) -> Page:
+        """Fetch the next page. In a long tie, it may leap to `cursor`, where a search resumes."""
+        is_before_cursor_in_tie = self._long_tie == cursor[:-1] and self.frontier < cursor
+        if self._shortcut and is_before_cursor_in_tie:
             pages = self._api.pages(self._shortcut, "features", self._deadline)
             self._shortcut = None
             with suppress(RejectedError):
                 page = next(pages)
                 # The server's order says what it leaves out. We know that only of its own items.
-                if resume[-1] in (USUAL[-1].rank(as_text(i.get("id"))) for i in page.members):
-                    self._pages, self._mark, self.level = pages, (), resume
+                id_ranks = [BY_ID.rank(as_text(item.get("id"))) for item in page.members]
+                if cursor[-1] in id_ranks:
+                    self._pages = pages
+                    self._furthest = ()
+                    self.frontier = cursor
                     return page
         return next(self._pages)
 
-    def is_anothers(self, item: Json) -> bool:
-        """Whether it is a range among instants, which the query extension cannot keep out."""
+    def belongs_to_another(self, item: Json) -> bool:
+        """Tell whether an item is a range among instants, which ``query`` cannot keep out."""
         first = self.terms[0]
-        return first.name == "datetime" and not first.may_be_start and Times.of(item).is_range
+        is_of_instants = first.name == "datetime" and not first.may_be_start
+        return is_of_instants and ItemTimes.of(item).is_range
 
-    def follow(self, items: list[tuple[Json, Record]]) -> None:
-        """Take in a page. A term that it breaks, and any after, are given up."""
-        count = len(self.terms)
+    def advance(self, items: list[tuple[Json, Record]]) -> None:
+        """Move the frontier past a page. A term that it breaks is given up, with any after."""
+        term_count = len(self.terms)
         for item, record in items:
-            self._follow([term.ranks(item, record) for term in self.terms])
-        if len(self.terms) < count:
-            self.broken_at, self._shortcut = max(self.broken_at, self.level), None
-        mark = self._mark[: len(self.terms)]
-        tie = mark[: self._id_place()]
-        self.level = self.prefix + (mark if tie == self._long_tie else tie)
+            self._take_item([term.ranks(item, record) for term in self.terms])
+        if len(self.terms) < term_count:
+            self.broken_at = max(self.broken_at, self.frontier)
+            self._shortcut = None
+        reached = self._furthest[: len(self.terms)]
+        tie = reached[: self._id_position()]
+        self.frontier = self.prefix + (reached if tie == self._long_tie else tie)
 
-    def _id_place(self) -> int:
-        return next((n for n, term in enumerate(self.terms) if term.name == "id"), len(self.terms))
+    def _id_position(self) -> int:
+        """Return how many terms come before the id, which is all of them if it is not one."""
+        for position, term in enumerate(self.terms):
+            if term.name == "id":
+                return position
+        return len(self.terms)
 
-    def _follow(self, ranks: list[tuple[Rank, Rank]]) -> None:
-        bounds, at = tuple(bound for bound, _ in ranks), self._id_place()
+    def _take_item(self, ranks: list[ItemRanks]) -> None:
+        """Note the next item, given its ranks under each term."""
+        id_position = self._id_position()
+        bounds = self._trusted_bounds(ranks)
+        tie = bounds[:id_position]
+        if not self._furthest or tie != self._furthest[:id_position]:
+            self._ids_in_order = 1
+        elif self._ids_in_order:
+            self._ids_in_order += 1
+        self._check_order(ranks[: len(bounds)], id_position)
+        if self._ids_in_order >= LONG_TIE and len(bounds) > id_position:
+            self._long_tie = tie
+        self._furthest = max(self._furthest, bounds)
+
+    def _trusted_bounds(self, ranks: list[ItemRanks]) -> OrderKey:
+        """Return an item's bounds, up to the first value that it lacks.
+
+        Servers differ on where missing values go. They are taken to go last under the first term,
+        if the very first item had a value for that.
+        """
+        bounds = tuple(rank.bound for rank in ranks)
         if bounds and self._are_missing_last is None:
             self._are_missing_last = bounds[0] != MISSING
-        # Servers differ on where missing values go.
-        first = 1 if self._are_missing_last else 0
-        bounds = bounds[: bounds.index(MISSING, first)] if MISSING in bounds[first:] else bounds
-        is_tied = bool(self._mark) and bounds[:at] == self._mark[:at]
-        self._run = self._run + bool(self._run) if is_tied else 1
-        for number, mark in enumerate(self._mark[: len(bounds)]):
-            own = ranks[number][1]
-            if own < mark and number != at:
-                del self.terms[number:]
-            elif own < mark:
+        for position, bound in enumerate(bounds):
+            is_known_to_be_last = position == 0 and self._are_missing_last
+            if bound == MISSING and not is_known_to_be_last:
+                return bounds[:position]
+        return bounds
+
+    def _check_order(self, ranks: list[ItemRanks], id_position: int) -> None:
+        """Stop trusting the term in which an item comes too early, if it does."""
+        for position, (rank, reached) in enumerate(zip(ranks, self._furthest, strict=False)):
+            if rank.own == reached:
+                continue
+            if rank.own > reached:
+                return
+            if position != id_position:
+                del self.terms[position:]
+            elif self._furthest[:id_position] == self._long_tie:
                 # An earlier page, perhaps of another process, may have gone out on trust.
-                if self._mark[:at] == self._long_tie:
-                    raise MisorderedError
-                self._run = 0
-            if own != mark:
-                break
-        if self._run >= LONG_TIE and bounds[at:]:
-            self._long_tie = bounds[:at]
-        self._mark = max(self._mark, bounds)
-
-
-def streams_for(asking: Asking, query: Query, deadline: Deadline) -> Iterator[Stream]:
-    """Between them they have every match from `resume` on."""
-    dialect, first = asking.dialect, (query.order + USUAL)[0]
-
-    def calls(part: Part, terms: list[Term], *more: Json | None) -> Iterator[Call]:
-        names = {term.name: term.key.descends for term in reversed(terms)}
-        asked = [(name, names[name]) for name in dict.fromkeys(term.name for term in terms)]
-        asked += [(name, False) for name in dialect.tie_breakers or () if name not in names]
-        for search in asking.searches(part, *more):
-            yield from dialect.api.calls(
-                search | ({"sortby": sortby(asked)} if terms else {}), deadline
-            )
-
-    if "ids" in asking.lists:
-        yield from (Stream(dialect, call, [], deadline) for call in calls(Part({}), []))
-        return
-    reached = None
-    if query.resume:
-        reached = query.resume_values[0] if query.order else query.resume.start
-    ends: tuple[Any, Any] = (None, reached) if first.descends else (reached, None)
-    span, bound, name = asking.span, None, property_of(first.field, dialect.kinds)
-    is_timed = Term(first, "").is_time
-    if is_timed and not isinstance(reached, str):
-        span = span.within(*ends)
-    elif name and isinstance(first.field, Field) and first.field.type is FieldType.NUMBER:
-        is_number = asking.language and isinstance(reached, int | float)
-        bound = translate(Range(first.field, *ends), dialect.kinds).tree if is_number else None
-    parts = asking.parts(span.rounded(), deadline)
-    if first.field == DATETIME and first.descends and parts[1:]:
-        parts.append(Part(DATED, parts[1].tree, "datetime"))
-    # Items with no value to sort by come last, so they are asked for only if it comes to that.
-    is_split = bool(name and (bound or asking.has_cql2))
-    for part in parts:
-        terms = list(terms_of(dialect, query.order, part.time, deadline))
-        has_value = node("not", is_null(name)) if is_split else None
-        usual, ahead = [*calls(part, terms, has_value, bound)], _ahead(query, terms)
-        shorter = [*calls(part, terms, ahead)] if ahead and asking.has_cql2 else [None] * len(usual)
-        for call, shortcut in zip(usual, shorter, strict=True):
-            yield Stream(dialect, call, terms, deadline, (), shortcut)
-        for call in calls(part, terms[1:], is_null(name)) if is_split else ():
-            yield Stream(dialect, call, terms[1:], deadline, (MISSING,))
-    if asking.has_cql2 and asking.span == Span() != span:
-        undated = Part({}, joined("and", map(is_null, ("datetime", "start_datetime"))))
-        yield from (Stream(dialect, call, [], deadline, (MISSING,)) for call in calls(undated, []))
-
-
-def _ahead(query: Query, terms: list[Term]) -> Json | None:
-    """A test that leaves out the items which tie with `resume` and come before it."""
-    if not query.resume or len(terms) != len(query.order + USUAL):
-        return None
-    tests = [comparison("id", ">=", query.resume.id)]
-    for term, time in zip(terms[:-1], (*query.resume_values, query.resume.start), strict=True):
-        if not (term.is_time and isinstance(time, int) and EARLIEST < time < LATEST):
-            return None
-        names = [term.name, *["start_datetime"] * term.may_be_start]
-        tests += [comparison(n, "<" if term.key.descends else ">", timestamp(time)) for n in names]
-    return joined("or", tests)
+                raise MisorderedError
+            else:
+                self._ids_in_order = 0
+            return
