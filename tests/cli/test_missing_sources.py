@@ -101,8 +101,9 @@ def test_a_site_with_nothing_to_serve_is_an_error(hgs, tmp_path):
     (tmp_path / "hgs.toml").write_text('[catalogues.bad]\nsource = "none.csv"')
     with pytest.raises(HgsError, match=r"none\.csv"):
         create_app(tmp_path / "hgs.toml")
-    assert hgs("search", "hgs.toml").exit_code == 1
-    assert hgs("publish", "www", "--url", "http://localhost").exit_code == 1
+    for command in ["search", "hgs.toml"], ["publish", "www", "--url", "http://localhost"]:
+        result = hgs(*command)
+        assert (result.exit_code, "none.csv" in result.stderr) == (1, True)
     assert not (tmp_path / "www").exists()
 
 

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -39,7 +40,7 @@ def cgi(folder, path="/search", query="", body=b"", **variables):
     return answer
 
 
-def test_the_repositorys_own_site_is_the_samples(hgs, tmp_path):
+def test_the_repositorys_own_site_is_the_samples(hgs, tmp_path, sample):
     hgs("init", "--demo")
     hgs("publish", "site", "--url", URL, "--portable")
     made = {path.relative_to(tmp_path / "site") for path in (tmp_path / "site").rglob("*") if path.is_file()}
@@ -48,7 +49,7 @@ def test_the_repositorys_own_site_is_the_samples(hgs, tmp_path):
     for name in made:
         assert (ROOT / name).read_text() == (tmp_path / "site" / name).read_text()
     assert os.access(ROOT / "cgi-bin/hgs.cgi", os.X_OK)
-    assert cgi(tmp_path, PATH=str(os.path.dirname(sys.executable))).status == 200  # noqa: PTH120
+    assert cgi(tmp_path, PATH=str(Path(sys.executable).parent)).ids == sample.get("/search").ids != []
 
 
 def test_the_script_needs_no_help(published, tmp_path):
@@ -58,21 +59,18 @@ def test_the_script_needs_no_help(published, tmp_path):
     assert f'ScriptAlias "/cgi-bin/hgs.cgi" "{tmp_path}/site/cgi-bin/hgs.cgi"' in published.output
 
 
-def test_a_python_with_a_space_in_its_path(published, tmp_path):
+def test_a_python_with_a_space_in_its_path(published, tmp_path, sample):
     (tmp_path / "my env").symlink_to(sys.prefix)
     text = script.script_text(tmp_path / "my env/bin/python", tmp_path / "hgs.toml")
     (tmp_path / "site/cgi-bin/hgs.cgi").write_text(text)
-    assert cgi(tmp_path).status == 200
+    assert cgi(tmp_path).ids == sample.get("/search").ids != []
 
 
-def test_a_search_imports_nothing_heavy(published, tmp_path):
-    answer = cgi(
-        tmp_path,
-        query="latmin=37.2&latmax=37.3&lonmin=15&lonmax=15.1&text=a",
-        PYTHONPROFILEIMPORTTIME="1",
-    )
-    imported = {line.rpartition("|")[2].strip() for line in answer.log.splitlines()}
-    assert answer.entries
+def test_a_search_imports_nothing_heavy(published, tmp_path, sample):
+    query = "latmin=37.2&latmax=37.3&lonmin=15&lonmax=15.1&text=a"
+    answer = cgi(tmp_path, query=query, PYTHONPROFILEIMPORTTIME="1")
+    imported = {line.split("|")[-1].strip() for line in answer.log.splitlines()}
+    assert answer.ids == sample.get(f"/search?{query}").ids != []
     assert "sqlite3" in imported
     assert not imported & {"flask", "shapely", "numpy", "dateutil", "sqlalchemy", "click", "jinja2"}
     assert "_hashlib" not in imported  # It loads OpenSSL.

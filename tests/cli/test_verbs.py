@@ -63,7 +63,7 @@ def test_check_names_row_and_column_and_writes_nothing(hgs, tmp_path):
 def test_check_tries_the_settings_against_the_data(hgs, tmp_path):
     (tmp_path / "c.csv").write_text(FLAWED)
     start = '[catalogues.c]\nsource = "c.csv"\n'
-    (tmp_path / "hgs.toml").write_text(start + 'fields = { time = "dates", uri = "https://x/{ident}" }')
+    (tmp_path / "hgs.toml").write_text(start + 'fields = { time = "dates", uri = "https://localhost/{ident}" }')
     output = hgs("check").output
     assert "catalogues.c.fields.time: the source has no column 'dates' (did you mean 'date'?)" in output
     assert "catalogues.c.fields.uri: the source has no column 'ident'" in output

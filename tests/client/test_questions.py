@@ -1,6 +1,7 @@
 """An analyst's questions, put to sites that understand them and to sites that do not."""
 
 import json
+import re
 
 import pytest
 import shapely
@@ -42,7 +43,7 @@ def plain():
 
 
 def ids(results):
-    return [result.uri.replace("/", ":").rpartition(":")[2] for result in results]
+    return [re.split("[/:]", result.uri)[-1] for result in results]
 
 
 def test_orders_are_merged_by_value_and_totals_added(files):
@@ -143,7 +144,9 @@ def test_the_command(hgs, files, tmp_path):
     (tmp_path / "area.json").write_text(shapely.to_geojson(shapely.box(10, 40, 12, 42)), "utf-16")
     asked = "search", files[0], "--intersects", "area.json", "--filter", "cloud_cover > 1"
     head, row, total = hgs(*asked, "--sort", "-cloud_cover", "--limit", 1, "--count").stdout.splitlines()
-    assert (head.split()[3], row.split()[2], total) == ("cloud_cover", "100", "Matched: 2")
+    assert head.split() == ["DATES", "NAME", "ORIGIN", "cloud_cover", "URI"]
+    *_, cloud_cover, _uri = row.split()
+    assert (cloud_cover, total) == ("100", "Matched: 2")
     answer = Answer(200, {}, hgs(*asked, "--fields", "*", "--count", "--format", "hgs").stdout_bytes)
     assert answer.header["X-Matched"] == "2"
     assert "code: 100" in answer.entries[0].all("X-Field")

@@ -4,7 +4,7 @@ import json
 import re
 from contextlib import ExitStack
 from datetime import UTC, date, datetime
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 
@@ -75,11 +75,19 @@ def test_the_ends_of_days_survive_the_journey(tmp_path):
     assert (ice.start, ice.dates, ice.uri) == (None, "-37500-01-01", f"{path.as_uri()}#c/ice")
 
 
+def dated_reply(*records):
+    """Return a reply, given each record's number, name and period."""
+    blocks = ["Version: 1.00"]
+    for number, name, period in records:
+        blocks.append(f"URI: urn:test:{number}\nName: {name}" + (f"\nPeriod: {period}" if period else ""))
+    return "\n\n".join(blocks)
+
+
 def test_sites_merge_newest_first_without_duplicates(site):
     site.pages = {
         "/hgs.txt": directory("Name: A\nSearchURI: {url}/a", "Name: B\nSearchURI: /b?own=1"),
-        "/a": "Version: 1.00\n\nURI: urn:test:1\nName: old\nPeriod: 10\n\nURI: urn:test:0\nName: undated\n\nURI: urn:test:3\nName: new\nPeriod: 30",
-        "/b": "Version: 1.00\n\nURI: urn:test:2\nName: middle\nPeriod: 20 40\n\nURI: urn:test:3\nName: again\nPeriod: 30",
+        "/a": dated_reply((1, "old", "10"), (0, "undated", None), (3, "new", "30")),
+        "/b": dated_reply((2, "middle", "20 40"), (3, "again", "30")),
     }
     assert [(r.name, r.origin) for r in search(site.url)] == [
         ("new", "A"),
@@ -91,11 +99,12 @@ def test_sites_merge_newest_first_without_duplicates(site):
 
 
 def test_loops_depth_mirrors_and_sets(site):
+    mirrors = [f"http://127.0.0.1:{free_port()}/", "{url}/broken", "{url}/good", "{url}/spare"]
     site.pages = {
         "/hgs.txt": directory(
             "Name: Part\nSearchURI: {url}/part",
             "Name: Set\nSearchURI: {url}/set\nDirectoryURI: {url}/set.txt",
-            f"Name: Mirrored\nSearchURI: http://127.0.0.1:{free_port()}/\nSearchURI: {{url}}/broken\nSearchURI: {{url}}/good\nSearchURI: {{url}}/spare",
+            "Name: Mirrored" + "".join(f"\nSearchURI: {url}" for url in mirrors),
             "Name: Loop\nDirectoryURI: {url}/hgs.txt",
             "Name: Deep\nDirectoryURI: {url}/0.txt",
         ),
@@ -176,8 +185,9 @@ URI: urn:test:4\nName: Nowhere\n"""
 def test_what_a_site_did_not_apply_is_applied_here(site, criteria, applied, wanted):
     site.pages["/s"] = f"Version: 1.00\nApplied: {applied}\n{RECORDS}"
     assert "".join(result.uri[-1] for result in search(f"{site.url}/s", **criteria)) == wanted
+    assert site.asked
     for path, _ in site.asked:
-        asked = parse_qs(path.partition("?")[2])
+        asked = parse_qs(urlsplit(path).query)
         assert float(asked.get("lonmin", [0])[0]) <= float(asked.get("lonmax", [0])[0])
         assert asked["Version"] == ["1.00"]
 
@@ -213,7 +223,8 @@ def test_the_drafts_own_examples(site, hgs):
     assert "\n      - Cloud Cover (100)\n        - below 10% (200)\n" in tree
     assert tree.count("(220)") == 3
     assert names(search(site.url, objects=["BELOW 10%", "pass type=Ascending Pass"])) == ["cloud"]
-    assert parse_qs(site.asked[-1][0].partition("?")[2])["Object"] == ["200,210,301"]
+    last_path, _ = site.asked[-1]
+    assert parse_qs(urlsplit(last_path).query)["Object"] == ["200,210,301"]
 
 
 def test_objects_are_resolved_for_each_site(tmp_path, hgs):
@@ -229,7 +240,9 @@ def test_objects_are_resolved_for_each_site(tmp_path, hgs):
         {"one": Status.OK, "two": Status.LACKS_OBJECT},
         True,
     )
-    assert hgs("search", "one.csv", "--object", "nonesuch").exit_code == 1
+    result = hgs("search", "one.csv", "--object", "nonesuch")
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert "one: lacks the object (nonesuch)" in result.stderr
 
 
 def test_a_hotlist_may_name_local_files_and_a_remote_directory_may_not(site, tmp_path):
@@ -244,10 +257,9 @@ def test_a_hotlist_may_name_local_files_and_a_remote_directory_may_not(site, tmp
         "/s": reply("theirs"),
     }
     results = search(SAMPLE, site.url, f"{site.url}/redirect", f"{site.url}/next", text="mine")
-    assert (names(results), [outcome.failed for outcome in results.outcomes[1:]]) == (
-        [],
-        [True] * (len(results.outcomes) - 1),
-    )
+    own, *remote = results.outcomes
+    assert (names(results), own.status) == ([], Status.OK)
+    assert {outcome.failed for outcome in remote} == {True}
     (tmp_path / "hgs.txt").write_text(
         directory(
             "Name: Mine\nSearchURI: mine.csv",

@@ -36,9 +36,16 @@ def items(count):
             "instruments": ["hrv", "vegetation", "sar"][number % 3 :],
         }
         yield {
-            "type": "Feature", "stac_version": "1.0.0", "id": f"r{number}", "collection": "ab"[number % 2], "links": [], "properties": properties,
-            "geometry": json.loads(shapely.to_geojson(shape)), "bbox": shape.bounds, "assets": {"data": {"href": f"https://example.org/{number}"}},
-        }  # fmt: skip
+            "type": "Feature",
+            "stac_version": "1.0.0",
+            "id": f"r{number}",
+            "collection": "ab"[number % 2],
+            "links": [],
+            "properties": properties,
+            "geometry": json.loads(shapely.to_geojson(shape)),
+            "bbox": shape.bounds,
+            "assets": {"data": {"href": f"https://localhost/{number}"}},
+        }
 
 
 ITEMS = list(items(300))
@@ -70,7 +77,8 @@ def serve_items(site, held, *, classes=("item-search",), method="GET", merge=Fal
                 "merge": merge,
                 "body": ({} if merge else asked) | {"at": end},
             }
-        send(handler, {"features": some[end - 40 : end], "links": [following] * (end < len(some))})
+        links = [following] if end < len(some) else []
+        send(handler, {"features": some[end - 40 : end], "links": links})
 
     landing = {
         "title": "Mock",

@@ -4,7 +4,7 @@ import json
 import operator
 from datetime import datetime
 from functools import cache
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import shapely
 
@@ -56,11 +56,13 @@ class Server:
         site.pages[f"{path}/search"] = self.answer
 
     def answer(self, handler):
-        self.searches.append(asked := self.read(handler))
+        asked = self.read(handler)
+        self.searches.append(asked)
         try:
             self.check(asked)
         except RefusalError as error:
-            return send(handler, {"detail": error.args[1]}, error.args[0])
+            status, detail = error.args
+            return send(handler, {"detail": detail}, status)
         found = [item for item in self.held if self.passes(item, asked)]
         found.sort(key=lambda item: self.rank(item, asked))
         page, links = self.page(found, asked)
@@ -76,7 +78,8 @@ class Server:
 
     def page(self, found, asked):
         end = asked.get("token", 0) + asked["limit"]
-        return found[end - asked["limit"] : end], [self.link(asked | {"token": end})] * (end < len(found))
+        links = [self.link(asked | {"token": end})] if end < len(found) else []
+        return found[end - asked["limit"] : end], links
 
     def link(self, asked):
         return {"rel": "next", "href": f"{self.url}/search", "method": "POST", "body": asked}
@@ -89,7 +92,7 @@ class Server:
         return self.value(item, name)
 
     def period(self, item):
-        start, end, own = (self.value(item, TIMES[number]) for number in (1, 2, 0))
+        start, end, own = (self.value(item, name) for name in ("start_datetime", "end_datetime", "datetime"))
         return (start, end) if start and end else (own, own)
 
     def terms(self, asked):
@@ -102,7 +105,7 @@ class Server:
             value = self.sort_value(item, field.removeprefix("properties."))
             numbers = [*map(ord, value), 0] if isinstance(value, str) else [value or 0]
             missing = -1 if descends and self.missing_first_down else 1
-            ranks.append([missing * (value is None), *(-n if descends else n for n in numbers)])
+            ranks.append([missing if value is None else 0, *(-n if descends else n for n in numbers)])
         return ranks
 
     def passes(self, item, asked):
@@ -131,7 +134,8 @@ class Server:
         if op in ("and", "or", "not"):
             truths = [self.holds(item, term) for term in test["args"]]
             return {"and": all(truths), "or": any(truths), "not": not truths[0]}[op]
-        value = self.value(item, name := first["property"])
+        name = first["property"]
+        value = self.value(item, name)
         if op == "isNull" or value is None:
             return op == "isNull" and value is None
         given = rest[0]["timestamp"] if isinstance(rest[0], dict) else rest[0]
@@ -186,7 +190,7 @@ class CmrProvider(Server):
     def read(self, handler):
         if handler.command == "POST":
             return json.loads(handler.body)
-        return json.loads(dict(parse_qsl(handler.path.partition("?")[2]))["cursor"])
+        return json.loads(dict(parse_qsl(urlsplit(handler.path).query))["cursor"])
 
     def link(self, asked):
         cursor = urlencode({"cursor": json.dumps(asked)})

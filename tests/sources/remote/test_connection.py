@@ -48,7 +48,7 @@ def test_a_snapshot_misses_no_change_where_a_declared_sort_is_ignored(gateway, s
     held = [stamped(item, "2021-01-01T00:00:00Z") for item in ITEMS[:100]]
     server = Unsorted(site, held, extensions=["sort"])
     far = fronting(gateway, server.url, "snapshot = true")
-    server.held[99] = stamped(held[99], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
+    server.held[-1] = stamped(held[-1], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
     assert indexing.refresh(far.site.catalogues["far"].origin, is_asked=True).done == "Updated"
     far.site.catalogues["far"].source.catch_up()
     assert far.get("/search?text=news").names == ["news"]

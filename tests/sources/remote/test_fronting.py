@@ -73,7 +73,7 @@ def test_one_command_gives_stac_fastapi_an_hgs_face(stac_fastapi, tmp_path):
         assert answer.header["Applied"] == "latmin latmax lonmin lonmax text"
         assert sorted(answer.ids) == wanted != []
         assert fetch(f"{server.url}/stac/collections/a").json["license"] == "CC0-1.0"
-        assert fetch(f"{server.url}/stac/collections/a/items/r2").json["assets"] == ITEMS[2]["assets"]
+        assert fetch(f"{server.url}/stac/collections/a/items/r0").json["assets"] == ITEMS[0]["assets"]
         assert fetch(f"{server.url}/record/a/r1").status == 404
 
 
@@ -82,7 +82,7 @@ def test_one_command_gives_stac_fastapi_an_hgs_face(stac_fastapi, tmp_path):
 def test_the_client_takes_stac_apis(stac_fastapi, truth, path):
     results = search(stac_fastapi + path, text="églis", objects="b", limit=9)
     wanted = [r.id for r in truth if r.title == "Église" and r.fields["collection"] == "b"][:9]
-    assert [result.uri.rpartition("/")[2] for result in results] == wanted
+    assert [result.uri.split("/")[-1] for result in results] == wanted
     assert results.complete
     assert search(stac_fastapi + path, objects="c").outcomes[0].status is Status.LACKS_OBJECT
 
@@ -124,7 +124,8 @@ def test_the_budget_is_never_a_silent_cut(gateway, site, monkeypatch):
     assert "more than 200 items" in answer.header["Error"]
     far = fronting(gateway, serve_items(site, ITEMS, classes=SORTS, order=nominal))
     assert len(far.get("/search").entries) == len(ITEMS)
-    assert far.get("/search?text=nowhere").status == 503
+    answer = far.get("/search?text=nowhere")
+    assert (answer.status, "more than 200 items" in answer.header["Error"]) == (503, True)
 
 
 def test_retry_after_is_honoured(gateway, site):
@@ -159,8 +160,8 @@ def test_retry_after_is_honoured(gateway, site):
 def test_a_failing_server_is_a_503_that_tells_no_secret(gateway, site, page, caplog):
     url = serve_items(site, ITEMS[:3]).replace("//", "//me:hush@")
     far = fronting(gateway, url, "[site]\nsearch_seconds = 2")
-    assert far.get("/search").status == 200
-    assert all(headers["Authorization"] == "Basic bWU6aHVzaA==" for _, headers in site.asked)
+    assert len(far.get("/search").entries) == 3
+    assert {headers["Authorization"] for _, headers in site.asked} == {"Basic bWU6aHVzaA=="}
     site.pages["/v1/search"] = page
     answer = far.get("/search")
     assert answer.status == 503

@@ -30,7 +30,8 @@ def publish(site, path, content):
 
     def answer(handler):
         is_same = handler.headers["If-None-Match"] == tag
-        site.sent += [path] * (not is_same)
+        if not is_same:
+            site.sent.append(path)
         handler.send_response(304 if is_same else 200)
         handler.send_header("ETag", tag)
         handler.send_header("Content-Length", len(data))

@@ -2,7 +2,7 @@
 
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from urllib.parse import parse_qsl, quote, urlencode
+from urllib.parse import parse_qsl, quote, urlencode, urlsplit
 
 import cql2
 import pytest
@@ -31,8 +31,8 @@ def small(monkeypatch):
 
 
 def item(id, start=None, days=0, nominal=0.5, **more):
-    def text(share):
-        return f"{start + share * timedelta(days):%Y-%m-%dT%H:%M:%SZ}"
+    def text(fraction):
+        return f"{start + fraction * timedelta(days):%Y-%m-%dT%H:%M:%SZ}"
 
     times = {"datetime": (start and nominal is not None and text(nominal)) or None}
     times |= {"start_datetime": text(0), "end_datetime": text(1)} if days else {}
@@ -64,7 +64,8 @@ def test_each_server_gives_what_brute_force_does(gateway, site, truth, kind):
 def test_no_record_is_lost_however_time_is_read(gateway, site, kind, nominals):
     """The newest items are instants, so that a sample does not show the ranges."""
     held = [item(f"m{n}", month(n), 27, nominals[n % len(nominals)]) for n in range(36)]
-    held += [item(f"m{n}", month(n)) for n in range(36, 48 * (kind is not BareStacServer))]
+    if kind is not BareStacServer:
+        held += [item(f"m{n}", month(n)) for n in range(36, 48)]
     far = fronting(gateway, kind(site, held).url)
     assert paged(far, "limit=7") == [i["id"] for i in reversed(held)]
     assert paged(far, "datetime=2001-02-02T00:00:00Z/2001-03-02T00:00:00Z") == ["m14", "m13"]
@@ -104,12 +105,12 @@ def test_thousands_of_collections_are_listed_in_few_requests(gateway, site, take
     url, every = Server(site, ITEMS[:4]).url, [{"id": f"c{n}"} for n in range(6000)]
 
     def listing(handler):
-        asked = dict(parse_qsl(handler.path.partition("?")[2]))
+        asked = dict(parse_qsl(urlsplit(handler.path).query))
         if "limit" in asked and not takes_limit:
             return send(handler, {}, 400)
         start = int(asked.get("at", 0))
         end = start + int(asked.get("limit", 200))
-        links = [{"rel": "next", "href": f"?{urlencode(asked | {'at': end})}"}] * (end < len(every))
+        links = [{"rel": "next", "href": f"?{urlencode(asked | {'at': end})}"}] if end < len(every) else []
         return send(handler, {"collections": every[start:end], "links": links})
 
     site.pages["/v1/collections"] = listing
@@ -183,8 +184,10 @@ def test_a_tie_in_a_locales_order_is_sorted_here(gateway, site):
 def test_a_long_tie_that_leaves_our_order_fails_and_does_not_end_short(gateway, site, caplog, ids, limit):
     far = fronting(gateway, Caseless(site, [item(id, month(0)) for id in ids]).url)
     path = f"/stac/search?limit={limit}"
-    while (reply := far.get(path)).status == 200:
+    reply = far.get(path)
+    while reply.status == 200:
         (path,) = (link["href"] for link in reply.json["links"] if link["rel"] == "next")
+        reply = far.get(path)
     assert (reply.status, far.get(path).status) == (503, 503)
     assert "`snapshot = true` avoids that" in caplog.text
 
@@ -209,8 +212,10 @@ def test_a_cursor_from_one_side_of_the_meridian_skips_nothing_on_the_other(gatew
 def test_a_sort_is_left_to_a_server_that_sorts_as_we_do(gateway, site, kind, sign):
     held = [item(f"m{n}", month(n), cloud=n * 37 % 150 / 2) for n in range(150)]
     held.sort(key=lambda i: sign * i["properties"]["cloud"])
-    server = kind(site, held := [*held, item("y", month(200)), item("x", month(3))])
-    far, query = fronting(gateway, server.url), f"sortby={'-' * (sign < 0)}cloud"
+    held += [item("y", month(200)), item("x", month(3))]
+    server = kind(site, held)
+    far = fronting(gateway, server.url)
+    query = "sortby=-cloud" if sign < 0 else "sortby=cloud"
     assert paged(far, f"{query}&limit=3", 3) == [i["id"] for i in held[:3]]
     assert (server.sent < 60) == (kind is not PlanetaryComputer)
     assert paged(far, f"{query}&limit=80") == [i["id"] for i in held]
@@ -221,7 +226,8 @@ def test_a_text_is_tried_as_an_id(gateway, site):
     held = [item(f"scene-{n}", month(n)) for n in range(200)]
     far = fronting(gateway, StacServer(site, held).url)
     assert paged(far, "q=scene-0") == ["scene-0"]
-    assert far.get("/search?text=cene-0").status == 503
+    answer = far.get("/search?text=cene-0")
+    assert (answer.status, "narrow the search" in answer.header["Error"]) == (503, True)
     far = fronting(gateway, StacServer(site, held[:90]).url)
     assert len(paged(far, "q=scene-1")) == 11
 
