@@ -1,6 +1,7 @@
 """An analyst's questions, put to sites that understand them and to sites that do not."""
 
 import json
+import re
 
 import pytest
 import shapely
@@ -42,7 +43,7 @@ def plain():
 
 
 def ids(results):
-    return [result.uri.replace("/", ":").rpartition(":")[2] for result in results]
+    return [re.split("[/:]", result.uri)[-1] for result in results]
 
 
 def test_orders_are_merged_by_value_and_totals_added(files):
@@ -143,7 +144,9 @@ def test_the_command(hgs, files, tmp_path):
     (tmp_path / "area.json").write_text(shapely.to_geojson(shapely.box(10, 40, 12, 42)), "utf-16")
     asked = "search", files[0], "--intersects", "area.json", "--filter", "cloud_cover > 1"
     head, row, total = hgs(*asked, "--sort", "-cloud_cover", "--limit", 1, "--count").stdout.splitlines()
-    assert (head.split()[3], row.split()[2], total) == ("cloud_cover", "100", "Matched: 2")
+    assert head.split() == ["DATES", "NAME", "ORIGIN", "cloud_cover", "URI"]
+    *_, cloud_cover, _uri = row.split()
+    assert (cloud_cover, total) == ("100", "Matched: 2")
     answer = Answer(200, {}, hgs(*asked, "--fields", "*", "--count", "--format", "hgs").stdout_bytes)
     assert answer.header["X-Matched"] == "2"
     assert "code: 100" in answer.entries[0].all("X-Field")
@@ -151,3 +154,74 @@ def test_the_command(hgs, files, tmp_path):
     assert json.loads(hgs(*asked, "--summary").stdout)["matched"] == 2
     typo = hgs("search", files[0], "--filter", "clod < 1")
     assert (typo.exit_code, "cloud_cover" in typo.stderr) == (1, True)
+
+
+def refusing(parameter, error, http_status=400):
+    """Return a page that gives an error block if it is sent some parameter, and else two records."""
+
+    def page(handler):
+        is_refused = f"&{parameter}=" in handler.path
+        handler.send_response(http_status if is_refused else 200)
+        handler.end_headers()
+        handler.wfile.write((f"Version: 1.00\n{error}\n" if is_refused else PLAIN).encode())
+
+    return page
+
+
+REFUSALS = {
+    "by its code": "Error: Champ inconnu.\nX-Notice: error unknown-field parameter={0}&name=cloud",
+    "by an older gateway's words": "Error: {0} names 'cloud', which is not a field here.",
+}
+
+
+@pytest.mark.parametrize("error", REFUSALS.values(), ids=REFUSALS)
+def test_an_unknown_field_is_recognised(files, error):
+    cloudy = write_csv(files[0].with_name("cloudy.csv"), [{"id": "y", "time": "2001-01-01", "cloud": 1}])
+    with mock_site() as site:
+        site.pages["/search"] = refusing("filter", error.format("filter"))
+        assert search(f"{site.url}/search", filter="cloud < 5").outcomes[0].status is Status.LACKS_FIELD
+        site.pages["/search"] = refusing("sort", error.format("sort"))
+        found = search(f"{site.url}/search", cloudy, sort="cloud")
+        assert (ids(found), found.complete) == (["y", "new", "old"], True)
+        site.pages["/summary"] = refusing("filter", error.format("filter"))
+        assert ": lacks the field (" in summary(f"{site.url}/search", filter="cloud < 5")["sites"][0]
+
+
+@pytest.mark.parametrize("code", ["wrong-type", "some-later-code"])
+def test_a_code_outweighs_the_words(code):
+    error = f"Error: filter names 'cloud', which is not a field of numbers.\nX-Notice: error {code} parameter=filter"
+    with mock_site() as site:
+        site.pages["/search"] = refusing("filter", error)
+        assert search(f"{site.url}/search", filter="cloud < 5").outcomes[0].status is Status.ERROR
+
+
+def test_long_names_that_begin_alike_are_told_apart(tmp_path):
+    held, lacking = "n" * 70 + "_held", "n" * 70 + "_lacking"
+    one = write_csv(tmp_path / "one.csv", [{"id": "a", "time": "2002-01-01", held: 1}])
+    other = write_csv(tmp_path / "other.csv", [{"id": "b", "time": "2001-01-01", held: 2, lacking: 3}])
+    assert [r.fields for r in search(one, other, fields=[held, lacking])] == [{held: 1}, {held: 2, lacking: 3}]
+
+
+def sorted_reply(declared, values):
+    """Return the reply of a site that has sorted by the field `x`, whose type it may declare."""
+    header = "Version: 1.00\nApplied: sort fields" + (f"\nX-Field-Type: x: {declared}" if declared else "")
+    entries = [f"URI: urn:test:{number}\nX-Field: x: {value}" for number, value in enumerate(values)]
+    return "\n\n".join([header, *entries]) + "\n"
+
+
+@pytest.mark.parametrize(
+    ("declared", "ascending"),
+    [
+        ("text", ["1999 survey", "2020-01-01T00:00:00Z", "2020-01-01T01:00:00+05:00", "2020-13-45"]),
+        ("instant", ["-0500-01-01", "2020-01-01T01:00:00+05:00", "2020-01-01T00:00:00Z"]),
+        ("number", ["9", "10", "about 5"]),
+        ("mixed", ["9", "10", "1st", "2020-01-01"]),
+        ("", ["9", "10", "100"]),
+        ("", ["010", "09", "1"]),
+        ("", ["2020-01-01T01:00:00+05:00", "2020-01-01T00:00:00Z"]),
+    ],
+)
+def test_orders_are_merged_by_the_declared_type_or_else_by_one_guess(declared, ascending):
+    with mock_site() as site:
+        site.pages["/search"] = sorted_reply(declared, ascending)
+        assert [str(r.fields["x"]) for r in search(f"{site.url}/search", sort="x")] == ascending

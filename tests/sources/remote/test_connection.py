@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import pytest
 
 from hgs_gateway.sources import indexing
-from hgs_gateway.sources.remote.stac import api
+from hgs_gateway.sources.remote.stac import documents
 from tests.client.sites import mock_site
 from tests.sources.remote.apis import ITEMS
 from tests.sources.remote.checks import fronting
@@ -48,7 +48,7 @@ def test_a_snapshot_misses_no_change_where_a_declared_sort_is_ignored(gateway, s
     held = [stamped(item, "2021-01-01T00:00:00Z") for item in ITEMS[:100]]
     server = Unsorted(site, held, extensions=["sort"])
     far = fronting(gateway, server.url, "snapshot = true")
-    server.held[99] = stamped(held[99], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
+    server.held[-1] = stamped(held[-1], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
     assert indexing.refresh(far.site.catalogues["far"].origin, is_asked=True).done == "Updated"
     far.site.catalogues["far"].source.catch_up()
     assert far.get("/search?text=news").names == ["news"]
@@ -61,7 +61,7 @@ def test_replies_come_compressed_and_are_limited_as_expanded(gateway, site, monk
     site.pages["/v1/search"] = 200, {"Content-Encoding": "gzip"}, packed
     assert len(far.get("/search").entries) == 3
     assert {headers["Accept-Encoding"] for _, headers in site.asked} == {"gzip"}
-    monkeypatch.setattr(api, "MAX_PAGE_BYTES", 200_000)
+    monkeypatch.setattr(documents, "MAX_PAGE_BYTES", 200_000)
     assert (far.get("/search").status, "too large" in caplog.text) == (503, True)
     site.pages["/v1/search"] = 200, {"Content-Encoding": "gzip"}, page
     assert (far.get("/search").status, "damaged" in caplog.text) == (503, True)
