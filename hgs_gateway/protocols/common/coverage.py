@@ -1,4 +1,7 @@
-"""How a record's footprint or period relates to a term, as SRU and Z39.50 both ask."""
+"""How a record's footprint or period relates to a search term, as SRU and Z39.50 both ask.
+
+The functions that take a text raise ValueError if it cannot be read.
+"""
 
 import re
 from collections.abc import Iterator
@@ -21,28 +24,39 @@ from hgs_gateway.model.values.time import Instant, Period, calendar_span
 from hgs_gateway.model.values.timetext import read_time
 
 NEAR_DEGREES = 1
-_HAIR = 1e-9  # Degrees. What is this far past an edge is outside it.
+_EPSILON = 1e-9  # Degrees. What is this far past an edge is outside it.
 _WORLD = (-180.0, -90.0, 180.0, 90.0)
 _IS_LOCATED = Touches(Area((_WORLD,)))
+# A slash or a space parts two dates, but a space may also come before a time of day.
+_BETWEEN_DATES = r"\s*/\s*|\s+(?!\s|\d\d?:\d\d)"
+_COMPACT_DATE = "([0-9]{4})(?:([0-9]{2})([0-9]{2})?)?"  # 2020, 202001 or 20200131
 
 
 def read_box(text: str, order: str) -> Box:
-    """`order` is that of the sides, such as "wsen". All here raise ValueError."""
-    words = re.findall(r"[^\s,]+", text)
-    numbers = [number for word in words if (number := as_number(word)) is not None]
-    if not len(words) == len(numbers) == 4:
-        raise ValueError(f"a box is four numbers, in the order {' '.join(order.upper())}")
-    west, south, east, north = (numbers[order.index(side)] for side in "wsen")
+    """Read four numbers as a box. `order` has the initials of the sides, such as "wsen"."""
+    numbers = [as_number(word) for word in re.findall(r"[^\s,]+", text)]
+    in_order = f"in the order {' '.join(order.upper())}"
+    if len(numbers) != 4 or None in numbers:
+        raise ValueError(f"a box is four numbers, {in_order}")
+    by_side = {side: n for side, n in zip(order, numbers, strict=True) if n is not None}
+    west, south, east, north = (by_side[side] for side in "wsen")
     if not (-90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360):
-        raise ValueError(f"a box is in degrees, in the order {' '.join(order.upper())}")
+        raise ValueError(f"a box is in degrees, {in_order}")
     return west, south, east, north
 
 
-def in_box(relation: str, box: Box, keep_unlocated: bool) -> Condition:
-    """The footprint "overlaps" or "encloses" it, or is "within", "outside" or "near" it."""
-    area = Area.box(*(_widened(*box) if relation == "near" else box))
+def in_box(relation: str, box: Box, *, keep_unlocated: bool) -> Condition:
+    """Return the condition that a footprint has a relation to a box.
+
+    It may be "within", "outside" or "near" it, or one that "encloses" it. Any other word means
+    that they overlap.
+    """
+    if relation == "near":
+        return Touches(Area.box(*_widened(*box)), keep_unlocated)
+    area = Area.box(*box)
     if relation == "within":
-        return And((Touches(area), *(Not(Touches(Area((b,)))) for b in _around(area, box))))
+        touches_nothing_else = [Not(Touches(Area((other,)))) for other in _rest_of_map(area, box)]
+        return And((Touches(area), *touches_nothing_else))
     if relation == "encloses":
         return And((Touches(area), Encloses(tuple(split_box(*box)))))
     if relation == "outside":
@@ -51,80 +65,111 @@ def in_box(relation: str, box: Box, keep_unlocated: bool) -> Condition:
 
 
 def _widened(west: float, south: float, east: float, north: float) -> Box:
-    east += 360 * (east < west)
-    by = NEAR_DEGREES
-    return west - by, max(-90, south - by), east + by, min(90, north + by)
+    if east < west:  # It crosses the 180th meridian.
+        east += 360
+    margin = NEAR_DEGREES
+    return west - margin, max(-90, south - margin), east + margin, min(90, north + margin)
 
 
-def _around(area: Area, box: Box) -> Iterator[Box]:
-    """The rest of the map."""
+def _rest_of_map(area: Area, box: Box) -> Iterator[Box]:
+    """Yield boxes that cover all that is outside a box. `area` is that box, cut at the meridian."""
     _, south, _, north = box
     spans = sorted((w, e) for w, s, e, n in area.boxes if (s, n) == (south, north))
-    wests, easts = zip(*spans, strict=True)
-    gaps = zip([-180, *(e + _HAIR for e in easts)], [*(w - _HAIR for w in wests), 180], strict=True)
-    others = [(west, south, east, north) for west, east in gaps]
-    others += [(-180, -90, 180, south - _HAIR), (-180, north + _HAIR, 180, 90)]
-    return (other for other in others if other[0] <= other[2] and other[1] <= other[3])
+    gap_west: float = -180
+    for west, east in spans:
+        if gap_west <= west - _EPSILON:
+            yield gap_west, south, west - _EPSILON, north
+        gap_west = east + _EPSILON
+    if gap_west <= 180:
+        yield gap_west, south, 180, north
+    if south - _EPSILON >= -90:
+        yield -180, -90, 180, south - _EPSILON
+    if north + _EPSILON <= 90:
+        yield -180, north + _EPSILON, 180, 90
 
 
 def at_side(side: str, comparison: str, text: str) -> Condition:
-    """A side of the footprint's envelope, of "wsen", by one of ``= < <= > >=``."""
-    if (degrees := as_number(text)) is None:
+    """Compare one side of a footprint's envelope with a coordinate, by one of ``= < <= > >=``.
+
+    `side` is "w", "s", "e" or "n". Sources can only be asked what a footprint touches, so the
+    comparison is put in terms of the part of the map beyond the coordinate.
+    """
+    degrees = as_number(text)
+    if degrees is None:
         raise ValueError("a coordinate is a number")
-    number = "wsen".index(side)
-    outwards = 1 if number > 1 else -1
-
-    def reaches(degrees: float) -> Condition:
-        west, south, east, north = (
-            (max if outwards > 0 else min)(degrees, edge) if n == number ^ 2 else edge
-            for n, edge in enumerate(_WORLD)
-        )
-        is_box = west <= east and south <= north
-        return Touches(Area(((west, south, east, north),))) if is_box else Or()
-
-    meets, passes = reaches(degrees), reaches(degrees + outwards * _HAIR)
+    grows_outwards = side in ("e", "n")
+    reaches = _reaches(side, degrees)
+    passes = _reaches(side, degrees + _EPSILON if grows_outwards else degrees - _EPSILON)
     if comparison == "=":
-        return And((meets, Not(passes)))
-    if (comparison[0] == ">") == (outwards > 0):
-        return meets if "=" in comparison else passes
-    return And((_IS_LOCATED, Not(passes if "=" in comparison else meets)))
+        return And((reaches, Not(passes)))
+    is_inclusive = "=" in comparison
+    asks_for_further_out = comparison.startswith(">" if grows_outwards else "<")
+    if asks_for_further_out:
+        return reaches if is_inclusive else passes
+    return And((_IS_LOCATED, Not(passes if is_inclusive else reaches)))
+
+
+def _reaches(side: str, degrees: float) -> Condition:
+    """Return the condition that a footprint goes at least as far as a coordinate, on one side."""
+    west, south, east, north = _WORLD
+    if side == "e":
+        west = max(degrees, west)
+    elif side == "n":
+        south = max(degrees, south)
+    elif side == "w":
+        east = min(degrees, east)
+    else:
+        north = min(degrees, north)
+    if west <= east and south <= north:
+        return Touches(Area(((west, south, east, north),)))
+    return Or()
 
 
 def in_time(relation: str, text: str) -> Condition:
-    """By a comparison, some of the period is so. Or it is "within" the term, or "encloses" it."""
-    start, end = span = _span(text)
+    """Return the condition that a record's period has a relation to a date or a range of dates.
+
+    It may be "within" the term, or one that "encloses" it. A comparison holds if it does for some
+    of the period.
+    """
+    span = _read_range(text)
+    start, end = span
     if relation == "within":
         return And((During(start, end), Range(START, low=start), Range(END, high=end)))
     if relation == "encloses":
-        return During(end, start)
+        return During(end, start)  # It lasts until the term's end, and starts by the term's start.
     if relation == "<>":
         return Or((in_time("<", text), in_time(">", text)))
     return During(*_bounds(relation, span))
 
 
 def at_time(field: Field, comparison: str, text: str) -> Condition:
-    return Range(field, *_bounds(comparison, _span(text)))
+    """Compare a field that holds an instant with a date or a range of dates."""
+    return Range(field, *_bounds(comparison, _read_range(text)))
 
 
 def _bounds(comparison: str, span: Period) -> tuple[Instant | None, Instant | None]:
+    """Return the first and last instants that compare so with a span. None is no bound."""
     start, end = span
     bounds = {"<": (None, start - 1), "<=": (None, end), ">=": (start, None), ">": (end + 1, None)}
     return bounds.get(comparison, span)
 
 
-def _span(text: str) -> Period:
-    """A slash or a space parts two dates, but a space may also come before a time of day."""
-    ends = re.split(r"\s*/\s*|\s+(?!\s|\d\d?:\d\d)", text.strip())
-    start, end = read_date(ends[0]).start, read_date(ends[-1]).end
-    if len(ends) > 2 or start > end:
+def _read_range(text: str) -> Period:
+    """Return all the time that one date, or a range of two, covers."""
+    dates = re.split(_BETWEEN_DATES, text.strip())
+    start = read_date(dates[0]).start
+    end = read_date(dates[-1]).end
+    if len(dates) > 2 or start > end:
         raise ValueError("a range is two dates, the earlier first")
     return Period(start, end)
 
 
 def read_date(text: str) -> Period:
-    if found := re.fullmatch("([0-9]{4})(?:([0-9]{2})([0-9]{2})?)?", text):
-        year, month, day = (int(part) if part else None for part in found.groups())
+    """Return all the time that a year, a month, a day or an instant covers."""
+    if compact := re.fullmatch(_COMPACT_DATE, text):
+        year, month, day = (int(part) if part else None for part in compact.groups())
         return calendar_span(year or 0, month, day)
-    if not (period := read_time(text)):
+    period = read_time(text)
+    if not period:
         raise ValueError("a date is written as 2020, 20200131, 2020-01-31 or 2020-01-31 12:00:00")
     return period

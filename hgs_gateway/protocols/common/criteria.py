@@ -15,6 +15,8 @@ MAX_TEXT_LENGTH = 1000
 
 
 class SortTerm(NamedTuple):
+    """One field to sort by, by the name that the request gives it."""
+
     name: str
     descends: bool
 
@@ -36,7 +38,7 @@ class FieldFilter(Protocol):
 
 @dataclass(kw_only=True)
 class Criteria:
-    """A record must meet all of these."""
+    """The criteria of one search, all of which a record must meet, and its order."""
 
     area: Area | None = None
     region: Area | None = None

@@ -1,9 +1,9 @@
-"""How all that matches a search falls by attribute, time and place, as one JSON document."""
+"""Summarise all that matches a search by attribute, time and place, as one JSON document."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 from hgs_gateway.engine import planner
 from hgs_gateway.engine.search import Search
@@ -23,55 +23,91 @@ from hgs_gateway.model.values.text import without_point
 from hgs_gateway.model.values.time import ALWAYS, Instant, iso_instant
 
 _COUNTED_AS_TYPED = (FieldType.NUMBER, FieldType.BOOLEAN, FieldType.MIXED)
+_TIMES_LONGER_THAN_A_COUNT = 5
+
+
+class _FieldFacet(NamedTuple):
+    """A field whose every value is counted."""
+
+    name: str
+    field: Field
+    object_ids: dict[Value, int]
+    """The id of the Explain object for each value that has one."""
+
+
+class _ObjectFacet(NamedTuple):
+    """An Explain object, such as a range of numbers, whose matches are counted."""
+
+    name: str
+    """The name that it is listed under."""
+    label: Json
+    condition: Condition
 
 
 class _Facets:
-    """What to count in one catalogue, and how to tell of it."""
+    """What to count in one catalogue, and how to report the counts."""
 
     def __init__(self, catalogue: Catalogue, names: Sequence[str]) -> None:
-        self.fields: list[tuple[str, Field, dict[Value, int]]] = []
-        """A name, the field, and the id of the object for each of its values."""
-        self.objects: list[tuple[str, Json, Condition]] = []
+        """Choose the catalogue's attributes, and those of the named fields that are not one."""
+        self.fields: list[_FieldFacet] = []
+        self.objects: list[_ObjectFacet] = []
         roots = catalogue.attributes()
         known = {name: spec.field for name, spec in catalogue.schema().fields.items()}
         for root in roots:
             if root.lists_values:
-                field = known.get(root.column, NOTHING)
-                is_typed = field.type in _COUNTED_AS_TYPED and not field.is_list
-                field = field if is_typed and field.name == root.column else Field(root.column)
-                ids = {value: c.id for c in root.children for value in field.read([c.name])}
-                self.fields.append((root.column, field, ids))
+                self.fields.append(_values_facet(root, known.get(root.column, NOTHING)))
             else:
-                self.objects += [
-                    (c.column or root.name, _label(c), c.select([c.id]))
-                    for c in root.walk()
-                    if c.tests or c is not root
-                ]
-        given = {item.column for root in roots for item in root.walk()}
-        self.fields += [
-            (name, known[name], {}) for name in names if name in known and name not in given
-        ]
+                self.objects += _object_facets(root)
+        attribute_columns = {item.column for root in roots for item in root.walk()}
+        for name in names:
+            if name in known and name not in attribute_columns:
+                self.fields.append(_FieldFacet(name, known[name], {}))
 
     def breakdown(self, cell: int) -> Breakdown:
-        return Breakdown(
-            tuple(f for _, f, _ in self.fields), tuple(c for _, _, c in self.objects), cell
-        )
+        """Return what the source is to count, with grid cells of this size."""
+        fields = tuple(facet.field for facet in self.fields)
+        conditions = tuple(facet.condition for facet in self.objects)
+        return Breakdown(fields, conditions, cell)
 
     def entries(self, summary: Summary) -> Iterator[tuple[str, Json]]:
+        """Yield each count as an entry of the document, with the name that it is listed under."""
         for (number, value), count in summary.values.items():
-            name, field, ids = self.fields[number]
-            id = {"id": ids[value]} if value in ids else {}
-            yield name, {"value": _shown(value, field), "count": count, **id}
-        for number, (name, label, _) in enumerate(self.objects):
-            yield name, label | {"count": summary.passed[number]}
+            name, field, object_ids = self.fields[number]
+            entry = {"value": _shown(value, field), "count": count}
+            if value in object_ids:
+                entry["id"] = object_ids[value]
+            yield name, entry
+        for number, facet in enumerate(self.objects):
+            yield facet.name, facet.label | {"count": summary.passed[number]}
+
+
+def _values_facet(root: AttributeObject, field: Field) -> _FieldFacet:
+    """Return the facet of an attribute that has an object for each value of its column."""
+    is_typed = field.type in _COUNTED_AS_TYPED and not field.is_list
+    if not (is_typed and field.name == root.column):
+        field = Field(root.column)  # It is counted as text, as its objects are named.
+    object_ids = {value: child.id for child in root.children for value in field.read([child.name])}
+    return _FieldFacet(root.column, field, object_ids)
+
+
+def _object_facets(root: AttributeObject) -> list[_ObjectFacet]:
+    """Return a facet for each object under a root, and for the root if it tests anything."""
+    return [
+        _ObjectFacet(item.column or root.name, _label(item), item.select([item.id]))
+        for item in root.walk()
+        if item.tests or item is not root
+    ]
 
 
 def _label(item: AttributeObject) -> Json:
+    """Return an object's entry, with a place kept for its count. A range gives its bounds."""
     match item.tests:
-        case [Range(_, low, high, _, has_high)]:
+        case [Range(low=low, high=high, has_high=has_high)]:
             bounds = {"min": low, "max" if has_high else "below": high}
-            return {n: v for n, v in bounds.items() if v is not None} | {"count": 0, "id": item.id}
-    return {"value": item.name, "count": 0, "id": item.id}
+            label: Json = {name: bound for name, bound in bounds.items() if bound is not None}
+        case _:
+            label = {"value": item.name}
+    return label | {"count": 0, "id": item.id}
 
 
 def _shown(value: Value, field: Field) -> object:
@@ -83,32 +119,46 @@ def _shown(value: Value, field: Field) -> object:
 def furthest(
     catalogue: Catalogue, query: Query, field: Field, deadline: Deadline, *, high: bool
 ) -> list[Value]:
-    """The least or the greatest value among the matches, or none."""
+    """Return a field's least value among the matches, or if `high` its greatest, in a list.
+
+    The list is empty if no match has the field.
+    """
     first = replace(query.also(Range(field)), order=(SortKey(field, high),), limit=1)
     with closing(planner.matches(catalogue.source, first, deadline)) as records:
         return [value for record in records for value in field.values(record)]
 
 
 def summary_seconds(site: Site) -> float:
-    return 5 * site.settings.count_seconds
+    """Return how long a summary may take before it settles for what it has counted."""
+    return _TIMES_LONGER_THAN_A_COUNT * site.settings.count_seconds
 
 
 def summary_of(
     site: Site, search: Search, area: Area | None, names: Sequence[str] = (), *, cell: int = 0
 ) -> Json:
-    """The grid suits the area, or has this `cell`. `names` are more fields to count."""
-    facets, cell = {}, cell or summaries.cell_for(area)
-    for catalogue in list(search.queries):
+    """Return the summary of a search's matches.
+
+    `names` are fields to count besides the attributes. `cell` is the size of the grid's cells, or
+    0 for one that suits the area.
+    """
+    cell = cell or summaries.cell_for(area)
+    facets = {}
+    for catalogue in list(search.queries):  # Giving up on one removes it.
         try:
             facets[catalogue] = _Facets(catalogue, names)
         except UnavailableError as error:
             search.give_up_on(catalogue, error)
-    found = search.summarise(lambda c: facets[c].breakdown(cell), summary_seconds(site))
-    fields: dict[str, list[Json]] = {}
-    for catalogue, one in found.items():
-        fields |= {name: [] for name, _, _ in facets[catalogue].fields if name not in fields}
-        for name, entry in facets[catalogue].entries(one):
-            fields.setdefault(name, []).append(entry)
-    document = summaries.document({c.key: one for c, one in found.items()}, fields)
-    document["exact"] &= not (search.missing or search.is_narrowed)
+    counted = search.summarise(
+        lambda catalogue: facets[catalogue].breakdown(cell), summary_seconds(site)
+    )
+    entries: dict[str, list[Json]] = {}
+    for catalogue, summary in counted.items():
+        for facet in facets[catalogue].fields:
+            entries.setdefault(facet.name, [])  # It is listed even if no match has a value.
+        for name, entry in facets[catalogue].entries(summary):
+            entries.setdefault(name, []).append(entry)
+    by_key = {catalogue.key: summary for catalogue, summary in counted.items()}
+    document = summaries.document(by_key, entries)
+    if search.missing or search.is_narrowed:
+        document["exact"] = False
     return document

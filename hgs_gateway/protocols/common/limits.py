@@ -37,10 +37,8 @@ def check_values(values: Collection[object]) -> None:
 
 def check_patterns(patterns: Iterable[object]) -> None:
     """Refuse LIKE patterns that are long together. Compiling them cannot be interrupted."""
-    if (
-        sum(len(pattern) for pattern in patterns if isinstance(pattern, str))
-        > MAX_PATTERN_CHARACTERS
-    ):
+    characters = sum(len(pattern) for pattern in patterns if isinstance(pattern, str))
+    if characters > MAX_PATTERN_CHARACTERS:
         raise ValueError(f"has LIKE patterns of over {MAX_PATTERN_CHARACTERS:,} characters in all")
 
 

@@ -9,7 +9,7 @@ from hgs_gateway.model.search.conditions import Condition, Or
 
 
 class ChosenObjects:
-    """Objects under one root are ORed, and roots are ANDed."""
+    """The objects that a search names. Those under one root are ORed, and roots are ANDed."""
 
     def __init__(self, chosen: Mapping[int, set[int]]) -> None:
         """`chosen` has each object's id, with the ancestors that the request says it has."""

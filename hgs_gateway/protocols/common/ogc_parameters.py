@@ -4,8 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import orjson
 
@@ -13,26 +12,23 @@ from hgs_gateway.engine.cursor import Cursor, read_cursor, write_cursor
 from hgs_gateway.errors import RequestError, did_you_mean, quoted
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Request
-from hgs_gateway.http.slugs import from_slug
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import Derived, Field, members
-from hgs_gateway.model.search.conditions import And, Condition, HasId, In, Or
 from hgs_gateway.model.values.text import as_number
-from hgs_gateway.model.values.time import Instant
-from hgs_gateway.model.values.timetext import read_time
-from hgs_gateway.protocols.common.areas import is_number, read_bbox, read_geojson
-from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS, Criteria, SortTerm
-from hgs_gateway.protocols.common.limits import check_names, check_values
-from hgs_gateway.protocols.common.questions import MAX_FIELDS, MAX_SORTS, read_words
-
-if TYPE_CHECKING:
-    from hgs_gateway.protocols.common.cql2 import Filter
+from hgs_gateway.protocols.common import ogc_values
+from hgs_gateway.protocols.common.areas import read_bbox, read_geojson
+from hgs_gateway.protocols.common.criteria import Criteria
+from hgs_gateway.protocols.common.ogc_values import (
+    MAX_NAMES,
+    MAX_TESTS,
+    FieldSelection,
+    PropertyTest,
+    is_deeper_than,
+)
+from hgs_gateway.protocols.common.questions import read_words
+from hgs_gateway.protocols.common.record_ids import having_ids
 
 USUAL_LIMIT = 10
-MAX_LIMIT = 1000
-MAX_OFFSET = 1_000_000
-MAX_NAMES = 1000
-MAX_TESTS = 50
+_MAX_BODY_DEPTH = 12
 
 EXAMPLES = {
     "bbox": "178,-20,-178,-15",
@@ -56,6 +52,7 @@ EXAMPLES = {
     "token": "the one in the last page's next link",
     "prevToken": "the one in a page's prev link",
 }
+"""A good value for each parameter, for its error messages."""
 LISTS = (
     "bbox",
     "ids",
@@ -67,11 +64,9 @@ LISTS = (
     "externalIds",
     "type",
 )
+"""The parameters that in an address are lists, with commas between."""
 _PAGING = ("offset", "token", "prevToken")
-# A "+" often arrives from a URL as a space.
-_RFC_3339 = re.compile(
-    r"\d{4}-\d\d-\d\d(?:T\d\d:\d\d:\d\d(?:\.\d+)?(?:Z|[-+ ]\d\d:\d\d))?", re.I | re.A
-)
+_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 @dataclass(kw_only=True)
@@ -81,12 +76,11 @@ class OgcParameters(Criteria):
     given: Json
     """The parameters as they came, to be repeated in the next link."""
     collections: list[str]
-    tests: list[tuple[str, str, Any]]
-    """Those of the query extension. Each is a property, an operator and a value."""
+    tests: list[PropertyTest]
+    """The tests of the query extension."""
     limit: int
     offset: int
-    fields: tuple[list[str], list[str]]
-    """Those to include, and those to exclude."""
+    fields: FieldSelection
     aggregations: list[str]
     types: list[str]
     previous_token: Cursor | None
@@ -98,237 +92,113 @@ class OgcParameters(Criteria):
         return kept | {name: write_cursor(cursor)}
 
 
-def bad(name: str, why: object) -> RequestError:
-    return RequestError(f"{name} {why}. A good value is {EXAMPLES[name]}")
+def refusal(name: str, problem: object) -> RequestError:
+    """Return the error for a parameter's value."""
+    return RequestError(f"{name} {problem}. A good value is {EXAMPLES[name]}")
 
 
 def read_parameters(
     request: Request, deadline: Deadline, accepted: Sequence[str], usual_limit: int = USUAL_LIMIT
 ) -> OgcParameters:
-    """A parameter that would not be applied is refused."""
+    """Read a request's parameters. One that is not `accepted` is refused, never ignored."""
     is_posted = request.method == "POST"
-    given = _posted(request.body) if is_posted else _in_address(request)
-    values = {n: v for n, v in given.items() if v not in (None, "", [], {}) and n != "f"}
-    for name in values.keys() - {*accepted}:
-        hint = did_you_mean(name[:50], accepted)
-        raise RequestError(f"There is no parameter {quoted(name)} here{hint}.")
+    given = _in_body(request.body) if is_posted else _in_address(request)
+    # Clients send empty values for what they leave open. ``f`` picks a format, and there is one.
+    values = {
+        name: value
+        for name, value in given.items()
+        if value not in (None, "", [], {}) and name != "f"
+    }
+    _check_names(values, accepted)
+
+    def read(name: str, reader: Callable[[Any], Any], default: Any = None) -> Any:
+        if name not in values:
+            return default
+        try:
+            return reader(values[name] if is_posted else _as_if_posted(name, values[name]))
+        except ValueError as error:
+            raise refusal(name, error) from None
+
+    after, before = read("datetime", ogc_values.interval, (None, None))
+    read("filter-crs", ogc_values.require_crs84)
+    language = read("filter-lang", ogc_values.filter_language, "")
+    area = read("bbox", read_bbox) or read("intersects", partial(read_geojson, deadline=deadline))
+    filter = read("filter", lambda value: ogc_values.cql2_filter(value, language, deadline))
+    id_lists = [read("ids", ogc_values.names), read("externalIds", ogc_values.names)]
+    return OgcParameters(
+        area=area,
+        after=after,
+        before=before,
+        texts=read("q", ogc_values.texts, []),
+        words=read("words", lambda value: read_words(str(value)), ()),
+        filters=[filter] if filter else [],
+        conditions=[having_ids(ids) for ids in id_lists if ids],
+        sort=read("sortby", ogc_values.sort_terms, []),
+        cursor=read("token", lambda value: read_cursor(str(value))),
+        given=given,
+        collections=read("collections", ogc_values.names, []),
+        tests=read("query", ogc_values.property_tests, []),
+        limit=read("limit", ogc_values.limit, usual_limit),
+        offset=read("offset", ogc_values.offset, 0),
+        fields=read("fields", ogc_values.field_selection, FieldSelection([], [])),
+        aggregations=read("aggregations", partial(ogc_values.names, most=MAX_TESTS), []),
+        types=read("type", ogc_values.names, []),
+        previous_token=read("prevToken", lambda value: read_cursor(str(value))),
+    )
+
+
+def _check_names(values: Json, accepted: Sequence[str]) -> None:
+    """Refuse an unknown parameter, and those that cannot be given together."""
+    for name in values:
+        if name not in accepted:
+            hint = did_you_mean(name[:50], accepted)
+            raise RequestError(f"There is no parameter {quoted(name)} here{hint}.")
     if "bbox" in values and "intersects" in values:
         raise RequestError("Give bbox or intersects, not both.")
     paging = [name for name in _PAGING if name in values]
     if len(paging) > 1:
         raise RequestError(f"Give only one of {' and '.join(paging)}.")
 
-    def read(name: str, reader: Callable[[Any], Any], otherwise: Any) -> Any:
-        try:
-            if name in values:
-                return reader(values[name] if is_posted else _from_text(name, values[name]))
-        except ValueError as error:
-            raise bad(name, error) from None
-        return otherwise
 
-    after, before = read("datetime", _interval, (None, None))
-    read("filter-crs", _crs84, None)
-    language = read("filter-lang", _language, "")
-    area = read("bbox", read_bbox, None)
-    area = area or read("intersects", partial(read_geojson, deadline=deadline), None)
-    filter = read("filter", lambda value: _filter(value, language, deadline), None)
-    named = read("ids", _names, []), read("externalIds", _names, [])
-    return OgcParameters(
-        area=area,
-        after=after,
-        before=before,
-        texts=read("q", _texts, []),
-        words=read("words", lambda value: read_words(str(value)), ()),
-        filters=[filter] if filter else [],
-        conditions=[having_ids(ids) for ids in named if ids],
-        sort=read("sortby", _order, []),
-        cursor=read("token", lambda value: read_cursor(str(value)), None),
-        given=given,
-        collections=read("collections", _names, []),
-        tests=read("query", _tests, []),
-        limit=read("limit", _limit, usual_limit),
-        offset=read("offset", _offset, 0),
-        fields=read("fields", _fields, ([], [])),
-        aggregations=read("aggregations", partial(_names, most=MAX_TESTS), []),
-        types=read("type", _names, []),
-        previous_token=read("prevToken", lambda value: read_cursor(str(value)), None),
-    )
-
-
-def _posted(body: bytes) -> Json:
+def _in_body(body: bytes) -> Json:
+    """Return the parameters that were posted as JSON."""
     try:
-        given = orjson.loads(body.removeprefix(b"\xef\xbb\xbf") or b"{}")
+        given = orjson.loads(body.removeprefix(_BYTE_ORDER_MARK) or b"{}")
     except ValueError as error:
         raise RequestError(f"The body is not JSON: {error}") from None
     if not isinstance(given, dict):
         raise RequestError('The body must be a JSON object, such as {"limit": 100}')
-    if len(given) > MAX_NAMES or _is_deep(given | {"filter": 0}, 12):
-        raise RequestError("The body has too many members, or is nested more than 12 deep.")
+    without_filter = given | {"filter": None}  # A filter may go deeper, and has its own limit.
+    if len(given) > MAX_NAMES or is_deeper_than(without_filter, _MAX_BODY_DEPTH):
+        raise RequestError(
+            f"The body has too many members, or is nested more than {_MAX_BODY_DEPTH} deep."
+        )
     return given
-
-
-def _is_deep(value: object, most: int) -> bool:
-    level = [value]
-    for _ in range(most + 1):
-        held = [v.values() if isinstance(v, dict) else v for v in level if type(v) in (dict, list)]
-        level = [*chain.from_iterable(cast("list[list[object]]", held))]
-    return bool(held)
 
 
 def _in_address(request: Request) -> Json:
+    """Return the parameters of an address, as texts. Giving a list again adds to it."""
     given: Json = {}
     for name, value in request.parameters():
-        if name in given and name not in LISTS and given[name] != value:
+        if name not in given:
+            given[name] = value
+        elif name in LISTS:
+            given[name] += f",{value}"
+        elif given[name] != value:
             raise RequestError(f"{quoted(name)} is given twice, with different values.")
-        given[name] = f"{given[name]},{value}" if name in given and name in LISTS else value
     return given
 
 
-def _from_text(name: str, text: str) -> Any:
-    """What would have been posted."""
+def _as_if_posted(name: str, text: str) -> Any:
+    """Return the JSON value for a parameter's text, or None for one that its reader must refuse."""
     if name == "bbox":
         return [as_number(word) for word in text.split(",")]
     if name in ("limit", "offset"):
         return int(text) if re.fullmatch("[0-9]{1,18}", text) else None
     if name in ("intersects", "query"):
-        try:
-            value = orjson.loads(text)
-        except ValueError:
-            raise ValueError("is not JSON") from None
-        return None if _is_deep(value, 11) else value
-    return [word for word in text.split(",") if word] if name in LISTS else text
-
-
-def _interval(value: Any) -> tuple[Instant | None, Instant | None]:
-    def instant(text: str, side: int) -> Instant | None:
-        if text in ("", ".."):
-            return None
-        if not (_RFC_3339.fullmatch(text) and (period := read_time(text))):
-            raise ValueError("it needs a date, or a date with a time and a zone")
-        return period[side] if len(text) == len("2020-01-31") else period.start
-
-    if not isinstance(value, str) or value.count("/") > 1:
-        raise ValueError("must be a time, or two with a slash between")
-    try:
-        first, last = instant(value.partition("/")[0], 0), instant(value.rpartition("/")[2], 1)
-    except ValueError as error:
-        raise ValueError(f"is {quoted(value)}: {error}") from None
-    if first is None and last is None:
-        raise ValueError("may be open at one end only")
-    if first is not None and last is not None and first > last:
-        raise ValueError("ends before it starts")
-    return first, last
-
-
-def _names(value: Any, most: int = MAX_NAMES) -> list[str]:
-    names = [value] if isinstance(value, str) else value
-    if not (isinstance(names, list) and all(isinstance(name, str) for name in names)):
-        raise ValueError("must be a list of texts")
-    if len(names) > most or any(len(name) > MAX_TEXT_LENGTH for name in names):
-        raise ValueError(f"may have up to {most} texts of {MAX_TEXT_LENGTH} characters")
-    return names
-
-
-def _texts(value: Any) -> list[str]:
-    words = _names(value.split(",") if isinstance(value, str) else value, MAX_TEXTS)
-    return [word.strip() for word in words if word.strip()]
-
-
-def _tests(value: Any) -> list[tuple[str, str, Any]]:
-    if not (isinstance(value, dict) and all(isinstance(test, dict) for test in value.values())):
-        raise ValueError("must give each property an object of operators")
-    if sum(map(len, value.values())) > MAX_TESTS:
-        raise ValueError(f"may have up to {MAX_TESTS} operators")
-    found = [
-        (name.removeprefix("properties."), operator, operand)
-        for name, tests in value.items()
-        for operator, operand in tests.items()
-    ]
-    check_names(value)
-    check_values([member for _, _, operand in found for member in members(operand)])
-    return found
-
-
-def _order(value: Any) -> list[SortTerm]:
-    order = []
-    for term in value if isinstance(value, list) else [value]:
-        match term:
-            case str():
-                name, descends = term.strip().lstrip("+-"), term.startswith("-")
-            case {"field": str(name)} if term.get("direction", "asc") in ("asc", "desc"):
-                descends = term.get("direction") == "desc"
-            case _:
-                raise ValueError('must list fields, each with a direction of "asc" or "desc"')
-        order.append(SortTerm(name.removeprefix("properties."), descends))
-    if len(order) > MAX_SORTS:
-        raise ValueError(f"may have up to {MAX_SORTS} fields")
-    check_names(name for name, _ in order)
-    return order
-
-
-def _limit(value: Any) -> int:
-    if not (is_number(value) and value == int(value) and value > 0):
-        raise ValueError("must be a whole number above 0")
-    return min(int(value), MAX_LIMIT)
-
-
-def _offset(value: Any) -> int:
-    if not (isinstance(value, int) and 0 <= value <= MAX_OFFSET):
-        raise ValueError(f"must be a whole number from 0 to {MAX_OFFSET:,}")
-    return value
-
-
-def _crs84(value: Any) -> None:
-    if not str(value).endswith("CRS84"):
-        raise ValueError("can only be CRS84")
-
-
-def _language(value: Any) -> str:
-    if value not in ("cql2-text", "cql2-json"):
-        raise ValueError("must be cql2-text or cql2-json")
-    return str(value)
-
-
-def _filter(value: Any, language: str, deadline: Deadline) -> "Filter":
-    from hgs_gateway.protocols.common.cql2 import Filter
-
-    if isinstance(value, str) and (language == "cql2-json" or value.lstrip().startswith("{")):
-        try:
-            value = orjson.loads(value)
-        except ValueError:
-            raise ValueError("is not JSON") from None
-    if _is_deep(value, 60):
-        raise ValueError("is nested too deeply")
-    return Filter(value, deadline)
-
-
-def _fields(value: Any) -> tuple[list[str], list[str]]:
-    if isinstance(value, dict) and value.keys() <= {"include", "exclude"}:
-        included, excluded = _names(value.get("include") or []), _names(value.get("exclude") or [])
-    else:
-        names = [name.strip() for name in _names(value)]
-        included = [name.removeprefix("+") for name in names if not name.startswith("-")]
-        excluded = [name[1:] for name in names if name.startswith("-")]
-    if len(included) + len(excluded) > MAX_FIELDS:
-        raise ValueError(f"may have up to {MAX_FIELDS} fields")
-    return included, excluded
-
-
-def _id_and_suffix(text: str) -> tuple[str, str]:
-    id, mark, id_suffix = text.rpartition("~~")
-    return (id, id_suffix) if mark else (text, "")
-
-
-def readings_of(segment: str) -> list[tuple[str, str]]:
-    """As an id and a twin. Our links hold a slug, but a client may put the id itself there."""
-    slashed = re.sub("(?i)%2F", "/", segment)  # Apache leaves that escape as it is.
-    return [
-        *dict.fromkeys([(segment, ""), from_slug(segment), _id_and_suffix(segment), (slashed, "")])
-    ]
-
-
-def having_ids(names: list[str]) -> Condition:
-    """An id with a twin's suffix names that one record."""
-    ids, plain = frozenset(names), frozenset(_id_and_suffix(id)[0] for id in names)
-    named = Or((HasId(ids), In(Field(Derived.FULL_ID), ids)))
-    return HasId(ids) if ids == plain else And((HasId(ids | plain), named))
+        value = ogc_values.parsed_json(text)
+        # In a body it would be one level down.
+        return None if is_deeper_than(value, _MAX_BODY_DEPTH - 1) else value
+    if name in LISTS:
+        return [word for word in text.split(",") if word]
+    return text

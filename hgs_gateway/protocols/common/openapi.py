@@ -1,4 +1,4 @@
-"""An API's description, in OpenAPI 3.0."""
+"""Describe an API in OpenAPI 3.0."""
 
 import re
 from collections.abc import Mapping
@@ -7,7 +7,8 @@ from typing import NamedTuple
 from hgs_gateway.formats.jsontext import Json
 from hgs_gateway.http.messages import Reply
 from hgs_gateway.protocols.common.json_replies import JSON, OPENAPI, json_reply
-from hgs_gateway.protocols.common.ogc_parameters import LISTS, MAX_LIMIT, MAX_OFFSET, USUAL_LIMIT
+from hgs_gateway.protocols.common.ogc_parameters import LISTS, USUAL_LIMIT
+from hgs_gateway.protocols.common.ogc_values import MAX_LIMIT, MAX_OFFSET
 from hgs_gateway.version import __version__
 
 _TEXT: Json = {"type": "string"}
@@ -49,53 +50,70 @@ _PARAMETERS: dict[str, tuple[str, Json]] = {
     "token": ("From the last page's next link.", _TEXT),
     "prevToken": ("From a page's prev link.", _TEXT),
 }
+"""Each parameter's description and schema."""
 _POSTED = {"sortby": {"type": "array", "items": _SORT}, "fields": _OBJECT, "filter": _OBJECT}
+"""The schemas that are different in a posted body."""
+_ERROR = _OBJECT | {"properties": {"code": _TEXT, "description": _TEXT}}
+_PLACEHOLDER = r"\{(\w+)\}"  # Such as {collectionId}.
 
 
 class Operation(NamedTuple):
+    """What can be done at one path."""
+
     summary: str
     media_type: str
     parameters: tuple[str, ...] = ()
     is_posted: bool = False
-    """As well as got."""
+    """Whether it takes POST as well as GET."""
 
 
 def openapi_reply(title: str, root: str, operations: Mapping[str, Operation]) -> Reply:
+    """Return the description of the API at `root`, given the operation at each of its paths."""
     paths: Json = {}
     for path, operation in operations.items():
-        paths[path] = {"get": _operation(path, operation)}
+        paths[path] = {"get": _get(path, operation)}
         if operation.is_posted:
-            members = {
-                name: _POSTED.get(name, _PARAMETERS[name][1])
-                | {"description": _PARAMETERS[name][0]}
-                for name in operation.parameters
-            }
-            body = {"content": {JSON: {"schema": _OBJECT | {"properties": members}}}}
-            paths[path]["post"] = _operation(path, operation._replace(parameters=())) | {
-                "requestBody": body
-            }
-    return json_reply({
-        "openapi": "3.0.3", "info": {"title": title, "version": __version__},
-        "servers": [{"url": root}], "paths": paths,
-    }, OPENAPI)  # fmt: skip
-
-
-def _operation(path: str, operation: Operation) -> Json:
-    summary, media_type, names, _ = operation
-    parameters = [
-        {"name": name, "in": "path", "required": True, "schema": _TEXT}
-        for name in re.findall(r"\{(\w+)\}", path)
-    ]
-    for name in names:
-        text, schema = _PARAMETERS[name]
-        form: Json = (
-            {"content": {JSON: {"schema": schema}}} if schema is _OBJECT else {"schema": schema}
-        )
-        form |= {"style": "form", "explode": False} if name in LISTS else {}
-        parameters.append({"name": name, "in": "query", "description": text, **form})
-    error = _OBJECT | {"properties": {"code": _TEXT, "description": _TEXT}}
-    responses = {
-        "200": {"description": summary, "content": {media_type: {"schema": _OBJECT}}},
-        "default": {"description": "An error", "content": {JSON: {"schema": error}}},
+            paths[path]["post"] = _post(path, operation)
+    document = {
+        "openapi": "3.0.3",
+        "info": {"title": title, "version": __version__},
+        "servers": [{"url": root}],
+        "paths": paths,
     }
-    return {"summary": summary, "parameters": parameters, "responses": responses}
+    return json_reply(document, OPENAPI)
+
+
+def _get(path: str, operation: Operation) -> Json:
+    in_path = [
+        {"name": name, "in": "path", "required": True, "schema": _TEXT}
+        for name in re.findall(_PLACEHOLDER, path)
+    ]
+    in_query = [_query_parameter(name) for name in operation.parameters]
+    content = {operation.media_type: {"schema": _OBJECT}}
+    responses = {
+        "200": {"description": operation.summary, "content": content},
+        "default": {"description": "An error", "content": {JSON: {"schema": _ERROR}}},
+    }
+    return {"summary": operation.summary, "parameters": in_path + in_query, "responses": responses}
+
+
+def _post(path: str, operation: Operation) -> Json:
+    """Describe the same operation with its parameters in a JSON body."""
+    members = {}
+    for name in operation.parameters:
+        description, schema = _PARAMETERS[name]
+        members[name] = _POSTED.get(name, schema) | {"description": description}
+    body = {"content": {JSON: {"schema": _OBJECT | {"properties": members}}}}
+    return _get(path, operation._replace(parameters=())) | {"requestBody": body}
+
+
+def _query_parameter(name: str) -> Json:
+    description, schema = _PARAMETERS[name]
+    parameter: Json = {"name": name, "in": "query", "description": description}
+    if schema is _OBJECT:  # It is written as JSON.
+        parameter["content"] = {JSON: {"schema": schema}}
+    else:
+        parameter["schema"] = schema
+    if name in LISTS:  # It is written with commas between.
+        parameter |= {"style": "form", "explode": False}
+    return parameter

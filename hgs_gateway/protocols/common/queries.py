@@ -47,7 +47,7 @@ class Shortfalls:
 def ask(
     search: Search, catalogues: list[Catalogue], criteria: Criteria, vocabulary: Vocabulary
 ) -> Shortfalls:
-    """Give a search its queries. Raises RequestError if the criteria suit no catalogue."""
+    """Give a search its queries, or raise RequestError if the criteria suit no catalogue."""
     field_names = criteria.field_names
     look_for_fields(catalogues, field_names)
     objects = ChosenObjects(criteria.objects)
@@ -190,7 +190,8 @@ def _suggestion(name: str, known: Iterable[str]) -> str:
 
     by_lower = {each.lower(): each for each in known}
     word = name.lower()[:100]
-    near = [each for each in by_lower if word in each] + get_close_matches(word, by_lower, 5, 0.5)
+    near = [each for each in by_lower if word in each]
+    near += get_close_matches(word, by_lower, n=5, cutoff=0.5)
     chosen = list(dict.fromkeys(near or by_lower))[:_MAX_NAMES_SUGGESTED]
     listed = ", ".join(by_lower[each] for each in chosen)
     return f"Near names are: {listed}." if near else f"The fields include: {listed}."

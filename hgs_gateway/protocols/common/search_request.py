@@ -35,7 +35,10 @@ _PARAMETERS_NEEDING = {
 
 
 class SearchRequest:
-    """Making one gives the search its queries, or raises RequestError."""
+    """An HGS search's criteria, and what is to be said about them in the reply.
+
+    Making one gives the search its queries, or raises RequestError.
+    """
 
     def __init__(self, site: Site, request: Request, key: str | None, search: Search) -> None:
         self.site, self.request, self.key, self.search = site, request, key, search
@@ -68,6 +71,7 @@ class SearchRequest:
             self.applied.append("count")
 
     def hits(self, limit: int | None) -> Iterator[Hit]:
+        """Return the matches from the request's cursor on: up to `limit`, or with None, all."""
         return self.search.hits(limit, self.criteria.cursor)
 
     def listed(self, hit: Hit) -> Listed:
@@ -137,4 +141,5 @@ class SearchRequest:
         return f"{self.request.addresses.search(self.key)}?{query}".rstrip("?")
 
     def next_address(self, last: Hit) -> str:
+        """Return the address of the page that follows a hit."""
         return self.address(cursor=write_cursor(self.search.cursor(last)))

@@ -1,4 +1,4 @@
-"""Read a call, and write its reply or its fault."""
+"""Read a SOAP 1.1 call and its parameters, and write a fault."""
 
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -15,33 +15,22 @@ from hgs_gateway.model.values.time import Period, calendar_span
 from hgs_gateway.model.values.timetext import read_time
 
 MAX_ELEMENTS = 1000
-_NEXT = "http://schemas.xmlsoap.org/soap/actor/next"
+_NEXT_ACTOR = "http://schemas.xmlsoap.org/soap/actor/next"
+_MAX_TIME_LENGTH = 100
 
 
 class EnvelopeError(RequestError):
+    """A fault in the envelope and not in the call. SOAP has a `code` for each such fault."""
+
     def __init__(self, code: str, message: str) -> None:
         super().__init__(message)
         self.code = code
 
 
 def read_call(request: Request, operations: Collection[str]) -> tuple[str, Element]:
-    """The operation, as `operations` spells it, and its element."""
-    body = decode(request.body, request.charset) if request.charset else request.body
-    try:
-        root = _parsed(body)
-    except ValueError as error:
-        raise RequestError(f"The request cannot be read: {error}") from None
-    if name_of(root) != "envelope":
-        raise RequestError("The request is not a SOAP envelope.")
-    if not str(root.tag).startswith(f"{{{SOAP}}}"):
-        raise EnvelopeError("VersionMismatch", f"This service speaks SOAP 1.1, in {SOAP}")
-    for header in root.iterfind(f"{{{SOAP}}}Header/*"):
-        is_ours = header.get(f"{{{SOAP}}}actor", _NEXT) == _NEXT
-        if is_ours and header.get(f"{{{SOAP}}}mustUnderstand") in ("1", "true"):
-            raise EnvelopeError(
-                "MustUnderstand", f"The header {quoted(name_of(header))} is unknown."
-            )
-    if (call := root.find(f"{{{SOAP}}}Body/*")) is None:
+    """Return the operation that is called, as `operations` spells it, and the call's element."""
+    call = _read_envelope(request).find(f"{{{SOAP}}}Body/*")
+    if call is None:
         raise RequestError("The envelope's Body is missing or empty.")
     _check_size(call)
     for operation in operations:
@@ -52,6 +41,25 @@ def read_call(request: Request, operations: Collection[str]) -> tuple[str, Eleme
     )
 
 
+def _read_envelope(request: Request) -> Element:
+    """Return a request's envelope, which must not have a header that we have to understand."""
+    body = decode(request.body, request.charset) if request.charset else request.body
+    try:
+        root = _parsed(body)
+    except ValueError as error:
+        raise RequestError(f"The request cannot be read: {error}") from None
+    if name_of(root) != "envelope":
+        raise RequestError("The request is not a SOAP envelope.")
+    if not str(root.tag).startswith(f"{{{SOAP}}}"):
+        raise EnvelopeError("VersionMismatch", f"This service speaks SOAP 1.1, in {SOAP}")
+    for header in root.iterfind(f"{{{SOAP}}}Header/*"):
+        is_for_us = header.get(f"{{{SOAP}}}actor", _NEXT_ACTOR) == _NEXT_ACTOR
+        if is_for_us and header.get(f"{{{SOAP}}}mustUnderstand") in ("1", "true"):
+            message = f"The header {quoted(name_of(header))} is unknown."
+            raise EnvelopeError("MustUnderstand", message)
+    return root
+
+
 def _parsed(body: bytes | str) -> Element:
     """Parse in a thread of its own, since lxml keeps every name that a thread has ever parsed."""
     with ThreadPoolExecutor(1, "soap") as thread:
@@ -59,16 +67,20 @@ def _parsed(body: bytes | str) -> Element:
 
 
 def members(element: Element) -> list[tuple[str, Element]]:
-    """Its children by name. SOAP encoding may put one elsewhere in the body, and refer to it."""
-    found = []
+    """Return an element's children, each with its name in lower case.
+
+    SOAP encoding may put a child elsewhere in the body, and refer to it with ``href="#id"``.
+    """
+    named = []
     targets: dict[str | None, Element] = {}
     for child in element:
         target = child
-        if (href := child.get("href", "")).startswith("#"):
+        href = child.get("href", "")
+        if href.startswith("#"):
             targets = targets or _targets(element)
-            target = targets.get(href[1:], child)
-        found.append((name_of(child), target))
-    return found
+            target = targets.get(href.removeprefix("#"), child)
+        named.append((name_of(child), target))
+    return named
 
 
 def _targets(element: Element) -> dict[str | None, Element]:
@@ -79,7 +91,8 @@ def _targets(element: Element) -> dict[str | None, Element]:
 
 def _check_size(call: Element) -> None:
     """Hold a call to the limits that it would meet if each reference were written out in full."""
-    targets, pending = _targets(call), [call]
+    targets = _targets(call)
+    pending = [call]
     elements = characters = 0
     while pending:
         for element in pending.pop().iter():
@@ -96,8 +109,12 @@ def _check_size(call: Element) -> None:
 
 
 def parameters(call: Element, known: Collection[str]) -> dict[str, Element]:
-    """By name, as `known` spells it. One that is ignored would widen a search, so none is."""
-    spellings, found = {name.lower(): name for name in known}, {}
+    """Return a call's parameters by name, as `known` spells it.
+
+    An unknown one is refused, since ignoring it would widen the search.
+    """
+    spellings = {name.lower(): name for name in known}
+    found = {}
     for name, element in members(call):
         if name not in spellings:
             hint = did_you_mean(name[:50], known) or f". It takes {', '.join(known)}"
@@ -108,38 +125,45 @@ def parameters(call: Element, known: Collection[str]) -> dict[str, Element]:
     return found
 
 
-def choice(name: str, element: Element | None, choices: Collection[str], otherwise: str) -> str:
-    text = text_of(element) or otherwise
+def choice(name: str, element: Element | None, choices: Collection[str], default: str) -> str:
+    """Return which of some words a parameter holds, in any case, as `choices` spells it."""
+    text = text_of(element) or default
     for word in choices:
         if word.lower() == text.lower():
             return word
     raise RequestError(f"{name} is {quoted(text)}, and must be one of {', '.join(choices)}.")
 
 
-def period(name: str, element: Element | None) -> Period | None:
-    """A date is its whole day, and a year its whole year."""
-    if not (text := text_of(element)):
+def _period(name: str, element: Element | None) -> Period | None:
+    """Return the time that a parameter covers, if any. A date is its whole day, and so a year."""
+    text = text_of(element)
+    if not text:
         return None
     is_year = len(text) == 4 and text.isdecimal()
     with suppress(ValueError, OverflowError):
-        if found := calendar_span(int(text)) if is_year else read_time(text[:100]):
-            return found
+        period = calendar_span(int(text)) if is_year else read_time(text[:_MAX_TIME_LENGTH])
+        if period:
+            return period
     raise RequestError(f"{name} is {quoted(text)}, and must be a date such as 2020-01-31.")
 
 
-def dated(given: dict[str, Element], first: str, last: str) -> Query:
-    """With the date range that two parameters give."""
-    start, end = (period(name, given.get(name)) for name in (first, last))
+def dated(given: dict[str, Element], start_name: str, end_name: str) -> Query:
+    """Return a query for the range of dates in two parameters. Either may be absent."""
+    start = _period(start_name, given.get(start_name))
+    end = _period(end_name, given.get(end_name))
     return Query(after=start.start if start else None, before=end.end if end else None)
 
 
 def failure(error: RequestError) -> Reply:
-    """SOAP 1.1 sends a fault as a 500."""
-    whose = "Client" if error.status < 500 else "Server"
-    code = error.code if isinstance(error, EnvelopeError) else whose
+    """Return an error as a fault. SOAP 1.1 sends every fault with the status 500."""
+    if isinstance(error, EnvelopeError):
+        code = error.code
+    else:
+        code = "Client" if error.status < 500 else "Server"
     fault = add(xmltext.envelope(), f"{{{SOAP}}}Fault")
     add(fault, "faultcode", f"SOAP-ENV:{code}")
     add(fault, "faultstring", error)
-    if not isinstance(error, EnvelopeError):
-        add(add(fault, "detail"), "what", HTTPStatus(error.status).phrase)
+    if not isinstance(error, EnvelopeError):  # Only a fault in the body has a detail.
+        detail = add(fault, "detail")
+        add(detail, "what", HTTPStatus(error.status).phrase)
     return xml_failure(fault, error, 500)

@@ -1,6 +1,5 @@
 """Advertise: the site's directory, and a further one for each collection."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
 
 
 def advertise(site: Site, request: Request, key: str | None = None) -> Reply:
+    """Answer with the site's directory, or with that of the collection `key`."""
     if key is not None and key not in site.collections:
         raise RequestError(f"There is no collection {quoted(key)} here. See hgs.txt.", 404)
     changed = site.changed
@@ -27,60 +27,69 @@ def advertise(site: Site, request: Request, key: str | None = None) -> Reply:
 def directory(
     site: Site, addresses: Addresses, key: str | None = None, *, asks_sources: bool = True
 ) -> list[Block]:
-    """Unless it `asks_sources`, every database and API is taken to have attributes."""
+    """Return a directory: a block about the site or the collection, and one for each entry.
+
+    Unless it `asks_sources`, every database and API is taken to have attributes.
+    """
     members = _members(site, key)
-    blocks = [_entry(site.collections[key] if key else site.settings, key or "")]
+    heading = _entry(site.collections[key], key) if key else _entry(site.settings, "")
     if key is None and len(site.catalogues) > 1:
         # Not an entry, or clients that search every entry would get each record twice.
-        blocks[0].append(
-            ("Comment", f"Search all of this site's catalogues at {addresses.search()}")
-        )
+        heading.append(("Comment", f"Search all of this site's catalogues at {addresses.search()}"))
+    blocks = [heading]
     for member in members.catalogues:
         catalogue = site.catalogues[member]
-        blocks.append(
-            [*_entry(catalogue.settings, member), ("SearchURI", addresses.search(member))]
-        )
-        is_assumed = not asks_sources and not catalogue.is_indexed
-        if is_assumed or _has_attributes(catalogue):
-            blocks[-1].append(("ExplainURI", addresses.explain(member)))
-    for member in members.collections:
-        entry = _entry(site.collections[member], member)
-        blocks.append([*entry, ("DirectoryURI", addresses.directory(member))])
-        if _is_wholly_here(site, member):
-            blocks[-1].append(("SearchURI", addresses.search(member)))
-    for member in members.sites:
-        other = site.other_sites[member]
-        links = {
-            "DirectoryURI": other.directory,
-            "SearchURI": other.search,
-            "ExplainURI": other.explain,
-        }
-        blocks.append(
-            _entry(other, member) + [(f, url) for f, urls in links.items() for url in urls]
-        )
+        blocks.append(_catalogue_entry(catalogue, addresses, asks_source=asks_sources))
+    blocks += [_collection_entry(site, member, addresses) for member in members.collections]
+    blocks += [_other_site_entry(site, member) for member in members.sites]
     return blocks
 
 
 def _members(site: Site, key: str | None) -> CollectionSettings:
-    """A collection's entries. The site's own are whatever no collection holds."""
+    """Return the entries of a collection. The site's own are whatever no collection holds."""
     if key:
-        held = site.collections[key]
-        return replace(held, catalogues=tuple(k for k in held.catalogues if k in site.catalogues))
-
-    def free(table: str, keys: Iterable[str]) -> tuple[str, ...]:
-        held = {
-            key for collection in site.collections.values() for key in getattr(collection, table)
-        }
-        return tuple(key for key in keys if key not in held)
-
+        collection = site.collections[key]
+        visible = tuple(member for member in collection.catalogues if member in site.catalogues)
+        return replace(collection, catalogues=visible)
+    holders = site.collections.values()
+    held_catalogues = {member for holder in holders for member in holder.catalogues}
+    held_collections = {member for holder in holders for member in holder.collections}
+    held_sites = {member for holder in holders for member in holder.sites}
     return CollectionSettings(
-        catalogues=free("catalogues", site.catalogues),
-        collections=free("collections", site.collections),
-        sites=free("sites", site.other_sites),
+        catalogues=tuple(name for name in site.catalogues if name not in held_catalogues),
+        collections=tuple(name for name in site.collections if name not in held_collections),
+        sites=tuple(name for name in site.other_sites if name not in held_sites),
     )
 
 
+def _catalogue_entry(catalogue: Catalogue, addresses: Addresses, *, asks_source: bool) -> Block:
+    entry = _entry(catalogue.settings, catalogue.key)
+    entry.append(("SearchURI", addresses.search(catalogue.key)))
+    is_assumed = not asks_source and not catalogue.is_indexed
+    if is_assumed or _has_attributes(catalogue):
+        entry.append(("ExplainURI", addresses.explain(catalogue.key)))
+    return entry
+
+
+def _collection_entry(site: Site, key: str, addresses: Addresses) -> Block:
+    entry = _entry(site.collections[key], key)
+    entry.append(("DirectoryURI", addresses.directory(key)))
+    if _is_wholly_here(site, key):
+        entry.append(("SearchURI", addresses.search(key)))
+    return entry
+
+
+def _other_site_entry(site: Site, key: str) -> Block:
+    other = site.other_sites[key]
+    entry = _entry(other, key)
+    entry += [("DirectoryURI", url) for url in other.directory]
+    entry += [("SearchURI", url) for url in other.search]
+    entry += [("ExplainURI", url) for url in other.explain]
+    return entry
+
+
 def _entry(settings: Described, key: str) -> Block:
+    """Return the lines that every entry begins with. Its key stands in for a missing name."""
     return [
         ("Version", HGS_VERSION),
         *described(settings.name or key, settings.description, settings.uri),
@@ -97,8 +106,11 @@ def _has_attributes(catalogue: Catalogue) -> bool:
 
 
 def _is_wholly_here(site: Site, key: str) -> bool:
-    """A collection's search stands for all its parts, so one with other sites in it offers none."""
+    """Tell whether a collection has parts, and all of them are on this site.
+
+    A collection's search stands for all its parts, so one with other sites in it offers none.
+    """
     collection = site.collections[key]
     has_parts = bool(collection.catalogues or collection.collections)
-    inner = all(_is_wholly_here(site, member) for member in collection.collections)
-    return has_parts and inner and not collection.sites
+    are_inner_here = all(_is_wholly_here(site, member) for member in collection.collections)
+    return has_parts and are_inner_here and not collection.sites

@@ -12,16 +12,19 @@ from hgs_gateway.protocols.hgs.replies import cacheable_blocks, described
 
 
 def explain(site: Site, request: Request, key: str) -> Reply:
+    """Answer with a catalogue's Explain page."""
     catalogue = site.catalogue(key)
-    if not (blocks := explanation(site, catalogue, request.addresses)):
+    blocks = explanation(site, catalogue, request.addresses)
+    if not blocks:
         raise RequestError(f"Explain is not supported for {key}, which has no attributes.", 501)
     changed = max(site.changed, catalogue.source.changed())
     return cacheable_blocks(request, blocks, site.settings.cache_seconds, changed)
 
 
 def explanation(site: Site, catalogue: Catalogue, addresses: Addresses) -> list[Block]:
-    """The blocks of the page, or none for a catalogue without attributes."""
-    if not (roots := catalogue.attributes(fresh=True)):
+    """Return the blocks of an Explain page, or none for a catalogue without attributes."""
+    roots = catalogue.attributes(fresh=True)
+    if not roots:
         return []
     return [
         [("Version", HGS_VERSION), ("Name", site.settings.name)],
@@ -35,6 +38,7 @@ def explanation(site: Site, catalogue: Catalogue, addresses: Addresses) -> list[
 
 
 def _objects(objects: Sequence[AttributeObject], mother: Block) -> Iterator[Block]:
+    """Yield each object's block, then its children's. `mother` is the line naming their parent."""
     for item in objects:
         yield [("Id", str(item.id)), *described(item.name, item.description, item.uri), *mother]
         yield from _objects(item.children, [("Mother", str(item.id))])

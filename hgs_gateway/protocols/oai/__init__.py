@@ -2,4 +2,9 @@
 
 
 class OaiError(Exception):
-    """Its arguments are a code and a message."""
+    """One of the protocol's errors, which a reply reports by its `code`."""
+
+    def __init__(self, code: str, message: str) -> None:
+        super().__init__(code, message)
+        self.code = code
+        self.message = message

@@ -41,7 +41,9 @@ _OPERATIONS = {
 
 
 def landing(site: Site, request: Request) -> Reply:
-    root, settings = address(request), site.settings
+    """Answer with the landing page."""
+    root = address(request)
+    settings = site.settings
     links = [
         link("self", root),
         link("service-desc", f"{root}/api", OPENAPI),
@@ -52,31 +54,36 @@ def landing(site: Site, request: Request) -> Reply:
     return json_reply({"title": settings.name, "description": about, "links": links})
 
 
-def conformance(site: Site, request: Request) -> Reply:
+def conformance(_site: Site, _request: Request) -> Reply:
+    """Answer with the conformance classes."""
     return json_reply({"conformsTo": CONFORMANCE})
 
 
 def openapi(site: Site, request: Request) -> Reply:
+    """Answer with the OpenAPI document."""
     return openapi_reply(site.settings.name, address(request), _OPERATIONS)
 
 
 def catalogues(site: Site, request: Request) -> Reply:
-    return json_reply({
-        "collections": [_catalogue(each, request) for each in site.catalogues.values()],
-        "links": [link("self", f"{address(request)}/collections")],
-    })  # fmt: skip
+    """Answer with every catalogue, each as a collection."""
+    collections = [_collection(each, request) for each in site.catalogues.values()]
+    links = [link("self", f"{address(request)}/collections")]
+    return json_reply({"collections": collections, "links": links})
 
 
 def catalogue(site: Site, request: Request, key: str) -> Reply:
-    return json_reply(_catalogue(site.catalogue(key), request))
+    """Answer with one catalogue, as a collection."""
+    return json_reply(_collection(site.catalogue(key), request))
 
 
-def _catalogue(catalogue: Catalogue, request: Request) -> Json:
-    own, extent = address(request, catalogue.key), None
+def _collection(catalogue: Catalogue, request: Request) -> Json:
+    """Return the description of a catalogue. One whose source is down is still described."""
     try:
         extent = catalogue.source.extent()
     except UnavailableError as error:
-        for_visitor(error)
+        for_visitor(error)  # This logs it.
+        extent = None
+    own = address(request, catalogue.key)
     links = [
         link("self", own),
         link("root", address(request)),
@@ -84,23 +91,25 @@ def _catalogue(catalogue: Catalogue, request: Request) -> Json:
         link("http://www.opengis.net/def/rel/ogc/1.0/sortables", f"{own}/sortables", SCHEMA),
     ]
     return {
-        "id": catalogue.key, "type": "Collection", "itemType": "record", "title": catalogue.name,
+        "id": catalogue.key,
+        "type": "Collection",
+        "itemType": "record",
+        "title": catalogue.name,
         "description": catalogue.settings.description or catalogue.name,
-        "extent": extent_document(extent or Extent()), "links": links,
+        "extent": extent_document(extent or Extent()),
+        "links": links,
         "defaultSortOrder": [{"field": "datetime", "direction": "desc"}],
-    }  # fmt: skip
+    }
 
 
 def sortables(site: Site, request: Request, key: str) -> Reply:
+    """Answer with a JSON Schema of the fields that a catalogue's records can be sorted by."""
     fields = sortable(site.catalogue(key))
-    return json_reply(
-        {
-            "$schema": "https://json-schema.org/draft/2019-09/schema",
-            "$id": f"{address(request, key)}/sortables",
-            "type": "object",
-            "properties": {
-                name: {"title": name} | SCHEMAS[spec.field.type] for name, spec in fields.items()
-            },
-        },
-        SCHEMA,
-    )
+    properties = {name: {"title": name} | SCHEMAS[spec.field.type] for name, spec in fields.items()}
+    document = {
+        "$schema": "https://json-schema.org/draft/2019-09/schema",
+        "$id": f"{address(request, key)}/sortables",
+        "type": "object",
+        "properties": properties,
+    }
+    return json_reply(document, SCHEMA)

@@ -1,7 +1,7 @@
 """Search a catalogue, or give one of its records."""
 
 from typing import NamedTuple
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 from hgs_gateway.engine.search import Hit, Search
 from hgs_gateway.engine.site import Catalogue, Site
@@ -15,14 +15,11 @@ from hgs_gateway.model.fields import Derived, Field
 from hgs_gateway.model.record import Core, Record
 from hgs_gateway.model.schema import FieldSpec, FieldSpecs
 from hgs_gateway.model.search.conditions import In
-from hgs_gateway.model.values.time import ALWAYS
-from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, json_reply, link
-from hgs_gateway.protocols.common.ogc_parameters import (
-    OgcParameters,
-    read_parameters,
-    readings_of,
-)
+from hgs_gateway.model.values.time import ALWAYS, Period
+from hgs_gateway.protocols.common.json_replies import GEOJSON, clamped, json_reply, link, page_link
+from hgs_gateway.protocols.common.ogc_parameters import OgcParameters, read_parameters
 from hgs_gateway.protocols.common.queries import Vocabulary, ask
+from hgs_gateway.protocols.common.record_ids import readings_of
 
 PARAMETERS = (
     "bbox", "datetime", "q", "ids", "externalIds", "type", "sortby", "limit", "offset", "token",
@@ -33,13 +30,18 @@ _TYPE = Field(Core.TYPE, default=(_USUAL_TYPE,))
 
 
 def address(request: Request, key: str = "") -> str:
-    return request.addresses.service("records") + f"/collections/{quote(key, safe='')}" * bool(key)
+    """Return the address of a catalogue in this API, or with no `key`, of the landing page."""
+    root = request.addresses.service("records")
+    return f"{root}/collections/{quote(key, safe='')}" if key else root
 
 
 def sortable(catalogue: Catalogue) -> FieldSpecs:
     """Return a catalogue's fields. Here every record has a title and a type."""
-    title, type = FieldSpec("title", Field(Derived.NAME)), FieldSpec("type", _TYPE)
-    return {**catalogue.schema().fields, "title": title, "type": type}
+    return {
+        **catalogue.schema().fields,
+        "title": FieldSpec("title", Field(Derived.NAME)),
+        "type": FieldSpec("type", _TYPE),
+    }
 
 
 class _Page(NamedTuple):
@@ -50,12 +52,12 @@ class _Page(NamedTuple):
 
 
 def search(site: Site, request: Request, key: str) -> Reply:
-    """Links to other pages hold cursors, so updates between pages lose and repeat nothing."""
-    catalogue, own = site.catalogue(key), f"{address(request, key)}/items"
+    """Answer with a page of a catalogue's matching records.
 
-    def to_page(rel: str, parameters: Json) -> Json:
-        return link(rel, f"{own}?{urlencode(parameters, safe=',:/')}".rstrip("?"), GEOJSON)
-
+    Links to other pages hold cursors, so updates between pages lose and repeat nothing.
+    """
+    catalogue = site.catalogue(key)
+    own = f"{address(request, key)}/items"
     with Search(site) as search:
         criteria = read_parameters(request, search.deadline, PARAMETERS)
         if criteria.types:
@@ -63,35 +65,44 @@ def search(site: Site, request: Request, key: str) -> Reply:
         ask(search, [catalogue], criteria, Vocabulary(fields_of=sortable))
         page = _page(search, criteria, site.settings.capped(criteria.limit))
         hits = page.hits
-        links = [to_page("self", criteria.given), link("collection", address(request, key))]
+        links = [page_link("self", own, criteria.given), link("collection", address(request, key))]
         if hits and page.has_previous:
-            links.append(to_page("prev", criteria.at_token("prevToken", search.cursor(hits[0]))))
+            preceding = criteria.at_token("prevToken", search.cursor(hits[0]))
+            links.append(page_link("prev", own, preceding))
         if hits and page.has_next:
-            links.append(to_page("next", criteria.at_token("token", search.cursor(hits[-1]))))
-    return json_reply({
-        "type": "FeatureCollection", "numberMatched": page.matched, "numberReturned": len(hits),
-        "features": [_feature(catalogue, record, request) for _, record in hits], "links": links,
-    }, GEOJSON, len(hits))  # fmt: skip
+            following = criteria.at_token("token", search.cursor(hits[-1]))
+            links.append(page_link("next", own, following))
+    document = {
+        "type": "FeatureCollection",
+        "numberMatched": page.matched,
+        "numberReturned": len(hits),
+        "features": [_feature(catalogue, record, request) for _, record in hits],
+        "links": links,
+    }
+    return json_reply(document, GEOJSON, len(hits))
 
 
 def _page(search: Search, criteria: OgcParameters, size: int) -> _Page:
+    """Return the page that follows a token, that comes before one, or that is at an offset."""
     if criteria.cursor:
         hits, following = search.page(size, criteria.cursor)
-        return _Page(hits, search.count().matched, True, following is not None)
+        matched = search.count().matched
+        return _Page(hits, matched, has_previous=True, has_next=following is not None)
     if criteria.previous_token:
         hits, start = search.page_before(size, criteria.previous_token)
         matched = search.count().matched
     else:
         start = criteria.offset
         hits, matched = search.window(start, size)
-    return _Page(hits, matched, start > 0, start + len(hits) < matched)
+    return _Page(hits, matched, has_previous=start > 0, has_next=start + len(hits) < matched)
 
 
 def record(site: Site, request: Request, key: str, segment: str) -> Reply:
+    """Answer with the record of a catalogue that the last segment of the path names."""
     catalogue = site.catalogue(key)
     for id, id_suffix in readings_of(segment):
         if found := catalogue.source.find(id, id_suffix):
-            return json_reply(_feature(catalogue, found, request), GEOJSON, 1)
+            return json_reply(_feature(catalogue, found, request), GEOJSON, records=1)
     raise RequestError(f"The catalogue {key} has no record {quoted(segment)}.", 404)
 
 
@@ -101,8 +112,20 @@ def _feature(catalogue: Catalogue, record: Record, request: Request) -> Json:
         link("self", f"{own}/items/{slug(record)}", GEOJSON),
         link("collection", own),
         link("alternate", page_of(record, catalogue.key, request.addresses), "text/html"),
+        *_asset_links(catalogue.assets().assets(record)),
     ]
-    links += _asset_links(catalogue.assets().assets(record))
+    return {
+        "id": record.full_id,
+        "type": "Feature",
+        "time": _time(record.period),
+        "geometry": _envelope(record),
+        "links": links,
+        "properties": _properties(catalogue, record),
+    }
+
+
+def _properties(catalogue: Catalogue, record: Record) -> Json:
+    """Return a record's columns and the standard's properties. The latter win a clash of names."""
     own_fields = catalogue.schema().own.values()
     properties = {spec.name: spec.value_in(record) for spec in own_fields if spec.is_column}
     properties |= {
@@ -114,30 +137,37 @@ def _feature(catalogue: Catalogue, record: Record, request: Request) -> Json:
         "externalIds": [{"value": record.id}],
         "contacts": [{"name": record.creator, "roles": ["creator"]}] if record.creator else None,
     }
-    ends = [".." if end in ALWAYS else clamped(end) for end in record.period or ()]
-    when = {"timestamp": ends[0]} if len({*ends}) == 1 and ".." not in ends else {"interval": ends}
-    return {
-        "id": record.full_id, "type": "Feature", "time": when if ends else None,
-        "geometry": _envelope(record), "links": links,
-        "properties": {name: value for name, value in properties.items() if value is not None},
-    }  # fmt: skip
+    return {name: value for name, value in properties.items() if value is not None}
+
+
+def _time(period: Period | None) -> Json | None:
+    if not period:
+        return None
+    start, end = (".." if instant in ALWAYS else clamped(instant) for instant in period)
+    if start == end and start != "..":
+        return {"timestamp": start}
+    return {"interval": [start, end]}
 
 
 def _asset_links(assets: Json) -> list[Json]:
-    found, preview = {}, preview_of(assets)
+    """Return one link for each address among a record's assets."""
+    preview = preview_of(assets)
+    links = {}
     for key, asset in assets.items():
-        if isinstance(asset, dict) and isinstance(href := asset.get("href"), str):
+        href = asset.get("href") if isinstance(asset, dict) else None
+        if isinstance(href, str):
             rel = "preview" if href == preview else "enclosure"
-            told = {name: asset[name] for name in ("type", "title") if name in asset}
-            found[href] = {"rel": rel, "href": href, "title": key} | told
-    return list(found.values())
+            about = {name: asset[name] for name in ("type", "title") if name in asset}
+            links[href] = {"rel": rel, "href": href, "title": key} | about
+    return list(links.values())
 
 
 def _envelope(record: Record) -> Json | None:
-    """Always one polygon, since QGIS fails on any other. Across the meridian it runs past 180."""
+    """Return the box around a footprint as one polygon, since QGIS fails on any other geometry."""
     if not record.footprint:
         return None
     west, south, east, north = box_around(record.footprint.boxes)
-    east += 360 * (west > east)
+    if west > east:  # Across the meridian it runs past 180.
+        east += 360
     ring = [(west, south), (east, south), (east, north), (west, north), (west, south)]
     return {"type": "Polygon", "coordinates": [ring]}

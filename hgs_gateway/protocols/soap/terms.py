@@ -21,76 +21,122 @@ ADVANCED = {
     "author": Core.CREATOR,
     "abstract": Core.DESCRIPTION,
 }
+"""The fields that the draft gives to advancedSearch."""
 _WRAPPERS = ("field", "item")
-_NAMING = ("advancedfield", "fullfield")
+_FIELD_NAMERS = ("advancedfield", "fullfield")
+_MAX_FIELDS_SUGGESTED = 40
 
 Fields = Mapping[str, FieldName | Derived]
+"""The part of a record that each searchable name stands for."""
 
 
 def full_fields(schema: Schema) -> Fields:
-    """Return the draft's names, and the catalogue's own."""
-    roles: Fields = {"uri": Derived.ADDRESS, **{core.value: core for core in Core}}
-    columns = {role: schema.roles.get(Role(role), "") for role in roles}
-    own = {column: roles[role] for role, column in columns.items() if column in schema.own}
-    others = {column: column for column in schema.other_columns}
-    spelt = {name.lower() for name in (*own, *others)}
-    usual = {
-        name: roles[role] for name, role in (("id", "id"), ("url", "uri")) if name not in spelt
-    }
-    return {**ADVANCED, **usual, **own, **others, **ADVANCED}
+    """Return the fields of fullSearch: the draft's, which win a clash, and a source's own."""
+    parts_by_role: Fields = {"uri": Derived.ADDRESS, **{core.value: core for core in Core}}
+    own: dict[str, FieldName | Derived] = {}
+    for role, part in parts_by_role.items():
+        column = schema.roles.get(Role(role), "")
+        if column in schema.own:
+            own[column] = part
+    own |= {column: column for column in schema.other_columns}
+
+    fields: dict[str, FieldName | Derived] = dict(ADVANCED)
+    taken = {name.lower() for name in own}
+    if "id" not in taken:
+        fields["id"] = Core.ID
+    if "url" not in taken:
+        fields["url"] = Derived.ADDRESS
+    return {**fields, **own, **ADVANCED}
 
 
 class Term(NamedTuple):
+    """One test of one field."""
+
     logop: str
+    """How it is joined to the terms before it: one of `LOGOPS`."""
     field: str
     pattern: str
 
     def test(self, fields: Fields) -> Like:
+        """Return the test in a catalogue. If that lacks the field, no record passes."""
         return Like(Field(fields.get(self.field, Derived.NOTHING)), self.pattern)
 
 
 def read_terms(query: Element | None, known: list[str]) -> list[Term]:
-    """A field is an element with the text in it, or is named by one and followed by ``value``."""
-    terms: list[Term] = []
-    said: dict[str, Element] = {}
-    spellings = {name.lower(): name for name in reversed(known)}
-    if query is not None and not len(query) and text_of(query):
+    """Read a query's terms, whose fields must be among the `known`.
+
+    A term is an element that has a field's name and holds the text, or else an element that names
+    the field and then a ``value``. Its ``logops`` and ``operator``, if any, come before that.
+    """
+    if query is None:
+        return []
+    if len(query) == 0 and text_of(query):
         raise RequestError(
             "query must hold XML elements, such as <field><title>reef</title></field>."
         )
+    terms: list[Term] = []
+    options: dict[str, Element] = {}  # What has been said so far of the next term.
     for name, element in _flattened(query):
-        if name in ("logops", "operator", *_NAMING):
-            said["field" if name in _NAMING else name] = element
+        if name in ("logops", "operator", *_FIELD_NAMERS):
+            options["field" if name in _FIELD_NAMERS else name] = element
             continue
-        given = text_of(said["field"]) if name == "value" and "field" in said else name
-        if not (field := given if given in known else spellings.get(given.lower())):
-            hint = did_you_mean(given[:50], known) or f". It has {', '.join(known[:40])}"
-            raise RequestError(f"This search has no field {quoted(given)}{hint}.")
+        spelt = text_of(options["field"]) if name == "value" and "field" in options else name
+        field = _field_named(spelt, known)
         if text := text_of(element):
-            logop = choice("logops", said.get("logops"), LOGOPS, "AND")
-            operator = choice("operator", said.get("operator"), OPERATORS, "contain")
-            if len(text) > MAX_TEXT_LENGTH:
-                raise RequestError(f"A term may have up to {MAX_TEXT_LENGTH} characters.")
-            pattern = pattern_of(text, "?", "%") if operator == "like" else pattern_of(text)
-            terms.append(Term(logop, field, f"%{pattern}%" if operator == "contain" else pattern))
+            terms.append(_term(field, text, options))
         if len(terms) > MAX_TEXTS:
             raise RequestError(f"A query may have up to {MAX_TEXTS} terms.")
-        said = {}
-    if said:
+        options = {}
+    if options:
         raise RequestError("The query's last term lacks its field, or its value.")
     return terms
 
 
-def _flattened(query: Element | None) -> Iterator[tuple[str, Element]]:
-    for name, element in members(query) if query is not None else ():
-        is_wrapper = name in _WRAPPERS and (len(element) or not text_of(element))
-        yield from members(element) if is_wrapper else [(name, element)]
+def _flattened(query: Element) -> Iterator[tuple[str, Element]]:
+    """Yield a query's elements by name, taken out of any ``field`` or ``item`` that wraps them."""
+    for name, element in members(query):
+        is_wrapper = name in _WRAPPERS and (len(element) > 0 or not text_of(element))
+        if is_wrapper:
+            yield from members(element)
+        else:
+            yield name, element
+
+
+def _field_named(spelt: str, known: list[str]) -> str:
+    """Return the field that is spelt just so, or else the first that is in another case."""
+    if spelt and spelt in known:
+        return spelt
+    for name in known:
+        if name and name.lower() == spelt.lower():
+            return name
+    some = ", ".join(known[:_MAX_FIELDS_SUGGESTED])
+    hint = did_you_mean(spelt[:50], known) or f". It has {some}"
+    raise RequestError(f"This search has no field {quoted(spelt)}{hint}.")
+
+
+def _term(field: str, text: str, options: dict[str, Element]) -> Term:
+    logop = choice("logops", options.get("logops"), LOGOPS, "AND")
+    operator = choice("operator", options.get("operator"), OPERATORS, "contain")
+    if len(text) > MAX_TEXT_LENGTH:
+        raise RequestError(f"A term may have up to {MAX_TEXT_LENGTH} characters.")
+    if operator == "like":
+        pattern = pattern_of(text, "?", "%")
+    elif operator == "contain":
+        pattern = f"%{pattern_of(text)}%"
+    else:
+        pattern = pattern_of(text)
+    return Term(logop, field, pattern)
 
 
 def condition(terms: list[Term], fields: Fields) -> Condition:
-    """NOT is "and not"."""
+    """Join terms from left to right. NOT is "and not", and OR on the first term means nothing."""
     whole: Condition = TRUE
     for number, term in enumerate(terms):
-        test = Not(term.test(fields)) if term.logop == "NOT" else term.test(fields)
-        whole = (Or if term.logop == "OR" and number else And)((whole, test))
+        test = term.test(fields)
+        if term.logop == "NOT":
+            whole = And((whole, Not(test)))
+        elif term.logop == "OR" and number > 0:
+            whole = Or((whole, test))
+        else:
+            whole = And((whole, test))
     return whole

@@ -23,9 +23,7 @@ def _templates() -> Environment:
 
 
 def wsdl(name: str, address: str, **values: object) -> Reply:
-    text = (
-        _templates()
-        .get_template(f"{name}.wsdl")
-        .render(address=address, namespace=NAMESPACE, **values)
-    )
+    """Return the WSDL of the service at an address, from a template and its other values."""
+    template = _templates().get_template(f"{name}.wsdl")
+    text = template.render(address=address, namespace=NAMESPACE, **values)
     return whole_reply(200, {"Content-Type": xmltext.MEDIA_TYPE}, text.encode())

@@ -1,7 +1,6 @@
 """explain and searchRetrieve, by GET, by a posted form, or in a SOAP envelope."""
 
 import re
-from urllib.parse import urlsplit
 
 from lxml import etree
 
@@ -15,83 +14,103 @@ from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.http.slugs import addressed
 from hgs_gateway.http.xml_replies import xml_failure, xml_reply
 from hgs_gateway.protocols.common import soap
-from hgs_gateway.protocols.common.result_sets import SORTED_ELEMENTS
-from hgs_gateway.protocols.sru import DC_SCHEMA, Diagnostic
-from hgs_gateway.protocols.sru.queries import INDEXES, SETS, read_query
+from hgs_gateway.protocols.sru import DC_SCHEMA
+from hgs_gateway.protocols.sru.diagnostics import Diagnostic, SruError
+from hgs_gateway.protocols.sru.elements import add
+from hgs_gateway.protocols.sru.explain import EXPLAIN_SCHEMA, explain_record
+from hgs_gateway.protocols.sru.queries import read_query
 from hgs_gateway.protocols.sru.sorting import read_sort_keys
 
-USUAL_RECORDS, MAX_RECORDS = 10, 1000
+Parameters = dict[str, str]
+
+USUAL_RECORDS = 10
+MAX_RECORDS = 1000
 _SRW = "http://www.loc.gov/zing/srw/"
-_EXPLAIN = "http://explain.z3950.org/dtd/2.0/"
-_KNOWN = (
+_KNOWN_PARAMETERS = (
     "operation", "version", "query", "startRecord", "maximumRecords", "recordPacking",
     "recordSchema", "resultSetTTL", "sortKeys", "extraRequestData",
 )  # fmt: skip
-_CALLS = ("searchRetrieveRequest", "explainRequest", "scanRequest")
-_UNSUPPORTED = {"recordXPath": 72, "stylesheet": 110}
-
-
-def add(parent: Element, name: str, text: object = None, **attributes: str) -> Element:
-    """In its parent's namespace."""
-    return xmltext.add(parent, f"{{{etree.QName(parent).namespace}}}{name}", text, **attributes)
+_UNSUPPORTED_PARAMETERS = {
+    "recordXPath": Diagnostic.UNSUPPORTED_XPATH,
+    "stylesheet": Diagnostic.UNSUPPORTED_STYLESHEET,
+}
+_SOAP_CALLS = ("searchRetrieveRequest", "explainRequest", "scanRequest")
+_BY_STATUS = {
+    401: Diagnostic.AUTHENTICATION_ERROR,
+    403: Diagnostic.AUTHENTICATION_ERROR,
+    404: Diagnostic.NO_SUCH_DATABASE,
+    503: Diagnostic.TEMPORARILY_UNAVAILABLE,
+}
+# What SRU 2.0 has that 1.2 has too, either without asking or under another name.
+_IMPLIED_IN_1_2 = (("queryType", "cql"), ("recordPacking", "packed"), ("recordPacking", "unpacked"))
+_NAMES_IN_1_2 = {"recordXMLEscaping": "recordPacking"}
 
 
 def service(site: Site, request: Request, key: str | None) -> Reply:
-    is_xml = request.body and request.headers.get("content-type", "").lower().startswith("text/xml")
-    if not (is_soap := is_xml or request.body.lstrip().startswith(b"<")):
-        given = {name: value for name, value in request.parameters() if value}
-    else:
+    """Answer a request about the whole site, or about the catalogue or collection `key`."""
+    is_soap = _is_soap(request)
+    if is_soap:
         try:
-            called, call = soap.read_call(request, _CALLS)
+            given = _soap_parameters(request)
         except RequestError as error:
             return soap.failure(error)
-        given = {etree.QName(e).localname: text for e in call if (text := xmltext.text_of(e))}
-        given["operation"] = called.removesuffix("Request")
+    else:
+        given = {name: value for name, value in request.parameters() if value}
     operation = given.get("operation", "searchRetrieve" if "query" in given else "explain")
     version = _version(given)
-    response = _response(operation, "1.1" if version and version < (1, 2) else "1.2")
+    response = _empty_response(operation, "1.1" if version and version < (1, 2) else "1.2")
     if is_soap:
         xmltext.envelope().append(response)
-    name = ""
+    title = ""
     try:
         try:
-            name = site.searchable(key).name
+            title = site.searchable(key).name
             given = _checked(given, operation, version)
         finally:
-            if etree.QName(response).localname == "explainResponse":  # It never lacks its record.
-                _add_record(response, _EXPLAIN, _explanation(site, request, key, name), given)
+            # An explainResponse must have its record, even beside a diagnostic.
+            if etree.QName(response).localname == "explainResponse":
+                _add_record(response, EXPLAIN_SCHEMA, _explain(site, request, key, title), given)
         if operation == "searchRetrieve":
             _search(site, key, request, given, response)
     except Exception as error:
-        return _failed(response, for_visitor(error))
+        return _with_diagnostic(response, for_visitor(error))
     return xml_reply(response, len(response.findall("{*}records/*")))
 
 
 def failure(error: RequestError) -> Reply:
-    return _failed(_response("searchRetrieve", "1.2"), error)
+    """Return an error that was met before the request could be read, as a diagnostic."""
+    return _with_diagnostic(_empty_response("searchRetrieve", "1.2"), error)
 
 
-def _failed(response: Element, error: RequestError) -> Reply:
-    number, details = {401: 3, 403: 3, 404: 235, 503: 2}.get(error.status, 1), ""
-    if isinstance(error, Diagnostic):
-        number, details = error.number, error.details
-    namespace = f"{_SRW}diagnostic/"
-    element = etree.SubElement(
-        add(response, "diagnostics"), f"{{{namespace}}}diagnostic", nsmap={"diag": namespace}
-    )
-    add(element, "uri", f"info:srw/diagnostic/1/{number}")
-    add(element, "details", details)
-    add(element, "message", error)
-    return xml_failure(response, error, 200)
+def _is_soap(request: Request) -> bool:
+    if request.body.lstrip().startswith(b"<"):
+        return True
+    content_type = request.headers.get("content-type", "").lower()
+    return bool(request.body) and content_type.startswith("text/xml")
 
 
-def _version(given: dict[str, str]) -> tuple[int, ...]:
-    """The highest that the client takes, or nothing if that cannot be read."""
+def _soap_parameters(request: Request) -> Parameters:
+    """Return a SOAP call as the parameters that an address would have."""
+    called, call = soap.read_call(request, _SOAP_CALLS)
+    given = {}
+    for element in call:
+        if text := xmltext.text_of(element):
+            given[etree.QName(element).localname] = text
+    given["operation"] = called.removesuffix("Request")
+    return given
+
+
+def _version(given: Parameters) -> tuple[int, ...]:
+    """Return the highest version that the client takes, or an empty one if it cannot be read."""
     found = re.fullmatch(r"([0-9]{1,9})(?:\.([0-9]{1,9}))?", given.get("version", "1.2"))
-    return tuple(map(int, found.groups("0"))) if found else ()
+    if not found:
+        return ()
+    major, minor = found.groups(default="0")
+    return int(major), int(minor)
 
 
-def _response(operation: str, version: str) -> Element:
+def _empty_response(operation: str, version: str) -> Element:
+    """Return the root of the reply to an operation. An unknown one is answered as explain is."""
     name = operation if operation in ("searchRetrieve", "scan") else "explain"
     response = etree.Element(f"{{{_SRW}}}{name}Response", nsmap={"srw": _SRW})
     add(response, "version", version)
@@ -100,59 +119,97 @@ def _response(operation: str, version: str) -> Element:
     return response
 
 
-def _checked(given: dict[str, str], operation: str, version: tuple[int, ...]) -> dict[str, str]:
+def _with_diagnostic(response: Element, error: RequestError) -> Reply:
+    """Return a response with an error added. SRU sends it with the status 200."""
+    if isinstance(error, SruError):
+        diagnostic = error.diagnostic
+        details = error.details
+    else:
+        diagnostic = _BY_STATUS.get(error.status, Diagnostic.SYSTEM_ERROR)
+        details = ""
+    namespace = f"{_SRW}diagnostic/"
+    diagnostics = add(response, "diagnostics")
+    element = etree.SubElement(diagnostics, f"{{{namespace}}}diagnostic", nsmap={"diag": namespace})
+    add(element, "uri", f"info:srw/diagnostic/1/{diagnostic.value}")
+    add(element, "details", details)
+    add(element, "message", error)
+    return xml_failure(response, error, 200)
+
+
+def _checked(given: Parameters, operation: str, version: tuple[int, ...]) -> Parameters:
+    """Return the parameters as SRU 1.2 has them, having refused what is not supported."""
     if operation not in ("explain", "searchRetrieve"):
-        raise Diagnostic(4, operation, "The operations are explain and searchRetrieve.")
+        message = "The operations are explain and searchRetrieve."
+        raise SruError(Diagnostic.UNSUPPORTED_OPERATION, operation, message)
     if version < (1, 1):
-        raise Diagnostic(5, "1.2", "The versions are 1.1 and 1.2.")
-    if version >= (2, 0):  # What 1.2 has too, but under another name or without asking.
-        usual = ("queryType", "cql"), ("recordPacking", "packed"), ("recordPacking", "unpacked")
-        renamed = {"recordXMLEscaping": "recordPacking"}
-        given = {renamed.get(n, n): value for n, value in given.items() if (n, value) not in usual}
+        raise SruError(Diagnostic.UNSUPPORTED_VERSION, "1.2", "The versions are 1.1 and 1.2.")
+    if version >= (2, 0):
+        given = {
+            _NAMES_IN_1_2.get(name, name): value
+            for name, value in given.items()
+            if (name, value) not in _IMPLIED_IN_1_2
+        }
     for name in given:
-        if name not in _KNOWN and not name.startswith("x-"):
-            raise Diagnostic(_UNSUPPORTED.get(name, 8), name, "That parameter is not supported.")
-    if given.get("recordPacking", "xml") not in ("xml", "string"):
-        raise Diagnostic(71, given["recordPacking"], "The packings are xml and string.")
+        if name not in _KNOWN_PARAMETERS and not name.startswith("x-"):
+            diagnostic = _UNSUPPORTED_PARAMETERS.get(name, Diagnostic.UNSUPPORTED_PARAMETER)
+            raise SruError(diagnostic, name, "That parameter is not supported.")
+    packing = given.get("recordPacking", "xml")
+    if packing not in ("xml", "string"):
+        raise SruError(Diagnostic.UNSUPPORTED_PACKING, packing, "The packings are xml and string.")
     return given
 
 
-def _number(given: dict[str, str], name: str, usual: int, least: int) -> int:
-    text = given.get(name, str(usual))
+def _number(given: Parameters, name: str, *, default: int, least: int) -> int:
+    text = given.get(name, str(default))
     if not re.fullmatch("[0-9]{1,9}", text) or int(text) < least:
-        raise Diagnostic(6, name, f"{name} must be a whole number, {least} or more.")
+        message = f"{name} must be a whole number, {least} or more."
+        raise SruError(Diagnostic.UNSUPPORTED_PARAMETER_VALUE, name, message)
     return int(text)
 
 
+def _explain(site: Site, request: Request, key: str | None, title: str) -> Element:
+    address = request.addresses.service("sru", key)
+    max_records = site.settings.capped(MAX_RECORDS)
+    return explain_record(address, title, usual_records=USUAL_RECORDS, max_records=max_records)
+
+
 def _search(
-    site: Site, key: str | None, request: Request, given: dict[str, str], response: Element
+    site: Site, key: str | None, request: Request, given: Parameters, response: Element
 ) -> None:
+    """Run a searchRetrieve, and put its count and its records in the response."""
     if "query" not in given:
-        raise Diagnostic(7, "query", "query is missing.")
+        raise SruError(Diagnostic.MISSING_PARAMETER, "query", "query is missing.")
     if given.get("recordSchema", "dc") not in ("dc", DC_SCHEMA):
-        raise Diagnostic(66, given["recordSchema"], "The only schema is dc.")
-    start = _number(given, "startRecord", 1, 1) - 1
-    size = min(
-        _number(given, "maximumRecords", USUAL_RECORDS, 0), site.settings.capped(MAX_RECORDS)
-    )
-    found = read_query(given["query"])
-    found = found._replace(sorts=found.sorts or read_sort_keys(given.get("sortKeys", "")))
+        raise SruError(Diagnostic.UNKNOWN_SCHEMA, given["recordSchema"], "The only schema is dc.")
+    first_position = _number(given, "startRecord", default=1, least=1)
+    wanted = _number(given, "maximumRecords", default=USUAL_RECORDS, least=0)
+    size = min(wanted, site.settings.capped(MAX_RECORDS))
+    result_set = read_query(given["query"])
+    if not result_set.sorts:
+        result_set = result_set._replace(sorts=read_sort_keys(given.get("sortKeys", "")))
+
     with Search(site) as search:
-        search.ask(site.searchable(key).catalogues, found.query)
-        hits, count = search.window(start, size)
-    response[1].text = str(count)
-    if start and start >= count:
-        raise Diagnostic(61, start + 1, f"There are only {count} records.")
-    records = add(response, "records") if hits else response
-    for position, (catalogue, record) in enumerate(hits, start + 1):
-        record = addressed(record, catalogue.key, request.addresses)
-        dc = dublin_core.document(record, catalogue.settings.about, "srw_dc")
-        add(_add_record(records, DC_SCHEMA, dc, given), "recordPosition", position)
-    if hits and start + size < count:
-        add(response, "nextRecordPosition", start + size + 1)
+        search.ask(site.searchable(key).catalogues, result_set.query)
+        hits, count = search.window(first_position - 1, size)
+    _version_element, number_of_records = response
+    number_of_records.text = str(count)
+    if first_position > max(count, 1):  # A search with no matches is no error.
+        message = f"There are only {count} records."
+        raise SruError(Diagnostic.START_OUT_OF_RANGE, first_position, message)
+    if not hits:
+        return
+    records = add(response, "records")
+    for position, (catalogue, record) in enumerate(hits, first_position):
+        with_address = addressed(record, catalogue.key, request.addresses)
+        document = dublin_core.document(with_address, catalogue.settings.about, "srw_dc")
+        element = _add_record(records, DC_SCHEMA, document, given)
+        add(element, "recordPosition", position)
+    if first_position + size <= count:
+        add(response, "nextRecordPosition", first_position + size)
 
 
-def _add_record(parent: Element, schema: str, data: Element, given: dict[str, str]) -> Element:
+def _add_record(parent: Element, schema: str, data: Element, given: Parameters) -> Element:
+    """Add a record, with its data as XML or as escaped text, and return it."""
     record = add(parent, "record")
     packing = "string" if given.get("recordPacking") == "string" else "xml"
     add(record, "recordSchema", schema)
@@ -162,35 +219,3 @@ def _add_record(parent: Element, schema: str, data: Element, given: dict[str, st
     else:
         add(record, "recordData", etree.tostring(data, encoding="unicode"))
     return record
-
-
-def _explanation(site: Site, request: Request, key: str | None, name: str) -> Element:
-    """In ZeeRex."""
-    root = etree.Element(f"{{{_EXPLAIN}}}explain", nsmap={"zr": _EXPLAIN})
-    address = urlsplit(request.addresses.service("sru", key))
-    server = add(root, "serverInfo", protocol="SRU", version="1.2", transport=address.scheme)
-    port = re.search(r":(\d+)$", address.netloc)
-    add(server, "host", address.hostname)
-    add(server, "port", port[1] if port else 443 if address.scheme == "https" else 80)
-    add(server, "database", address.path[1:])
-    add(add(root, "databaseInfo"), "title", name)
-    indexes = add(root, "indexInfo")
-    for prefix, identifier in SETS.items():
-        add(indexes, "set", identifier=identifier).set("name", prefix)
-    for prefix, names in INDEXES.items():
-        for index in names:
-            element = add(indexes, "index", sort=str(index in SORTED_ELEMENTS).lower())
-            add(element, "title", index)
-            add(add(element, "map"), "name", index, set=prefix)
-    schema = add(add(root, "schemaInfo"), "schema", identifier=DC_SCHEMA, sort="true")
-    schema.set("name", "dc")
-    add(schema, "title", "Dublin Core")
-    config = add(root, "configInfo")
-    add(config, "default", USUAL_RECORDS, type="numberOfRecords")
-    add(
-        config,
-        "setting",
-        site.settings.capped(MAX_RECORDS),
-        type="maximumRecords",
-    )
-    return root

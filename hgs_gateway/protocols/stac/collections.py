@@ -1,4 +1,9 @@
-"""Which STAC collections a site has. Items keep their own, and a catalogue's name is one too."""
+"""Which STAC collections a site has, and which records are in each.
+
+A source of STAC items may hold several collections, and those keep their own ids. A catalogue's
+name is a collection too, with all its records. So a collection has a part in each catalogue that
+holds some of it.
+"""
 
 from typing import NamedTuple
 
@@ -14,10 +19,12 @@ from hgs_gateway.model.search.conditions import TRUE, And, Condition, FieldTest,
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown
 
-OWN = Field("collection")
+OWN_COLLECTION = Field("collection")
+"""The collection that an item has in its source."""
+_NO_COLLECTION = ""
 
 
-class Share(NamedTuple):
+class CollectionPart(NamedTuple):
     """A catalogue's items in some of their own collections, or with no `ids`, all its records."""
 
     catalogue: Catalogue
@@ -27,76 +34,101 @@ class Share(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        catalogue = self.catalogue
-        return not self.ids or self.ids == catalogue.kept("held", lambda: {*_held(catalogue)})
+        """Whether it is all of the catalogue."""
+        if not self.ids:
+            return True
+        return self.ids == self.catalogue.kept("held", lambda: set(_own_ids(self.catalogue)))
 
     @property
     def condition(self) -> Condition:
-        """A table or an API may have gained a collection since it was last asked."""
-        is_sure = not self.ids or self.catalogue.is_indexed or self.catalogue.settings.collection
-        return TRUE if is_sure and self.is_whole else In(OWN, self.ids)
+        """The condition that a record of the catalogue is in this part."""
+        if not self.ids:
+            return TRUE
+        # A table or an API may have gained a collection since it was last asked.
+        are_all_known = self.catalogue.is_indexed or self.catalogue.settings.collection
+        return TRUE if are_all_known and self.is_whole else In(OWN_COLLECTION, self.ids)
 
 
-def is_kept(site: Site, id: str) -> bool:
-    """Whether an item's own collection can have an address here."""
-    return id == id.strip() and id.strip(".") != "" and "/" not in id and not site.has(id)
+Listing = dict[str, list[CollectionPart]]
+"""Collections by id, each with its parts."""
+
+
+def is_addressable(site: Site, id: str) -> bool:
+    """Tell whether an item's own collection can have an address here.
+
+    If it cannot, the item goes out in the collection that has its catalogue's name.
+    """
+    is_path_segment = id == id.strip() and id.strip(".") != "" and "/" not in id
+    return is_path_segment and not site.has(id)
 
 
 def has_collections(catalogue: Catalogue) -> bool:
-    """An index in format 1 could list them only by reading every item, so it stays one."""
+    """Tell whether a catalogue's items are served in their own collections.
+
+    An index in format 1 could list those only by reading every item, so it stays one collection.
+    """
     source = catalogue.source
-    return source.schema().holds_items and (
-        not catalogue.is_indexed or source.counts_quickly(Query())
-    )
+    if not source.schema().holds_items:
+        return False
+    return not catalogue.is_indexed or source.counts_quickly(Query())
 
 
-def _held(catalogue: Catalogue, *, fresh: bool = False) -> list[str]:
-    """The ids of its items' own collections, and '' if some records have none."""
-
-    def in_index() -> list[str]:
-        ids: frozenset[str] = frozenset()
-        while True:  # One summary lists only so many values.
-            rest = Query(where=Not(In(OWN, ids))) if ids else Query()
-            found = planner.summarise(catalogue.source, rest, Breakdown((OWN,)), Deadline())
-            ids |= {str(id) for _, id in found.values}
-            if found.is_exact or not found.values:
-                return sorted(ids) + [""] * (not ids or found.values.total() < found.matched)
-
+def _own_ids(catalogue: Catalogue, *, fresh: bool = False) -> list[str]:
+    """Return the ids of a catalogue's own collections, and '' if some records are in none."""
     if not has_collections(catalogue):
-        return [""]
+        return [_NO_COLLECTION]
     if catalogue.is_indexed:
-        return catalogue.kept("collections", in_index)
+        return catalogue.kept("collections", lambda: _own_ids_in_index(catalogue))
     if only := catalogue.settings.collection:
         return [only]
-    return sorted(catalogue.source.values("collection", fresh=fresh)) or [""]
+    return sorted(catalogue.source.values("collection", fresh=fresh)) or [_NO_COLLECTION]
 
 
-def listed(site: Site) -> dict[str, list[Share]]:
-    """A catalogue is listed itself if it has records in no other collection, or if it is down."""
-    found: dict[str, list[Share]] = {}
+def _own_ids_in_index(catalogue: Catalogue) -> list[str]:
+    ids: frozenset[str] = frozenset()
+    while True:  # One summary lists only so many values, so go on with the records that are left.
+        rest = Query(where=Not(In(OWN_COLLECTION, ids))) if ids else Query()
+        summary = planner.summarise(
+            catalogue.source, rest, Breakdown((OWN_COLLECTION,)), Deadline()
+        )
+        ids |= {str(id) for _, id in summary.values}
+        if summary.is_exact or not summary.values:
+            break
+    if not ids or summary.values.total() < summary.matched:
+        return [*sorted(ids), _NO_COLLECTION]
+    return sorted(ids)
+
+
+def all_collections(site: Site) -> Listing:
+    """Return the collections to list.
+
+    A catalogue is listed itself if it has records in no other collection, or if it is down.
+    """
+    listing: Listing = {}
     for key, catalogue in site.catalogues.items():
         try:
-            held = _held(catalogue, fresh=True)
+            own_ids = _own_ids(catalogue, fresh=True)
         except UnavailableError as error:
-            held = [""]
-            for_visitor(error)
-        own = [id for id in held if is_kept(site, id)]
-        if own != held:
-            found[key] = [Share(catalogue, is_named=True)]
-        for id in own:
-            found.setdefault(id, []).append(Share(catalogue, frozenset([id])))
-    return found
+            own_ids = [_NO_COLLECTION]
+            for_visitor(error)  # This logs it.
+        addressable = [id for id in own_ids if is_addressable(site, id)]
+        if addressable != own_ids:
+            listing[key] = [CollectionPart(catalogue, is_named=True)]
+        for id in addressable:
+            listing.setdefault(id, []).append(CollectionPart(catalogue, frozenset([id])))
+    return listing
 
 
-def cursor_at(id: str, found: dict[str, list[Share]]) -> Cursor:
+def cursor_at(id: str, listing: Listing) -> Cursor:
     """Return a collection's place in the list, which goes by catalogue and then by id."""
-    return Cursor(Position(None, id), found[id][0].catalogue.key)
+    first_part = listing[id][0]
+    return Cursor(Position(None, id), first_part.catalogue.key)
 
 
-def listed_after(site: Site, found: dict[str, list[Share]], token: Cursor | None) -> list[str]:
+def listed_after(site: Site, listing: Listing, token: Cursor | None) -> list[str]:
     """Return the ids that follow a token's collection, even if that collection has since gone."""
     if token is None:
-        return list(found)
+        return list(listing)
     if token.catalogue not in site.catalogues:
         raise RequestError("The token is from a catalogue that is not here. Start the list again.")
     numbers = {key: number for number, key in enumerate(site.catalogues)}
@@ -105,49 +137,73 @@ def listed_after(site: Site, found: dict[str, list[Share]], token: Cursor | None
         id = cursor.position.id
         return numbers[cursor.catalogue], id != cursor.catalogue, id  # Its own name comes first.
 
-    return [id for id in found if place(cursor_at(id, found)) > place(token)]
+    return [id for id in listing if place(cursor_at(id, listing)) > place(token)]
 
 
-def shares(site: Site, names: list[str]) -> list[Share]:
-    """Of these collections, or with none, of all. A name that is nobody's adds nothing."""
+def parts_of(site: Site, names: list[str]) -> list[CollectionPart]:
+    """Return the parts of some collections, one for each catalogue, or with no names, of all.
+
+    A name that no catalogue has adds nothing, unless one that might have it is down.
+    """
     if not names:
-        return [*map(Share, site.searchable(None).catalogues)]
-    found = {name: Share(site.catalogue(name), is_named=True) for name in names if site.has(name)}
-    wanted, failure = {name for name in names if is_kept(site, name)}, None
-    missing = set(wanted)
-    for fresh in False, True:
-        for key, catalogue in site.catalogues.items() if missing else ():
+        return [CollectionPart(catalogue) for catalogue in site.searchable(None).catalogues]
+    parts = {
+        name: CollectionPart(site.catalogue(name), is_named=True)
+        for name in names
+        if site.has(name)
+    }
+    wanted = frozenset(name for name in names if is_addressable(site, name))
+    missing = wanted
+    failure = None
+    for fresh in False, True:  # Sources are asked again only if a name is still not found.
+        if not missing:
+            break
+        for key, catalogue in site.catalogues.items():
             try:
-                ids = frozenset(wanted.intersection(_held(catalogue, fresh=fresh)))
+                ids = wanted.intersection(_own_ids(catalogue, fresh=fresh))
             except UnavailableError as error:
                 failure = error
                 continue
-            missing = missing - ids
+            missing -= ids
             if ids and key not in names:
-                found[key] = Share(catalogue, ids)
+                parts[key] = CollectionPart(catalogue, ids)
     if failure and missing:
         raise failure
-    return list(found.values())
+    return list(parts.values())
 
 
-def shares_of_one(site: Site, name: str | None) -> list[Share]:
-    if found := shares(site, [name] if name else []):
-        return found
-    if name:
+def parts_of_one(site: Site, name: str | None) -> list[CollectionPart]:
+    """Return the parts of a collection, which must exist, or with no name, of all."""
+    parts = parts_of(site, [name] if name else [])
+    if name and not parts:
         raise RequestError(f"There is no collection {quoted(name)} here.", 404)
-    return []
+    return parts
 
 
-def collection_field(site: Site, share: Share) -> Field:
-    """The collection that each item goes out in. Give tests of it to `as_served`."""
-    key = share.catalogue.key
-    if share.is_named or (held := _held(share.catalogue)) == [""]:
-        return NOTHING._replace(default=(key,))
-    return OWN if all(is_kept(site, id) for id in held) else OWN._replace(default=(key,))
+def collection_field(site: Site, part: CollectionPart) -> Field:
+    """Return a field for the collection that each item goes out in.
+
+    Tests of it must go through `as_served`.
+    """
+    catalogue_name = (part.catalogue.key,)
+    own_ids = [_NO_COLLECTION] if part.is_named else _own_ids(part.catalogue)
+    if own_ids == [_NO_COLLECTION]:
+        return NOTHING._replace(default=catalogue_name)
+    if all(is_addressable(site, id) for id in own_ids):
+        return OWN_COLLECTION
+    return OWN_COLLECTION._replace(default=catalogue_name)
 
 
-def as_served(site: Site, share: Share, condition: Condition) -> Condition:
-    """An item whose own collection is not kept is tested as one of the catalogue's."""
+def as_served(site: Site, part: CollectionPart, condition: Condition) -> Condition:
+    """Return a condition whose tests of the collection see the one that an item goes out in.
+
+    An item whose own collection can have no address is tested as one of its catalogue's.
+    """
+    unaddressable = frozenset(id for id in _own_ids(part.catalogue) if not is_addressable(site, id))
+    moved_ids = unaddressable - {_NO_COLLECTION, part.catalogue.key}
+    if not moved_ids:
+        return condition
+    is_moved = In(OWN_COLLECTION, moved_ids)
 
     def rewritten(term: Condition) -> Condition:
         match term:
@@ -155,11 +211,9 @@ def as_served(site: Site, share: Share, condition: Condition) -> Condition:
                 return type(term)(tuple(map(rewritten, terms)))
             case Not(inner):
                 return Not(rewritten(inner))
-            case FieldTest(field) if field.name == OWN.name and field.default:
-                passes = any(map(term.accepts, field.read(field.default)))
-                return Or((term, is_moved)) if passes else And((term, Not(is_moved)))
+            case FieldTest(field) if field.name == OWN_COLLECTION.name and field.default:
+                catalogue_passes = any(map(term.accepts, field.read(field.default)))
+                return Or((term, is_moved)) if catalogue_passes else And((term, Not(is_moved)))
         return term
 
-    moved = {id for id in _held(share.catalogue) if not is_kept(site, id)}
-    is_moved = In(OWN, frozenset(moved - {"", share.catalogue.key}))
-    return rewritten(condition) if is_moved.values else condition
+    return rewritten(condition)

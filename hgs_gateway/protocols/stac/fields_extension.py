@@ -8,29 +8,36 @@ _ALWAYS = ("type", "stac_version", "id", "collection")  # Unless they are exclud
 
 
 def selected(item: Json, include: Sequence[str], exclude: Sequence[str]) -> Json:
-    """Of two names that bear on one value, the longer decides. Of equals, `include` does."""
+    """Return the members of an item that are asked for, by paths such as ``assets.red``.
+
+    Of two paths that bear on one value, the longer decides. Of equals, `include` does.
+    """
     wanted = dict.fromkeys(_ALWAYS if include else item, True)
     wanted |= dict.fromkeys(_paths(item, exclude), False)
     wanted |= dict.fromkeys(_paths(item, include), True)
-    inner_names = [name for name in wanted if "." in name]
+    inner_paths = [path for path in wanted if "." in path]
 
-    def has_names_within(path: str) -> bool:
-        return any(name.startswith(f"{path}.") for name in inner_names)
+    def has_paths_within(path: str) -> bool:
+        return any(inner.startswith(f"{path}.") for inner in inner_paths)
 
-    def kept(members: Json, start: str, is_wanted: bool) -> Json:
-        found = {}
+    def chosen(members: Json, prefix: str, *, by_default: bool) -> Json:
+        kept = {}
         for name, value in members.items():
-            is_in = wanted.get(path := start + name, is_wanted)
-            if isinstance(value, dict) and has_names_within(path):
-                if (inner := kept(value, f"{path}.", is_in)) or is_in:
-                    found[name] = inner
-            elif is_in:
-                found[name] = value
-        return found
+            path = prefix + name
+            is_wanted = wanted.get(path, by_default)
+            if isinstance(value, dict) and has_paths_within(path):
+                inner = chosen(value, f"{path}.", by_default=is_wanted)
+                if inner or is_wanted:
+                    kept[name] = inner
+            elif is_wanted:
+                kept[name] = value
+        return kept
 
-    return kept(item, "", False)
+    return chosen(item, "", by_default=False)
 
 
 def _paths(item: Json, names: Sequence[str]) -> Iterator[str]:
-    """A property may be named without ``properties.`` before it."""
-    return (name if name.partition(".")[0] in item else f"properties.{name}" for name in names)
+    """Yield each name's full path. A property may be named without ``properties.`` before it."""
+    for name in names:
+        outermost, _, _ = name.partition(".")
+        yield name if outermost in item else f"properties.{name}"

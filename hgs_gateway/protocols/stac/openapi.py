@@ -1,4 +1,4 @@
-"""The API's description."""
+"""The STAC API's description of itself."""
 
 from hgs_gateway.engine.site import Site
 from hgs_gateway.http.messages import Reply, Request
@@ -6,8 +6,8 @@ from hgs_gateway.protocols.common.json_replies import GEOJSON, JSON, OPENAPI, SC
 from hgs_gateway.protocols.common.openapi import Operation, openapi_reply
 from hgs_gateway.protocols.stac import aggregation, catalog, search
 
-_ONE = "/collections/{collectionId}"
-_OF_ANY = {
+_COLLECTION = "/collections/{collectionId}"
+_OF_SITE_OR_COLLECTION = {
     "/queryables": Operation("Properties for filter, query and sortby", SCHEMA),
     "/aggregations": Operation("The aggregations that can be asked for", JSON),
     "/aggregate": Operation("Count what matches", JSON, aggregation.PARAMETERS, is_posted=True),
@@ -18,12 +18,17 @@ _OPERATIONS = {
     "/conformance": Operation("The conformance classes", JSON),
     "/search": Operation("Search any collections", GEOJSON, search.PARAMETERS, is_posted=True),
     "/collections": Operation("Search for collections", JSON, catalog.PARAMETERS),
-    _ONE: Operation("One collection", JSON),
-    f"{_ONE}/items": Operation("Search one collection", GEOJSON, search.PARAMETERS),
-    f"{_ONE}/items/{{featureId}}": Operation("One item", GEOJSON),
-    **{start + path: operation for start in ("", _ONE) for path, operation in _OF_ANY.items()},
+    _COLLECTION: Operation("One collection", JSON),
+    f"{_COLLECTION}/items": Operation("Search one collection", GEOJSON, search.PARAMETERS),
+    f"{_COLLECTION}/items/{{featureId}}": Operation("One item", GEOJSON),
+    **{
+        start + path: operation
+        for start in ("", _COLLECTION)
+        for path, operation in _OF_SITE_OR_COLLECTION.items()
+    },
 }
 
 
 def openapi(site: Site, request: Request) -> Reply:
+    """Answer with the OpenAPI document."""
     return openapi_reply(site.settings.name, request.addresses.stac(), _OPERATIONS)

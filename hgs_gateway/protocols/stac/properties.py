@@ -15,9 +15,15 @@ from hgs_gateway.model.standard_properties import ALWAYS_TEXT, STANDARDS
 from hgs_gateway.model.values.text import as_number, as_text, without_point
 
 _EXTENSIONS = {
-    "eo": "eo/v1.1.0", "grid": "grid/v1.1.0", "proj": "projection/v1.1.0", "sar": "sar/v1.1.0",
-    "sat": "sat/v1.0.0", "sci": "scientific/v1.0.0", "view": "view/v1.0.0",
-}  # fmt: skip
+    "eo": "eo/v1.1.0",
+    "grid": "grid/v1.1.0",
+    "proj": "projection/v1.1.0",
+    "sar": "sar/v1.1.0",
+    "sat": "sat/v1.0.0",
+    "sci": "scientific/v1.0.0",
+    "view": "view/v1.0.0",
+}
+"""The extension that each prefix of a property belongs to."""
 _MAX_REMEMBERED = 2000
 
 Write = Callable[[Any], object]
@@ -64,6 +70,7 @@ def extensions_for(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def _writer(name: str, spec: FieldSpec) -> Write:
+    """Return the function that gives a column's cells as the property `name`."""
     is_renamed = name != spec.field.name or name in ("gsd", "instruments")
     if name in STANDARDS and is_renamed:
         return _standard_writer(name, spec)
@@ -97,6 +104,7 @@ def _numbers(cell: object) -> object:
 
 
 def _geometry(cell: object) -> object:
+    """Return a shape as GeoJSON, or as text if it cannot be read."""
     from hgs_gateway.formats.geometries import read_geometry
 
     if isinstance(cell, dict):

@@ -1,7 +1,6 @@
 """Item search, a collection's items, and one item."""
 
 from dataclasses import replace
-from urllib.parse import urlencode
 
 from hgs_gateway.engine.cursor import write_cursor
 from hgs_gateway.engine.search import Hit, Search
@@ -12,21 +11,18 @@ from hgs_gateway.http.messages import Reply, Request
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.schema import FieldSpec, FieldSpecs
 from hgs_gateway.protocols.common import queries
-from hgs_gateway.protocols.common.json_replies import GEOJSON, json_reply, link
-from hgs_gateway.protocols.common.ogc_parameters import (
-    OgcParameters,
-    read_parameters,
-    readings_of,
-)
+from hgs_gateway.protocols.common.json_replies import GEOJSON, json_reply, link, page_link
+from hgs_gateway.protocols.common.ogc_parameters import OgcParameters, read_parameters
+from hgs_gateway.protocols.common.record_ids import readings_of
 from hgs_gateway.protocols.stac.collections import (
-    Share,
+    CollectionPart,
     as_served,
     collection_field,
-    shares,
-    shares_of_one,
+    parts_of,
+    parts_of_one,
 )
 from hgs_gateway.protocols.stac.fields_extension import selected
-from hgs_gateway.protocols.stac.items import Items
+from hgs_gateway.protocols.stac.items import ItemMaker
 from hgs_gateway.protocols.stac.query_extension import QueryExtension
 
 CRITERIA = (
@@ -37,50 +33,58 @@ PARAMETERS = (*CRITERIA, "sortby", "fields", "limit", "token")
 
 
 def item(site: Site, request: Request, key: str, segment: str) -> Reply:
-    for share in shares_of_one(site, key):
-        maker = Items(site, share, request.addresses)
+    """Answer with the item of a collection that the last segment of the path names."""
+    for part in parts_of_one(site, key):
+        maker = ItemMaker(site, part, request.addresses)
         for id, id_suffix in readings_of(segment):
-            found = share.catalogue.source.find(id, id_suffix)
-            if not (found or id_suffix or share.is_named):
-                found = next((r for r in maker.namesakes([id]) if share.condition.matches(r)), None)
-            if found and share.condition.matches(found):
-                return json_reply(maker.items([found])[0], GEOJSON, 1)
+            if record := _find(part, maker, id, id_suffix):
+                (document,) = maker.items([record])
+                return json_reply(document, GEOJSON, records=1)
     raise RequestError(f"The collection {key} has no item {quoted(segment)}.", 404)
 
 
+def _find(part: CollectionPart, maker: ItemMaker, id: str, id_suffix: str) -> Record | None:
+    """Return a record, if it is in this part of a collection."""
+    if record := part.catalogue.source.find(id, id_suffix):
+        return record if part.condition.matches(record) else None
+    if id_suffix or part.is_named:
+        return None
+    # An item goes out without its suffix if its duplicates are all in other collections.
+    return next((each for each in maker.records_with([id]) if part.condition.matches(each)), None)
+
+
 def search(site: Site, request: Request, key: str | None = None) -> Reply:
+    """Answer with a page of the items that match, in the collection `key` or in any."""
     with Search(site) as search:
         criteria = read_parameters(request, search.deadline, PARAMETERS)
-        asked, shortfalls = ask(site, request, key, criteria, search)
+        parts, shortfalls = ask(site, request, key, criteria, search)
         _require_none_left_out(shortfalls)
         with search.turn():
             matched = _total(site, search, criteria)  # First, as the page can then use its work.
             hits, cursor = search.page(site.settings.capped(criteria.limit), criteria.cursor)
             token = write_cursor(cursor) if cursor else ""
-            reply = {
+            document = {
                 "type": "FeatureCollection",
-                "features": _features(site, request, asked, hits, criteria),
+                "features": _features(site, request, parts, hits, criteria),
                 "links": _links(request, key, criteria.given, token),
                 "numberReturned": len(hits),
             }
-            if matched is not None or not (cursor or criteria.cursor):
-                reply["numberMatched"] = len(hits) if matched is None else matched
-            return json_reply(reply, GEOJSON, len(hits))
+            is_only_page = not (cursor or criteria.cursor)
+            if matched is not None:
+                document["numberMatched"] = matched
+            elif is_only_page:
+                document["numberMatched"] = len(hits)
+            return json_reply(document, GEOJSON, len(hits))
 
 
 def ask(
     site: Site, request: Request, key: str | None, criteria: OgcParameters, search: Search
-) -> tuple[list[Share], queries.Shortfalls]:
-    """Give the search its queries, and return the collections that it is to search."""
-    if not key:
-        asked = shares(site, criteria.collections)
-    else:
-        asked = shares_of_one(site, key)
-        if criteria.collections and key not in criteria.collections:
-            asked = []
+) -> tuple[list[CollectionPart], queries.Shortfalls]:
+    """Give the search its queries. Return the parts to be searched, and what is left out."""
+    parts = _parts_to_search(site, key, criteria.collections)
     if criteria.tests:
         criteria.filters.insert(0, QueryExtension(criteria.tests))
-    by_catalogue = {share.catalogue: share for share in asked}
+    by_catalogue = {part.catalogue: part for part in parts}
     names_collection = "collection" in criteria.field_names
 
     def fields_of(catalogue: Catalogue) -> FieldSpecs:
@@ -92,17 +96,26 @@ def ask(
 
     vocabulary = queries.Vocabulary(fields_of, reference=f"{request.addresses.stac()}/queryables")
     shortfalls = queries.ask(search, list(by_catalogue), criteria, vocabulary)
-    for catalogue, share in by_catalogue.items():
+    for catalogue, part in by_catalogue.items():
         query = search.queries[catalogue]
         if names_collection:
-            query = replace(query, where=as_served(site, share, query.where))
-        search.queries[catalogue] = query.also(share.condition) if share.ids else query
-    return asked, shortfalls
+            query = replace(query, where=as_served(site, part, query.where))
+        search.queries[catalogue] = query.also(part.condition) if part.ids else query
+    return parts, shortfalls
+
+
+def _parts_to_search(site: Site, key: str | None, collections: list[str]) -> list[CollectionPart]:
+    """Return the parts of what the path and the ``collections`` parameter both allow."""
+    if not key:
+        return parts_of(site, collections)
+    parts = parts_of_one(site, key)
+    return [] if collections and key not in collections else parts
 
 
 def _require_none_left_out(shortfalls: queries.Shortfalls) -> None:
-    """A page of items has no place to say that a catalogue was left out, so that is an error."""
-    for catalogue, problem in shortfalls.left_out.items():
+    """Refuse a search that leaves a catalogue out, since a page of items cannot say so."""
+    if shortfalls.left_out:
+        catalogue, problem = next(iter(shortfalls.left_out.items()))
         raise RequestError(
             f"In {catalogue.key}, filter {problem}. "
             "Name the other collections in `collections`, or use `query`."
@@ -110,40 +123,55 @@ def _require_none_left_out(shortfalls: queries.Shortfalls) -> None:
 
 
 def _features(
-    site: Site, request: Request, asked: list[Share], hits: list[Hit], criteria: OgcParameters
+    site: Site,
+    request: Request,
+    parts: list[CollectionPart],
+    hits: list[Hit],
+    criteria: OgcParameters,
 ) -> list[Json]:
-    records: dict[Catalogue, list[Record]] = {}
+    """Return the hits as items, in their order. Those of each catalogue are made together."""
+    records: dict[Catalogue, list[Record]] = {part.catalogue: [] for part in parts}
     for catalogue, record in hits:
-        records.setdefault(catalogue, []).append(record)
-    is_whole = not any(criteria.fields)
-    made = {
-        share.catalogue: iter(Items(site, share, request.addresses).items(some, as_stored=is_whole))
-        for share in asked
-        if (some := records.get(share.catalogue))
-    }
+        records[catalogue].append(record)
+    include, exclude = criteria.fields
+    are_whole = not (include or exclude)
+    made = {}
+    for part in parts:
+        if its_records := records[part.catalogue]:
+            maker = ItemMaker(site, part, request.addresses)
+            made[part.catalogue] = iter(maker.items(its_records, as_stored=are_whole))
     items = [next(made[catalogue]) for catalogue, _ in hits]
-    return items if is_whole else [selected(item, *criteria.fields) for item in items]
+    return items if are_whole else [selected(item, include, exclude) for item in items]
 
 
 def _total(site: Site, search: Search, criteria: OgcParameters) -> int | None:
-    """A first page has it if that is quick. A page of one is how clients ask for it."""
+    """Return how many items match, or None if they are not worth counting.
+
+    A first page has the total if that is quick. A page of one is how clients ask for it.
+    """
     known = search.known_count()
-    is_quick = all(c.source.counts_quickly(query) for c, query in search.queries.items())
-    if known is not None or criteria.cursor or not (is_quick or criteria.limit == 1):
+    if known is not None or criteria.cursor:
         return known
+    is_quick = all(each.source.counts_quickly(query) for each, query in search.queries.items())
+    if not is_quick and criteria.limit != 1:
+        return None
     total = search.count(site.settings.count_seconds)
     return total.matched if total.is_exact else None
 
 
 def _links(request: Request, key: str | None, given: Json, token: str) -> list[Json]:
+    """Return a page's links. `token` is that of the next page, or '' if this is the last."""
     addresses = request.addresses
     own = f"{addresses.stac(key)}/{'items' if key else 'search'}"
 
     def to_page(rel: str, parameters: Json) -> Json:
         if request.method == "POST":
             return link(rel, own, GEOJSON, method="POST", body=parameters)
-        return link(rel, f"{own}?{urlencode(parameters, safe=',:/')}".rstrip("?"), GEOJSON)
+        return page_link(rel, own, parameters)
 
     links = [to_page("self", given), link("root", addresses.stac())]
-    links += [link("collection", addresses.stac(key))] if key else []
-    return [*links, to_page("next", given | {"token": token})] if token else links
+    if key:
+        links.append(link("collection", addresses.stac(key)))
+    if token:
+        links.append(to_page("next", given | {"token": token}))
+    return links

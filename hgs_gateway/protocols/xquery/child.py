@@ -10,21 +10,28 @@ import sys
 from typing import Any
 
 _FEATURE = "http://saxon.sf.net/feature/"
+_MAX_ERROR_LENGTH = 2000
+_ROOM_FOR_FIRST_LINE = 100
 
 
 def shut_in(job: dict[str, Any]) -> None:
-    """With no new descriptor there is no file and no socket, whatever Saxon is talked into."""
-    for name, most in (
-        (resource.RLIMIT_CORE, 0),
-        (resource.RLIMIT_CPU, job["seconds"] + 1),
-        (resource.RLIMIT_DATA, job["memory"]),
-        (resource.RLIMIT_FSIZE, job["output"] + 100),
-        (resource.RLIMIT_NOFILE, 0),
-    ):
+    """Limit this process for good.
+
+    With no new descriptor there is no file and no socket, whatever Saxon is talked into.
+    """
+    limits = {
+        resource.RLIMIT_CORE: 0,
+        resource.RLIMIT_CPU: job["seconds"] + 1,
+        resource.RLIMIT_DATA: job["memory"],
+        resource.RLIMIT_FSIZE: job["output"] + _ROOM_FOR_FIRST_LINE,
+        resource.RLIMIT_NOFILE: 0,
+    }
+    for name, most in limits.items():
         resource.setrlimit(name, (most, most))
 
 
 def main() -> None:
+    """Run the job on standard input, and write "ok", "error" or "large" and what goes with it."""
     import saxonche
 
     job = json.load(sys.stdin.buffer)
@@ -38,16 +45,16 @@ def main() -> None:
         processor.declare_namespace(prefix, namespace)
     shut_in(job)
     try:
-        word, text = (
-            "ok",
-            processor.run_query_to_string(query_text=job["query"], encoding="utf-8") or "",
-        )
+        text = processor.run_query_to_string(query_text=job["query"], encoding="utf-8") or ""
+        outcome = b"ok"
     except saxonche.PySaxonApiError as error:
-        word, text = "error", str(error)[:2000]
+        text = str(error)[:_MAX_ERROR_LENGTH]
+        outcome = b"error"
     data = text.encode(errors="replace")
-    sys.stdout.buffer.write(
-        b"large\n" if len(data) > job["output"] else f"{word}\n".encode() + data
-    )
+    if len(data) > job["output"]:
+        sys.stdout.buffer.write(b"large\n")
+    else:
+        sys.stdout.buffer.write(outcome + b"\n" + data)
 
 
 if __name__ == "__main__":

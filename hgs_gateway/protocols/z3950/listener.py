@@ -1,4 +1,4 @@
-"""Take connections, within bounds on their number and their silence."""
+"""Take Z39.50 connections, within bounds on their number and their silence."""
 
 import logging
 import socket
@@ -31,39 +31,49 @@ access_log = logging.getLogger("hgs_gateway.access")
 
 
 class Listener(threading.Thread):
-    """It serves until its socket is closed. Each association has the `site` of its start."""
+    """A thread that accepts connections until its socket is closed, and gives each a thread.
+
+    `site` returns the site as it is now. An association keeps the one that it started with.
+    """
 
     def __init__(
         self, site: Callable[[], Site], listening: socket.socket, addresses: Addresses
     ) -> None:
         super().__init__(name="z39.50", daemon=True)
-        self._site, self._socket, self._addresses = site, listening, addresses
-        self._held: Counter[str] = Counter()
-        self._counting = threading.Lock()
-        messages.specification()
+        self._site = site
+        self._socket = listening
+        self._addresses = addresses
+        self._connections: Counter[str] = Counter()
+        """How many are open from each network."""
+        self._lock = threading.Lock()
+        messages.specification()  # Compile it now, and not during the first request.
         listening.listen(MAX_CONNECTIONS)
-        listening.settimeout(1)
+        listening.settimeout(1)  # So that `run` notices when the socket is closed.
 
     def run(self) -> None:
         while self._socket.fileno() >= 0:
             try:
                 connection, (client, *_) = self._socket.accept()
             except OSError:
-                time.sleep(0.01)
+                time.sleep(0.01)  # An error that lasts must not make this spin.
                 continue
-            with self._counting:
-                has_room = (
-                    self._held.total() < MAX_CONNECTIONS
-                    and self._held[network_of(client)] < MAX_FROM_ONE_ADDRESS
-                )
-                self._held += Counter([network_of(client)] * has_room)
-            if has_room:
+            if self._admit(client):
                 threading.Thread(target=self._serve, args=(connection, client), daemon=True).start()
             else:
+                refusal = closing_message(RESOURCES, "too many connections")
                 with closing(connection), suppress(OSError):
-                    connection.sendall(
-                        messages.encode(closing_message(RESOURCES, "too many connections"))
-                    )
+                    connection.sendall(messages.encode(refusal))
+
+    def _admit(self, client: str) -> bool:
+        """Count a new connection if there is room for it, and tell whether there was."""
+        network = network_of(client)
+        with self._lock:
+            if self._connections.total() >= MAX_CONNECTIONS:
+                return False
+            if self._connections[network] >= MAX_FROM_ONE_ADDRESS:
+                return False
+            self._connections[network] += 1
+            return True
 
     def _serve(self, connection: socket.socket, client: str) -> None:
         try:
@@ -72,43 +82,54 @@ class Listener(threading.Thread):
                 while _exchange(connection, session, client):
                     pass
         finally:
-            with self._counting:
-                self._held -= Counter([network_of(client)])
+            with self._lock:
+                # Subtracting a Counter also drops the network when it reaches zero.
+                self._connections -= Counter([network_of(client)])
 
 
 def _exchange(connection: socket.socket, session: Session, client: str) -> bool:
-    """Answer one message. Returns whether the association goes on."""
+    """Answer one message, and tell whether the association goes on."""
     try:
-        kind, request = messages.read_message(partial(_read, connection, Deadline(IDLE_SECONDS)))
+        request = messages.read_message(partial(_read, connection, Deadline(IDLE_SECONDS)))
     except TimeoutError:
         reply = closing_message(IDLE)
     except ValueError as error:
         reply = closing_message(PROTOCOL_ERROR, str(error))
     else:
-        COLLECTOR.collect_if_due()
-        with working_for(client_of(client, {SOCKET: connection})):
-            started, reply = time.perf_counter(), session.answer(kind, request)
-        milliseconds = 1000 * (time.perf_counter() - started)
-        access_log.info(
-            "%s Z39.50 %s %.1f ms %d records",
-            client,
-            kind,
-            milliseconds,
-            reply[1].get("returned", 0),
-        )
+        reply = _logged_answer(connection, session, client, request)
     connection.settimeout(IDLE_SECONDS)
     connection.sendall(messages.encode(reply))
-    return reply[0] != "close" and reply[1].get("accepted", True)
+    kind, fields = reply
+    return kind != "close" and fields.get("accepted", True)
+
+
+def _logged_answer(
+    connection: socket.socket, session: Session, client: str, request: messages.Message
+) -> messages.Message:
+    kind, fields = request
+    COLLECTOR.collect_if_due()
+    with working_for(client_of(client, {SOCKET: connection})):
+        started = time.perf_counter()
+        reply_kind, reply = session.answer(kind, fields)
+    milliseconds = 1000 * (time.perf_counter() - started)
+    records = reply.get("returned", 0)
+    access_log.info("%s Z39.50 %s %.1f ms %d records", client, kind, milliseconds, records)
+    return reply_kind, reply
 
 
 def _read(connection: socket.socket, deadline: Deadline, count: int) -> bytes:
-    """The deadline is for a whole message, so that one sent a byte at a time still ends."""
+    """Read exactly `count` bytes.
+
+    The deadline is for a whole message, so that one sent a byte at a time still ends.
+    """
     data = b""
     while len(data) < count:
-        if (remaining := deadline.remaining()) <= 0:
+        remaining = deadline.remaining()
+        if remaining <= 0:
             raise TimeoutError
         connection.settimeout(remaining)
-        if not (chunk := connection.recv(count - len(data))):
+        chunk = connection.recv(count - len(data))
+        if not chunk:
             raise ConnectionError
         data += chunk
     return data

@@ -1,4 +1,8 @@
-"""Type-1 queries, in a subset of the attributes of Bib-1 and the GEO profile, as clauses."""
+"""Turn Type-1 queries, in a subset of the attributes of Bib-1 and the GEO profile, into clauses.
+
+A term has up to one attribute of each type, and each is a number: its use says what is searched,
+its relation how that is compared, and the others how a text is matched.
+"""
 
 from typing import Any
 
@@ -10,138 +14,199 @@ from hgs_gateway.model.search.words import words_of
 from hgs_gateway.protocols.common import clauses, coverage
 from hgs_gateway.protocols.common.clauses import ANYWHERE, FREE_TEXT, Clause
 from hgs_gateway.protocols.common.criteria import MAX_TEXT_LENGTH, MAX_TEXTS
-from hgs_gateway.protocols.z3950 import Diagnostic
+from hgs_gateway.protocols.z3950.diagnostics import Diagnostic, Z3950Error
 from hgs_gateway.protocols.z3950.messages import Fields
 
-_SETS = {f"1.2.840.10003.3.{number}" for number in (1, 5, 9)}  # Bib-1, GILS and GEO
+Attributes = dict[int, int]
+"""The value of each type of attribute that a term has."""
+
+_ATTRIBUTE_SETS = {"1.2.840.10003.3.1", "1.2.840.10003.3.5", "1.2.840.10003.3.9"}
+"""Bib-1, GILS and GEO."""
 _USE, _RELATION, _POSITION, _STRUCTURE, _TRUNCATION, _COMPLETENESS = range(1, 7)
+# BER's integers have no bound, and a huge one could not be written in a reply.
+_MAX_ATTRIBUTE = 10**9
+_MAX_NUMERIC_TERM = 10**18
+
+# Use attributes.
+_SERVER_CHOICE = 1017
 _ELEMENTS = {
-    4: "title", 1: "creator", 1003: "creator", 1004: "creator", 21: "subject", 62: "description",
-    12: "identifier", 1018: "publisher", 2002: "subject", 2042: "subject",
-    1016: ANYWHERE, 1035: ANYWHERE, 1017: FREE_TEXT,
-}  # fmt: skip
-_DATES, _BOX, _SERVER_CHOICE = (30, 31, 2062), 2060, 1017
-_ENDS = {2072: START, 2073: END}
+    4: "title",
+    **dict.fromkeys((1, 1003, 1004), "creator"),
+    **dict.fromkeys((21, 2002, 2042), "subject"),
+    62: "description",
+    12: "identifier",
+    1018: "publisher",
+    **dict.fromkeys((1016, 1035), ANYWHERE),
+    _SERVER_CHOICE: FREE_TEXT,
+}
+_PERIOD = (30, 31, 2062)
+_BEGINNING, _ENDING = 2072, 2073
+_ENDS_OF_PERIOD = {_BEGINNING: START, _ENDING: END}
+_FOOTPRINT = 2060
 _SIDES = {2038: "w", 2039: "e", 2040: "n", 2041: "s"}
-_IN_BOX = {3: "overlaps", 7: "overlaps", 8: "within", 9: "encloses", 10: "outside", 11: "near"}
-_PHRASE, _WORD, _WORD_LIST = 1, 2, 6
-_COMPARISONS = {1: "<", 2: "<=", 3: "=", 4: ">=", 5: ">"}
+_SORTED_BY = _ELEMENTS | dict.fromkeys((*_PERIOD, _BEGINNING), "date") | {_ENDING: "end"}
+
+# Relation attributes. Those from 7 up are GEO's.
+_EQUAL = 3
+_COMPARISONS = {1: "<", 2: "<=", _EQUAL: "=", 4: ">=", 5: ">"}
+_IN_BOX = {_EQUAL: "overlaps", 7: "overlaps", 8: "within", 9: "encloses", 10: "outside", 11: "near"}
 _IN_TIME = _COMPARISONS | {7: "=", 14: "<", 15: "<=", 16: "=", 17: ">=", 18: ">"}
-# For each other type of attribute: the values that are understood, and the diagnostic for the rest.
-_ALLOWED = {
-    _POSITION: ((1, 3), 119),
-    _STRUCTURE: (
-        (1, 2, 3, 4, 5, 6, 100, 101, 102, 104, 105, 106, 107, 108, 109, 200, 201, 207, 210),
-        118,
-    ),
-    _TRUNCATION: ((1, 2, 3, 100, 101), 120),
-    _COMPLETENESS: ((1, 2, 3), 122),
+
+# Position, structure, truncation and completeness attributes.
+_FIRST_IN_FIELD, _ANY_POSITION = 1, 3
+_PHRASE, _WORD, _WORD_LIST = 1, 2, 6
+_STRUCTURES_IGNORED = (3, 4, 5, 100, 101, 102, 104, 105, 106, 107, 108, 109, 200, 201, 207, 210)
+_RIGHT, _LEFT, _BOTH_SIDES, _NOT_TRUNCATED, _HASH_IS_WILDCARD = 1, 2, 3, 100, 101
+_INCOMPLETE, _COMPLETE_SUBFIELD, _COMPLETE_FIELD = 1, 2, 3
+_UNDERSTOOD = {
+    _POSITION: (_FIRST_IN_FIELD, _ANY_POSITION),
+    _STRUCTURE: (_PHRASE, _WORD, _WORD_LIST, *_STRUCTURES_IGNORED),
+    _TRUNCATION: (_RIGHT, _LEFT, _BOTH_SIDES, _NOT_TRUNCATED, _HASH_IS_WILDCARD),
+    _COMPLETENESS: (_INCOMPLETE, _COMPLETE_SUBFIELD, _COMPLETE_FIELD),
+}
+_IF_NOT_UNDERSTOOD = {
+    _POSITION: Diagnostic.UNSUPPORTED_POSITION,
+    _STRUCTURE: Diagnostic.UNSUPPORTED_STRUCTURE,
+    _TRUNCATION: Diagnostic.UNSUPPORTED_TRUNCATION,
+    _COMPLETENESS: Diagnostic.UNSUPPORTED_COMPLETENESS,
 }
 
 
 def read_query(query: tuple[str, Fields]) -> Clause:
+    """Return the clause for a Search request's query, or raise Z3950Error."""
     kind, fields = query
     if kind not in ("type-1", "type-101"):
-        raise Diagnostic(107, kind)
-    _check_set(fields)
-    return _node(fields["root"], [])
+        raise Z3950Error(Diagnostic.UNSUPPORTED_QUERY_TYPE, kind)
+    _check_attribute_set(fields)
+    return _TreeReader().clause(fields["root"])
 
 
-def element_named(fields: Fields) -> str:
-    """By the use attribute of a sort key."""
-    _check_set(fields)
-    use = _attributes(fields["attributes"]).get(_USE, 0)
-    return (_ELEMENTS | dict.fromkeys((*_DATES, 2072), "date") | {2073: "end"}).get(use, "")
+def element_to_sort_by(fields: Fields) -> str:
+    """Return the element that a sort key's use attribute names, or '' if it names none."""
+    _check_attribute_set(fields)
+    use = _read_attributes(fields["attributes"]).get(_USE, 0)
+    return _SORTED_BY.get(use, "")
 
 
-def _check_set(fields: Fields) -> None:
-    if "attributeSet" in fields and fields["attributeSet"] not in _SETS:
-        raise Diagnostic(121, fields["attributeSet"])
+def _check_attribute_set(fields: Fields) -> None:
+    if "attributeSet" in fields and fields["attributeSet"] not in _ATTRIBUTE_SETS:
+        raise Z3950Error(Diagnostic.UNSUPPORTED_ATTRIBUTE_SET, fields["attributeSet"])
 
 
-def _node(node: tuple[str, Any], seen: list[str]) -> Clause:
-    kind, value = node
-    if kind == "pair":
-        if value["operator"][0] == "prox":
-            raise Diagnostic(110, "prox")
-        return clauses.joined(
-            value["operator"][0], [_node(value[s], seen) for s in ("left", "right")]
-        )
-    if value[0] != "term":
-        raise Diagnostic(18, "result set")
-    attributes, text = _attributes(value[1]["attributes"]), _text(*value[1]["value"])
-    seen += [text, *words_of(pattern_of(text, run="#"))[1:] * _is_of_words(attributes)]
-    if len(seen) > MAX_TEXTS:
-        raise Diagnostic(6, MAX_TEXTS)
-    try:
-        return _term(attributes, text)
-    except ValueError as error:
-        raise Diagnostic(126, error) from None
+class _TreeReader:
+    """Reads one query's tree, and counts its terms against the limit."""
+
+    def __init__(self) -> None:
+        self._terms = 0
+
+    def clause(self, node: tuple[str, Any]) -> Clause:
+        """Return the clause for a node: a pair of nodes with an operator, or an operand."""
+        kind, content = node
+        if kind == "pair":
+            operator, _ = content["operator"]
+            if operator == "prox":
+                raise Z3950Error(Diagnostic.UNSUPPORTED_OPERATOR, "prox")
+            sides = [self.clause(content["left"]), self.clause(content["right"])]
+            return clauses.joined(operator, sides)
+
+        operand_kind, term = content
+        if operand_kind != "term":
+            raise Z3950Error(Diagnostic.RESULT_SET_AS_TERM, "result set")
+        attributes = _read_attributes(term["attributes"])
+        text = _read_text(*term["value"])
+        self._count(attributes, text)
+        try:
+            return _term_clause(attributes, text)
+        except ValueError as error:
+            raise Z3950Error(Diagnostic.ILLEGAL_TERM_VALUE, error) from None
+
+    def _count(self, attributes: Attributes, text: str) -> None:
+        """Count a term. One that is matched as words counts once for each."""
+        if _is_matched_as_words(attributes):
+            self._terms += max(1, len(words_of(pattern_of(text, run="#"))))
+        else:
+            self._terms += 1
+        if self._terms > MAX_TEXTS:
+            raise Z3950Error(Diagnostic.TOO_MANY_BOOLEANS, MAX_TEXTS)
 
 
-def _attributes(elements: list[Fields]) -> dict[int, int]:
+def _read_attributes(elements: list[Fields]) -> Attributes:
     attributes = {}
     for element in elements:
-        _check_set(element)
-        kind, (form, value) = element["type"], element["value"]
+        _check_attribute_set(element)
+        kind = element["type"]
+        form, value = element["value"]
         if not _USE <= kind <= _COMPLETENESS:
-            raise Diagnostic(113, kind % 10**9)
-        if form != "numeric" or abs(value) > 10**9:
-            raise Diagnostic(114 if kind == _USE else 246, "attributes are numbers here")
-        if kind in _ALLOWED and value not in _ALLOWED[kind][0]:
-            raise Diagnostic(_ALLOWED[kind][1], value)
+            raise Z3950Error(Diagnostic.UNSUPPORTED_ATTRIBUTE_TYPE, kind % _MAX_ATTRIBUTE)
+        if form != "numeric" or abs(value) > _MAX_ATTRIBUTE:
+            if kind == _USE:
+                diagnostic = Diagnostic.UNSUPPORTED_USE
+            else:
+                diagnostic = Diagnostic.UNSUPPORTED_COMPLEX_ATTRIBUTE
+            raise Z3950Error(diagnostic, "attributes are numbers here")
+        if kind in _UNDERSTOOD and value not in _UNDERSTOOD[kind]:
+            raise Z3950Error(_IF_NOT_UNDERSTOOD[kind], value)
         attributes[kind] = value
     return attributes
 
 
-def _text(form: str, value: Any) -> str:
+def _read_text(form: str, value: Any) -> str:
+    """Return a term's value, which is bytes or a number, as text."""
     if form not in ("general", "string", "numeric"):
-        raise Diagnostic(229, form)
-    if form == "numeric" and abs(value) >= 10**18:
-        raise Diagnostic(125, "the number is too large")
+        raise Z3950Error(Diagnostic.UNSUPPORTED_TERM_TYPE, form)
+    if form == "numeric" and abs(value) >= _MAX_NUMERIC_TERM:
+        raise Z3950Error(Diagnostic.MALFORMED_TERM, "the number is too large")
     text = str(value) if form == "numeric" else decode(value)
     if len(text) > MAX_TEXT_LENGTH:
-        raise Diagnostic(11, MAX_TEXT_LENGTH)
-    if not (text := text.strip()):
-        raise Diagnostic(125, "the term is empty")
-    return text
+        raise Z3950Error(Diagnostic.TOO_MANY_CHARACTERS, MAX_TEXT_LENGTH)
+    if not text.strip():
+        raise Z3950Error(Diagnostic.MALFORMED_TERM, "the term is empty")
+    return text.strip()
 
 
-def _term(attributes: dict[int, int], text: str) -> Clause:
-    use, relation = attributes.get(_USE, _SERVER_CHOICE), attributes.get(_RELATION, 3)
-    if use in _ELEMENTS and relation == 3:
-        return _words(_ELEMENTS[use], text, attributes)
-    if use == _BOX and relation in _IN_BOX:
-        box = coverage.read_box(text, "nwse")
-        return lambda c: coverage.in_box(_IN_BOX[relation], box, c.settings.keep_unlocated)
-    condition = _comparison(use, relation, text)
-    return lambda _: condition
+def _term_clause(attributes: Attributes, text: str) -> Clause:
+    """Return the clause for one term. Raises ValueError if its text does not suit its use."""
+    use = attributes.get(_USE, _SERVER_CHOICE)
+    relation = attributes.get(_RELATION, _EQUAL)
+    if use in _ELEMENTS and relation == _EQUAL:
+        return _text_clause(_ELEMENTS[use], text, attributes)
+    if use == _FOOTPRINT and relation in _IN_BOX:
+        return clauses.located(_IN_BOX[relation], coverage.read_box(text, "nwse"))
+    return clauses.constant(_comparison(use, relation, text))
 
 
 def _comparison(use: int, relation: int, text: str) -> Condition:
-    if use in _DATES and relation in _IN_TIME:
+    """Return a comparison with a date or a coordinate. Any other term is refused here."""
+    if use in _PERIOD and relation in _IN_TIME:
         return coverage.in_time(_IN_TIME[relation], text)
-    if use in _ENDS and relation in _IN_TIME:
-        return coverage.at_time(_ENDS[use], _IN_TIME[relation], text)
+    if use in _ENDS_OF_PERIOD and relation in _IN_TIME:
+        return coverage.at_time(_ENDS_OF_PERIOD[use], _IN_TIME[relation], text)
     if use in _SIDES and relation in _COMPARISONS:
         return coverage.at_side(_SIDES[use], _COMPARISONS[relation], text)
-    is_known = use in (*_ELEMENTS, *_DATES, *_ENDS, _BOX, *_SIDES)
-    raise Diagnostic(117, relation) if is_known else Diagnostic(114, use)
+    if use in (*_ELEMENTS, *_PERIOD, *_ENDS_OF_PERIOD, _FOOTPRINT, *_SIDES):
+        raise Z3950Error(Diagnostic.UNSUPPORTED_RELATION, relation)
+    raise Z3950Error(Diagnostic.UNSUPPORTED_USE, use)
 
 
-def _is_of_words(attributes: dict[int, int]) -> bool:
-    """Where the client says nothing of words, a term may be any part of a value."""
+def _is_matched_as_words(attributes: Attributes) -> bool:
+    """Tell whether the client says anything of words. If not, a term may be any part of a value."""
     return _TRUNCATION in attributes or attributes.get(_STRUCTURE) in (_PHRASE, _WORD, _WORD_LIST)
 
 
-def _words(element: str, text: str, attributes: dict[int, int]) -> Clause:
-    truncation, is_complete = attributes.get(_TRUNCATION), attributes.get(_COMPLETENESS, 1) > 1
-    is_first = is_complete or attributes.get(_POSITION) == 1
-    text = pattern_of(text, run="#" if truncation == 101 else "")
-    if not _is_of_words(attributes):
-        return clauses.like(element, "%" * (not is_first) + text + "%" * (not is_complete))
-    before, after = "%" * (truncation in (2, 3)), "%" * (truncation in (1, 3))
-    words = list(filter(words_of, text.split()))
-    if attributes.get(_STRUCTURE) == _WORD_LIST and words[1:]:
-        return clauses.joined("and", [clauses.phrase(element, before + w + after) for w in words])
-    return clauses.phrase(element, before + text + after, is_first=is_first, is_last=is_complete)
+def _text_clause(element: str, text: str, attributes: Attributes) -> Clause:
+    truncation = attributes.get(_TRUNCATION)
+    is_complete = attributes.get(_COMPLETENESS, _INCOMPLETE) != _INCOMPLETE
+    is_first = is_complete or attributes.get(_POSITION) == _FIRST_IN_FIELD
+    pattern = pattern_of(text, run="#" if truncation == _HASH_IS_WILDCARD else "")
+    if not _is_matched_as_words(attributes):
+        before = "" if is_first else "%"
+        after = "" if is_complete else "%"
+        return clauses.like(element, before + pattern + after)
+
+    before = "%" if truncation in (_LEFT, _BOTH_SIDES) else ""
+    after = "%" if truncation in (_RIGHT, _BOTH_SIDES) else ""
+    words = [word for word in pattern.split() if words_of(word)]
+    if attributes.get(_STRUCTURE) == _WORD_LIST and len(words) > 1:
+        each_word = [clauses.phrase(element, before + word + after) for word in words]
+        return clauses.joined("and", each_word)
+    return clauses.phrase(element, before + pattern + after, is_first=is_first, is_last=is_complete)

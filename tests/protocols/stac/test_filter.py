@@ -8,15 +8,20 @@ from urllib.parse import urlencode
 import cql2
 import pytest
 
-from hgs_gateway.protocols.common.cql2_predicates import TEMPORAL
+from hgs_gateway.protocols.common.cql2_temporal import TEMPORAL
 
 
 def item(id, datetime="2020-01-01T00:00:00Z", at=(1, 1), collection="c", **properties):
     return {
-        "type": "Feature", "stac_version": "1.0.0", "id": id, "collection": collection, "links": [],
-        "geometry": at and {"type": "Point", "coordinates": at}, "assets": {"data": {"href": f"http://localhost/{id}.tif"}},
+        "type": "Feature",
+        "stac_version": "1.0.0",
+        "id": id,
+        "collection": collection,
+        "links": [],
+        "geometry": at and {"type": "Point", "coordinates": at},
+        "assets": {"data": {"href": f"http://localhost/{id}.tif"}},
         "properties": {"datetime": datetime, **properties},
-    }  # fmt: skip
+    }
 
 
 def described(id, **more):
@@ -32,7 +37,8 @@ def period(start, end):
 ITEMS = [
     item("a", "2020-03-01T18:00:00Z", (179.5, 0), site="Église", bands=["VV", "VH"], orbits=[3, 4], s={"q": 1}, cloud=5,
          created="2024-01-01T12:00:00.5Z", updated="2024-01-01T12:00:00.5Z"),
-    item("b", "2020-07-01T00:00:00Z", (10, 10), site="eglise", bands=["VV"], orbits=[4], cloud=50, **period("2020-01-01", "2020-12-31"),
+    item("b", "2020-07-01T00:00:00Z", (10, 10), site="eglise", bands=["VV"], orbits=[4], cloud=50,
+         **period("2020-01-01", "2020-12-31"),
          created="2024-01-01T13:00:00+02:00", updated="2024-01-01T13:00:00+02:00"),
     item("c", "2021-01-01T00:00:00Z", None, "d", site="EGLISE", bands=["HH", "VV", "VH"], version="2.10",
          created="2024-01-01T12:00:00Z", updated="2024-01-01T12:00:00Z"),
@@ -56,19 +62,37 @@ def ids(site, **body):
 
 
 FILTERS = {
-    "cloud < 10": "a", "NOT cloud < 10": "b", "cloud IS NULL": "c", "10 > cloud": "a",
-    "cloud BETWEEN 5 AND 50 AND site LIKE '_glise'": "ab", "collection = 'd' OR id IN ('a')": "ca",
-    "CASEI(site) = CASEI('Eglise')": "cb", "ACCENTI(site) = ACCENTI('Eglise')": "a",
-    "ACCENTI(CASEI(site)) LIKE ACCENTI(CASEI('ÉGL%'))": "cab", "CASEI(site) > CASEI('F')": "a",
-    "S_INTERSECTS(geometry, BBOX(179, -1, -179, 1))": "a", "NOT S_INTERSECTS(geometry, POINT(10 10))": "a",
-    "S_INTERSECTS(POLYGON((0 -1, 20 0, 10 20, 0 -1)), geometry) OR cloud = 5": "ab", "geometry IS NULL": "c",
-    "datetime <= '2020-03-01'": "a", "datetime = DATE('2020-07-01')": "b", "datetime > '2020-03-01'": "cb",
-    "T_INTERSECTS(datetime, DATE('2020-03-01'))": "ab", "T_AFTER(datetime, INTERVAL('..', '2020-12-31'))": "c",
-    "T_BEFORE(created, TIMESTAMP('2024-01-01T12:00:00Z'))": "b", "updated > '2024-01-01T12:00:00Z'": "a",
-    "A_CONTAINS(bands, ('VH', 'VV'))": "ca", "A_CONTAINEDBY(bands, ('VH', 'VV'))": "ab",
-    "A_EQUALS(bands, ('VH', 'VV'))": "a", "A_OVERLAPS(orbits, (1, 3))": "a", "NOT A_OVERLAPS(orbits, (1, 3))": "b",
-    "A_CONTAINS(('VV', 'HV'), bands)": "b", "s.q = 1": "a", "version = '2.10'": "c", "version = '2.1'": "",
-}  # fmt: skip
+    "cloud < 10": "a",
+    "NOT cloud < 10": "b",
+    "cloud IS NULL": "c",
+    "10 > cloud": "a",
+    "cloud BETWEEN 5 AND 50 AND site LIKE '_glise'": "ab",
+    "collection = 'd' OR id IN ('a')": "ca",
+    "CASEI(site) = CASEI('Eglise')": "cb",
+    "ACCENTI(site) = ACCENTI('Eglise')": "a",
+    "ACCENTI(CASEI(site)) LIKE ACCENTI(CASEI('ÉGL%'))": "cab",
+    "CASEI(site) > CASEI('F')": "a",
+    "S_INTERSECTS(geometry, BBOX(179, -1, -179, 1))": "a",
+    "NOT S_INTERSECTS(geometry, POINT(10 10))": "a",
+    "S_INTERSECTS(POLYGON((0 -1, 20 0, 10 20, 0 -1)), geometry) OR cloud = 5": "ab",
+    "geometry IS NULL": "c",
+    "datetime <= '2020-03-01'": "a",
+    "datetime = DATE('2020-07-01')": "b",
+    "datetime > '2020-03-01'": "cb",
+    "T_INTERSECTS(datetime, DATE('2020-03-01'))": "ab",
+    "T_AFTER(datetime, INTERVAL('..', '2020-12-31'))": "c",
+    "T_BEFORE(created, TIMESTAMP('2024-01-01T12:00:00Z'))": "b",
+    "updated > '2024-01-01T12:00:00Z'": "a",
+    "A_CONTAINS(bands, ('VH', 'VV'))": "ca",
+    "A_CONTAINEDBY(bands, ('VH', 'VV'))": "ab",
+    "A_EQUALS(bands, ('VH', 'VV'))": "a",
+    "A_OVERLAPS(orbits, (1, 3))": "a",
+    "NOT A_OVERLAPS(orbits, (1, 3))": "b",
+    "A_CONTAINS(('VV', 'HV'), bands)": "b",
+    "s.q = 1": "a",
+    "version = '2.10'": "c",
+    "version = '2.1'": "",
+}
 
 
 def test_filters_as_text_and_as_json(serve):
@@ -86,10 +110,8 @@ def test_temporal_functions_agree_with_the_cql2_library(serve):
     chance, days = random.Random(0), [f"2020-01-0{day}" for day in range(1, 6)]
     pairs = [(a, b) for a in days for b in days if a < b]
     held = [item(chr(97 + n), None, **period(*pair)) for n, pair in enumerate(pairs)]
-    site, own = (
-        serve(held),
-        {"interval": [{"property": "start_datetime"}, {"property": "end_datetime"}]},
-    )
+    site = serve(held)
+    own = {"interval": [{"property": "start_datetime"}, {"property": "end_datetime"}]}
     for name in TEMPORAL:
         for pair in [("2020-01-02", "2020-01-04"), chance.choice(pairs)]:
             arguments = chance.sample([own, {"interval": [*period(*pair).values()]}], 2)
@@ -101,15 +123,21 @@ def test_temporal_functions_agree_with_the_cql2_library(serve):
 @pytest.mark.parametrize(
     ("given", "words"),
     [
-        ("S_WITHIN(geometry, BBOX(0, 0, 1, 1))", "has s_within"), ("cloud + 1 < 2", "must compare fields"),
-        ("S_INTERSECTS(site, BBOX(0, 0, 1, 1))", "only on geometry"), ("T_AFTER(cloud, DATE('2020-01-01'))", "only on times"),
-        ("S_INTERSECTS(geometry, BBOX(0, 99, 1, 1))", "latitudes"), ("cloud = site", "two fields"),
-        ({"op": "=", "args": [{"property": "cloud"}]}, "number of values"), ({"op": "and", "args": 5}, "must compare"),
-        ({"op": "<", "args": [{"property": "cloud"}, None]}, "plain value"), ({"op": [], "args": [{"property": 1}]}, "must compare"),
-        ({"args": [{"property": "cloud"}]}, "must compare"), ({"op": "or", "args": [True] * 500}, "over 100 tests"),
+        ("S_WITHIN(geometry, BBOX(0, 0, 1, 1))", "has s_within"),
+        ("cloud + 1 < 2", "must compare fields"),
+        ("S_INTERSECTS(site, BBOX(0, 0, 1, 1))", "only on geometry"),
+        ("T_AFTER(cloud, DATE('2020-01-01'))", "only on times"),
+        ("S_INTERSECTS(geometry, BBOX(0, 99, 1, 1))", "latitudes"),
+        ("cloud = site", "two fields"),
+        ({"op": "=", "args": [{"property": "cloud"}]}, "number of values"),
+        ({"op": "and", "args": 5}, "must compare"),
+        ({"op": "<", "args": [{"property": "cloud"}, None]}, "plain value"),
+        ({"op": [], "args": [{"property": 1}]}, "must compare"),
+        ({"args": [{"property": "cloud"}]}, "must compare"),
+        ({"op": "or", "args": [True] * 500}, "over 100 tests"),
         (json.loads('{"op": "not", "args": [' * 27 + "true" + "]}" * 27), "nested"),
     ],
-)  # fmt: skip
+)
 def test_what_is_not_applied_is_refused(serve, given, words):
     answer = serve(ITEMS).get("/stac/search", "POST", json={"filter": given})
     assert (answer.status, words in answer.json["description"]) == (400, True), answer.text
@@ -149,7 +177,13 @@ def test_fields_may_only_exclude(serve):
 
 
 def test_aggregations(serve):
-    site = serve([item(str(n), f"202{n % 2}-01-01T00:00:00Z", collection="cd"[n < 2], **{"eo:cloud_cover": 9 * n, "platform": "xy"[n % 2]}) for n in range(6)])  # fmt: skip
+    def scene(number):
+        is_odd = number % 2 == 1
+        time = "2021-01-01T00:00:00Z" if is_odd else "2020-01-01T00:00:00Z"
+        properties = {"eo:cloud_cover": 9 * number, "platform": "y" if is_odd else "x"}
+        return item(str(number), time, collection="d" if number < 2 else "c", **properties)
+
+    site = serve([scene(number) for number in range(6)])
     names = [each["name"] for each in site.get("/stac/aggregations").json["aggregations"]]
     answer = site.get("/stac/aggregate", "POST", json={"aggregations": names, "filter": "eo:cloud_cover < 40"})
     found = {
@@ -167,7 +201,9 @@ def test_aggregations(serve):
         (alone,) = site.get("/stac/aggregate", "POST", json=asked).json["aggregations"]
         assert alone in answer.json["aggregations"]
     assert site.get("/stac/collections/d/aggregate").json["aggregations"][0]["value"] == 2
-    assert site.get("/stac/aggregate?aggregations=platfrom_frequency").status == 400
+    misspelt = site.get("/stac/aggregate?aggregations=platfrom_frequency")
+    assert misspelt.status == 400
+    assert "did you mean 'platform_frequency'" in misspelt.json["description"]
 
 
 @pytest.mark.parametrize(
@@ -186,7 +222,8 @@ def test_replies_are_compressed_for_those_who_ask(serve, path):
 
 def test_pgstac_in_place_answers_as_an_index_does(gateway, postgres, tmp_path):
     for id in "cd":
-        (folder := tmp_path / "items" / id).mkdir(parents=True)
+        folder = tmp_path / "items" / id
+        folder.mkdir(parents=True)
         point = {"type": "Point", "coordinates": [-99, 0]}
         held = [each | {"geometry": each["geometry"] or point} for each in ITEMS if each["collection"] == id]
         (folder / "items.ndjson").write_text("\n".join(map(json.dumps, held)))
