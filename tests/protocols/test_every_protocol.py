@@ -12,11 +12,13 @@ from tests.support import envelope, fetch, free_port, program, serving
 def test_one_question_has_one_answer(tmp_path):
     """Reefs across the meridian since 2023. InterNeuro has no box, and OAI-PMH no search at all."""
     (tmp_path / "hgs.toml").write_text(f'[site]\nxquery = true\n[catalogues.sample]\nsource = "{SAMPLE}"')
-    hgs, port = (
-        "lonmin=179&lonmax=-179&latmin=-20&latmax=-15&date_after=2023-01-01&text=180th",
-        free_port(),
+    port = free_port()
+    hgs = "lonmin=179&lonmax=-179&latmin=-20&latmax=-15&date_after=2023-01-01&text=180th"
+    irpdl = (
+        "<query><abstract>180th</abstract></query><dateStart>2023-01-01</dateStart>"
+        "<lonmin>179</lonmin><lonmax>-179</lonmax><latmin>-20</latmin><latmax>-15</latmax>"
     )
-    irpdl = "<query><abstract>180th</abstract></query><dateStart>2023-01-01</dateStart><lonmin>179</lonmin><lonmax>-179</lonmax><latmin>-20</latmin><latmax>-15</latmax>"
+    neuro = "<FullTextQuery>reef on the 180th</FullTextQuery><datebeg>2023-01-01</datebeg>"
     with serving(tmp_path, "--z3950", port) as server:
         url = server.url
         z3950 = [
@@ -29,12 +31,7 @@ def test_one_question_has_one_answer(tmp_path):
             "hgs": fetch(f"{url}/search?{hgs}").text,
             "stac": fetch(f"{url}/stac/search?bbox=179,-20,-179,-15&datetime=2023-01-01T00:00:00Z/..&q=180th").text,
             "irpdl": fetch(f"{url}/ssw", envelope(f"<fullSearch>{irpdl}</fullSearch>")).text,
-            "neuro": fetch(
-                f"{url}/neuro",
-                envelope(
-                    "<NeuroQuery><FullTextQuery>reef on the 180th</FullTextQuery><datebeg>2023-01-01</datebeg></NeuroQuery>"
-                ),
-            ).text,
+            "neuro": fetch(f"{url}/neuro", envelope(f"<NeuroQuery>{neuro}</NeuroQuery>")).text,
             "sru": fetch(
                 f"{url}/sru?" + urlencode({"query": '180th and dc.date >= 2023 and geo.box = "179 -20 -179 -15"'})
             ).text,
@@ -43,17 +40,15 @@ def test_one_question_has_one_answer(tmp_path):
                 [program("zoomsh", "yaz"), *z3950], capture_output=True, text=True, check=True
             ).stdout,
         }
-        everything = (
-            fetch(f"{url}/search").text,
-            fetch(f"{url}/oai?verb=ListRecords&metadataPrefix=oai_dc").text,
-        )
+        everything = fetch(f"{url}/search").text
+        harvested = fetch(f"{url}/oai?verb=ListRecords&metadataPrefix=oai_dc").text
 
     def ids(text):
         return list(dict.fromkeys(re.findall(r"scene-\d+", text)))
 
     assert len(ids(replies["hgs"])) == 2
     assert {name: ids(text) for name, text in replies.items()} == dict.fromkeys(replies, ids(replies["hgs"]))
-    assert sorted(ids(everything[0])) == ids(everything[1])
+    assert sorted(ids(everything)) == ids(harvested) != []
 
 
 @pytest.mark.parametrize("path", ["/sru", "/xquery", "/ssw", "/sddi", "/neuro"])

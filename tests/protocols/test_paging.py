@@ -60,7 +60,7 @@ def records_page(site, url):
 def web_page(site, url):
     page = html.fromstring(site.get(url, headers={"Accept": "text/html"}).text)
     links = {link.get("rel"): link.get("href").partition("#")[0] for link in page.xpath("//footer//a[@rel]")}
-    return [address.rpartition("/")[2] for address in page.xpath("//h3/a/@href")], links
+    return [address.split("/")[-1] for address in page.xpath("//h3/a/@href")], links
 
 
 LISTS = [
@@ -91,13 +91,16 @@ def test_previous_links_outlast_changes_to_what_comes_before(archive, read, url)
     for _ in range(2):
         seen, links = read(archive.site, links["next"])
     everything, _ = read(archive.site, f"{url}&limit=100")
-    id_suffix = next(row for row in archive.rows if row["id"] == everything[5])
-    archive.change(remove=everything[:3], add=[id_suffix | {"id": id_suffix["id"] + "b"}])
+    *_, sixth_id = everything[:6]
+    sixth = next(row for row in archive.rows if row["id"] == sixth_id)
+    archive.change(remove=everything[:3], add=[sixth | {"id": f"{sixth_id}b"}])
     everything, _ = read(archive.site, f"{url}&limit=100")
     while "prev" in links:
         ids, links = read(archive.site, links["prev"])
-        assert read(archive.site, links["next"])[0][0] == seen[0]
+        following_ids, _ = read(archive.site, links["next"])
+        assert following_ids[0] == seen[0]
         seen = ids + seen
+    assert len(seen) > 24
     assert seen == everything[: len(seen)]
 
 

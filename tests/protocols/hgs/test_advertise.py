@@ -6,8 +6,8 @@ CONFIG = """
 [site]
 name = "Archive"
 description = "Two\\nlines"
-uri = "https://example.org/"
-trusted_proxies = ["10.0.0.0/8"]
+uri = "https://localhost/"
+trusted_proxies = ["127.1.0.0/16"]
 [catalogues.free]
 source = "c.csv"
 [catalogues."deep é"]
@@ -20,7 +20,7 @@ catalogues = ["deep é"]
 [collections.friends]
 sites = ["partner"]
 [sites.partner]
-search = ["https://a.example/search", "https://b.example/search"]
+search = ["https://a.localhost/search", "https://b.localhost/search"]
 """
 
 
@@ -32,7 +32,7 @@ def visitor(gateway):
 def test_collections_nest_as_directories(visitor):
     root = visitor.get("/hgs.txt")
     assert root.header[:4] == [
-        ("Version", "1.00"), ("Name", "Archive"), ("Description", "Two lines"), ("URI", "https://example.org/"),
+        ("Version", "1.00"), ("Name", "Archive"), ("Description", "Two lines"), ("URI", "https://localhost/"),
     ]  # fmt: skip
     assert root.names == ["free", "outer", "friends"]
     _, outer, friends = root.entries
@@ -41,7 +41,8 @@ def test_collections_nest_as_directories(visitor):
     assert deep["SearchURI"] == "http://localhost/search/deep%20%C3%A9"
     assert visitor.get(outer["SearchURI"]).entries == visitor.get(deep["SearchURI"]).entries != []
     assert friends.all("SearchURI") == []
-    assert len(visitor.get(friends["DirectoryURI"]).entries[0].all("SearchURI")) == 2
+    (partner,) = visitor.get(friends["DirectoryURI"]).entries
+    assert partner.all("SearchURI") == ["https://a.localhost/search", "https://b.localhost/search"]
 
 
 @pytest.mark.parametrize("path", ["/hgs.txt", "/explain/sample.txt"])
@@ -63,18 +64,18 @@ def test_conditional_requests(sample, path):
 
 FORWARDED = {
     "X-Forwarded-Proto": "https",
-    "X-Forwarded-Host": "forged.example, public.example",
+    "X-Forwarded-Host": "forged.localhost, public.localhost",
     "X-Forwarded-Prefix": "/eo/",
 }
 
 
 @pytest.mark.parametrize(
     ("peer", "base"),
-    [("10.1.2.3", "https://public.example/eo/a%20b"), ("192.0.2.1", "http://inner:81/a%20b")],
+    [("127.1.2.3", "https://public.localhost/eo/a%20b"), ("127.0.2.1", "http://inner.localhost:81/a%20b")],
 )
 def test_addresses_under_a_prefix_and_a_proxy(visitor, peer, base):
     options = {
-        "base_url": "http://inner:81/a b",
+        "base_url": "http://inner.localhost:81/a b",
         "headers": FORWARDED,
         "environ_base": {"REMOTE_ADDR": peer},
     }
@@ -85,8 +86,8 @@ def test_addresses_under_a_prefix_and_a_proxy(visitor, peer, base):
 
 
 def test_a_stated_address_wins(gateway):
-    visitor = gateway('[site]\nurl = "https://example.org/eo/"\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "1"}])
-    assert visitor.get("/hgs.txt").entries[0]["SearchURI"] == "https://example.org/eo/search/c"
+    visitor = gateway('[site]\nurl = "https://localhost/eo/"\n[catalogues.c]\nsource = "c.csv"', c=[{"id": "1"}])
+    assert visitor.get("/hgs.txt").entries[0]["SearchURI"] == "https://localhost/eo/search/c"
 
 
 def test_a_host_that_is_not_one_is_refused(sample):

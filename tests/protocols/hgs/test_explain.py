@@ -17,10 +17,13 @@ source = "c.csv"
 name = "Mission"
 id = 100
 column = "platform"
-uri = "https://example.org/missions"
+uri = "https://localhost/missions"
 objects = [
     { name = "Optical", id = 110, objects = [
-        { name = "Landsat", id = 111, objects = [{ name = "7", id = 7, values = ["L7"] }, { name = "8", id = 8, values = ["L8"] }] },
+        { name = "Landsat", id = 111, objects = [
+            { name = "7", id = 7, values = ["L7"] },
+            { name = "8", id = 8, values = ["L8"] },
+        ] },
         { name = "Sentinel", id = 112, values = ["S2", "S3"] },
     ] },
 ]
@@ -38,14 +41,14 @@ objects = [
 
 
 def test_the_page(gateway):
-    blocks = gateway(CONFIG, c=ROWS).get("/explain/c.txt").blocks
-    assert blocks[1]["SearchURI"] == "http://localhost/search/c"
-    assert blocks[2] == [
+    _site, catalogue, mission, *objects = gateway(CONFIG, c=ROWS).get("/explain/c.txt").blocks
+    assert catalogue["SearchURI"] == "http://localhost/search/c"
+    assert mission == [
         ("Id", "100"),
         ("Name", "Mission"),
-        ("URI", "https://example.org/missions"),
+        ("URI", "https://localhost/missions"),
     ]
-    assert [(block["Id"], block["Mother"]) for block in blocks[3:8]] == [
+    assert [(block["Id"], block["Mother"]) for block in objects[:5]] == [
         ("110", "100"), ("111", "110"), ("7", "111"), ("8", "111"), ("112", "110"),
     ]  # fmt: skip
 
@@ -60,11 +63,18 @@ def test_objects(gateway, query, ids):
     assert ("".join(answer.ids), answer.header["Applied"]) == (ids, "object")
 
 
-@pytest.mark.parametrize("query", ["Object=999", "999=7", "200=7"])
-def test_an_id_that_the_catalogue_lacks(gateway, query):
+@pytest.mark.parametrize(
+    ("query", "words"),
+    [
+        ("Object=999", "Object 999 does not exist"),
+        ("999=7", "Object 999 does not exist"),
+        ("200=7", "Object 7 is not under 200"),
+    ],
+)
+def test_an_id_that_the_catalogue_lacks(gateway, query, words):
     answer = gateway(CONFIG, c=ROWS).get(f"/search/c?{query}")
     assert answer.status == 400
-    assert "Object" in answer.header["Error"]
+    assert words in answer.header["Error"]
 
 
 def rows(*platforms):

@@ -168,22 +168,23 @@ def test_lists_nested_values_and_assets(gateway, tmp_path):
     items = [
         {
             "type": "Feature", "stac_version": "1.0.0", "id": id, "geometry": None, "links": [],
-            "assets": {"red": {"href": f"https://example.org/{id}.tif"}},
+            "assets": {"red": {"href": f"https://localhost/{id}.tif"}},
             "properties": {"datetime": "2020-01-01T00:00:00Z", "bands": bands, "sun": {"height": sun}},
         }
         for id, bands, sun in [("a", ["red", "nir"], 40), ("b", ["nir"], 9), ("c", [], 100)]
     ]  # fmt: skip
-    (path := tmp_path / "items.ndjson").write_text("\n".join(map(json.dumps, items)))
+    path = tmp_path / "items.ndjson"
+    path.write_text("\n".join(map(json.dumps, items)))
     visitor = gateway(path)
     assert ask(visitor, filter="bands = 'nir'").names == ["a", "b"]
     assert ask(visitor, filter="NOT bands = 'red'").names == ["b", "c"]  # An empty list is a value.
     assert ask(visitor, filter="sun.height > 10", sort="-sun.height").names == ["c", "a"]
     lines = ask(visitor, fields="*").entries[0].all("X-Field")
-    assert {"bands: red, nir", "sun.height: 40", "asset red: https://example.org/a.tif"} <= {*lines}
+    assert {"bands: red, nir", "sun.height: 40", "asset red: https://localhost/a.tif"} <= set(lines)
 
 
 def test_summary(gateway):
-    visitor = gateway(c=ROWS * 1 + [ROWS[0] | {"id": f"a{n}"} for n in range(20)])
+    visitor = gateway(c=ROWS + [ROWS[0] | {"id": f"a{n}"} for n in range(20)])
     found, ids = ask(visitor, "/summary/c", fields="version").json, visitor.objects("c")
     assert (found["matched"], found["exact"], found["catalogues"]) == (25, True, {"c": 25})
     assert found["fields"]["platform"] == [
@@ -228,9 +229,14 @@ def test_a_count_that_passes_its_budget_says_so(gateway, postgres):
         """CREATE FUNCTION slow(int) RETURNS bool LANGUAGE sql AS $$ SELECT CASE WHEN $1 > 5 OR
             strpos(current_query(), 'count(') = 0 THEN true ELSE pg_sleep(seconds) IS NOT NULL END FROM pause $$""",
     )
-    visitor = gateway(
-        f'[site]\ncount_seconds = 0.1\n[catalogues.c]\nsource = "{postgres.url(database)}"\ntable = "t"\nwhere = "slow(id)"'
-    )
+    visitor = gateway(f"""
+        [site]
+        count_seconds = 0.1
+        [catalogues.c]
+        source = "{postgres.url(database)}"
+        table = "t"
+        where = "slow(id)"
+    """)
     assert visitor.get("/search?limit=3").ids == ["30000", "29999", "29998"]
     postgres.run(database, "UPDATE pause SET seconds = 20")
     header = visitor.get("/search?limit=3&count=true").header

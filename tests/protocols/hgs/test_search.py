@@ -1,3 +1,4 @@
+import math
 import tracemalloc
 
 import pytest
@@ -73,7 +74,11 @@ def test_a_bad_value_is_named_and_a_good_one_shown(sample, query, name):
 
 
 def test_the_same_value_twice_is_one_value(sample):
-    assert sample.get("/search?latmin=40&latmin=4e1&latmin=").status == 200
+    once = sample.get("/search?latmin=40")
+    twice = sample.get("/search?latmin=40&latmin=4e1&latmin=")
+    assert 0 < len(once.entries) < len(sample.get("/search").entries)
+    assert (twice.status, twice.header["Applied"], twice.comments) == (200, "latmin", "")
+    assert twice.entries == once.entries
 
 
 @pytest.mark.parametrize(
@@ -137,7 +142,7 @@ def test_all_catalogues_are_searched_and_paged_in_one_order(gateway):
     for limit in 1, 4, 41:
         pages = list(visitor.pages(f"/search?limit={limit}"))
         assert [entry for page in pages for entry in page.entries] == whole.entries
-        assert len(pages) == -(-41 // limit)
+        assert len(pages) == math.ceil(41 / limit)
 
 
 def test_paging_survives_new_records(gateway):
@@ -179,15 +184,27 @@ def test_the_operator_chooses_what_text_searches(gateway):
 
 
 def test_every_record_has_a_page_of_its_own(gateway):
-    ids = ["a/b", "..", "50%", "a~2Fb", "x~~y", "é ?#", "twin", "twin", "twin"]
-    rows = [{"id": id, "title": f"n{min(n, 7)}", "url": "https://example.org/"} for n, id in enumerate(ids)]
+    ids = ["a/b", "..", "50%", "a~2Fb", "x~~y", "é ?#", "same", "same", "same"]
+    rows = [{"id": id, "title": f"n{min(n, 7)}", "url": "https://localhost/"} for n, id in enumerate(ids)]
     visitor = gateway(c=rows)
     entries = visitor.get("/search").entries
     assert len({entry["URI"] for entry in entries}) == len(ids)
     for entry in entries:
-        assert entry["X-Link"] == "https://example.org/"
+        assert entry["X-Link"] == "https://localhost/"
         assert visitor.get(entry["URI"]).entries[0][: len(entry)] == entry
     assert visitor.get("/record/c/nobody").status == 404
+
+
+def test_a_records_page_shows_its_fields_as_a_search_does(gateway):
+    rows = [
+        {"id": "a", "height": "5.50", "orbit": "1e3", "night": "TRUE", "code": "007"},
+        {"id": "b", "height": "7", "orbit": "12", "night": "false", "code": "12"},
+    ]
+    visitor = gateway(c=rows)
+    (own,) = visitor.get("/record/c/a").entries
+    (searched,) = visitor.get("/search?filter=id='a'&fields=height,orbit,night,code").entries
+    assert own.all("X-Field") == ["height: 5.5", "orbit: 1000", "night: true", "code: 007"]
+    assert own.all("X-Field") == searched.all("X-Field")
 
 
 @pytest.mark.parametrize("query", ["", "?limit=5999"])
@@ -198,7 +215,7 @@ def test_memory_does_not_grow_with_the_reply(gateway, query, monkeypatch):
     tracemalloc.start()
     with client.get(f"/search{query}", buffered=False) as response:
         size = sum(map(len, response.response))
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert size > 6_000_000
     assert peak < size / 3

@@ -24,14 +24,14 @@ def ask(site, query):
 
 
 def harvest(site, more=""):
-    """Each id's datestamp, or 'deleted'."""
+    """Return each id's datestamp, or 'deleted', from all the pages of a list."""
     found, query = {}, LIST + more
     while query:
         reply = ask(site, query)
         for header in reply.iter("{*}header"):
-            id = header[0].text.rpartition("/")[2]
+            id = header.findtext("{*}identifier").split("/")[-1]
             assert id not in found
-            found[id] = header.get("status") or header[1].text
+            found[id] = header.get("status") or header.findtext("{*}datestamp")
         token = reply.findtext(".//{*}resumptionToken")
         query = token and f"verb=ListIdentifiers&resumptionToken={token}"
     return found
@@ -69,7 +69,8 @@ def edited(gateway, tmp_path):
     """A site whose configuration was last written at some time."""
 
     def site(config, seconds):
-        (path := tmp_path / "hgs.toml").write_text(config)
+        path = tmp_path / "hgs.toml"
+        path.write_text(config)
         os.utime(path, (seconds, seconds))
         return gateway(path)
 
@@ -195,6 +196,6 @@ def test_an_incremental_harvest_sees_what_rebuilds_changed(gateway, hgs, tmp_pat
     ],
 )
 def test_errors(sample, query, code):
-    reply = ask(sample, query)
-    assert [element.get("code") for element in reply[2:]] == [code]
-    assert bool(reply[1].attrib) == (code not in ("badVerb", "badArgument"))
+    _date, echo, *errors = ask(sample, query)
+    assert [error.get("code") for error in errors] == [code]
+    assert bool(echo.attrib) == (code not in ("badVerb", "badArgument"))

@@ -5,11 +5,13 @@ from tests.sources.sql.tables import config
 from tests.sources.sql.test_pgstac_changes import Store
 from tests.support import serving, write_csv
 
+ACROSS_THE_MERIDIAN = "POLYGON ((179 0, -179 0, -179 1, 179 0))"
+FILE = "http://localhost/a.tif"
 ROWS = [
-    {"id": "a/1", "title": "Reef", "date": "2020-01-01", "wkt": "POLYGON ((179 0, -179 0, -179 1, 179 0))", "cloud": 30, "url": "http://localhost/a.tif"},
+    {"id": "a/1", "title": "Reef", "date": "2020-01-01", "wkt": ACROSS_THE_MERIDIAN, "cloud": 30, "url": FILE},
     {"id": "b", "title": "Lagoon reef", "date": "2021-01-01T10:00:00Z", "wkt": "POINT (10 20)", "cloud": 4},
     {"id": "c", "title": "Field", "date": "", "wkt": "", "cloud": 100},
-]  # fmt: skip
+]
 
 
 @pytest.fixture(scope="module")
@@ -46,14 +48,9 @@ def test_what_a_record_holds(client):
     assert client.collection_item("scenes", "a/1") == reef
     assert reef["geometry"]["coordinates"][0][:3] == [[179, 0], [181, 0], [181, 1]]
     assert reef["time"] == {"interval": ["2020-01-01T00:00:00Z", "2020-01-01T23:59:59.999999Z"]}
-    assert (reef["properties"]["cloud"], reef["links"][-1]["href"]) == (
-        30,
-        "http://localhost/a.tif",
-    )
-    assert (point["time"], point["geometry"]["type"]) == (
-        {"timestamp": "2021-01-01T10:00:00Z"},
-        "Polygon",
-    )
+    assert (reef["properties"]["cloud"], reef["links"][-1]["href"]) == (30, FILE)
+    assert point["time"] == {"timestamp": "2021-01-01T10:00:00Z"}
+    assert point["geometry"] == {"type": "Polygon", "coordinates": [[[10, 20]] * 5]}
     assert (nowhere["time"], nowhere["geometry"]) == (None, None)
 
 

@@ -5,12 +5,16 @@ from lxml import etree
 from tests.support import envelope
 
 COLUMNS = "id", "title", "keywords", "author", "abstract", "date", "type", "footprint", "shelf mark"
-ROWS = [dict(zip(COLUMNS, values, strict=True)) for values in [
-    ("a", "Java", "coffee; island", "Ann", "An island <b>&</b> more\x07", "2020-05-01", "Text", "POINT (110 -7)", "Q1"),
-    ("b", "Java reefs of the Straße", "reef", "Bo", "100% coral", "2020-04-01T23:59:59Z", "", "POINT (179.5 -17)", "Q2"),
-    ("c", "東京 reef", "reef; Bay", "ann", "a*b", "2019-01-01", "http://purl.org/dc/dcmitype/Software", "POINT (-179.5 -17)", "R1"),
+SOFTWARE = "http://purl.org/dc/dcmitype/Software"
+ISLAND = "An island <b>&</b> more\x07"
+STRASSE = "Java reefs of the Straße"
+CELLS = [
+    ("a", "Java", "coffee; island", "Ann", ISLAND, "2020-05-01", "Text", "POINT (110 -7)", "Q1"),
+    ("b", STRASSE, "reef", "Bo", "100% coral", "2020-04-01T23:59:59Z", "", "POINT (179.5 -17)", "Q2"),
+    ("c", "東京 reef", "reef; Bay", "ann", "a*b", "2019-01-01", SOFTWARE, "POINT (-179.5 -17)", "R1"),
     ("d", "zebra", "", "", "", "", "survey", "", ""),
-]]  # fmt: skip
+]
+ROWS = [dict(zip(COLUMNS, cells, strict=True)) for cells in CELLS]
 CONFIG = """
 [catalogues.books]
 source = "books.csv"

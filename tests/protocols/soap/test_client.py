@@ -44,32 +44,35 @@ def test_a_registrys_services_are_sites(url):
     assert [r.dates for r in results] == [r.dates for r in search(url, limit=3)]
 
 
-def posts_only(reply):
+def posts_only(operation, reply):
+    """Return a mock's handler that answers one posted operation, and refuses all else."""
+
     def answer(handler):
-        is_understood = handler.command == "POST" and reply[0] in handler.body
-        handler.send_response(200 if is_understood else 500 if handler.command == "POST" else 405)
+        if handler.command != "POST":
+            status = 405
+        elif operation.encode() in handler.body:
+            status = 200
+        else:
+            status = 500
+        handler.send_response(status)
         handler.end_headers()
-        handler.wfile.write(envelope(reply[1]) if is_understood else b"No")
+        handler.wfile.write(envelope(reply) if status == 200 else b"No")
 
     return answer
 
 
 def test_other_peoples_services():
+    one_result = (
+        "<r><TotalResultsCount>1</TotalResultsCount><resultElements><item>"
+        "<Sourcename>S</Sourcename><title>Paper\x9b</title><URL>urn:x:1</URL>"
+        "<otherInfomation>A snippet</otherInfomation>"
+        "</item></resultElements></r>"
+    )
     with mock_site() as site:
-        result = "<item><Sourcename>S</Sourcename><title>Paper\x9b</title><URL>urn:x:1</URL><otherInfomation>A snippet</otherInfomation></item>"
-        site.pages["/a"] = posts_only(
-            (
-                b"advancedSearch",
-                f"<r><TotalResultsCount>1</TotalResultsCount><resultElements>{result}</resultElements></r>",
-            )
-        )
-        site.pages["/b"] = posts_only((b"NeuroQuery", "<NeuroQueryResponse><status>-2</status></NeuroQueryResponse>"))
-        site.pages["/c"] = posts_only(
-            (
-                b"find",
-                f"<findResponse><accesspoint>{site.url}/a</accesspoint><accesspoint>file:///etc/passwd</accesspoint></findResponse>",
-            )
-        )
+        access_points = f"<accesspoint>{site.url}/a</accesspoint><accesspoint>file:///nowhere</accesspoint>"
+        site.pages["/a"] = posts_only("advancedSearch", one_result)
+        site.pages["/b"] = posts_only("NeuroQuery", "<NeuroQueryResponse><status>-2</status></NeuroQueryResponse>")
+        site.pages["/c"] = posts_only("find", f"<findResponse>{access_points}</findResponse>")
         results = search(f"{site.url}/c", f"{site.url}/b")
     assert [(r.name, r.description) for r in results] == [("Paper", "A snippet")]
     assert [o.detail for o in results.outcomes] == [

@@ -15,7 +15,8 @@ from tests.support import envelope, serving, write_csv
 
 def query(*terms):
     fields = (
-        f"<field><logops>{logop}</logops><operator>{operator}</operator><FullField>{name}</FullField><value>{escape(text)}</value></field>"
+        f"<field><logops>{logop}</logops><operator>{operator}</operator>"
+        f"<FullField>{name}</FullField><value>{escape(text)}</value></field>"
         for logop, operator, name, text in (term.split("|") for term in terms)
     )
     return f"<query>{''.join(fields)}</query>"
@@ -24,7 +25,7 @@ def query(*terms):
 def found(site, body, operation="fullSearch"):
     answer = call(site, "/ssw", f"<{operation}>{body}</{operation}>")
     assert answer.status == 200, answer.text
-    return "".join(url.rpartition("/")[2] for url in texts(answer, "URL"))
+    return "".join(url.split("/")[-1] for url in texts(answer, "URL"))
 
 
 @pytest.mark.parametrize(
@@ -114,6 +115,24 @@ def test_zeep_needs_only_the_wsdl(tmp_path):
     assert (basic.resultElements.item[0].Sourcename, basic.searchTime > 0) == ("Books", True)
 
 
+COLUMNS = {"title": "title", "abstract": "description", "platform": "platform"}
+
+
+def matches(row, terms):
+    """Tell by brute force whether a row passes some terms. Here "like" stands for a prefix."""
+    result = True
+    for number, (logop, operator, name, text) in enumerate(terms):
+        cell = (row[COLUMNS[name]] or "").lower()
+        holds = {"contain": text in cell, "equal": text == cell, "like": cell.startswith(text)}[operator]
+        if logop == "NOT":
+            result = result and not holds
+        elif logop == "OR" and number > 0:
+            result = result or holds
+        else:
+            result = result and holds
+    return result
+
+
 @pytest.mark.parametrize("kind", ["index", "sqlite", "postgres"])
 def test_terms_join_from_left_to_right_on_every_source(gateway, tmp_path, request, kind):
     rows, chance = synthetic.rows(90), random.Random(0)
@@ -122,34 +141,25 @@ def test_terms_join_from_left_to_right_on_every_source(gateway, tmp_path, reques
     else:
         server = Sqlite(tmp_path) if kind == "sqlite" else request.getfixturevalue(kind)
         site = gateway(f'[catalogues.rows]\nsource = "{load_catalogue(server, rows)}"\ntable = "Scene List"')
-    columns, counts = {"title": "title", "abstract": "description", "platform": "platform"}, set()
+    counts = set()
     for _ in range(40):
         terms = [
             (
                 chance.choice(["AND", "OR", "NOT"]),
                 chance.choice(["contain", "equal", "like"]),
-                chance.choice([*columns]),
+                chance.choice(list(COLUMNS)),
                 chance.choice(["reef", "spot", "one", "q", "ers"]),
             )
             for _ in range(chance.randint(1, 4))
         ]
 
-        def matches(row, terms=terms):
-            result = True
-            for number, (logop, operator, name, text) in enumerate(terms):
-                held = (row[columns[name]] or "").lower()
-                holds = {
-                    "contain": text in held,
-                    "equal": text == held,
-                    "like": held.startswith(text),
-                }[operator]
-                result = (result or holds) if logop == "OR" and number else result and holds != (logop == "NOT")
-            return result
-
-        body = query(
-            *(f"{logop}|{operator}|{name}|{text}{'%' * (operator == 'like')}" for logop, operator, name, text in terms)
-        )
-        counts.add(count := sum(map(matches, rows)))
+        spelt = [
+            f"{logop}|{operator}|{name}|{text}%" if operator == "like" else f"{logop}|{operator}|{name}|{text}"
+            for logop, operator, name, text in terms
+        ]
+        body = query(*spelt)
+        count = len([row for row in rows if matches(row, terms)])
+        counts.add(count)
         assert texts(call(site, "/ssw", f"<fullSearch>{body}</fullSearch>"), "ResultsCount") == [str(count)], terms
     assert len(counts) > 10
 
@@ -187,9 +197,13 @@ def test_the_envelope_is_guarded(site, tmp_path, path):
     )
     header = envelope("<find/>").replace(b"<s:Body>", b'<s:Header><x s:mustUnderstand="1"/></s:Header><s:Body>')
     for data, status, words in [
-        (dtd.encode(), 500, "DTD"), (dtd.encode("utf-16"), 500, "DTD"), (b"", 500, "not well-formed"), (b" " * 70_000, 413, "up to"),
-        (envelope("").replace(b"schemas.xmlsoap", b"other"), 500, "VersionMismatch"), (header, 500, "MustUnderstand"),
-    ]:  # fmt: skip
+        (dtd.encode(), 500, "DTD"),
+        (dtd.encode("utf-16"), 500, "DTD"),
+        (b"", 500, "not well-formed"),
+        (b" " * 70_000, 413, "up to"),
+        (envelope("").replace(b"schemas.xmlsoap", b"other"), 500, "VersionMismatch"),
+        (header, 500, "MustUnderstand"),
+    ]:
         answer = site.get(path, "POST", data=data)
         assert (answer.status, words in answer.text, "hush" in answer.text) == (status, True, False)
 

@@ -51,10 +51,21 @@ def test_searches(site, body, wanted):
 def test_an_item_is_dublin_core(site):
     (item,) = ask(site, "<QueryType>Text</QueryType>").xml.iter("item")
     assert [(etree.QName(e).localname, e.text) for e in item.iter("{http://purl.org/dc/elements/1.1/}*")] == [
-        ("title", "Java"), ("creator", "Ann"), ("subject", "coffee"), ("subject", "island"), ("description", "An island <b>&</b> more\ufffd"),
-        ("publisher", "The archive"), ("date", "2020-05-01"), ("type", "Text"), ("identifier", item.get(ABOUT)), ("identifier", "a"),
-        ("language", "en"), ("language", "pl"), ("coverage", "westlimit=110.0; southlimit=-7.0; eastlimit=110.0; northlimit=-7.0"), ("rights", "CC0"),
-    ]  # fmt: skip
+        ("title", "Java"),
+        ("creator", "Ann"),
+        ("subject", "coffee"),
+        ("subject", "island"),
+        ("description", "An island <b>&</b> more\ufffd"),
+        ("publisher", "The archive"),
+        ("date", "2020-05-01"),
+        ("type", "Text"),
+        ("identifier", item.get(ABOUT)),
+        ("identifier", "a"),
+        ("language", "en"),
+        ("language", "pl"),
+        ("coverage", "westlimit=110.0; southlimit=-7.0; eastlimit=110.0; northlimit=-7.0"),
+        ("rights", "CC0"),
+    ]
 
 
 def test_the_drafts_example_as_printed(gateway):

@@ -3,10 +3,10 @@ from lxml import etree
 
 from tests.protocols.soap.library import CONFIG, ROWS, assert_client_fault, call, texts
 
-OURS, THEIRS = "http://localhost/ssw/books", "https://example.org/ssw"
+OURS, THEIRS = "http://localhost/ssw/books", "https://localhost/ssw"
 PARTNER = """<?xml version="1.0" encoding="{}"?>
 <SourceEntity><Content><Title>Société</Title><Language>en</Language></Content>
-<Interface><acesspoint>https://me:hush@example.org/ssw</acesspoint></Interface></SourceEntity>"""
+<Interface><acesspoint>https://me:hush@localhost/ssw</acesspoint></Interface></SourceEntity>"""
 
 
 @pytest.fixture

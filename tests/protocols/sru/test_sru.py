@@ -200,7 +200,10 @@ def test_a_failure_by_soap_has_its_envelope(site):
 
 
 FORM = "application/x-www-form-urlencoded"
-PART = '--x\r\nContent-Disposition: form-data; name="query"\r\n{}\r\n東京\r\n--x--\r\n'
+PART_IN_EUC_JP = (
+    '--x\r\nContent-Disposition: form-data; name="query"\r\n'
+    "Content-Type: text/plain; charset=euc-jp\r\n\r\n東京\r\n--x--\r\n"
+)
 CALL = """<e:Envelope xmlns:e="http://schemas.xmlsoap.org/soap/envelope/"><e:Body>
 <searchRetrieveRequest><query>東京</query></searchRetrieveRequest></e:Body></e:Envelope>"""
 
@@ -210,12 +213,12 @@ CALL = """<e:Envelope xmlns:e="http://schemas.xmlsoap.org/soap/envelope/"><e:Bod
     [
         (f"{FORM}; charset=Shift_JIS", urlencode({"query": "東京"}, encoding="sjis").encode()),
         (f"{FORM}; charset=us-ascii", urlencode({"query": "東京"}).encode()),
-        ("multipart/form-data; boundary=x", PART.format("Content-Type: text/plain; charset=euc-jp\r\n").encode("euc-jp")),
+        ("multipart/form-data; boundary=x", PART_IN_EUC_JP.encode("euc-jp")),
         ('text/xml; charset="euc-jp"', CALL.encode("euc-jp")),
         ("text/xml; charset=utf-16", CALL.encode("utf-16")),
     ],
     ids=range(5),
-)  # fmt: skip
+)
 def test_a_post_is_read_in_its_charset(site, kind, body):
     answer = site.get("/sru/books", "POST", data=body, content_type=kind)
     assert etree.fromstring(answer.body).findtext(".//{*}title") == "東京 reef"

@@ -52,9 +52,10 @@ def test_stac_api_validator(url, collection):
     """Its schema checks download schemas, so here they all fail. pystac makes them offline."""
     classes = ["core", "collections", "features", "item-search"]
     classes += ["item-search#sort", "item-search#fields"] if collection == "sample" else ["item-search#query", "filter"]
+    corners = [[-170, -80], [0, -80], [170, -80], [170, 80], [0, 80], [-170, 80], [-170, -80]]
     settings = {
         "root-url": url, "collection": collection,
-        "geometry": '{"type": "Polygon", "coordinates": [[[-170, -80], [0, -80], [170, -80], [170, 80], [0, 80], [-170, 80], [-170, -80]]]}',
+        "geometry": json.dumps({"type": "Polygon", "coordinates": [corners]}),
         "query-comparison-field": "cloud", "fields-nested-property": "properties.title",
         **{f"query-{name}-value": ITEMS[0]["properties"]["cloud"] for name in ("eq", "neq", "lt", "lte", "gt", "gte")},
         "query-substring-field": "title", "query-starts-with-value": "re", "query-ends-with-value": "ld",
@@ -64,14 +65,10 @@ def test_stac_api_validator(url, collection):
     command += [f"--conformance={name}" for name in classes] + [f"--{n}={v}" for n, v in settings.items()]
     nowhere = f"http://127.0.0.1:{free_port()}"  # So that nothing leaves this machine.
     offline = {"http_proxy": nowhere, "https_proxy": nowhere, "no_proxy": "127.0.0.1"}
-    output, log = (
-        (
-            ended := subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | offline)
-        ).stdout,
-        ended.stderr,
-    )
-    assert "Errors" in output, log[-2000:]
-    errors = re.findall(r"^- (.*)", output.rpartition("Errors")[2], re.MULTILINE)
+    ended = subprocess.run(command, capture_output=True, text=True, check=False, env=os.environ | offline)
+    assert "Errors" in ended.stdout, ended.stderr[-2000:]
+    _, _, report = ended.stdout.rpartition("Errors")
+    errors = re.findall(r"^- (.*)", report, re.MULTILINE)
     # We take a bare date and a null, and an empty `include` as pystac-client means it: as all.
     is_meant = re.compile(r"""ProxyError|'1985-04-12'|"fields": null|'include': (\[\]|None)""").search
     assert [error for error in errors if not is_meant(error)] == []

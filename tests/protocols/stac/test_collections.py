@@ -1,6 +1,7 @@
 """Items keep their own collections, and rows become items that tools can load."""
 
 import json
+import re
 
 import numpy
 import odc.stac
@@ -14,12 +15,17 @@ from tests.support import shared
 
 @pytest.fixture
 def site(gateway, tmp_path):
-    (folder := tmp_path / "held").mkdir()
+    folder = tmp_path / "held"
+    folder.mkdir()
     documents = [
-        described("optical", keywords=["colour"]), described("radar"),
-        item("t1", collection="optical", at=(1, 2)), item("t2", "2021-01-01T00:00:00Z", (3, 4), "optical"),
-        item("t1", collection="radar", at=(50, 60)), item("t3", collection="lidar", n=1), item("t3", collection="lidar", n=2),
-    ]  # fmt: skip
+        described("optical", keywords=["colour"]),
+        described("radar"),
+        item("t1", collection="optical", at=(1, 2)),
+        item("t2", "2021-01-01T00:00:00Z", collection="optical", at=(3, 4)),
+        item("t1", collection="radar", at=(50, 60)),
+        item("t3", collection="lidar", n=1),
+        item("t3", collection="lidar", n=2),
+    ]
     for number, document in enumerate(documents):
         (folder / f"{number}.json").write_text(json.dumps(document))
     return gateway(folder)
@@ -76,19 +82,35 @@ def test_collection_search(site, query, wanted):
 
 def test_a_closed_catalogues_collections_stay_hidden(gateway, tmp_path):
     (tmp_path / "x.json").write_text(json.dumps(item("x", collection="secret")))
-    config = '[catalogues.x]\nsource = "x.json"\nallow = ["192.0.2.0/24"]\n[catalogues.c]\nsource = "c.csv"'
+    config = '[catalogues.x]\nsource = "x.json"\nallow = ["127.0.2.0/24"]\n[catalogues.c]\nsource = "c.csv"'
     site = gateway(config, c=[{"id": "open"}])
     assert "secret" not in site.get("/stac/collections").text + site.get("/stac").text
     assert found(site, "search?collections=secret") == []
     assert site.get("/stac/collections/secret/items/x").status == 404
 
 
-ROWS = [
-    {"id": id, "acquired": "2020-01-01", "lon": 1, "lat": 1, "url": f"http://localhost/{id}.tif", "Browse": f"http://localhost/{id}.png?v=1",
-     "mtl": f"s3://localhost/{id}.xml", "license_url": "http://localhost/terms", "version": version, "Cloud Cover": cloud,
-     "Satellite": "Sentinel-1A", "sensor": "C-SAR", "resolution": "10", "EPSG": "EPSG:32633", "Pass": way, "Polarization": bands}
-    for id, version, cloud, way, bands in (("a", "2.10", "5.5", "ASCENDING", "VV+VH"), ("b", "2.1", "-1", "D", "HH"))
-]  # fmt: skip
+def scene(id, version, cloud, direction, polarizations):
+    return {
+        "id": id,
+        "acquired": "2020-01-01",
+        "lon": 1,
+        "lat": 1,
+        "url": f"http://localhost/{id}.tif",
+        "Browse": f"http://localhost/{id}.png?v=1",
+        "mtl": f"s3://localhost/{id}.xml",
+        "license_url": "http://localhost/terms",
+        "version": version,
+        "Cloud Cover": cloud,
+        "Satellite": "Sentinel-1A",
+        "sensor": "C-SAR",
+        "resolution": "10",
+        "EPSG": "EPSG:32633",
+        "Pass": direction,
+        "Polarization": polarizations,
+    }
+
+
+ROWS = [scene("a", "2.10", "5.5", "ASCENDING", "VV+VH"), scene("b", "2.1", "-1", "D", "HH")]
 
 
 def test_rows_gain_assets_and_standard_names(gateway):
@@ -99,14 +121,28 @@ def test_rows_gain_assets_and_standard_names(gateway):
         "Browse": ("image/png", "thumbnail"),
         "mtl": ("application/xml", "metadata"),
     }
-    assert a["properties"].items() >= {
-        "version": "2.10", "Cloud Cover": 5.5, "eo:cloud_cover": 5.5, "platform": "Sentinel-1A", "instruments": ["C-SAR"],
-        "gsd": 10, "proj:epsg": 32633, "Pass": "ASCENDING", "sat:orbit_state": "ascending", "sar:polarizations": ["VV", "VH"],
-    }.items()  # fmt: skip
+    wanted = {
+        "version": "2.10",
+        "Cloud Cover": 5.5,
+        "eo:cloud_cover": 5.5,
+        "platform": "Sentinel-1A",
+        "instruments": ["C-SAR"],
+        "gsd": 10,
+        "proj:epsg": 32633,
+        "Pass": "ASCENDING",
+        "sat:orbit_state": "ascending",
+        "sar:polarizations": ["VV", "VH"],
+    }
+    assert a["properties"].items() >= wanted.items()
     assert (b["properties"]["version"], "eo:cloud_cover" in b["properties"]) == ("2.1", False)
-    assert [uri.split("/")[3] for uri in a["stac_extensions"]] == ["eo", "projection", "sar", "sat"]
-    for text, id in {"sat:orbit_state = 'descending'": "b", "A_CONTAINS(sar:polarizations, ('VH'))": "a", "version = '2.1'": "b"}.items():  # fmt: skip
-        assert site.get("/stac/search", "POST", json={"filter": text}).json["features"][0]["id"] == id
+    extensions = [re.search(r"(\w+)/v[\d.]+/schema.json$", uri)[1] for uri in a["stac_extensions"]]
+    assert extensions == ["eo", "projection", "sar", "sat"]
+    for text, id in [
+        ("sat:orbit_state = 'descending'", "b"),
+        ("A_CONTAINS(sar:polarizations, ('VH'))", "a"),
+        ("version = '2.1'", "b"),
+    ]:
+        assert found(site, f"search?filter={text}") == [("c", id)]
     collection = site.get("/stac/collections/c").json
     assert collection["item_assets"]["Browse"]["roles"] == ["thumbnail"]
     assert collection["summaries"]["sar:polarizations"] == ["HH", "VH", "VV"]
@@ -153,7 +189,7 @@ def test_odc_stac_reads_a_raster_that_a_csv_lists(gateway, tmp_path):
             "epsg": 4326,
         }
     ]
-    items = [*map(pystac.Item.from_dict, gateway(c=rows).get("/stac/search").json["features"])]
+    items = [pystac.Item.from_dict(each) for each in gateway(c=rows).get("/stac/search").json["features"]]
     loaded = odc.stac.load(items, crs="EPSG:4326", resolution=0.25)
     assert (loaded["red"][0] == pixels).all()
 
@@ -161,7 +197,7 @@ def test_odc_stac_reads_a_raster_that_a_csv_lists(gateway, tmp_path):
 @pytest.mark.parametrize("suffix", ["tsv", "geojson"])
 def test_odc_stac_plans_a_load_of_maxars_tiles(gateway, suffix):
     site = gateway(next(shared("data").glob(f"*/tonga-volcano21.{suffix}")))
-    items = [*map(pystac.Item.from_dict, site.get("/stac/search?limit=4").json["features"])]
+    items = [pystac.Item.from_dict(each) for each in site.get("/stac/search?limit=4").json["features"]]
     plan = odc.stac.load(items, bands=["visual"], crs="utm", resolution=100, chunks={})
     assert plan["visual"].size > 100
 
@@ -203,5 +239,6 @@ def test_tests_of_the_collection_agree_with_what_items_say(gateway, tmp_path):
 
 def test_more_collections_than_a_summary_lists(gateway, tmp_path):
     lines = (json.dumps(item("t", at=None, collection=f"c{n}")) for n in range(5010))
-    (path := tmp_path / "many.ndjson").write_text("\n".join(lines))
+    path = tmp_path / "many.ndjson"
+    path.write_text("\n".join(lines))
     assert gateway(path).get("/stac/collections?limit=1").json["numberMatched"] == 5010

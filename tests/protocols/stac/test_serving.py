@@ -29,7 +29,7 @@ ROWS = [
         where="POLYGON ((179 -17, -179 -17, -179 -16, 179 -16.5, 179 -17))",
         cloud="9.5",
         platform="spot",
-        url="https://example.org/fiji",
+        url="https://localhost/fiji",
     ),
     row(
         "peru",
@@ -50,8 +50,8 @@ ROWS = [
     row("edge", "2020-02-01T00:00:00Z", where="POINT (-180 5)", platform="Spot"),
     row("a/b ?#~é", where=None),
     row("ongoing", "2019-01-01", ""),
-    row("twin", "2018-01-01", cloud="1"),
-    row("twin", "2018-01-01", cloud="2"),
+    row("double", "2018-01-01", cloud="1"),
+    row("double", "2018-01-01", cloud="2"),
     row("ice age", "-20000-01-01", "-10000-01-01"),
     row("undated", "", ""),
 ]
@@ -65,21 +65,23 @@ def site(gateway):
     )
 
 
+def as_in_an_address(value):
+    if isinstance(value, dict):
+        return json.dumps(value)
+    if isinstance(value, list):
+        return ",".join(map(str, value))
+    return value
+
+
 def pages(site, method, **parameters):
     if method == "GET":
-        texts = {
-            n: json.dumps(v) if isinstance(v, dict) else ",".join(map(str, v)) if isinstance(v, list) else v
-            for n, v in parameters.items()
-        }
+        texts = {name: as_in_an_address(value) for name, value in parameters.items()}
         link = {"href": f"/stac/search?{urlencode(texts)}"}
     else:
         link = {"href": "/stac/search", "method": "POST", "body": parameters}
     while link:
-        answer = site.get(
-            link["href"],
-            link.get("method", "GET"),
-            **({"json": link["body"]} if "body" in link else {}),
-        )
+        body = {"json": link["body"]} if "body" in link else {}
+        answer = site.get(link["href"], link.get("method", "GET"), **body)
         assert (answer.status, answer.headers["Content-Type"]) == (200, "application/geo+json"), answer.text
         yield answer.json
         link = next((link for link in answer.json["links"] if link["rel"] == "next"), None)
@@ -111,8 +113,8 @@ def polygon(*points):
         ({"intersects": {"type": "LineString", "coordinates": [[-77, -17.2], [-76.5, -17.5]]}}, ""),
         ({"datetime": "2021-05-01T23:59:59.5Z"}, "peru ongoing"),
         ({"datetime": "2021-05-02T01:00:00+01:00/.."}, "fiji ongoing"),
-        ({"datetime": "/2018-06-01T00:00:00Z"}, "twin twin ice age"),
-        ({"ids": ["twin", "pole", "none"]}, "pole twin twin"),
+        ({"datetime": "/2018-06-01T00:00:00Z"}, "double double ice age"),
+        ({"ids": ["double", "pole", "none"]}, "pole double double"),
         ({"ids": ["pole"], "bbox": [0, 0, 1, 1]}, ""),
         ({"collections": ["none"]}, ""),
         ({"q": ["SCENE FIJ", "eru"]}, "fiji peru"),
@@ -182,14 +184,19 @@ def test_what_items_hold(site):
     by_id = {item["id"]: item for item in items(site)}
     assert by_id["fiji"]["bbox"] == [179, -17, -179, -16]
     assert by_id["fiji"]["geometry"]["type"] == "MultiPolygon"
-    assert by_id["fiji"]["assets"] == {"data": {"href": "https://example.org/fiji", "roles": ["data"]}}
+    assert by_id["fiji"]["assets"] == {"data": {"href": "https://localhost/fiji", "roles": ["data"]}}
     assert by_id["peru"]["geometry"] == polygon((-77, -17), (-76, -17.5), (-76, -16), (-77, -16))
     assert site.get(by_id["peru"]["assets"]["record"]["href"]).names == ["Scene peru"]
     assert by_id["peru"]["properties"] == {
-        "datetime": "2021-05-01T00:00:00Z", "start_datetime": "2021-05-01T00:00:00Z", "end_datetime": "2021-05-01T23:59:59.999999Z",
-        "title": "Scene peru", "cloud": 10, "platform": "7", "source:gsd": "fine",
+        "datetime": "2021-05-01T00:00:00Z",
+        "start_datetime": "2021-05-01T00:00:00Z",
+        "end_datetime": "2021-05-01T23:59:59.999999Z",
+        "title": "Scene peru",
+        "cloud": 10,
+        "platform": "7",
+        "source:gsd": "fine",
         "eo:cloud_cover": 10,
-    }  # fmt: skip
+    }
     assert by_id["pole"]["properties"]["code"] == "007"
     first, last = "0001-01-01T00:00:00Z", "9999-12-31T23:59:59.999999Z"
     for id, wanted in {
@@ -201,7 +208,8 @@ def test_what_items_hold(site):
 
 
 def test_collections_have_their_real_extents(gateway):
-    site = gateway(pacific=[ROWS[0], ROWS[3]], wide=ROWS[1:3] + ROWS[5:6])
+    by_id = {row["id"]: row for row in ROWS}
+    site = gateway(pacific=[by_id["fiji"], by_id["edge"]], wide=[by_id["peru"], by_id["pole"], by_id["ongoing"]])
     pacific, wide = site.get("/stac/collections").json["collections"]
     assert pacific["extent"] == {
         "spatial": {"bbox": [[179, -17, -179, 5]]},
@@ -235,8 +243,14 @@ def test_queryables_name_what_query_takes(site):
         "code": "string",
         "eo:cloud_cover": "number",
         "geometry": "object",
+        # Columns that have another name in an item can still be asked for by their own.
+        "gsd": "string",
+        "url": "string",
+        "start_time": "string",
+        "end_time": "string",
     } | dict.fromkeys(("collection", "datetime", "start_datetime", "end_datetime", "updated"), "string")
     assert (found["cloud"]["minimum"], found["cloud"]["maximum"]) == (1, 80)
+    assert ids(site, filter="gsd = 'fine'") == ids(site, filter="source:gsd = 'fine'") == ["peru"]
     assert found["platform"]["enum"] == ["7", "Spot", "ers", "spot"]
     assert [name for name in found if not ids(site, filter=f'"{name}" IS NOT NULL')] == ["updated"]
 
@@ -267,16 +281,16 @@ def test_a_stored_item_is_cut_relinked_and_stripped_of_passwords(gateway, tmp_pa
     item = {
         "type": "Feature", "stac_version": "1.0.0", "id": "x", "geometry": polygon((179, 0), (-179, 0), (-179, 1)),
         "properties": {"datetime": "2020-01-01T00:00:00Z", "big": 2**70, "hush": "secret"},
-        "links": [{"rel": "self", "href": "https://example.org/x/x.json"}, {"rel": "root", "href": "../catalog.json"}],
-        "assets": {"a": {"href": "./a.tif"}, "b": {"href": "ftp://me:pw@example.org/b"}},
+        "links": [{"rel": "self", "href": "https://localhost/x/x.json"}, {"rel": "root", "href": "../catalog.json"}],
+        "assets": {"a": {"href": "./a.tif"}, "b": {"href": "ftp://me:pw@localhost/b"}},
     }  # fmt: skip
     (tmp_path / "x.json").write_text(json.dumps(item))
     (found,) = items(gateway(tmp_path / "x.json"))
     assert found["bbox"] == [179, 0, -179, 1]
     assert found["properties"] == item["properties"]
     assert [a["href"] for a in found["assets"].values()] == [
-        "https://example.org/x/a.tif",
-        "ftp://example.org/b",
+        "https://localhost/x/a.tif",
+        "ftp://localhost/b",
     ]
     assert [link["rel"] for link in found["links"]] == [
         "self",
@@ -293,7 +307,7 @@ def test_a_stored_item_is_cut_relinked_and_stripped_of_passwords(gateway, tmp_pa
 
 def test_closed_catalogues_stay_closed(gateway):
     site = gateway(
-        '[catalogues.a]\nsource = "a.csv"\n[catalogues.hush]\nsource = "hush.csv"\nallow = "192.0.2.1"',
+        '[catalogues.a]\nsource = "a.csv"\n[catalogues.hush]\nsource = "hush.csv"\nallow = "127.0.2.1"',
         a=ROWS[:1],
         hush=ROWS[1:2],
     )
@@ -395,14 +409,16 @@ def test_no_posted_search_is_a_server_error(site):
             ]
         )
         body = {name: makers[name]() if name in makers and chance.random() < 0.7 else value(3)}
-        statuses.add(status := site.get("/stac/search", "POST", json=body).status)
+        status = site.get("/stac/search", "POST", json=body).status
+        statuses.add(status)
         assert status < 500, body
     assert statuses == {200, 400}
 
 
 @pytest.mark.parametrize(("others", "title"), [([], "Only A"), ([{"id": "y", "collection": "b"}], "held")])
 def test_a_stored_collection_describes_only_a_catalogue_that_is_all_its_own(gateway, tmp_path, others, title):
-    (folder := tmp_path / "held").mkdir()
+    folder = tmp_path / "held"
+    folder.mkdir()
     common = {"stac_version": "1.0.0", "links": []}
     item = common | {
         "type": "Feature",

@@ -116,7 +116,8 @@ def test_no_function_tells_which_paths_exist(site, tmp_path):
         (
             "MAX_MEMORY",
             400 << 20,
-            "string-length(fold-left(1 to 30, string((//dc:title)[1]), function($text, $n) { string-join(($text, $text)) }))",
+            "string-length(fold-left(1 to 30, string((//dc:title)[1]),"
+            " function($text, $n) { string-join(($text, $text)) }))",
             "memory|not allocate",
         ),
     ],

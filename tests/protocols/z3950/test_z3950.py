@@ -15,6 +15,7 @@ from hgs_gateway.model.geometry.space import Footprint
 from hgs_gateway.model.record import Record
 from hgs_gateway.protocols.common.coverage import at_side
 from hgs_gateway.protocols.z3950 import listener, messages
+from hgs_gateway.protocols.z3950.session import IDLE, PROTOCOL_ERROR, RESOURCES, Session
 from tests.protocols.soap.library import CONFIG, ROWS
 from tests.support import free_port, program, serving, write_csv
 
@@ -186,7 +187,7 @@ def connect(sample):
     with ExitStack() as stack:
         listening = stack.enter_context(closing(socket.socket()))
         listening.bind(("127.0.0.1", 0))
-        listener.Listener(lambda: sample.site, listening, Addresses("http://h", "http://h")).start()
+        listener.Listener(lambda: sample.site, listening, Addresses("http://localhost", "http://localhost")).start()
         yield lambda: stack.enter_context(socket.create_connection(listening.getsockname(), 30))
 
 
@@ -206,22 +207,25 @@ def request(kind, fields):
         (b"\xb4\x84\x7f\xff\xff\xff", "up to 65536 bytes"),
         (b"\xb4\x80" + b"\x30\x80" * 64, "nested"),
         (b"\xbf\x23\x00", "not a valid"),
-        (b"\xb8\x0c\x9f\x1f\x01a\x9e\x01\x01\x9d\x01\x01\x00\x00", ""),
+        (b"\xb8\x0c\x9f\x1f\x01a\x9e\x01\x01\x9d\x01\x01\x00\x00", "Init comes first"),
     ],
     ids=range(5),
 )
 def test_a_bad_message_closes_the_association(connect, data, words):
     kind, fields = answer(connect(), data)
-    assert (kind, fields["reason"]) == ("close", 6)
+    assert (kind, fields["reason"]) == ("close", PROTOCOL_ERROR)
     assert words.encode() in fields["information"]
 
 
 def test_connections_and_silence_are_bounded(connect, monkeypatch):
     monkeypatch.setattr(listener, "MAX_FROM_ONE_ADDRESS", 1)
     monkeypatch.setattr(listener, "IDLE_SECONDS", 2)
-    assert answer(first := connect(), request("init", INIT))[1]["accepted"]
-    assert answer(connect())[1]["reason"] == 4
-    assert answer(first, b"\xb6")[1]["reason"] == 7
+    first = connect()
+    _, accepted = answer(first, request("init", INIT))
+    _, one_too_many = answer(connect())
+    _, after_silence = answer(first, b"\xb6")
+    assert accepted["accepted"] is True
+    assert (one_too_many["reason"], after_silence["reason"]) == (RESOURCES, IDLE)
 
 
 def test_a_damaged_search_is_answered_or_refused(sample, caplog):
@@ -248,11 +252,9 @@ def test_a_damaged_search_is_answered_or_refused(sample, caplog):
             "query": ("type-1", query),
         },
     )
-    chance, session, answered = (
-        random.Random(0),
-        listener.Session(sample.site, Addresses("http://h", "http://h"), ""),
-        0,
-    )
+    chance = random.Random(0)
+    session = Session(sample.site, Addresses("http://localhost", "http://localhost"), "")
+    answered = 0
     session.answer("init", INIT)
     for _ in range(1500):
         data = bytearray(whole)
@@ -260,6 +262,7 @@ def test_a_damaged_search_is_answered_or_refused(sample, caplog):
         left = iter(data)
         with suppress(ValueError, StopIteration):
             message = messages.read_message(lambda count, left=left: bytes([next(left) for _ in range(count)]))
-            answered += bool(messages.encode(session.answer(*message)))
+            assert messages.encode(session.answer(*message))
+            answered += 1
     assert answered > 100
     assert "Traceback" not in caplog.text
