@@ -103,6 +103,12 @@ def _as_one_text(field: Field) -> Field:
     return field if field.form else field._replace(type=FieldType.TEXT, is_list=False)
 
 
+def _as_numbers(field: Field) -> Field:
+    """Return a field of text, read as numbers. So is its default, which the collection has."""
+    numbers = field._replace(type=FieldType.NUMBER, default=())
+    return numbers._replace(default=tuple(numbers.read(field.default)))
+
+
 def _equal_to_any(spec: FieldSpec, values: list[Any]) -> Condition:
     """Return the condition that a field has one of some values. A list may also equal it whole."""
     terms = [term for value in values for term in alternatives(_comparison(spec, "=", value))]
@@ -120,7 +126,7 @@ def _comparison(spec: FieldSpec, operator: str, value: Any) -> Condition:
         # A number finds the numbers in a column of text. Clients often send a bound as text.
         is_bound = operator != "=" and isinstance(value, str) and isinstance(field.name, str)
         if is_number(value) or (is_bound and plain_number(value) is not None):
-            field = field._replace(type=FieldType.NUMBER)
+            field = _as_numbers(field)
         else:
             value = as_text(value)
     subject = {"property": "it"}  # This is what an error calls the field.

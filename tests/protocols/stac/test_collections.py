@@ -231,6 +231,8 @@ def test_tests_of_the_collection_agree_with_what_items_say(gateway, tmp_path):
         assert found(site, f'search?query={{"collection": {{"eq": "{name}"}}}}') == within
         assert found(site, f"search?filter=collection <> '{name}'") == [pair for pair in every if pair not in within]
     assert found(site, "search?filter=hgs:collection = 'a/b'") == [("mixed", "i3")]
+    assert found(site, 'search?query={"collection": {"gte": 4}}') == [("7", "i2")]
+    assert found(site, 'search?query={"collection": {"lt": 4}}') == []
     assert found(site, "search?collections=kept,7") == every[:3]
     (counts,) = site.get("/stac/aggregate?aggregations=collection_frequency").json["aggregations"]
     counts = {bucket["key"]: bucket["frequency"] for bucket in counts["buckets"]}
