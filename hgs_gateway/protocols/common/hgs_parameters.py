@@ -99,10 +99,9 @@ class HgsParameters(Criteria):
 
     def names(self, group: tuple[str, ...]) -> list[str]:
         """Return those of some parameters that were given. ``100=200`` counts as an object."""
-        return [name for name in group if self._has(name)]
-
-    def _has(self, name: str) -> bool:
-        return bool(self.objects) if name == "object" else name in self.given
+        return [
+            name for name in group if (self.objects if name == "object" else name in self.given)
+        ]
 
     def one(self, name: str, read: Callable[[str], T]) -> T | None:
         """Return the value of a parameter that takes one, or None if it was not given.
@@ -219,6 +218,8 @@ def _read_area(criteria: HgsParameters) -> None:
 
 
 def _read_dates(criteria: HgsParameters, now: int) -> None:
+    if not criteria.names(DATES):
+        return
     after, before, on = (_read_date(criteria, name, now) for name in DATES)
     criteria.after, criteria.before = bounds_of(after, before, on)
 

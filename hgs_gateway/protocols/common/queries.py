@@ -64,7 +64,7 @@ def ask(
             schemas[catalogue] = schema
     if not search.missing:
         objects.require_known()
-    if fields:
+    if fields and field_names:
         _require_known_fields(criteria, fields.values(), vocabulary)
 
     shortfalls = Shortfalls()
@@ -147,6 +147,8 @@ def _orders(
     criteria: Criteria, fields: Mapping[Catalogue, FieldSpecs], shortfalls: Shortfalls
 ) -> dict[Catalogue, Order]:
     """Return each catalogue's order. All have as many keys, so that their records can be merged."""
+    if not criteria.sort:
+        return dict.fromkeys(fields, ())
     for term in criteria.sort:
         types = {specs[term.name].field.type for specs in fields.values() if term.name in specs}
         if len(types) > 1:

@@ -41,7 +41,10 @@ class SearchRequest:
     """
 
     def __init__(self, site: Site, request: Request, key: str | None, search: Search) -> None:
-        self.site, self.request, self.key, self.search = site, request, key, search
+        self.site = site
+        self.request = request
+        self.key = key
+        self.search = search
         self.name, self.catalogues, some_are_closed = site.searchable(key)
         self._shown_specs: dict[Catalogue, dict[str, FieldSpec]] = {}
         now = time.time_ns() // 1000
@@ -58,7 +61,8 @@ class SearchRequest:
     def _account_for(self, shortfalls: Shortfalls) -> None:
         """Put each parameter among those that are applied, or else say who cannot apply it."""
         for lack, parameters in _PARAMETERS_NEEDING.items():
-            given, unable = self.criteria.names(parameters), shortfalls.skipped.get(lack, [])
+            given = self.criteria.names(parameters)
+            unable = shortfalls.skipped.get(lack, [])
             if not unable:
                 self.applied += given
             for catalogue in unable:

@@ -1,7 +1,6 @@
 """The forms that a search's reply takes as it streams: HGS text, or an export."""
 
 from hgs_gateway.engine.search import Hit
-from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import RequestError
 from hgs_gateway.formats.hgs_entries import field_lines, write_entry
 from hgs_gateway.formats.rfc822 import Block, write_block
@@ -24,8 +23,6 @@ class HgsWriter:
         area = criteria.region or criteria.area
         self._query = Query(area, after=criteria.after, before=criteria.before)
         """What an entry needs to tell the places and periods that match from its others."""
-        self._pages: dict[Catalogue, str] = {}
-        """The start of the address of each catalogue's record pages."""
 
     def headers(self, header: Block) -> dict[str, str]:
         """Return the HTTP headers of a reply that has this HGS header."""
@@ -40,21 +37,20 @@ class HgsWriter:
         asked = self.asked
         shows_fields = bool(asked.shown)
         names_catalogue = len(asked.catalogues) > 1
+        addresses = asked.request.addresses
+        # A record's page is this and its slug. It is worked out once, and not for each record.
+        catalogues = {catalogue for catalogue, _ in hits}
+        pages = {catalogue: addresses.records(catalogue.key) for catalogue in catalogues}
         parts = []
         for hit in hits:
             catalogue, record = hit
-            uri = record.uri or self._pages_of(catalogue) + slug(record)
+            uri = record.uri or pages[catalogue] + slug(record)
             parts.append(write_entry(record, uri, self._query))
             if shows_fields:
                 parts.append(write_block(field_lines(asked.extras(hit))))
             if names_catalogue:
                 parts.append(f"X-Catalogue: {catalogue.key}\n")
         return "".join(parts)
-
-    def _pages_of(self, catalogue: Catalogue) -> str:
-        if catalogue not in self._pages:
-            self._pages[catalogue] = self.asked.request.addresses.records(catalogue.key)
-        return self._pages[catalogue]
 
     def tail(self, error: RequestError | None) -> str:
         """Return what comes after the entries, given any error that cut them short."""
