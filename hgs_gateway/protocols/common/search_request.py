@@ -35,10 +35,16 @@ _PARAMETERS_NEEDING = {
 
 
 class SearchRequest:
-    """Making one gives the search its queries, or raises RequestError."""
+    """An HGS search's criteria, and what is to be said about them in the reply.
+
+    Making one gives the search its queries, or raises RequestError.
+    """
 
     def __init__(self, site: Site, request: Request, key: str | None, search: Search) -> None:
-        self.site, self.request, self.key, self.search = site, request, key, search
+        self.site = site
+        self.request = request
+        self.key = key
+        self.search = search
         self.name, self.catalogues, some_are_closed = site.searchable(key)
         self._shown_specs: dict[Catalogue, dict[str, FieldSpec]] = {}
         now = time.time_ns() // 1000
@@ -55,7 +61,8 @@ class SearchRequest:
     def _account_for(self, shortfalls: Shortfalls) -> None:
         """Put each parameter among those that are applied, or else say who cannot apply it."""
         for lack, parameters in _PARAMETERS_NEEDING.items():
-            given, unable = self.criteria.names(parameters), shortfalls.skipped.get(lack, [])
+            given = self.criteria.names(parameters)
+            unable = shortfalls.skipped.get(lack, [])
             if not unable:
                 self.applied += given
             for catalogue in unable:
@@ -68,6 +75,7 @@ class SearchRequest:
             self.applied.append("count")
 
     def hits(self, limit: int | None) -> Iterator[Hit]:
+        """Return the matches from the request's cursor on: up to `limit`, or with None, all."""
         return self.search.hits(limit, self.criteria.cursor)
 
     def listed(self, hit: Hit) -> Listed:
@@ -137,4 +145,5 @@ class SearchRequest:
         return f"{self.request.addresses.search(self.key)}?{query}".rstrip("?")
 
     def next_address(self, last: Hit) -> str:
+        """Return the address of the page that follows a hit."""
         return self.address(cursor=write_cursor(self.search.cursor(last)))
