@@ -9,6 +9,8 @@ from hgs_gateway.sources.index.storage.file_format import Meta
 
 
 class Readiness(NamedTuple):
+    """How making one catalogue ready turned out."""
+
     meta: Meta | None = None
     """What is known of the index that will answer, if there is one."""
     error: OperatorError | None = None
@@ -21,7 +23,10 @@ class Readiness(NamedTuple):
 
 
 def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
-    """Refresh a catalogue's index, or else fall back on the one that was last built."""
+    """Refresh a catalogue's index, or else fall back on the one that was last built.
+
+    `shown` shows the operator the progress of a build.
+    """
     try:
         if not catalogue.origin.is_indexed:
             return Readiness()  # Its database may be down just now, and is asked for each request.

@@ -25,25 +25,33 @@ if TYPE_CHECKING:
     from hgs_gateway.model.attributes import AttributeObject
 
 T = TypeVar("T")
-_LOOK_SECONDS = 2
+_LOOK_FOR_FIELDS_SECONDS = 2
+_PAGE_PATIENCE_SECONDS = 0.03
 
 
-class _Kept(NamedTuple):
+class _Cache(NamedTuple):
+    """Values worked out from a source, with the state of the source that they hold for."""
+
     schema: Schema
     changed: float
-    things: dict[Hashable, Any]
+    values: dict[Hashable, Any]
 
 
 class Catalogue:
+    """One searchable set of records: its settings, and its source, which opens at first use."""
+
     def __init__(self, origin: Origin) -> None:
         self.origin = origin
         self.key = origin.name
+        """Its name in hgs.toml and in addresses."""
         self.settings = origin.settings
         self.name = self.settings.name or self.key
-        self._kept: _Kept | None = None
+        """Its name for people."""
+        self._cache: _Cache | None = None
 
     @cached_property
     def source(self) -> Source:
+        """Its source. If the settings cannot open one, this is a stand-in that says why."""
         try:
             return open_source(self.origin)
         except ConfigError as error:  # Such as a variable that is not set.
@@ -51,52 +59,80 @@ class Catalogue:
 
     @cached_property
     def is_indexed(self) -> bool:
+        """Whether it is answered from an index, and not by a database or another server."""
         try:
             return self.origin.is_indexed
         except ConfigError:
             return False
 
     def schema(self) -> Schema:
+        """Return the names and types of its fields."""
         return self.source.schema()
 
     def attributes(
         self, *, fresh: bool = False, unlisted: bool = False
     ) -> tuple[AttributeObject, ...]:
+        """Return its Explain attributes, as `Source.attributes` does."""
         return self.source.attributes(fresh=fresh, unlisted=unlisted)
 
     def assets(self) -> AssetFinder:
+        """Return what finds the assets of its records, such as their files and previews."""
         from hgs_gateway.formats.assets import AssetFinder
 
         return self.kept("assets", lambda: AssetFinder(self.schema(), self.settings.stac))
 
     def kept(self, name: Hashable, make: Callable[[], T]) -> T:
-        """Return something that follows from the source. It is made again once that has changed."""
-        schema, changed, kept = self.schema(), self.source.changed(), self._kept
-        if kept is None or kept.schema is not schema or kept.changed != changed:
-            kept = self._kept = _Kept(schema, changed, {})
-        if name not in kept.things:
-            kept.things[name] = make()
-        return cast(T, kept.things[name])
+        """Return the cached result of `make`, which is called again once the source has changed."""
+        schema = self.schema()
+        changed = self.source.changed()
+        cache = self._cache
+        if cache is None or cache.schema is not schema or cache.changed != changed:
+            cache = self._cache = _Cache(schema, changed, {})
+        if name not in cache.values:
+            cache.values[name] = make()
+        return cast(T, cache.values[name])
+
+    def close(self) -> None:
+        """Close its source, if that was ever opened."""
+        if "source" in vars(self):
+            self.source.close()
 
 
 def look_for_fields(catalogues: list[Catalogue], names: Iterable[str]) -> None:
-    """A source may not yet have met a field that is asked for. Call this before reading schemas."""
-    known, names = {}, dict.fromkeys(names)
-    if not names or all(catalogue.is_indexed for catalogue in catalogues):
+    """Have the sources look for any of these fields that their schemas lack.
+
+    A source whose records have no fixed fields may not yet have met one that is asked for, so
+    call this before reading schemas. An index knows all of its own.
+    """
+    distinct_names = dict.fromkeys(names)
+    if not distinct_names or all(catalogue.is_indexed for catalogue in catalogues):
         return
+    fields_of = {}
     for catalogue in catalogues:
         with suppress(UnavailableError):  # The search itself meets that, and says so.
-            known[catalogue] = catalogue.schema().fields
-    deadline = Deadline(_LOOK_SECONDS)
-    for name in names:
-        lacking = [catalogue for catalogue, fields in known.items() if name not in fields]
+            fields_of[catalogue] = catalogue.schema().fields
+    deadline = Deadline(_LOOK_FOR_FIELDS_SECONDS)
+    for name in distinct_names:
+        lacking = [catalogue for catalogue, fields in fields_of.items() if name not in fields]
+        is_unknown_to_all = len(lacking) == len(fields_of)
         for catalogue in lacking:
             with suppress(UnavailableError):
-                catalogue.source.look_for(name, deadline, fresh=len(lacking) == len(known))
+                catalogue.source.look_for(name, deadline, fresh=is_unknown_to_all)
+
+
+class Selection(NamedTuple):
+    """The catalogues that one address searches, as far as they are open to the visitor."""
+
+    name: str
+    catalogues: list[Catalogue]
+    some_are_closed: bool
 
 
 class Site:
-    """Protocols are only ever given `seen_by` a visitor, which lacks what is closed to them."""
+    """All that one configuration serves, and the limits that its requests have in common.
+
+    Protocols are only ever given it `seen_by` a visitor, without what is closed to them.
+    """
 
     def __init__(self, config: Config) -> None:
         self.settings = config.settings.site
@@ -105,71 +141,87 @@ class Site:
         self.other_sites = config.settings.sites
         self.catalogues = {origin.name: Catalogue(origin) for origin in origins(config)}
         self.changed = config.path.stat().st_mtime if config.path else time.time()
+        """When the configuration last changed, as a Unix time."""
         self.authenticator = Authenticator(config.settings.users)
         self.long_searches = LongSearches(self.settings.long_searches)
-        self.turn = Turn(patience=0.03)
-        self.has_restrictions = any(is_restricted(c.settings) for c in self.catalogues.values())
-        self._closed: dict[str, RequestError] = {}
+        self.turn = Turn(patience=_PAGE_PATIENCE_SECONDS)
+        self.has_restrictions = _any_is_restricted(self.catalogues.values())
+        self._refusals: dict[str, RequestError] = {}
+        """The error for each catalogue that is closed to the visitor, by its key."""
 
     def seen_by(self, visitor: Visitor) -> Site:
-        """The one place where access is decided."""
+        """Return the site with only the catalogues that are open to a visitor.
+
+        This is the one place where access is decided.
+        """
         if not self.has_restrictions:
             return self
         seen = copy(self)
-        seen._closed = {
-            key: error
-            for key, c in self.catalogues.items()
-            if (error := refusal(c.settings, visitor))
-        }
-        seen.catalogues = {k: c for k, c in self.catalogues.items() if k not in seen._closed}
+        seen.catalogues = {}
+        seen._refusals = {}
+        for key, catalogue in self.catalogues.items():
+            if error := refusal(catalogue.settings, visitor):
+                seen._refusals[key] = error
+            else:
+                seen.catalogues[key] = catalogue
         return seen
 
     def is_public(self, key: str | None) -> bool:
-        """Whether a reply about one catalogue, or else about all in sight, would be anybody's.
+        """Tell whether anybody could have a reply about one catalogue, or else about all in sight.
 
-        Other people's pages may read only those. Or a page could use a visitor's address.
+        Other people's web pages may read only such replies. Otherwise a page could use its
+        visitor's address to read a restricted catalogue.
         """
-        shown = (
-            [self.catalogues[key]] if key and key in self.catalogues else self.catalogues.values()
-        )
-        return key not in self._closed and not any(is_restricted(c.settings) for c in shown)
+        if key in self._refusals:
+            return False
+        if key and key in self.catalogues:
+            return not is_restricted(self.catalogues[key].settings)
+        return not _any_is_restricted(self.catalogues.values())
 
     def has(self, key: str) -> bool:
-        """Whether there is such a catalogue, open to the visitor or not."""
-        return key in self.catalogues or key in self._closed
+        """Tell whether there is such a catalogue, open to the visitor or not."""
+        return key in self.catalogues or key in self._refusals
 
     def catalogue(self, key: str) -> Catalogue:
-        if key not in self.catalogues:
-            missing = RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)
-            raise self._closed.get(key, missing)
-        return self.catalogues[key]
+        """Return a catalogue, or raise RequestError if it is closed or does not exist."""
+        if key in self.catalogues:
+            return self.catalogues[key]
+        if key in self._refusals:
+            raise self._refusals[key]
+        raise RequestError(f"There is no catalogue {quoted(key)} here. See hgs.txt.", 404)
 
     def searchable(self, key: str | None) -> Selection:
-        """The whole site, a collection, or one catalogue."""
+        """Return what a key selects: a collection, one catalogue, or with None the whole site.
+
+        If all of that is closed to the visitor, this raises RequestError.
+        """
         if key is None:
-            name, keys = self.settings.name, [*self.catalogues, *self._closed]
+            name = self.settings.name
+            members = [*self.catalogues, *self._refusals]
         elif key in self.collections:
-            name, keys = self.collections[key].name or key, list(dict.fromkeys(self._members(key)))
+            name = self.collections[key].name or key
+            members = list(dict.fromkeys(self._members(key)))
         else:
-            name, keys = self.catalogue(key).name, [key]
-        refusals = [self._closed[member] for member in keys if member in self._closed]
-        if refusals and len(refusals) == len(keys):
+            name = self.catalogue(key).name
+            members = [key]
+        refusals = [self._refusals[member] for member in members if member in self._refusals]
+        if refusals and len(refusals) == len(members):
+            # A 401 comes before a 403, since a password may yet open something.
             raise min(refusals, key=lambda error: error.status)
-        members = [self.catalogues[member] for member in keys if member in self.catalogues]
-        return Selection(name, members, bool(refusals))
+        catalogues = [self.catalogues[member] for member in members if member in self.catalogues]
+        return Selection(name, catalogues, some_are_closed=bool(refusals))
 
     def _members(self, key: str) -> Iterator[str]:
+        """Yield the keys of a collection's catalogues, with those of the collections inside it."""
         yield from self.collections[key].catalogues
         for inner in self.collections[key].collections:
             yield from self._members(inner)
 
     def close(self) -> None:
+        """Close every source that has been opened."""
         for catalogue in self.catalogues.values():
-            if "source" in vars(catalogue):
-                catalogue.source.close()
+            catalogue.close()
 
 
-class Selection(NamedTuple):
-    name: str
-    catalogues: list[Catalogue]
-    some_are_closed: bool
+def _any_is_restricted(catalogues: Iterable[Catalogue]) -> bool:
+    return any(is_restricted(catalogue.settings) for catalogue in catalogues)

@@ -10,6 +10,9 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).absolute().parent.parent
 
+# A path that a "#!" line can hold: a short one, with no spaces or quotes.
+_SHEBANG_PATH = r"[\w/.+-]{1,120}"
+
 _SCRIPT = '''{launcher}
 """The HGS gateway as a CGI program, written by `hgs publish`. HGS_CONFIG overrides CONFIG."""
 
@@ -29,42 +32,62 @@ if __name__ == "__main__":
 
 
 def script_text(python: Path, config: Path) -> str:
-    if re.fullmatch(r"[\w/.+-]{1,120}", str(python)):
+    """Return a CGI script that names its Python, its configuration and this package in full."""
+    if re.fullmatch(_SHEBANG_PATH, str(python)):
         launcher = f"#!{python}"
-    else:  # A "#!" line cannot hold it. The shell runs the second line, and Python skips it.
+    else:  # The shell runs the "exec" line, and to Python that line is inside a string.
         launcher = f"#!/bin/sh\n''':'\nexec {shlex.quote(str(python))} \"$0\" \"$@\"\n'''"
-    return _SCRIPT.format(launcher=launcher, config=_text(config), library=_text(PACKAGE.parent))
+    return _SCRIPT.format(
+        launcher=launcher, config=_literal(config), library=_literal(PACKAGE.parent)
+    )
 
 
 def portable_script_text(folder: Path, config: Path) -> str:
-    """A script with no absolute path: it uses the python3 on the web server's PATH."""
-    relative = os.path.relpath(config.resolve(), (folder / "cgi-bin").resolve())
-    return _SCRIPT.format(launcher="#!/usr/bin/env python3", config=_text(relative), library='".."')
+    """Return a CGI script with no absolute path. It uses the python3 on the web server's PATH."""
+    relative_config = os.path.relpath(config.resolve(), (folder / "cgi-bin").resolve())
+    return _SCRIPT.format(
+        launcher="#!/usr/bin/env python3", config=_literal(relative_config), library=_literal("..")
+    )
 
 
-def _text(path: Path | str) -> str:
+def _literal(path: Path | str) -> str:
+    """Return a path as a Python string literal, in double quotes where that needs no escapes."""
     literal = repr(str(path))
-    return literal if '"' in literal or "\\" in literal else f'"{literal[1:-1]}"'
+    if '"' in literal or "\\" in literal:
+        return literal
+    return f'"{path}"'
 
 
 def closed_to_others(path: Path) -> Path | None:
-    """The first folder or file on the way to `path` that other users may not enter or read."""
-    for way in (path.absolute(), path.resolve()):
-        for step in (*reversed(way.parents), way):
-            if not step.stat().st_mode & (stat.S_IXOTH if step.is_dir() else stat.S_IROTH):
+    """Return the first folder or file on the way to `path` that other users cannot use, if any.
+
+    The way is followed both as it is written and with its symbolic links resolved.
+    """
+    for destination in (path.absolute(), path.resolve()):
+        for step in (*reversed(destination.parents), destination):
+            needed = stat.S_IXOTH if step.is_dir() else stat.S_IROTH
+            if not step.stat().st_mode & needed:
                 return step
     return None
 
 
 def choose_python() -> Path:
-    """This Python, unless it is private and the system's own is of the same version.
+    """Return this Python, unless it is private and the system's own is of the same version.
 
     The same version can load this installation's compiled packages, if they are beside this one.
     """
-    own, system = Path(sys.executable), Path("/usr/bin/python3")
-    if closed_to_others(own) and system.exists() and (PACKAGE.parent / "orjson").exists():
-        asked = [str(system), "-c", "import sys; print(sys.version_info[:2])"]
-        answer = subprocess.run(asked, capture_output=True, text=True, check=False).stdout
-        if answer.strip() == str(sys.version_info[:2]):
-            return system
+    own = Path(sys.executable)
+    system = Path("/usr/bin/python3")
+    has_packages_beside = (PACKAGE.parent / "orjson").exists()
+    if closed_to_others(own) and has_packages_beside and _is_same_version(system):
+        return system
     return own
+
+
+def _is_same_version(python: Path) -> bool:
+    """Tell whether another Python exists, and has the same major and minor version as this one."""
+    if not python.exists():
+        return False
+    command = [str(python), "-c", "import sys; print(sys.version_info[:2])"]
+    answer = subprocess.run(command, capture_output=True, text=True, check=False).stdout
+    return answer.strip() == str(sys.version_info[:2])
