@@ -15,6 +15,7 @@ from hgs_gateway.serving.routes import load_site
 
 
 def answer(config: str | os.PathLike[str] | None) -> None:
+    """Answer the request in this process's environment. HGS_CONFIG overrides `config`."""
     logging.basicConfig(format="hgs-gateway: %(message)s")
     try:
         site = Site(load_site(os.environ.get("HGS_CONFIG") or config))
@@ -22,22 +23,24 @@ def answer(config: str | os.PathLike[str] | None) -> None:
         _send(error_reply(None, for_visitor(error)))
         return
     site.authenticator.failures = SharedFailures()
+    # WSGI gives a request's bytes as Latin-1 text, and `respond` expects the same from CGI.
     environ = {name: os.fsencode(value).decode("latin-1") for name, value in os.environ.items()}
     _send(respond(site, environ, sys.stdin.buffer.read, cgi=True))
 
 
 def _send(reply: Reply) -> None:
+    """Write a reply to standard output, each chunk as soon as it is made, and close it."""
     headers = {"Status": reply.status_line, **reply.headers}
-    out = sys.stdout.buffer
+    output = sys.stdout.buffer
     try:
-        out.write(
-            "".join(f"{name}: {value}\r\n" for name, value in headers.items()).encode() + b"\r\n"
-        )
+        header_lines = "".join(f"{name}: {value}\r\n" for name, value in headers.items())
+        output.write(f"{header_lines}\r\n".encode())
         for chunk in reply:
-            out.write(chunk)
-            out.flush()
-        out.flush()
-    except ConnectionError:  # The client hung up. Python would flush again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), out.fileno())
+            output.write(chunk)
+            output.flush()
+        output.flush()
+    except ConnectionError:
+        # The client hung up. Python flushes again as it exits, so let that go nowhere.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), output.fileno())
     finally:
         reply.close()

@@ -9,23 +9,25 @@ from hgs_gateway.model.values.time import SECOND, iso_instant
 from hgs_gateway.sources.base import Standing
 
 
-def health(site: Site, request: Request) -> Reply:
-    states, updates = {}, {}
+def health(site: Site, _request: Request) -> Reply:
+    """Report on every catalogue, with the status 503 if any of them is down."""
+    states = {}
+    updates = {}
     for key, catalogue in site.catalogues.items():
         try:
             catalogue.source.ping()
             states[key] = "ok"
             if standing := catalogue.source.standing():
-                updates[key] = _described(standing)
+                updates[key] = _as_json(standing)
         except UnavailableError:
             states[key] = "down"
-    well = "down" not in states.values()
-    found = {"status": "ok" if well else "down", "catalogues": states, "updates": updates}
+    is_healthy = "down" not in states.values()
+    report = {"status": "ok" if is_healthy else "down", "catalogues": states, "updates": updates}
     headers = {"Content-Type": "application/json", "Cache-Control": "no-store"}
-    return whole_reply(200 if well else 503, headers, f"{json.dumps(found)}\n".encode())
+    return whole_reply(200 if is_healthy else 503, headers, f"{json.dumps(report)}\n".encode())
 
 
-def _described(standing: Standing) -> dict[str, str]:
+def _as_json(standing: Standing) -> dict[str, str]:
     described = {"updated": iso_instant(int(standing.updated) * SECOND), "state": standing.state}
     if standing.why:
         described["why"] = standing.why

@@ -26,7 +26,10 @@ _CLOSING_SECONDS = 2.0
 
 
 class Reloader(threading.Thread):
-    """It hears SIGHUP from when it is made, and acts from when it is started."""
+    """The thread that reloads the configuration, and keeps the scheduler of index updates running.
+
+    It hears SIGHUP from when it is made, and acts from when it is started.
+    """
 
     def __init__(self, app: Flask, config: Config) -> None:
         super().__init__(name="reload", daemon=True)
@@ -36,31 +39,34 @@ class Reloader(threading.Thread):
         """When the configuration that is being served was read."""
         self._edit_followed: int | None = None
         """The configuration file's time, when it was last reloaded without a signal."""
-        self._asked = threading.Event()
+        self._wake = threading.Event()
+        """This is set by SIGHUP, and by `close`."""
         self._is_closed = False
         self._scheduler = Scheduler([])
         if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, lambda *_: self._asked.set())
+            signal.signal(signal.SIGHUP, lambda *_: self._wake.set())
 
     def site(self) -> Site:
+        """Return the site that is being served now."""
         current: Site = self._extensions["hgs_gateway"]
         return current
 
     def close(self) -> None:
-        """End it, and any update under way."""
+        """End the thread, and any update under way."""
         self._is_closed = True
-        self._asked.set()
+        self._wake.set()
         if self.is_alive():
             self.join(_CLOSING_SECONDS)
 
     def run(self) -> None:
+        """Reload when asked to, and restart the scheduler if it dies, until `close` is called."""
         self._start_scheduler()
         while True:
-            is_asked = self._asked.wait(_CHECK_SECONDS)
+            is_woken = self._wake.wait(_CHECK_SECONDS)
             if self._is_closed:
                 break
-            if is_asked or self._should_follow_edit():
-                self._asked.clear()
+            if is_woken or self._should_follow_edit():
+                self._wake.clear()
                 self._reload()
             elif not self._scheduler.is_alive():
                 log.error("The upkeep of indexes had stopped, and is started again.")
@@ -68,6 +74,7 @@ class Reloader(threading.Thread):
         self._scheduler.stop()
 
     def _start_scheduler(self) -> None:
+        """Replace the scheduler with one that refreshes the indexes of the present site."""
         self._scheduler.stop()
         indexes = [
             (catalogue.origin, catalogue.source)
@@ -82,7 +89,8 @@ class Reloader(threading.Thread):
 
         The operator has then put that edit to use, and an index cannot serve both versions.
         """
-        path, taken_over = self._config.path, self._scheduler.take_news_of_takeovers()
+        path = self._config.path
+        taken_over = self._scheduler.take_news_of_takeovers()
         if not path or not taken_over:
             return False
         try:
@@ -99,6 +107,7 @@ class Reloader(threading.Thread):
         return True
 
     def _reload(self) -> None:
+        """Serve the configuration as it now is, or else log why not and keep the old site."""
         old = self.site()
         try:
             self._replace_site()
@@ -109,22 +118,26 @@ class Reloader(threading.Thread):
         if self.site() is not old:
             _publish_new_columns(self.site())
             log.info("Reloaded the configuration.")
-            self._asked.wait(_CHECK_SECONDS)  # A request may be about to search the old site.
+            self._wake.wait(_CHECK_SECONDS)  # A request may be about to search the old site.
             old.close()
 
     def _replace_site(self) -> None:
-        """Serve the configuration as it now is. If this raises, the old site is as it was."""
+        """Prepare a new site and swap it in. If this raises, the old site is as it was."""
         loaded = time.time()
         new = Site(load_site(self._config.path) if self._config.path else self._config)
         try:
             with closing(Stage()) as stage:
                 # Tables in place come first, since they are quick to find fault with.
-                in_order = sorted(new.catalogues.values(), key=lambda c: (c.is_indexed, c.key))
+                in_order = sorted(
+                    new.catalogues.values(),
+                    key=lambda catalogue: (catalogue.is_indexed, catalogue.key),
+                )
                 for catalogue in in_order:
                     _prepare(catalogue, self.site(), stage)
                 self._scheduler.stop()
                 stage.put_in_place()
-                self._extensions["hgs_gateway"], self._loaded = new, loaded
+                self._extensions["hgs_gateway"] = new
+                self._loaded = loaded
         except Exception:
             new.close()
             raise
@@ -134,7 +147,10 @@ class Reloader(threading.Thread):
 
 
 def _prepare(catalogue: Catalogue, old: Site, stage: Stage) -> None:
-    """Make a catalogue ready to serve. Raises OperatorError if it has changed and does not work."""
+    """Make a catalogue ready to serve, or raise OperatorError if its new settings do not work.
+
+    One whose settings are unchanged may fail without stopping the reload, as it is no worse off.
+    """
     before = old.catalogues.get(catalogue.key)
     is_changed = before is None or before.settings != catalogue.settings
     try:

@@ -1,6 +1,7 @@
 """The one table of protocols: where each is, what it needs, and who answers.
 
-A handler is named as ``module:function``, and is imported only when it is first needed.
+A handler is named as ``module:function``, and is imported only when it is first needed. It is
+called with the site, the request, and the groups of its route's pattern.
 """
 
 import os
@@ -14,10 +15,22 @@ from hgs_gateway.config.settings import Config, SiteSettings
 from hgs_gateway.errors import import_extra
 from hgs_gateway.http.messages import MAX_BODY_BYTES, MAX_JSON_BYTES
 
-_READ, _READ_OR_POST = ("GET", "HEAD"), ("GET", "HEAD", "POST")
+_READ = ("GET", "HEAD")
+_READ_OR_POST = ("GET", "HEAD", "POST")
+
+# The parts of a path that a handler is given. A catalogue's or collection's key is always first.
+_SEGMENT = "([^/]+)"
+_OPTIONAL_KEY = f"(?:/{_SEGMENT})?"
+_OPTIONAL_COLLECTION = f"(?:/collections/{_SEGMENT})?"
+_ITEM_ID = "((?s:.+))"  # An id may hold slashes, and even line breaks.
+
+_JSON_FAILURE = "protocols.common.json_replies:failure"
+_SOAP_FAILURE = "protocols.common.soap:failure"
 
 
 class Route(NamedTuple):
+    """A regular expression for a whole path, the methods that it takes, and its handler."""
+
     pattern: str
     methods: tuple[str, ...]
     handler: str
@@ -26,17 +39,21 @@ class Route(NamedTuple):
 
 
 class Protocol(NamedTuple):
+    """One of the protocols that a site speaks."""
+
     name: str
     root: str
     """The first segment of its paths. HGS has all the others, and Z39.50 has a port of its own."""
     routes: tuple[Route, ...]
     failure: str = ""
-    """What draws an error. With none, HGS does."""
+    """The handler that writes its errors. With none, HGS writes them."""
     extra: str = ""
+    """The package extra that installs what it `needs`."""
     needs: tuple[str, ...] = ()
+    """The modules that it imports from outside the base install."""
     max_body: int = MAX_BODY_BYTES
     also_soap: bool = False
-    """Whether a call may come in an envelope, as well as plainly."""
+    """Whether a call may come in a SOAP envelope, as well as plainly."""
 
     @property
     def is_optional(self) -> bool:
@@ -44,6 +61,7 @@ class Protocol(NamedTuple):
         return bool(self.root) and self.name != "xquery"
 
     def why_off(self, site: SiteSettings) -> str:
+        """Return why a site does not speak this protocol, or '' if it does."""
         if self.name == "xquery" and not site.xquery:
             return "XQuery is off here. The setting site.xquery turns it on."
         if self.name in site.protocols_off:
@@ -53,99 +71,149 @@ class Protocol(NamedTuple):
         return ""
 
     def failure_for(self, environ: Mapping[str, Any]) -> str:
-        """By the headers alone, since the error may be that the body cannot be read."""
-        is_call = "xml" in environ.get("CONTENT_TYPE", "").lower() or "HTTP_SOAPACTION" in environ
-        is_soap = self.also_soap and is_call and environ.get("REQUEST_METHOD") not in _READ
-        return "protocols.common.soap:failure" if is_soap else self.failure
+        """Return the name of the handler that writes this request's error, or '' for HGS's.
+
+        It goes by the headers alone, since the error may be that the body cannot be read.
+        """
+        if self.also_soap and _is_soap_call(environ):
+            return _SOAP_FAILURE
+        return self.failure
 
     def require(self, purpose: str) -> None:
+        """Raise an error that says what to install for `purpose`, if a module is missing."""
         for module in self.needs:
             import_extra(module, self.extra, purpose)
 
 
-def _service(
-    name: str, pattern: str, module: str, extra: str, needs: str, failure: str = ""
-) -> Protocol:
-    """One that has a single address, and is in an extra."""
-    route = Route(f"/{pattern}/?", _READ_OR_POST, f"protocols.{module}:service")
-    failure = failure and f"protocols.{failure}:failure"
-    return Protocol(name, pattern.removesuffix(_NAME), (route,), failure, extra, (*needs.split(),))
+def _is_soap_call(environ: Mapping[str, Any]) -> bool:
+    if environ.get("REQUEST_METHOD") in _READ:
+        return False
+    return "xml" in environ.get("CONTENT_TYPE", "").lower() or "HTTP_SOAPACTION" in environ
 
 
-_NAME = "(?:/([^/]+))?"
-_PAGE = "web.search_page:search_page"
-_HGS = (
-    Route(r"/?", _READ, "protocols.hgs.advertise:advertise", _PAGE),
-    Route(r"(?:/collections/([^/]+))?/hgs\.txt", _READ, "protocols.hgs.advertise:advertise"),
-    Route(r"/search(?:/([^/]+))?/?", _READ_OR_POST, "protocols.hgs.search:search", _PAGE),
-    Route(r"/summary(?:/([^/]+))?/?", _READ_OR_POST, "protocols.hgs.summary:summary"),
-    Route(r"/explain/([^/]+)\.txt", _READ, "protocols.hgs.explain:explain"),
-    Route(r"/record/([^/]+)/([^/]+)", _READ, "protocols.hgs.record:record",
-          "web.record_page:record_page"),
+def _hgs_route(pattern: str, methods: tuple[str, ...], handler: str, page: str = "") -> Route:
+    return Route(pattern, methods, f"protocols.hgs.{handler}", page)
+
+
+def _stac_route(pattern: str, methods: tuple[str, ...], handler: str) -> Route:
+    return Route(f"/stac{pattern}", methods, f"protocols.stac.{handler}")
+
+
+def _records_route(pattern: str, handler: str) -> Route:
+    return Route(f"/records{pattern}", _READ, f"protocols.records.{handler}")
+
+
+def _single_route(pattern: str, module: str) -> tuple[Route]:
+    """Return the routes of a protocol that has one address, which a module's `service` answers."""
+    return (Route(f"{pattern}/?", _READ_OR_POST, f"protocols.{module}:service"),)
+
+
+_SEARCH_PAGE = "web.search_page:search_page"
+_RECORD_PAGE = "web.record_page:record_page"
+_HGS_ROUTES = (
+    _hgs_route("/?", _READ, "advertise:advertise", page=_SEARCH_PAGE),
+    _hgs_route(rf"{_OPTIONAL_COLLECTION}/hgs\.txt", _READ, "advertise:advertise"),
+    _hgs_route(f"/search{_OPTIONAL_KEY}/?", _READ_OR_POST, "search:search", page=_SEARCH_PAGE),
+    _hgs_route(f"/summary{_OPTIONAL_KEY}/?", _READ_OR_POST, "summary:summary"),
+    _hgs_route(rf"/explain/{_SEGMENT}\.txt", _READ, "explain:explain"),
+    _hgs_route(f"/record/{_SEGMENT}/{_SEGMENT}", _READ, "record:record", page=_RECORD_PAGE),
     Route(r"/sitemap\.xml", _READ, "web.discovery:sitemap"),
-    Route(r"/health", _READ, "serving.health:health"),
-    Route(r"/static/([^/]+)", _READ, "web.static_files:static_file"),
-)  # fmt: skip
-_STAC = tuple(
-    Route(f"/stac{pattern}", methods, f"protocols.stac.{handler}")
-    for pattern, methods, handler in (
-        (r"/?", _READ, "catalog:landing"),
-        (r"/conformance", _READ, "catalog:conformance"),
-        (r"/api", _READ, "openapi:openapi"),
-        (r"(?:/collections/([^/]+))?/queryables", _READ, "queryables:queryables"),
-        (r"(?:/collections/([^/]+))?/aggregations", _READ_OR_POST, "aggregation:aggregations"),
-        (r"(?:/collections/([^/]+))?/aggregate", _READ_OR_POST, "aggregation:aggregate"),
-        (r"/collections/?", _READ, "catalog:collections"),
-        (r"/collections/([^/]+)/?", _READ, "catalog:collection"),
-        (r"/collections/([^/]+)/items/?", _READ, "search:search"),
-        (r"/collections/([^/]+)/items/((?s:.+))", _READ, "search:item"),
-        (r"/search/?", _READ_OR_POST, "search:search"),
-    )
+    Route("/health", _READ, "serving.health:health"),
+    Route(f"/static/{_SEGMENT}", _READ, "web.static_files:static_file"),
 )
-_RECORDS = tuple(
-    Route(f"/records{pattern}", _READ, f"protocols.records.{handler}")
-    for pattern, handler in (
-        (r"/?", "catalogues:landing"),
-        (r"/conformance", "catalogues:conformance"),
-        (r"/api", "catalogues:openapi"),
-        (r"/collections/?", "catalogues:catalogues"),
-        (r"/collections/([^/]+)/?", "catalogues:catalogue"),
-        (r"/collections/([^/]+)/sortables", "catalogues:sortables"),
-        (r"/collections/([^/]+)/items/?", "search:search"),
-        (r"/collections/([^/]+)/items/((?s:.+))", "search:record"),
-    )
+_STAC_ROUTES = (
+    _stac_route("/?", _READ, "catalog:landing"),
+    _stac_route("/conformance", _READ, "catalog:conformance"),
+    _stac_route("/api", _READ, "openapi:openapi"),
+    _stac_route(f"{_OPTIONAL_COLLECTION}/queryables", _READ, "queryables:queryables"),
+    _stac_route(f"{_OPTIONAL_COLLECTION}/aggregations", _READ_OR_POST, "aggregation:aggregations"),
+    _stac_route(f"{_OPTIONAL_COLLECTION}/aggregate", _READ_OR_POST, "aggregation:aggregate"),
+    _stac_route("/collections/?", _READ, "catalog:collections"),
+    _stac_route(f"/collections/{_SEGMENT}/?", _READ, "catalog:collection"),
+    _stac_route(f"/collections/{_SEGMENT}/items/?", _READ, "search:search"),
+    _stac_route(f"/collections/{_SEGMENT}/items/{_ITEM_ID}", _READ, "search:item"),
+    _stac_route("/search/?", _READ_OR_POST, "search:search"),
 )
-_AS_JSON = "protocols.common.json_replies:failure"
-PROTOCOLS = {
-    protocol.name: protocol
-    for protocol in (
-        Protocol("hgs", "", _HGS),
-        Protocol("stac", "stac", _STAC, _AS_JSON, max_body=MAX_JSON_BYTES),
-        Protocol("records", "records", _RECORDS, _AS_JSON),
-        _service("irpdl", f"ssw{_NAME}", "soap.irpdl", "soap", "lxml", "common.soap"),
-        _service("sddi", "sddi", "soap.sddi", "soap", "lxml", "common.soap"),
-        _service("interneuro", f"neuro{_NAME}", "soap.interneuro", "soap", "lxml re2",
-                 "common.soap"),
-        _service("oai", "oai", "oai.verbs", "oai", "lxml"),
-        _service("sru", f"sru{_NAME}", "sru.operations", "sru", "cql lxml",
-                 "sru.operations")._replace(also_soap=True),
-        _service("xquery", f"xquery{_NAME}", "xquery.service", "xquery",
-                 "lxml saxonche")._replace(also_soap=True),
-        Protocol("z3950", "", (), "", "z3950", ("asn1tools", "lxml")),
-    )
-}  # fmt: skip
+_RECORDS_ROUTES = (
+    _records_route("/?", "catalogues:landing"),
+    _records_route("/conformance", "catalogues:conformance"),
+    _records_route("/api", "catalogues:openapi"),
+    _records_route("/collections/?", "catalogues:catalogues"),
+    _records_route(f"/collections/{_SEGMENT}/?", "catalogues:catalogue"),
+    _records_route(f"/collections/{_SEGMENT}/sortables", "catalogues:sortables"),
+    _records_route(f"/collections/{_SEGMENT}/items/?", "search:search"),
+    _records_route(f"/collections/{_SEGMENT}/items/{_ITEM_ID}", "search:record"),
+)
+_ALL_PROTOCOLS = (
+    Protocol("hgs", root="", routes=_HGS_ROUTES),
+    Protocol(
+        "stac", root="stac", routes=_STAC_ROUTES, failure=_JSON_FAILURE, max_body=MAX_JSON_BYTES
+    ),
+    Protocol("records", root="records", routes=_RECORDS_ROUTES, failure=_JSON_FAILURE),
+    Protocol(
+        "irpdl",
+        root="ssw",
+        routes=_single_route(f"/ssw{_OPTIONAL_KEY}", "soap.irpdl"),
+        failure=_SOAP_FAILURE,
+        extra="soap",
+        needs=("lxml",),
+    ),
+    Protocol(
+        "sddi",
+        root="sddi",
+        routes=_single_route("/sddi", "soap.sddi"),
+        failure=_SOAP_FAILURE,
+        extra="soap",
+        needs=("lxml",),
+    ),
+    Protocol(
+        "interneuro",
+        root="neuro",
+        routes=_single_route(f"/neuro{_OPTIONAL_KEY}", "soap.interneuro"),
+        failure=_SOAP_FAILURE,
+        extra="soap",
+        needs=("lxml", "re2"),
+    ),
+    Protocol(
+        "oai", root="oai", routes=_single_route("/oai", "oai.verbs"), extra="oai", needs=("lxml",)
+    ),
+    Protocol(
+        "sru",
+        root="sru",
+        routes=_single_route(f"/sru{_OPTIONAL_KEY}", "sru.operations"),
+        failure="protocols.sru.operations:failure",
+        extra="sru",
+        needs=("cql", "lxml"),
+        also_soap=True,
+    ),
+    Protocol(
+        "xquery",
+        root="xquery",
+        routes=_single_route(f"/xquery{_OPTIONAL_KEY}", "xquery.service"),
+        extra="xquery",
+        needs=("lxml", "saxonche"),
+        also_soap=True,
+    ),
+    Protocol("z3950", root="", routes=(), extra="z3950", needs=("asn1tools", "lxml")),
+)
+PROTOCOLS = {protocol.name: protocol for protocol in _ALL_PROTOCOLS}
 
 
 def protocol_at(path: str) -> Protocol:
-    root = path[1:].partition("/")[0]
-    return next((p for p in PROTOCOLS.values() if p.root == root), PROTOCOLS["hgs"])
+    """Return the protocol that a path belongs to. HGS has every path that no other claims."""
+    root, _, _ = path[1:].partition("/")
+    for protocol in PROTOCOLS.values():
+        if protocol.root == root:
+            return protocol
+    return PROTOCOLS["hgs"]
 
 
 def handler_of(name: str) -> Any:
+    """Import and return the function that a name such as ``serving.health:health`` stands for."""
     module, _, function = name.partition(":")
     return getattr(import_module(f"hgs_gateway.{module}"), function)
 
 
 def load_site(path: str | os.PathLike[str] | None = None) -> Config:
-    """A configuration, checked against these protocols too."""
+    """Load a configuration, checking its ``protocols_off`` against these protocols."""
     return load(path, [name for name, protocol in PROTOCOLS.items() if protocol.is_optional])

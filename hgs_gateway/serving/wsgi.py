@@ -25,18 +25,27 @@ from hgs_gateway.sources.discovery import for_sources
 
 log = logging.getLogger("hgs_gateway.app")
 
+# A ${NAME} in the settings. A name that begins with HTTP_ is a header, which a visitor could set.
+_VARIABLE = r"\$\{(?!HTTP_)(\w+)\}"
+
 
 def application(config: str | os.PathLike[str] | None) -> Flask:
+    """Return the application for a configuration file, or for one source of any other kind.
+
+    With None the configuration is looked for in the usual places.
+    """
     if config is None and "mod_wsgi" in sys.modules:
         return _configured_by_apache()
-    is_source = config is not None and Path(config).suffix.lower() != ".toml"
-    return flask_app(
-        _prepared(for_sources([os.fspath(config)]) if config and is_source else load_site(config))
-    )
+    if config and Path(config).suffix.lower() != ".toml":
+        return flask_app(_ready_site(for_sources([os.fspath(config)])))
+    return flask_app(_ready_site(load_site(config)))
 
 
-def _prepared(config: Config) -> Site:
-    """A catalogue that cannot be indexed stops the site only if all the others have failed too."""
+def _ready_site(config: Config) -> Site:
+    """Return a site with its indexes brought up to date.
+
+    A catalogue that cannot be indexed stops the site only if all the others have failed too.
+    """
     site = Site(config)
     states = {key: make_ready(catalogue) for key, catalogue in site.catalogues.items()}
     errors = [state.error for state in states.values() if state.error and state.has_failed]
@@ -51,33 +60,47 @@ def _prepared(config: Config) -> Site:
 
 
 def _configured_by_apache() -> Flask:
-    """mod_wsgi gives ``SetEnv``'s variables to each request, and not to the process."""
+    """Return an application that opens its site at the first request.
+
+    mod_wsgi gives ``SetEnv``'s variables to each request, and not to the process, so HGS_CONFIG
+    cannot be known sooner.
+    """
     sites: dict[str | None, Site] = {}
     opening = threading.Lock()
 
     def site_for(environ: Mapping[str, Any]) -> Site:
+        path = environ.get("HGS_CONFIG")
         with opening:
-            if (path := environ.get("HGS_CONFIG")) not in sites:
+            if path not in sites:
                 config = load_site(path)
-                sources = [catalogue.source for catalogue in config.settings.catalogues.values()]
-                text = " ".join([*sources, *config.settings.users.values()])
-                for name in environ.keys() & re.findall(r"\$\{(?!HTTP_)(\w+)\}", text):
-                    os.environ[name] = environ[name]
-                sites[path] = _prepared(config)
+                _export_variables(config, environ)
+                sites[path] = _ready_site(config)
             return sites[path]
 
     return _adapter(site_for)
 
 
+def _export_variables(config: Config, environ: Mapping[str, Any]) -> None:
+    """Copy the variables that the sources and passwords name from a request to the process."""
+    sources = [catalogue.source for catalogue in config.settings.catalogues.values()]
+    for setting in [*sources, *config.settings.users.values()]:
+        for name in re.findall(_VARIABLE, setting):
+            if name in environ:
+                os.environ[name] = environ[name]
+
+
 def flask_app(site: Site) -> Flask:
-    """The site in its ``extensions`` may be replaced while it serves."""
+    """Return the application for a site, which may be replaced in ``extensions`` as it serves."""
     app: Flask = _adapter(lambda _: app.extensions["hgs_gateway"])
     app.extensions["hgs_gateway"] = site
     return app
 
 
 def without_flask(app: Flask) -> WSGIApplication:
-    """For an application that nobody has added to. Flask's own work is a tenth of a page's."""
+    """Return a bare WSGI application for the same site. Flask's own work is a tenth of a page's.
+
+    It suits only an application that nobody has added routes or hooks to.
+    """
 
     def answer(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
         reply = respond(app.extensions["hgs_gateway"], environ, environ["wsgi.input"].read)
@@ -92,9 +115,10 @@ def without_flask(app: Flask) -> WSGIApplication:
 
 
 def _adapter(site_for: Callable[[Mapping[str, Any]], Site]) -> Flask:
+    """Return a Flask application that hands every request to `respond`."""
     app = Flask("hgs_gateway", static_folder=None)
 
-    def answer(path: str = "") -> Response:
+    def answer(**_path: str) -> Response:
         environ = request.environ
         try:
             reply = respond(site_for(environ), environ, environ["wsgi.input"].read)
@@ -113,5 +137,7 @@ def _adapter(site_for: Callable[[Mapping[str, Any]], Site]) -> Flask:
 
 
 class _Anything(PathConverter):
+    """Matches any path, even one with a line break or a leading slash."""
+
     regex = "(?s:.+)"
     part_isolating = False

@@ -10,6 +10,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from functools import partial
+from pathlib import Path
 from urllib.parse import quote
 
 import pytest
@@ -150,13 +151,22 @@ def stalled(port, request=b"GET /search HTTP/1.0\r\n\r\n", source="127.0.0.1"):
 
 
 def status_of(client):
-    return int(client.recv(12)[9:])
+    _, status = client.recv(len("HTTP/1.0 200")).split()
+    return int(status)
+
+
+def thread_count(process):
+    return len(list(Path(f"/proc/{process.pid}/task").iterdir()))
+
+
+def open_file_count(process):
+    return len(list(Path(f"/proc/{process.pid}/fd").iterdir()))
 
 
 def test_slow_readers_and_idle_connections_starve_nobody(folder):
     write_scenes(folder, "old")
     with serving(folder) as server:
-        files = len(os.listdir(f"/proc/{server.pid}/fd"))  # noqa: PTH208
+        files = open_file_count(server)
         with ExitStack() as stack:
             statuses = [status_of(stack.enter_context(stalled(server.port))) for _ in range(80)]
             assert statuses == [200] * 3 + [503] * 77
@@ -164,11 +174,41 @@ def test_slow_readers_and_idle_connections_starve_nobody(folder):
             for request in [b"GET /search?limit=1000 HTTP/1.0\r\n\r\n"] * 70 + [b"GET /sea"] * 150:
                 stack.enter_context(stalled(server.port, request))
             assert len(fetch(f"{server.url}/search?limit=100").entries) == 100
-            assert fetch(f"{server.url}/search?text=s19999").status == 200
+            assert fetch(f"{server.url}/search?text=s19999").ids == ["s19999"]
             assert "limit=100" in fetch(f"{server.url}/search").header["Error"]
-        eventually(lambda: len(os.listdir(f"/proc/{server.pid}/fd")) <= files + 16)  # noqa: PTH208
+        eventually(lambda: open_file_count(server) <= files + 16)
         assert len(fetch(f"{server.url}/search").entries) == COUNT
     assert "Traceback" not in (folder / "serve.log").read_text()
+
+
+# New threads wait for a file before they take any request, as if the machine were very busy.
+WITH_SLOW_THREADS = """
+import os, time
+from waitress.task import ThreadedTaskDispatcher
+from hgs_gateway import cli
+
+handler_thread = ThreadedTaskDispatcher.handler_thread
+
+def slow_handler_thread(pool, number):
+    while not os.path.exists("go"):
+        time.sleep(0.02)
+    handler_thread(pool, number)
+
+ThreadedTaskDispatcher.handler_thread = slow_handler_thread
+cli.main()
+"""
+
+
+def test_the_pool_grows_only_by_the_requests_under_way(folder):
+    port = free_port()
+    command = [sys.executable, "-c", WITH_SLOW_THREADS, "serve", "--port", str(port)]
+    with running(command, port, folder / "log", cwd=folder) as server, ExitStack() as stack:
+        before = thread_count(server)
+        clients = [stack.enter_context(stalled(port, b"GET /health HTTP/1.0\r\n\r\n")) for _ in range(10)]
+        eventually(lambda: thread_count(server) >= before + 9)
+        (folder / "go").touch()
+        assert [status_of(client) for client in clients] == [200] * 10
+        assert thread_count(server) < before + 20  # A few are the server's own, which start late.
 
 
 def test_pipelined_pages_that_nobody_reads_hold_no_thread(folder):
@@ -287,12 +327,20 @@ def test_a_user_with_no_home(folder, hgs, monkeypatch):
     assert "is not this user's alone" in hgs("index", "c.csv").output
 
 
+WITH_LITTLE_PATIENCE = """
+from hgs_gateway import cli
+from hgs_gateway.serving import connections
+
+connections.STALL_SECONDS = 1
+cli.main()
+"""
+
+
 def test_a_stalled_client_is_dropped(folder):
     write_scenes(folder, "old")
     port, log = free_port(), folder / "log"
-    code = "from hgs_gateway import cli; from hgs_gateway.serving import connections; connections.STALL_SECONDS = 1; cli.main()"
     with (
-        running([sys.executable, "-c", code, "serve", "--port", str(port)], port, log, cwd=folder),
+        running([sys.executable, "-c", WITH_LITTLE_PATIENCE, "serve", "--port", str(port)], port, log, cwd=folder),
         stalled(port),
     ):
         sent = eventually(lambda: re.search(r"GET /search 200 [\d.]+ ms (\d+) records", log.read_text()))
@@ -303,7 +351,7 @@ def test_a_search_that_runs_long_needs_a_place_too(folder, gateway, monkeypatch)
     visitor = gateway(folder / "hgs.toml")
     with ExitStack() as stack:
         for number in range(6):
-            stack.enter_context(visitor.site.long_searches.place(f"192.0.2.{number}"))
+            stack.enter_context(visitor.site.long_searches.place(f"127.0.1.{number}"))
         assert visitor.get("/search?limit=5").status == 200
         monkeypatch.setattr(fairness, "LONG_SECONDS", 0)
         assert visitor.get("/search?limit=5").status == 503
@@ -332,6 +380,7 @@ def test_text_in_an_address_as_curl_sends_it(folder):
         stalled(server.port, "GET /search?text=東京 HTTP/1.0\r\n\r\n".encode()) as client,
     ):
         assert status_of(client) == 200
+        assert "\nName: 東京\n".encode() in client.makefile("rb").read()
 
 
 @pytest.mark.parametrize(
