@@ -17,12 +17,19 @@ from hgs_gateway.model.values.time import iso_period
 _CONTEXT = {"@context": "https://schema.org"}
 _MAX_DATASETS = 100
 _MAX_RECORDS = 5000
-_MAX_ADDRESS = 2047  # In a sitemap.
-_SHORTEST, _LONGEST = 50, 5000  # Google's Dataset Search takes no other description.
+_MAX_SITEMAP_ADDRESS = 2047  # In characters.
+# Google's Dataset Search takes only a description whose length is between these.
+_MIN_DESCRIPTION = 50
+_MAX_DESCRIPTION = 5000
 
 
-def described(site: Site, addresses: Addresses, key: str | None) -> Json | None:
-    public = [c for c in site.searchable(key).catalogues if site.is_public(c.key)]
+def search_linked_data(site: Site, addresses: Addresses, key: str | None) -> Json | None:
+    """Return the JSON-LD for a search page, or None if it searches nothing public.
+
+    One catalogue is a Dataset. A collection, or the whole site, is a DataCatalog of them.
+    """
+    catalogues = site.searchable(key).catalogues
+    public = [catalogue for catalogue in catalogues if site.is_public(catalogue.key)]
     if not public:
         return None
     datasets = [_dataset(catalogue, addresses) for catalogue in public[:_MAX_DATASETS]]
@@ -32,12 +39,14 @@ def described(site: Site, addresses: Addresses, key: str | None) -> Json | None:
     return _CONTEXT | whole | {"dataset": datasets}
 
 
-def described_record(
+def record_linked_data(
     site: Site, addresses: Addresses, catalogue: Catalogue, record: Record
 ) -> Json | None:
+    """Return the JSON-LD for a record's page, or None if its catalogue is not public."""
     if not site.is_public(catalogue.key):
         return None
-    covered, name = ExtentBuilder(), record.title or record.id
+    name = record.title or record.id
+    covered = ExtentBuilder()
     covered.add(record)
     return _CONTEXT | {
         "@type": "Dataset",
@@ -53,9 +62,12 @@ def described_record(
 
 
 def _dataset(catalogue: Catalogue, addresses: Addresses) -> Json:
-    address, extent = addresses.search(catalogue.key), None
-    with suppress(UnavailableError):  # Only an index knows its extent without a wait.
-        extent = catalogue.source.extent() if catalogue.is_indexed else None
+    """Return a catalogue as a schema.org Dataset."""
+    address = addresses.search(catalogue.key)
+    extent = None
+    if catalogue.is_indexed:  # Only an index knows its extent without a wait.
+        with suppress(UnavailableError):
+            extent = catalogue.source.extent()
     return {
         "@type": "Dataset",
         "name": catalogue.name,
@@ -72,23 +84,28 @@ def _dataset(catalogue: Catalogue, addresses: Addresses) -> Json:
     }
 
 
-def _description(own: str, otherwise: str) -> str:
-    if len(own) < _SHORTEST:
-        own = f"{own}\n\n{otherwise} that can be searched by place, time and text.".strip()
-    return own[:_LONGEST]
+def _description(own: str, what_it_is: str) -> str:
+    """Return a description of a length that Google takes, adding a sentence to a short one."""
+    if len(own) >= _MIN_DESCRIPTION:
+        return own[:_MAX_DESCRIPTION]
+    padded = f"{own}\n\n{what_it_is} that can be searched by place, time and text."
+    return padded.strip()[:_MAX_DESCRIPTION]
 
 
 def _coverage(extent: Extent) -> Json:
-    found: Json = {"temporalCoverage": iso_period(extent.period)} if extent.period else {}
+    """Return the schema.org properties for as much of an extent as is known."""
+    coverage: Json = {}
+    if extent.period:
+        coverage["temporalCoverage"] = iso_period(extent.period)
     if extent.box:
         west, south, east, north = extent.box
         shape = {"@type": "GeoShape", "box": f"{south} {west} {north} {east}"}
-        found["spatialCoverage"] = {"@type": "Place", "geo": shape}
-    return found
+        coverage["spatialCoverage"] = {"@type": "Place", "geo": shape}
+    return coverage
 
 
 def sitemap(site: Site, request: Request) -> Reply:
-    """Each catalogue's page, and those of the newest records of the indexes."""
+    """List each catalogue's page, and the pages of the newest records of the indexes."""
     addresses = request.addresses
     public = [catalogue for key, catalogue in site.catalogues.items() if site.is_public(key)]
     pages = [f"{addresses.base}/", *(addresses.search(catalogue.key) for catalogue in public)]
@@ -96,12 +113,14 @@ def sitemap(site: Site, request: Request) -> Reply:
         search.ask([catalogue for catalogue in public if catalogue.is_indexed], lambda _: Query())
         hits, _ = search.page(site.settings.capped(_MAX_RECORDS))
         pages += [page_of(record, catalogue.key, addresses) for catalogue, record in hits]
+    entries = "".join(
+        f"<url><loc>{escape(page)}</loc></url>\n"
+        for page in pages
+        if len(page) <= _MAX_SITEMAP_ADDRESS
+    )
     text = (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<urlset xmlns="http://www.sitemaps.org/schemas/sitemap/0.9">\n'
-        + "".join(
-            f"<url><loc>{escape(page)}</loc></url>\n" for page in pages if not page[_MAX_ADDRESS:]
-        )
-        + "</urlset>\n"
+        f"{entries}</urlset>\n"
     )
     return whole_reply(200, {"Content-Type": "application/xml"}, text.encode())

@@ -9,6 +9,8 @@ MAX_MERGED = 1000
 
 
 class DownloadLimits(NamedTuple):
+    """How many records the downloads of one search can hold."""
+
     own: int | None = None
     """The most records in one reply of this site's own. None means that there is no limit."""
     merged: int | None = None
@@ -20,6 +22,7 @@ class DownloadLimits(NamedTuple):
 
 
 def download_limits(asked: SearchRequest) -> DownloadLimits:
+    """Return the limits that apply to a search's downloads."""
     settings = asked.site.settings
     merged = settings.capped(MAX_MERGED) if asked.criteria.everywhere else None
     return DownloadLimits(settings.max_records, merged)

@@ -39,7 +39,7 @@ _WORDS = {
         "To give a date, write {meant}."
     ),
 }
-_A_PLAIN_DATE = "2020-01-31"
+_EXAMPLE_DATE = "2020-01-31"
 
 
 def in_words(notice: Notice) -> str:
@@ -49,7 +49,7 @@ def in_words(notice: Notice) -> str:
     if notice.code is Code.BAD_PARAMETER and parameter == "cursor":
         return "This link to a later page is damaged. Search again."
     if parameter.startswith("date_"):  # Day numbers and relative times are for programs.
-        arguments["example"] = _A_PLAIN_DATE
+        arguments["example"] = _EXAMPLE_DATE
     if parameter in _LABELS:
         arguments["parameter"] = _LABELS[parameter]
     if notice.code in _WORDS:

@@ -15,17 +15,19 @@ MAX_SECONDS = 8
 
 
 def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], list[Outcome]]:
-    site, criteria = asked.site, asked.criteria
+    """Return the first `limit` records of each other site, in order, and how each answered."""
+    site = asked.site
+    criteria = asked.criteria
     asked.search.become_long()
     entries = [
         Entry(other.name or key, other.description, other.directory, other.search, other.explain)
         for key, other in site.other_sites.items()
     ]
     # Their directories may lead anywhere, but not into the network that this server stands in.
-    named = {
+    listed_hosts = {
         urlsplit(url).hostname or ""
-        for e in entries
-        for url in e.directories + e.searches + e.explains
+        for entry in entries
+        for url in entry.directories + entry.searches + entry.explains
     }
     wanted = Criteria(
         criteria.box,
@@ -35,14 +37,18 @@ def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], li
         _object_names(asked),
         limit,
     ).asking(criteria)
-    with closing(Session(min(MAX_SECONDS, site.settings.search_seconds), named)) as session:
-        return federate(session, entries, wanted)[:2]
+    seconds = min(MAX_SECONDS, site.settings.search_seconds)
+    with closing(Session(seconds, listed_hosts)) as session:
+        records, outcomes, *_ = federate(session, entries, wanted)
+    return records, outcomes
 
 
 def _object_names(asked: SearchRequest) -> tuple[str, ...]:
-    """Ids are a site's own, so the others are asked by name."""
+    """Return the search's Explain objects by name, since ids mean something only to this site."""
     names = {id: str(id) for id in asked.criteria.objects}
-    for catalogue in asked.catalogues if names else ():
+    if not names:
+        return ()
+    for catalogue in asked.catalogues:
         with suppress(UnavailableError):
             for root in catalogue.attributes():
                 for item in root.walk():

@@ -1,13 +1,11 @@
 """All that matches, from the summary: totals, the menus' counts, a timeline and a grid."""
 
 import math
-from bisect import bisect
 from collections import Counter
 from contextlib import suppress
 from functools import partial
-from itertools import accumulate
 from statistics import median
-from typing import Any, NamedTuple, cast
+from typing import Any
 
 from hgs_gateway.engine.search import Search
 from hgs_gateway.engine.site import Catalogue
@@ -17,113 +15,127 @@ from hgs_gateway.formats.summaries import cell_across
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.search.query import Query
-from hgs_gateway.model.values.time import DAY, Period, iso_date
-from hgs_gateway.model.values.timetext import read_time
 from hgs_gateway.protocols.common.facets import furthest, summary_of
+from hgs_gateway.web.controls import Menu, Scale, Slider
+from hgs_gateway.web.timeline import timeline
 from hgs_gateway.web.visit import Visit
 
-_SAMPLE = 9
-
-
-class Bar(NamedTuple):
-    first: str
-    last: str
-    records: int
-    x: float
-    width: float
-    height: float
+_USUAL_CELL = 0  # This lets `summary_of` choose the size of the grid's cells.
+_SAMPLE_SIZE = 9  # The records that are read to see how large a catalogue's scenes are.
+_MIN_SCENES_ACROSS_GRID = 30
+# Numbers whose spread lies outside these get no handles on their slider.
+_MIN_SPREAD = 1e-9
+_MAX_SPREAD = 1e15
 
 
 def overview(visit: Visit) -> dict[str, Any]:
-    """A menu is counted without its own choices, so that it shows what another would add."""
-    summary, counts = _summary(visit), {}
-    for menu in visit.controls.menus.values():
-        own = _summary(visit, menu.parameter) if menu.parameter in visit.given else summary
-        by_id: Counter[int] = Counter()
-        for entry in (entry for entries in own["fields"].values() for entry in entries):
-            by_id[entry.get("id", 0)] += entry["count"]
-        counts[menu.label] = {
-            name: sum(by_id[id] for id in option.ids) for name, option in menu.options.items()
-        }
-    extents = {}
-    for catalogue in visit.catalogues if visit.catalogues[1:] else ():
-        with suppress(UnavailableError):
-            extents[catalogue.key] = catalogue.source.extent() or Extent()
-    drawn = {"scales": _scales(visit), **_timeline(summary["time"])}
-    return summary | {"counts": counts, "extents": extents, **drawn}
+    """Return the summary of a visit's search, with what else the page draws from it."""
+    summary = _summary(visit)
+    menus = visit.controls.menus.values()
+    return summary | {
+        "counts": {menu.label: _option_counts(visit, menu, summary) for menu in menus},
+        "extents": _extents(visit.catalogues),
+        "scales": _scales(visit),
+        "timeline": timeline(summary["time"]),
+    }
 
 
 def _summary(visit: Visit, without: str = "") -> Json:
+    """Return the summary of the search, or of the search `without` one of its parameters."""
     with Search(visit.site, may_be_partial=True) as search:
         criteria = visit.asked(search, without).criteria
         area = criteria.region or criteria.area
-        cell = 0 if area or without else _cell(visit, search)
+        cell = _USUAL_CELL if area or without else _cell_to_suit(visit.catalogues, search)
         return summary_of(visit.site, search, area, cell=cell)
 
 
-def _cell(visit: Visit, search: Search) -> int:
-    """The grid is fine for a small catalogue, but no finer than its scenes. 0 is the usual one."""
-    if len(visit.catalogues) != 1 or not visit.catalogues[0].is_indexed:
-        return 0
-    if not (box := (visit.catalogues[0].source.extent() or Extent()).box):
-        return 0
-    footprints = [record.footprint for _, record in search.page(_SAMPLE)[0]]
-    heights = [f.boxes[0][3] - f.boxes[0][1] for f in footprints if f] or [0]
-    width = box[2] - box[0] + 360 * (box[0] > box[2])
-    return cell_across(max(width, box[3] - box[1], 30 * median(heights)))
+def _option_counts(visit: Visit, menu: Menu, summary: Json) -> dict[str, int]:
+    """Return how many records each of a menu's options has.
+
+    A menu is counted without its own choices, so that it shows what another would add.
+    """
+    if menu.parameter in visit.given:
+        summary = _summary(visit, without=menu.parameter)
+    by_object: Counter[int] = Counter()
+    for entries in summary["fields"].values():
+        for entry in entries:
+            by_object[entry.get("id", 0)] += entry["count"]
+    return {name: sum(by_object[id] for id in option.ids) for name, option in menu.options.items()}
 
 
-def _scales(visit: Visit) -> dict[str, tuple[float, float, float]]:
-    """The ends and steps of the sliders that have none of their own, where indexes can tell."""
-    deadline, scales = Deadline(visit.site.settings.count_seconds), {}
+def _extents(catalogues: list[Catalogue]) -> dict[str, Extent]:
+    """Return what each catalogue covers, by its key. The page lists them only if it has several."""
+    extents = {}
+    if len(catalogues) > 1:
+        for catalogue in catalogues:
+            with suppress(UnavailableError):
+                extents[catalogue.key] = catalogue.source.extent() or Extent()
+    return extents
 
-    def ends(catalogue: Catalogue, column: str) -> list[float]:
-        field = catalogue.schema().fields[column].field
-        both = (furthest(catalogue, Query(), field, deadline, high=high) for high in (False, True))
-        return [float(value) for end in both for value in end]
 
+def _cell_to_suit(catalogues: list[Catalogue], search: Search) -> int:
+    """Return a size of cell that is fine for a small catalogue, but no finer than its scenes."""
+    if len(catalogues) != 1 or not catalogues[0].is_indexed:
+        return _USUAL_CELL
+    extent = catalogues[0].source.extent()
+    if not extent or not extent.box:
+        return _USUAL_CELL
+    west, south, east, north = extent.box
+    width = east - west
+    if west > east:  # It crosses the 180th meridian.
+        width += 360
+    narrowest_grid = _MIN_SCENES_ACROSS_GRID * _typical_scene_height(search)
+    return cell_across(max(width, north - south, narrowest_grid))
+
+
+def _typical_scene_height(search: Search) -> float:
+    """Return the median height in degrees of the first few matches, or 0 if none has a place."""
+    hits, _ = search.page(_SAMPLE_SIZE)
+    boxes = [record.footprint.boxes[0] for _, record in hits if record.footprint]
+    heights = [north - south for _, south, _, north in boxes]
+    return median(heights) if heights else 0
+
+
+def _scales(visit: Visit) -> dict[str, Scale]:
+    """Return scales, by label, for the sliders that have none, where indexes can tell quickly."""
+    deadline = Deadline(visit.site.settings.count_seconds)
+    scales = {}
     with suppress(UnavailableError):
         for slider in visit.controls.sliders.values():
-            are_quick = (c.is_indexed and c.source.counts_quickly(Query()) for c in slider.columns)
-            if slider.scale or not all(are_quick):
+            if slider.scale or not all(map(_is_quick, slider.columns)):
                 continue
-            each = (c.kept(("ends", n), partial(ends, c, n)) for c, n in slider.columns.items())
-            values = [value for some in each for value in some] or [0]
-            if 1e-9 < (span := max(values) - min(values)) < 1e15:
-                digits = 2 - round(math.log10(span))
-                step = 10.0**-digits
-                least, most = math.floor(min(values) / step), math.ceil(max(values) / step)
-                scales[slider.label] = round(least * step, digits), round(most * step, digits), step
+            if scale := _scale_around(_extremes_of(slider, deadline)):
+                scales[slider.label] = scale
     return scales
 
 
-def _timeline(steps: list[Json]) -> dict[str, Any]:
-    """Places and sizes are percentages. Heights go by square roots, so that few records show."""
-    if not steps:
-        return {"bars": [], "ticks": []}
-    days = [
-        [int(cast(Period, read_time(step[side])).start // DAY) for side in ("start", "end")]
-        for step in steps
-    ]
-    # A few very early records would squeeze all the others into a corner.
-    sums = list(accumulate(step["count"] for step in steps))
-    skipped = bisect(sums, sums[-1] / 100)
-    if days[skipped][0] - days[0][0] < days[-1][1] - days[skipped][0]:
-        skipped = 0
-    days, steps, earlier = days[skipped:], steps[skipped:], sums[skipped - 1] if skipped else 0
-    first, span, most = days[0][0], days[-1][1] - days[0][0], max(s["count"] for s in steps)
-    bars = [
-        Bar(
-            iso_date(start), iso_date(end - 1), step["count"],
-            round(100 * (start - first) / span, 3), round(100 * (end - start) / span, 3),
-            round(max(3, 100 * (step["count"] / most) ** 0.5), 1),
-        )
-        for (start, end), step in zip(days, steps, strict=True)
-    ]  # fmt: skip
-    ticks = (iso_date(first + (span - 1) * n // 3) for n in range(4))
-    cut = -6 if span > 3000 else -3 if span > 200 else None
-    return {
-        "bars": bars,
-        "earlier": earlier,
-        "ticks": list(dict.fromkeys(tick[:cut] for tick in ticks)),
-    }
+def _is_quick(catalogue: Catalogue) -> bool:
+    return catalogue.is_indexed and catalogue.source.counts_quickly(Query())
+
+
+def _extremes_of(slider: Slider, deadline: Deadline) -> list[float]:
+    """Return the least and the greatest value of a slider's number in each of its catalogues."""
+    values = []
+    for catalogue, column in slider.columns.items():
+        look_up = partial(_extremes_in, catalogue, column, deadline)
+        values += catalogue.kept(("ends", column), look_up)
+    return values
+
+
+def _extremes_in(catalogue: Catalogue, column: str, deadline: Deadline) -> list[float]:
+    field = catalogue.schema().fields[column].field
+    least = furthest(catalogue, Query(), field, deadline, high=False)
+    greatest = furthest(catalogue, Query(), field, deadline, high=True)
+    return [float(value) for value in [*least, *greatest]]
+
+
+def _scale_around(values: list[float]) -> Scale | None:
+    """Return a scale that holds some values in about 100 round steps, or None if none would do."""
+    spread = max(values) - min(values) if values else 0
+    if not _MIN_SPREAD < spread < _MAX_SPREAD:
+        return None
+    decimals = 2 - round(math.log10(spread))
+    step = 10.0**-decimals
+    least = math.floor(min(values) / step) * step
+    most = math.ceil(max(values) / step) * step
+    return Scale(round(least, decimals), round(most, decimals), step)

@@ -9,29 +9,43 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import RequestError
 from hgs_gateway.http.messages import Reply, Request, cacheable
 
-_TYPES = {".css": "text/css", ".js": "text/javascript", ".json": "application/json"}
-_OURS = ("page.css", "land.json", "countries.json", "map.js", "area.js", "form.js", "overview.js")
-_LEAFLETS = ("leaflet.css", "leaflet.js")
-_A_DAY = 86_400
+_MEDIA_TYPES = {".css": "text/css", ".js": "text/javascript", ".json": "application/json"}
+_OUR_FILES = (
+    "page.css",
+    "land.json",
+    "countries.json",
+    "map.js",
+    "area.js",
+    "form.js",
+    "overview.js",
+)
+_LEAFLET_FILES = ("leaflet.css", "leaflet.js")
+_CACHE_SECONDS = 24 * 60 * 60
 
 
-def static_file(site: Site, request: Request, name: str) -> Reply:
-    if name not in _OURS + _LEAFLETS:
+def static_file(_site: Site, request: Request, name: str) -> Reply:
+    """Send one of the listed files, compressed if the client can take that."""
+    if name not in _OUR_FILES and name not in _LEAFLET_FILES:
         raise RequestError("There is no such file.", 404)
-    packed = request.preferred("accept-encoding", ("identity", "gzip")) == "gzip"
-    body, changed = _content(name, packed)
     headers = {
-        "Content-Type": f"{_TYPES[Path(name).suffix]}; charset=utf-8",
+        "Content-Type": f"{_MEDIA_TYPES[Path(name).suffix]}; charset=utf-8",
         "Vary": "Accept-Encoding",
     }
-    return cacheable(
-        request, headers | ({"Content-Encoding": "gzip"} if packed else {}), body, _A_DAY, changed
-    )
+    wants_gzip = request.preferred("accept-encoding", ("identity", "gzip")) == "gzip"
+    if wants_gzip:
+        headers["Content-Encoding"] = "gzip"
+    body, modified = _read(name, gzipped=wants_gzip)
+    return cacheable(request, headers, body, _CACHE_SECONDS, modified)
 
 
 @cache
-def _content(name: str, packed: bool) -> tuple[bytes, float]:
-    ours = Path(__file__).parent / "static"
-    path = (ours if name in _OURS else Path(import_module("xstatic.pkg.leaflet").BASE_DIR)) / name
+def _read(name: str, *, gzipped: bool) -> tuple[bytes, float]:
+    """Return a file's content, and when it was last modified."""
+    if name in _OUR_FILES:
+        path = Path(__file__).parent / "static" / name
+    else:
+        path = Path(import_module("xstatic.pkg.leaflet").BASE_DIR) / name
     body = path.read_bytes()
-    return gzip.compress(body, 6, mtime=0) if packed else body, path.stat().st_mtime
+    if gzipped:  # With no time in it, every process gives the same bytes, and so the same ETag.
+        body = gzip.compress(body, compresslevel=6, mtime=0)
+    return body, path.stat().st_mtime

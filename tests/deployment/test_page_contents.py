@@ -115,7 +115,7 @@ def test_previews_can_be_turned_off(gateway, are_on):
 def test_errors_and_notices_use_the_forms_words(gateway, query, text):
     located = {"id": "a", "lon": 1, "lat": 2, "date": "2020-01-01", "size": 2}
     site = gateway(a=[located], b=[{"id": "b", "size": "large"}])
-    told = shown(site, f"/search?{query}").xpath("//p[@class='error' or @class='remark']/text()")
+    told = shown(site, f"/search?{query}").xpath("//p[@class='error' or @class='notice']/text()")
     assert any(line.startswith(text) for line in told), told
 
 
