@@ -16,6 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
+    """Turn every skip into a failure where HGS_TESTS_NO_SKIP is set, as it is in CI."""
     report = yield
     if report.skipped and os.environ.get("HGS_TESTS_NO_SKIP"):
         report.outcome, report.longrepr = "failed", f"must not be skipped: {report.longrepr[-1]}"

@@ -47,6 +47,7 @@ def activated(programs):
 
 
 def dependency_closure(arguments):
+    """Return the names of all the distributions that pip would install for these arguments."""
     pending = [Requirement(PROJECT + word[1:] if word.startswith(".") else word) for word in arguments]
     seen = set()
     while pending:
@@ -73,7 +74,7 @@ def requirements_of(name, extra):
 
 
 def link_files(distribution, packages):
-    """File by file, since several distributions may share a package, as pystac's do."""
+    """Link a distribution file by file, since several may share a package, as pystac's do."""
     installed = Path(distribution.locate_file(""))
     for file in distribution.files:
         link = packages / file

@@ -24,12 +24,14 @@ HGS = [sys.executable, "-m", "hgs_gateway"]
 
 
 def shared(path):
+    """Return a path in the shared material, or skip the test if it is not there."""
     if not (SHARED / path).exists():
         pytest.skip(f"put the project's shared material, with {path}, in {SHARED}")
     return SHARED / path
 
 
 def program(name, packages, *folders):
+    """Return the path of a program, or skip the test and name the Debian packages that have it."""
     found = shutil.which(name, path=os.pathsep.join([*map(str, folders), os.environ["PATH"], "/usr/sbin"]))
     if not found:
         pytest.skip(f"{name} is missing: apt-get install {packages}")
@@ -37,6 +39,7 @@ def program(name, packages, *folders):
 
 
 def write_csv(path, rows):
+    """Write dicts as a CSV file with every column that any of them has, and return its path."""
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.DictWriter(file, list(dict.fromkeys(name for row in rows for name in row)))
         writer.writeheader()
@@ -45,10 +48,14 @@ def write_csv(path, rows):
 
 
 def envelope(call, more=""):
-    return f'<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/" {more}><s:Body>{call}</s:Body></s:Envelope>'.encode()
+    """Return a SOAP request for a call. `more` are further attributes of the envelope."""
+    namespace = "http://schemas.xmlsoap.org/soap/envelope/"
+    return f'<s:Envelope xmlns:s="{namespace}" {more}><s:Body>{call}</s:Body></s:Envelope>'.encode()
 
 
 class Block(list):
+    """The (name, value) pairs of an HGS block. ``block["Name"]`` is the value of a field that comes once."""
+
     def all(self, name):
         return [value for field, value in self if field == name]
 
@@ -60,6 +67,8 @@ class Block(list):
 
 
 class Answer:
+    """An HTTP reply, which can be read as text, as JSON, or as an HGS header and its entries."""
+
     def __init__(self, status, headers, body):
         self.status, self.headers, self.body = status, headers, body
         self.text = body.decode("latin-1" if "8859" in headers.get("Content-Type", "") else "utf-8")
@@ -105,17 +114,19 @@ class Visitor:
             return Answer(response.status_code, response.headers, response.data)
 
     def pages(self, url):
+        """Yield the answer to a search, and then each that ``X-Next`` leads to."""
         while url:
             answer = self.get(url)
             yield answer
             url = next(iter(answer.header.all("X-Next")), None)
 
     def objects(self, key):
-        """Explain ids, by name."""
+        """Return the ids of a catalogue's Explain objects, by their names."""
         return {block["Name"]: block["Id"] for block in self.get(f"/explain/{key}.txt").blocks[2:]}
 
 
 def fetch(url, data=None, headers=None):
+    """Ask a real server, never through a proxy, and return its Answer whatever the status."""
     try:
         response = build_opener(ProxyHandler({})).open(Request(url, data, headers or {}), timeout=60)
     except HTTPError as error:
@@ -131,12 +142,13 @@ def free_port():
 
 
 def eventually(test, seconds=60):
-    """Wait for something that must happen. How soon it does is not being tested."""
+    """Wait until `test` returns something true, and return that. How soon it does is not being tested."""
     give_up = time.monotonic() + seconds
-    while not (result := test()):
+    while True:
+        if result := test():
+            return result
         assert time.monotonic() < give_up, "it never happened"
         time.sleep(0.05)
-    return result
 
 
 def is_listening(port):
@@ -146,7 +158,7 @@ def is_listening(port):
 
 @contextmanager
 def running(command, port, log, **options):
-    """A server in another process, once it listens."""
+    """Run a server for a ``with`` block, and give its process once it listens."""
     with log.open("wb") as output:
         process = subprocess.Popen(command, stdout=output, stderr=output, **options)
     try:
@@ -163,7 +175,7 @@ def running(command, port, log, **options):
 
 @contextmanager
 def serving(folder, *arguments):
-    """``hgs serve``. Its output is in ``serve.log``."""
+    """Run ``hgs serve`` in a folder, and give its process, with a `url` and a `port`. It logs to ``serve.log``."""
     port = free_port()
     command = [*HGS, "serve", *map(str, arguments), "--port", str(port)]
     with running(command, port, folder / "serve.log", cwd=folder) as process:
@@ -172,6 +184,7 @@ def serving(folder, *arguments):
 
 
 def assert_conforms(directory_url):
+    """Run the HGS conformance suite against a site."""
     check = [sys.executable, shared("conformance/check.py"), directory_url]
     result = subprocess.run(check, capture_output=True, text=True, check=False)
     assert result.returncode == 0, result.stdout + result.stderr

@@ -23,15 +23,22 @@ from tests.sources.sql.tables import load_catalogue
 from tests.support import Visitor
 
 GOOD = {
-    "latmin": ["-41,5", "4.1E+1"], "lonmax": ["360", "-179.999"], "limit": ["3"], "Version": ["hgs/1.09"],
+    "latmin": ["-41,5", "4.1E+1"],
+    "lonmax": ["360", "-179.999"],
+    "limit": ["3"],
+    "Version": ["hgs/1.09"],
     "date_on": ["J 89319.7", "R -5.62E+8", "Wed, 02 Apr 1997 17:06:40 GMT", "2020-W05-3"],
     "date_after": ["-37500-01-01", "2020-01-01T23:59:60,5+01:00", "20200101", "9999999999-12"],
-    "date_before": ["2020-366", "J9999999999999", "0000-01-01"], "text": ["re\u0301ef %"], "Object": ["1,2"], "7": ["8"],
-}  # fmt: skip
+    "date_before": ["2020-366", "J9999999999999", "0000-01-01"],
+    "text": ["re\u0301ef %"],
+    "Object": ["1,2"],
+    "7": ["8"],
+}
 BITS = [*"0123456789-+.,:eETZJRW/ _\0\n%é٣\ud7ff", "9" * 30, "1e999", "nan"]
 
 
 def mutated(chance, text):
+    """Return text with up to two characters inserted, replaced or removed."""
     for _ in range(chance.randrange(3)):
         at = chance.randrange(len(text) + 1)
         text = text[:at] + chance.choice(["", *BITS]) + text[at + chance.randrange(2) :]
@@ -125,32 +132,45 @@ def test_paths_headers_and_bodies(sample, start, rest, headers, kind, body):
 
 @given(st.text() | st.text("A:\n \t\r/"))
 def test_any_text_reads_as_blocks(text):
-    assert all(name and block for block in read_blocks(text.split("\n")) for name, _ in block)
+    """The good blocks around it are read whole, and whatever is made of the text has names."""
+    lines = f"First: 1\n\n{text}\n\nLast: 2".split("\n")
+    first, *between, last = (list(block) for block in read_blocks(lines))
+    assert (first, last) == ([("First", "1")], [("Last", "2")])
+    for block in between:
+        assert block
+        assert all(name and name in text for name, _ in block)
+
+
+TABLES_OF_SETTINGS = {
+    "": settings.Settings,
+    "site.": settings.SiteSettings,
+    "catalogues.c.": settings.CatalogueSettings,
+    "catalogues.c.fields.": settings.Fields,
+    "collections.k.": settings.CollectionSettings,
+    "sites.s.": settings.OtherSite,
+}
+TEXTS = ["", "id", "title", "cloud_cover", "footprint", "{id}/{title}", "{", "\0", "%Q", "k", "hex", "utf-16"]
+SCALARS = [-1, 0, 7, 2**63 - 1, 1.5, True]
+LISTS = [[], ["id"], ["id", "title"], ["start_time", "id", "pass"], [["id", "id"], ["id", "id"]], [[]], [1]]
+TOML_VALUES = [
+    *map(toml, TEXTS + SCALARS + LISTS),
+    "{}",
+    "nan",
+    "1979-05-27",
+    '{ start_time = "%" }',
+    '{ start_time = "excel" }',
+    "[{}]",
+    '[{ name = "a", column = "id", min = 1 }]',
+]
 
 
 def test_configurations(tmp_path):
     chance, outcomes = random.Random(3), set()
     (tmp_path / "c.csv").write_bytes(SAMPLE.read_bytes())
-    tables = {
-        "": settings.Settings, "site.": settings.SiteSettings, "catalogues.c.": settings.CatalogueSettings,
-        "catalogues.c.fields.": settings.Fields, "collections.k.": settings.CollectionSettings, "sites.s.": settings.OtherSite,
-    }  # fmt: skip
-    keys = [prefix + name for prefix, kind in tables.items() for name in kind.__dataclass_fields__]
-    plain = ["", "id", "title", "cloud_cover", "footprint", "{id}/{title}", "{", "\0", "%Q", "k", "hex", "utf-16", -1, 0, 7, 2**63 - 1, 1.5, True,
-             [], ["id"], ["id", "title"], ["start_time", "id", "pass"], [["id", "id"], ["id", "id"]], [[]], [1]]  # fmt: skip
-    values = [
-        *map(toml, plain),
-        "{}",
-        "nan",
-        "1979-05-27",
-        '{ start_time = "%" }',
-        '{ start_time = "excel" }',
-        "[{}]",
-        '[{ name = "a", column = "id", min = 1 }]',
-    ]
+    keys = [prefix + name for prefix, kind in TABLES_OF_SETTINGS.items() for name in kind.__dataclass_fields__]
     for _ in range(600):
         lines = {"catalogues.c.source": '"c.csv"'} | {
-            chance.choice(keys): chance.choice(values) for _ in range(chance.choice([1, 1, 2]))
+            chance.choice(keys): chance.choice(TOML_VALUES) for _ in range(chance.choice([1, 1, 2]))
         }
         text = "\n".join(f"{key} = {value}" for key, value in lines.items())
         (tmp_path / "hgs.toml").write_text(mutated(chance, text) if chance.random() < 0.1 else text)

@@ -93,7 +93,7 @@ class Version:
         return self.run(folder, "-m", "hgs_gateway", *arguments).decode()
 
     def get(self, folder, url):
-        """Through the published CGI script, which builds nothing."""
+        """Return an address's answer from the published CGI script, which builds nothing."""
         return _answer(self.run(folder, "www/cgi-bin/hgs.cgi", **_cgi_variables(url)))
 
     def get_all(self, folder, urls, **variables):
@@ -119,19 +119,31 @@ def install(number, folder):
     return Version(folder / "library", number)
 
 
+def _scene(number):
+    """Return a synthetic row. Some tie in time, share an id, have no date or lie across the meridian."""
+    row = {
+        "id": f"s{number}",
+        "title": f"{['Reef', 'Glacier', 'Straße'][number % 3]} number {number}",
+        "acquired": f"2020-{number % 12 + 1:02}-{number % 5 + 1:02}T10:00:00Z",
+        "footprint": f"POINT ({number % 170} {number % 80})",
+        "platform": ["spot", "ers", "landsat"][number % 7 % 3],
+        "cloud": number * 7 % 100,
+    }
+    if number % 150 == 7:
+        row["id"] = "twin"
+    elif number % 40 == 0:
+        row["id"] = f"é/{number}"
+    if number % 97 == 0:
+        row["acquired"] = ""
+    if number % 9 == 0:
+        row["footprint"] = "POLYGON ((179 0, -179 1, -178 3, 178 2, 179 0))"
+    if number % 11 == 0:
+        row["cloud"] = ""
+    return row
+
+
 def _scenes(numbers):
-    """Synthetic, with ties in time, twins, undated records and footprints across the meridian."""
-    return [
-        {
-            "id": "twin" if n % 150 == 7 else f"é/{n}" if n % 40 == 0 else f"s{n}",
-            "title": f"{['Reef', 'Glacier', 'Straße'][n % 3]} number {n}",
-            "acquired": "" if n % 97 == 0 else f"2020-{n % 12 + 1:02}-{n % 5 + 1:02}T10:00:00Z",
-            "footprint": "POLYGON ((179 0, -179 1, -178 3, 178 2, 179 0))" if n % 9 == 0 else f"POINT ({n % 170} {n % 80})",
-            "platform": ["spot", "ers", "landsat"][n % 7 % 3],
-            "cloud": n * 7 % 100 if n % 11 else "",
-        }
-        for n in numbers
-    ]  # fmt: skip
+    return [_scene(number) for number in numbers]
 
 
 def write_part(folder, name, numbers):
@@ -150,7 +162,7 @@ def write_entries(folder, numbers, updated):
 
 
 def make_site(version, folder):
-    """A configuration, indexes and a published site, as an operator has them after a while."""
+    """Make a configuration, indexes and a published site, as an operator has them after a while."""
     write_csv(folder / "scenes.csv", _scenes(range(620)))
     (folder / "items.ndjson").write_text("".join(
         f'{{"type": "Feature", "stac_version": "1.0.0", "id": "i{n}", "collection": "optical",'

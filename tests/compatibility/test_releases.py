@@ -55,7 +55,7 @@ def released_part(item):
 
 
 def content(answer, release):
-    """The records of a reply, in any protocol."""
+    """Return the records of a reply, in any protocol."""
     if "json" in answer.headers["Content-Type"]:
         features = answer.json.get("features", [answer.json])
         return [*map(released_part, features)] if release.number == "0.1.0" else features
@@ -204,7 +204,7 @@ def test_todays_code_updates_its_indexes_as_it_does_itself(release, site, hgs, t
     assert [len(found[url].entries) for url in urls] == [1063, 62]
     assert [found[url].entries for url in urls] == [expected[url].entries for url in urls]
     after = harvested(ours)
-    changed = {id.rpartition("/")[2].rpartition(":")[2]: after[id] for id in after if after[id] != before.get(id)}
+    changed = {re.split("[/:]", id)[-1]: after[id] for id in after if after[id] != before.get(id)}
     assert before.keys() <= after.keys()
     assert sorted(changed) == [*(f"a{n}" for n in (*range(1055, 1060), 1070, 1071, 1072)), "e61"]
     assert [id for id, (is_deleted, _) in sorted(changed.items()) if is_deleted] == sorted(changed)[:5]

@@ -14,6 +14,7 @@ PACKAGES = "apache2 libapache2-mod-wsgi-py3"
 
 @contextmanager
 def apache(folder, port, lines, *modules):
+    """Run Apache for a ``with`` block, with these further lines of configuration and modules."""
     binary = program("apache2", PACKAGES)
     modules = ["mpm_prefork", "authz_core", "alias", "headers", "env", *modules]
     if not all((MODULES / f"mod_{name}.so").exists() for name in modules):

@@ -1,5 +1,7 @@
 """The page, in Chromium."""
 
+import re
+import shlex
 from contextlib import contextmanager
 from urllib.parse import parse_qs, urlsplit
 
@@ -15,6 +17,8 @@ from tests.support import fetch, free_port, program, serving
 
 pytestmark = pytest.mark.xdist_group("deployment")
 expect.set_options(timeout=30_000)
+
+BOUNDS = {"lonmin", "latmin", "lonmax", "latmax"}
 
 
 @pytest.fixture(scope="module")
@@ -32,35 +36,42 @@ def url(tmp_path_factory):
             reply()
             + "\nURI: javascript:alert(1)\nName: <img src=x onerror=alert(1)>\nCoverage: 5 5 9 9\nPeriod: 99999\n"
         )
-        (folder / "hgs.toml").write_text(
-            f'[catalogues.sample]\nsource = "{SAMPLE}"\n[sites.Partner]\nsearch = "{partner.url}/s"\n[sites.Gone]\nsearch = "{partner.url}/gone"'
-        )
+        (folder / "hgs.toml").write_text(f"""
+            catalogues.sample.source = "{SAMPLE}"
+            sites.Partner.search = "{partner.url}/s"
+            sites.Gone.search = "{partner.url}/gone"
+        """)
         with serving(folder) as server:
             yield server.url
 
 
 @contextmanager
 def visiting(browser, url, **options):
-    """Fails if the page has an error, or asks for anything from another origin."""
+    """Open a page, and fail if it has an error or asks for anything from another origin."""
     with browser.new_context(**{"viewport": {"width": 1400, "height": 850}, **options}) as context:
-        page, trouble = context.new_page(), []
+        page = context.new_page()
+        trouble = []
+
+        def note_error(message):
+            is_refused_search = "status of 40" in message.text  # No match is a 404, and a bad search a 400.
+            if message.type == "error" and not is_refused_search:
+                trouble.append(message.text)
+
+        def note_foreign_request(request):
+            if urlsplit(request.url).netloc not in (urlsplit(url).netloc, ""):
+                trouble.append(request.url)
+
         page.on("pageerror", lambda error: trouble.append(error))
         page.on("dialog", lambda dialog: trouble.append(dialog))
-        page.on(
-            "console",
-            lambda m: m.type == "error" and "status of 40" not in m.text and trouble.append(m.text),
-        )
-        page.on(
-            "request",
-            lambda r: urlsplit(r.url).netloc in (urlsplit(url).netloc, "") or trouble.append(r.url),
-        )
+        page.on("console", note_error)
+        page.on("request", note_foreign_request)
         page.goto(url)
         yield page
         assert trouble == []
 
 
 def follow(locator):
-    """A click alone returns as soon as the next page begins, when it may still be empty."""
+    """Click, and wait for the next page. A click alone returns while that may still be empty."""
     with locator.page.expect_navigation():
         locator.click()
 
@@ -85,14 +96,14 @@ def test_a_box_drawn_across_the_meridian(browser, url):
             page.mouse.move(x + 60, y + 60, steps=4)
             page.mouse.up()
         box = {name: float(value) for name, value in asked(page).items()}
-        assert (175 < box["lonmin"] < 180, -180 < box["lonmax"] < -175, len(box)) == (True, True, 4)
+        assert box.keys() == BOUNDS
+        assert 175 < box["lonmin"] < 180
+        assert -180 < box["lonmax"] < -175
         assert sum("Fiji" in title for title in titles(page)) == 3
-        curl = page.locator("#curl").text_content().split("'")[1]
-        assert fetch(curl).names == titles(page)
-        assert (
-            fetch(page.get_by_text("CSV", exact=True).get_attribute("href")).text.count("Taveuni")
-            == 6  # As the name and as the title.
-        )
+        _, curl_address = shlex.split(page.locator("#curl").text_content())
+        assert fetch(curl_address).names == titles(page)
+        table = fetch(page.get_by_text("CSV", exact=True).get_attribute("href")).text
+        assert table.count("Taveuni") == 6  # As the name and as the title of each.
 
 
 def test_the_list_and_the_footprints_highlight_each_other(browser, url):
@@ -197,7 +208,8 @@ def test_a_slider_sets_a_limit(browser, url):
             page.mouse.move(right - 0.8 * track["width"], y, steps=4)
             page.mouse.up()
         ((name, most),) = asked(page).items()
-        assert (name, 10 < float(most) < 30) == ("max.cloud cover", True)
+        assert name == "max.cloud cover"
+        assert 10 < float(most) < 30
         assert titles(page) == fetch(f"{url}/search?limit=30&filter=cloud_cover<={most}").names
 
 
@@ -234,7 +246,7 @@ def test_on_a_phone(browser, url):
                     "Input.dispatchTouchEvent",
                     {"type": f"touch{kind}", "touchPoints": [{"x": x, "y": y} for x, y in points]},
                 )
-        assert len(asked(page)) == 4
+        assert asked(page).keys() == BOUNDS
         expect(page.locator("#results h2")).to_be_in_viewport()
 
 
@@ -249,12 +261,15 @@ def test_other_sites_with_their_status(browser, url):
 
 def test_tiles_are_used_if_the_operator_names_some(browser, tmp_path):
     with mock_site() as tiles:
-        config = f'[site]\ntiles = "{tiles.url}/{{z}}/{{x}}/{{y}}.png"\ntiles_credit = "<b>Ours"\n[catalogues.s]\nsource = "{SAMPLE}"'
-        (tmp_path / "hgs.toml").write_text(config)
+        (tmp_path / "hgs.toml").write_text(f"""
+            site.tiles = "{tiles.url}/{{z}}/{{x}}/{{y}}.png"
+            site.tiles_credit = "<b>Ours"
+            catalogues.s.source = "{SAMPLE}"
+        """)
         with serving(tmp_path) as server, browser.new_page() as page:
             page.goto(server.url, wait_until="networkidle")
             expect(page.locator(".leaflet-control-attribution")).to_contain_text("<b>Ours")
-        assert tiles.asked
+        assert re.search(r"/\d+/\d+/\d+\.png", str(tiles.asked))
 
 
 def test_under_cgi_and_a_prefix(browser, installed, public_folder):

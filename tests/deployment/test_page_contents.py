@@ -1,6 +1,8 @@
 """What the page of a site with unlike catalogues says and offers."""
 
 import json
+import shlex
+from urllib.parse import urlsplit
 
 import pytest
 from lxml import etree, html
@@ -33,8 +35,11 @@ def test_menus_of_one_name_are_one_and_leave_out_catalogues_without_it(url):
     found = page(f"{url}/search?is.platform=radar-1&is.platform=it's&overview=true")
     names = found.xpath("//h3/a/text()")
     assert len(found.xpath("//input[@value='radar-1']")) == 1
-    assert (len(names), "r1" in names, "</script>" in names) == (21, True, False)
-    assert fetch(found.get_element_by_id("curl").text.split("'")[1]).names == names
+    assert len(names) == 21
+    assert "r1" in names
+    assert "</script>" not in names
+    _, curl_address = shlex.split(found.get_element_by_id("curl").text)
+    assert fetch(curl_address).names == names
 
 
 @pytest.mark.parametrize(
@@ -50,7 +55,7 @@ def test_the_python_code_gives_the_same_records(url, query):
     found, names = page(f"{url}/search/sample?{query.replace(' ', '+')}"), {}
     code = found.get_element_by_id("python").text
     exec(code, names)
-    ids = [address.rpartition("/")[2] for address in found.xpath("//h3/a/@href")]
+    ids = [address.split("/")[-1] for address in found.xpath("//h3/a/@href")]
     assert ids
     assert [item.id for item in names["items"]] == ids
 
@@ -72,7 +77,8 @@ def test_only_public_catalogues_are_told_to_search_engines(url):
     assert page(f"{url}/record/secret/photo").xpath(path) == []
     assert all(50 <= len(dataset["description"]) <= 5000 for dataset in told["dataset"])
     sitemap = fetch(f"{url}/sitemap.xml").text
-    assert ("/record/photos/photo" in sitemap, "secret" in sitemap) == (True, False)
+    assert "/record/photos/photo" in sitemap
+    assert "secret" not in sitemap
 
 
 def shown(site, address):
@@ -84,15 +90,15 @@ def test_a_sitemap_has_no_address_that_is_too_long(gateway):
     site = gateway(config, c=[{"id": "a&b"}, {"id": "海" * 230}])
     root = etree.fromstring(site.get("/sitemap.xml").body)
     path = "{0}url/{0}loc".format("{http://www.sitemaps.org/schemas/sitemap/0.9}")
-    assert [loc.text.split("/")[3] for loc in root.iterfind(path)] == ["", "search", "record"]
+    assert [urlsplit(loc.text).path for loc in root.iterfind(path)] == ["/", "/search/c", "/record/c/a~26b"]
 
 
-@pytest.mark.parametrize("are_on", [True, False])
-def test_previews_can_be_turned_off(gateway, are_on):
+@pytest.mark.parametrize(("are_on", "pictures"), [(True, ["http://127.0.0.1/a.png"]), (False, [])])
+def test_previews_can_be_turned_off(gateway, are_on, pictures):
     config = f'[site]\npreviews = {json.dumps(are_on)}\n[catalogues.c]\nsource = "c.csv"'
     site = gateway(config, c=[{"id": "a", "thumbnail": "http://127.0.0.1/a.png"}])
     for address in "/", "/record/c/a":
-        assert shown(site, address).xpath("//img/@src") == ["http://127.0.0.1/a.png"] * are_on
+        assert shown(site, address).xpath("//img/@src") == pictures
         policy = site.get(address, headers={"Accept": "text/html"}).headers
         assert ("https:" in policy["Content-Security-Policy"]) == are_on
 
@@ -111,7 +117,7 @@ def test_previews_can_be_turned_off(gateway, are_on):
         ("date_on=2020-01-01", "b has no dates"),
         ("filter=size>1", "b is left out, because these filters do not fit"),
     ],
-)  # fmt: skip
+)
 def test_errors_and_notices_use_the_forms_words(gateway, query, text):
     located = {"id": "a", "lon": 1, "lat": 2, "date": "2020-01-01", "size": 2}
     site = gateway(a=[located], b=[{"id": "b", "size": "large"}])

@@ -9,7 +9,7 @@ from tests.client.sites import mock_site, reply
 
 
 def rows(prefix, count):
-    """Synthetic."""
+    """Return synthetic rows, each with one asset."""
     return [
         {"id": f"{prefix}{n}", "date": "2020-01-01", "url": f"http://127.0.0.1/{prefix}{n}.tif"} for n in range(count)
     ]

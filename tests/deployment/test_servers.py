@@ -1,3 +1,5 @@
+"""The installed package under Apache, mod_wsgi and gunicorn."""
+
 import re
 import shutil
 import subprocess
@@ -114,7 +116,7 @@ def test_setenv_under_mod_wsgi(folder, installed):
             Require all granted
         </Directory>"""
     with apache(folder, port, lines, "wsgi"):
-        assert fetch(f"http://127.0.0.1:{port}/search?limit=2").status == 200
+        assert len(fetch(f"http://127.0.0.1:{port}/search?limit=2").entries) == 2
 
 
 def test_mod_wsgi_under_a_prefix(folder, installed):

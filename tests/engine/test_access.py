@@ -1,5 +1,7 @@
 import re
+import tomllib
 from base64 import b64encode
+from urllib.parse import urlsplit
 
 import pytest
 from click.testing import CliRunner
@@ -30,19 +32,30 @@ TABLES = {
     "open": [{"id": "plain"}],
     "vault": [{"id": f"v{n}", "title": "hush", "kind": f"hush{n % 2}"} for n in range(6)],
 }
-OWN = ["/search/vault", "/summary/vault", "/explain/vault.txt", "/record/vault/v1"]
-OWN += [f"/stac/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/queryables")]
-OWN += [f"/stac/collections/vault/{rest}" for rest in ("aggregate", "aggregations")]
-OWN += [f"/records/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/sortables")]
-OWN += ["/ssw/vault", "/neuro/vault"]
-OWN += [
+# The paths that are about the restricted catalogue alone.
+OWN = [
+    "/search/vault",
+    "/summary/vault",
+    "/explain/vault.txt",
+    "/record/vault/v1",
+    *(f"/stac/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/queryables")),
+    *(f"/stac/collections/vault/{rest}" for rest in ("aggregate", "aggregations")),
+    *(f"/records/collections/vault{rest}" for rest in ("", "/items", "/items/v1", "/sortables")),
+    "/ssw/vault",
+    "/neuro/vault",
     "/sru/vault?query=hush",
     "/oai?verb=ListRecords&metadataPrefix=oai_dc&set=vault",
     "/xquery/vault?query=.",
+    "/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:localhost:vault/v1",
 ]
-OWN += ["/oai?verb=GetRecord&metadataPrefix=oai_dc&identifier=oai:localhost:vault/v1"]
-SHARED = ["/", "/hgs.txt", "/collections/both/hgs.txt", "/search", "/search/both", "/health"]
-SHARED += [
+# The paths that are about it and the open one together.
+SHARED = [
+    "/",
+    "/hgs.txt",
+    "/collections/both/hgs.txt",
+    "/search",
+    "/search/both",
+    "/health",
     "/summary",
     "/search?fields=*&count=true",
     "/stac",
@@ -54,16 +67,22 @@ SHARED += [
     "/sddi",
     "/ssw",
     "/neuro",
-]
-SHARED += [
     "/sru?query=cql.allRecords=1",
     "/oai?verb=ListSets",
     "/oai?verb=ListRecords&metadataPrefix=oai_dc",
     "/xquery?query=.",
 ]
 # These say nothing of a restricted catalogue to anybody.
-FIXED = ["/static/map.js", "/sitemap.xml", "/stac/api", "/stac/conformance"]
-FIXED += ["/records", "/records/api", "/records/conformance"]
+FIXED = [
+    "/static/map.js",
+    "/sitemap.xml",
+    "/stac/api",
+    "/stac/conformance",
+    "/records",
+    "/records/api",
+    "/records/conformance",
+]
+# The SOAP call to post, by the first segment of the path.
 CALLS = {"ssw": "<basicSearch/>", "neuro": "<NeuroQuery/>"}
 
 
@@ -78,11 +97,19 @@ def at(address, forwarded=None):
     }
 
 
+def ask(visitor, path, who):
+    _, root, *_ = path.split("/")
+    if root in CALLS:
+        return visitor.get(path, "POST", data=envelope(CALLS[root]), **who)
+    return visitor.get(path, **who)
+
+
 def test_the_paths_tried_here_cover_every_route():
-    assert all(
-        any(re.fullmatch(pattern, path.partition("?")[0]) for path in [*OWN, *SHARED, *FIXED])
-        for pattern in (route.pattern for protocol in PROTOCOLS.values() for route in protocol.routes)
-    )
+    paths = [urlsplit(url).path for url in OWN + SHARED + FIXED]
+    patterns = {route.pattern for protocol in PROTOCOLS.values() for route in protocol.routes}
+    covered = {pattern for pattern in patterns if any(re.fullmatch(pattern, path) for path in paths)}
+    assert patterns
+    assert covered == patterns
 
 
 @pytest.mark.parametrize(
@@ -106,12 +133,7 @@ def test_the_paths_tried_here_cover_every_route():
 )
 def test_a_rule_holds_on_every_route(gateway, rule, who, status):
     visitor = gateway(CONFIG.format(rule=rule), **TABLES)
-    answers = {
-        path: visitor.get(path, "POST", data=envelope(call), **who)
-        if (call := CALLS.get(path.split("/")[1]))
-        else visitor.get(path, **who)
-        for path in OWN + SHARED
-    }
+    answers = {path: ask(visitor, path, who) for path in OWN + SHARED}
     assert [answer.status for answer in answers.values()] == [status] * len(OWN) + [200] * len(SHARED)
     assert all("private" in answer.headers["Cache-Control"] for answer in answers.values())
     assert ("WWW-Authenticate" in answers[OWN[0]].headers) == (status == 401)
@@ -129,7 +151,8 @@ def test_a_rule_holds_on_every_route(gateway, rule, who, status):
 def test_a_closed_catalogues_objects_and_cursors_open_nothing(gateway):
     visitor = gateway(CONFIG.format(rule='users = ["ann"]'), **TABLES)
     page = visitor.get("/search?limit=2", **basic("ann"))
-    id = visitor.get("/explain/vault.txt", **basic("ann")).blocks[3]["Id"]
+    id = visitor.get("/explain/vault.txt", **basic("ann")).blocks[-1]["Id"]
+    assert len(visitor.get(f"/search/vault?Object={id}", **basic("ann")).entries) == 3
     assert visitor.get(page.header["X-Next"]).entries == []
     assert visitor.get(f"/search?Object={id}").text == visitor.get("/search?Object=1").text
 
@@ -155,7 +178,7 @@ def test_a_hash_may_come_from_the_environment_but_never_a_bare_password(gateway,
     config = '[users]\nann = "{}"\n[catalogues.open]\nsource = "open.csv"\nusers = "ann"'
     with pytest.raises(ConfigError, match=r"users\.ann: expected a hash"):
         gateway(config.format("hunter2"), **TABLES)
-    monkeypatch.setenv("ANN", USERS.split('"')[1])
+    monkeypatch.setenv("ANN", tomllib.loads(USERS)["ann"])
     visitor = gateway(config.format("${ANN}"), **TABLES)
     assert [visitor.get("/search", **who).status for who in ({}, basic("ann"))] == [401, 200]
 

@@ -101,7 +101,8 @@ def test_every_row_is_kept_whole_and_in_order(catalogue, everything):
     with closing(open_feed(catalogue.origin)) as feed:
         feed.lay_out(int)
         read = [mapper.record(row) for row in feed.rows(catalogue.source.layout(), Report(), int)]
-    assert sum(bool(r.period) for r in read) > 1000 < sum(bool(r.footprint) for r in read)
+    assert len([record for record in read if record.period]) > 1000
+    assert len([record for record in read if record.footprint]) > 1000
     assert len(read) == len(ROWS)
     unmatched = [content(record) for record in everything]
     for record in read:
@@ -140,7 +141,8 @@ def test_orders_cursors_and_counts_agree_with_brute_force(site, catalogue, every
         query = synthetic.query(chance, catalogue.source.layout().text_fields)
         query = replace(query, order=synthetic.order(chance))
         sizes.add(synthetic.assert_pages_and_totals(site, catalogue, everything, query, chance))
-    assert min(sizes) < 10 < 300 < max(sizes)
+    assert min(sizes) < 10
+    assert max(sizes) > 300
 
 
 def test_summaries_agree_with_brute_force(site, catalogue, everything):
@@ -162,7 +164,9 @@ def test_the_extent_is_that_of_all_records(catalogue, everything):
     extent = eventually(catalogue.source.extent)
     assert extent.period == (min(p.start for p in periods), max(p.end for p in periods))
     boxes = [box for record in everything if record.footprint for box in record.footprint.boxes]
-    assert extent.box[1::2] == (min(box[1] for box in boxes), max(box[3] for box in boxes))
+    _, souths, _, norths = zip(*boxes, strict=True)
+    _, south, _, north = extent.box
+    assert (south, north) == (min(souths), max(norths))
 
 
 def test_attribute_values(catalogue):

@@ -65,7 +65,8 @@ def bytes_left_by(work):
     tracemalloc.start()
     try:
         work()
-        return tracemalloc.get_traced_memory()[0]
+        left, _peak = tracemalloc.get_traced_memory()
+        return left
     finally:
         tracemalloc.stop()
 

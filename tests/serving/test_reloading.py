@@ -126,7 +126,8 @@ def test_a_new_address_is_mirrored_apart_until_it_is_accepted(folder, gateway):
 
 @pytest.mark.parametrize("adopter", ["another gateway", "hgs index"])
 def test_a_gateway_follows_an_edit_that_another_process_has_put_to_use(folder, adopter):
-    (elsewhere := folder / "elsewhere").mkdir()
+    elsewhere = folder / "elsewhere"
+    elsewhere.mkdir()
     with serving(folder) as server, serving(elsewhere, folder / "hgs.toml") as other:
         assert shows_owner(server)
         (folder / "hgs.toml").write_text(FEWER_COLUMNS)
@@ -164,7 +165,8 @@ def test_an_update_replaces_only_settings_older_than_its_own(folder, edited):
 
 
 def test_an_update_leaves_what_another_release_has_kept_current(folder, monkeypatch):
-    indexing.refresh(origin := origin_with(folder, FIRST))
+    origin = origin_with(folder, FIRST)
+    indexing.refresh(origin)
     monkeypatch.setattr(job, "__version__", "9.9.9")
     assert indexing.refresh(origin, in_background=True).done == ""
     assert indexing.refresh(origin).done == "Built"
