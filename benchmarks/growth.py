@@ -5,151 +5,208 @@ import random
 import shutil
 import statistics
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from itertools import count, cycle, islice, takewhile
+from itertools import count, cycle, islice
 from pathlib import Path
 
 from benchmarks import gateway, release
 from benchmarks.processes import note, timed
 from benchmarks.searches import Client, Request, Server
-from benchmarks.tables import ratios, table, times
+from benchmarks.tables import MEAN, ratios, table, times
 from hgs_gateway.config.loader import load
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.sources import indexing
 from hgs_gateway.sources.indexing import compaction
 
-FILES, ARRIVALS = 100, 60
+SMALL_FILES = 100
+SCENES_PER_SMALL_FILE = 1000
+ARRIVALS = 60
+_ARRIVALS_PER_SECOND = 2
+_MAX_DELAY_SECONDS = 60
+_POLL_SECONDS = 0.05
+_QUIET_SECONDS = 10
+
 Requests = dict[str, list[Request]]
+"""One seed's requests, by class."""
 
 
 class Archive:
     """The corpus as one large file and a hundred of 1,000 scenes. New scenes are from all years."""
 
     def __init__(self, folder: Path, corpus: Path) -> None:
-        self.folder, self.data, self._numbers = folder, folder.with_name("archive"), count()
+        self.folder = folder
+        """Where its configuration and its index are."""
+        self.data = folder.with_name("archive")
+        """Where its CSV files are."""
+        self._serial_numbers = count()
+        self._chance = random.Random(1)
         shutil.rmtree(self.data, ignore_errors=True)
         self.data.mkdir()
         with corpus.open() as lines:
-            self._header, self._models = next(lines), list(islice(lines, 1000 * FILES))
+            self._header = next(lines)
+            self._models = list(islice(lines, SMALL_FILES * SCENES_PER_SMALL_FILE))
             with (self.data / "large.csv").open("w") as large:
                 large.write(self._header)
                 large.writelines(lines)
-        for number in range(FILES):
-            self.write(f"old-{number}", self._models[1000 * number :][:1000])
-        self._chance = random.Random(1)
+        for number in range(SMALL_FILES):
+            start = number * SCENES_PER_SMALL_FILE
+            self.write(f"old-{number}", self._models[start : start + SCENES_PER_SMALL_FILE])
 
-    def scenes(self, how_many: int) -> list[str]:
-        models = self._chance.sample(self._models, how_many)
-        ids = (line.partition(",")[0] for line in models)
-        return [
-            m.replace(id, f"{id}_{next(self._numbers)}") for m, id in zip(models, ids, strict=True)
-        ]
+    def new_scenes(self, how_many: int) -> list[str]:
+        """Return the rows of some new scenes, which are copies of old ones under new ids."""
+        rows = []
+        for model in self._chance.sample(self._models, how_many):
+            id = _id_of(model)
+            rows.append(model.replace(id, f"{id}_{next(self._serial_numbers)}"))
+        return rows
 
-    def write(self, name: str, lines: list[str]) -> None:
-        (self.data / f"{name}.csv").write_text(self._header + "".join(lines))
+    def write(self, name: str, rows: list[str]) -> None:
+        (self.data / f"{name}.csv").write_text(self._header + "".join(rows))
 
-    def append(self, name: str, lines: list[str]) -> None:
+    def append(self, name: str, rows: list[str]) -> None:
         with (self.data / f"{name}.csv").open("a") as file:
-            file.writelines(lines)
+            file.writelines(rows)
 
     def index(self) -> float:
-        return timed([*gateway.HGS, "index", self.folder / "hgs.toml"])[0]
+        """Run ``hgs index``, and return the seconds that it took."""
+        seconds, _ = timed([*gateway.HGS, "index", self.folder / "hgs.toml"])
+        return seconds
+
+
+def _id_of(row: str) -> str:
+    id, _, _ = row.partition(",")
+    return id
 
 
 def measure(
     work: Path, corpus: Path, fresh: Server, seeds: Sequence[Requests], updates: int
 ) -> None:
+    """Print the figures for a growing archive. `fresh` serves the corpus from a new index."""
     note("an archive that grows")
     archive = Archive(work / "growing", corpus)
-    whole = gateway.build(archive.folder, archive.data)[0]
-    rows = [["A whole build", whole, ""]]
-    for how, change, name in (
-        ("appended", archive.append, "large"),
-        ("in a new file", archive.write, "new"),
-    ):
-        change(name, archive.scenes(1000))
-        rows.append([f"1,000 scenes {how}", seconds := archive.index(), f"{seconds / whole:.1%}"])
-    table("`hgs index`", ["", "Seconds", "Of a whole build"], rows)
-    _arrivals(archive, [request for some in seeds[0].values() for request in some[:5]])
-    _after_updates(archive, work, fresh, seeds, updates)
+    _measure_indexing(archive)
+    _measure_arrivals(archive, [request for some in seeds[0].values() for request in some[:5]])
+    _measure_after_updates(archive, work, fresh, seeds, updates)
 
 
-def _arrivals(archive: Archive, requests: list[Request]) -> None:
-    def arrive(server: Server) -> list[float]:
-        pending: dict[str, float] = {}
-        delays, started = list[float](), time.monotonic()
-        with closing(Client(server)) as client:
-            while len(delays) < ARRIVALS:
-                if (sent := len(pending) + len(delays)) < min(
-                    ARRIVALS, 2 * (time.monotonic() - started)
-                ):
-                    archive.write(f"arrival-{sent}", lines := archive.scenes(10))
-                    pending[lines[0].partition(",")[0]] = time.monotonic()
-                for id in list(pending)[:1]:
-                    if json.loads(client.ask(Request(f"/stac/search?ids={id}"))[1])["features"]:
-                        delays.append(time.monotonic() - pending.pop(id))
-                    elif time.monotonic() > pending[id] + 60:
-                        raise SystemExit(f"{id} was never found")
-                    else:
-                        time.sleep(0.05)
-                time.sleep(0.05 * (not pending))
-        return delays
+def _measure_indexing(archive: Archive) -> None:
+    """Print what ``hgs index`` takes to build the index, and then to add to it."""
+    whole, _, _ = gateway.build(archive.folder, archive.data)
+    archive.append("large", archive.new_scenes(1000))
+    appended = archive.index()
+    archive.write("new", archive.new_scenes(1000))
+    new_file = archive.index()
+    table(
+        "`hgs index`",
+        ["", "Seconds", "Of a whole build"],
+        [
+            ["A whole build", whole, ""],
+            ["1,000 scenes appended", appended, f"{appended / whole:.1%}"],
+            ["1,000 scenes in a new file", new_file, f"{new_file / whole:.1%}"],
+        ],
+    )
 
-    def cost(server: Server, goes_on: Callable[[], bool]) -> list[float]:
-        with closing(Client(server)) as client:
-            return [
-                client.ask(request)[0]
-                for request in takewhile(lambda _: goes_on(), cycle(requests))
-            ]
 
+def _measure_arrivals(archive: Archive, requests: list[Request]) -> None:
+    """Print how soon a server finds new files, and how much that slows its searches."""
     log = archive.folder / "serve.log"
     with (
         gateway.serve("growing", archive.folder / "hgs.toml", log) as server,
         ThreadPoolExecutor(1) as pool,
     ):
-        end = time.monotonic() + 10
-        quiet = cost(server, lambda: time.monotonic() < end)[len(requests) :]
-        arriving = pool.submit(arrive, server)
-        busy, delays = cost(server, lambda: not arriving.done()), arriving.result()
-    slower = [f"{of(busy) / of(quiet):.2f}x" for of in (statistics.median, statistics.mean)]
+        end = time.monotonic() + _QUIET_SECONDS
+        quiet = _search_until(server, requests, lambda: time.monotonic() >= end)
+        del quiet[: len(requests)]  # The first round only warms the server up.
+        arriving = pool.submit(_deliver_files, archive, server)
+        busy = _search_until(server, requests, arriving.done)
+        delays = arriving.result()
+    median_ratio = statistics.median(busy) / statistics.median(quiet)
+    mean_ratio = statistics.mean(busy) / statistics.mean(quiet)
     table(
         f"Under `hgs serve`, {ARRIVALS} files of 10 scenes, two a second",
         ["Found after, median s", "At most", "Searches' median meanwhile", "Their mean"],
-        [[statistics.median(delays), max(delays), *slower]],
+        [[statistics.median(delays), max(delays), f"{median_ratio:.2f}x", f"{mean_ratio:.2f}x"]],
     )
 
 
-def _after_updates(
+def _search_until(
+    server: Server, requests: list[Request], is_over: Callable[[], bool]
+) -> list[float]:
+    """Send the requests round and round, and return the milliseconds of each."""
+    taken = []
+    with closing(Client(server)) as client:
+        for request in cycle(requests):
+            if is_over():
+                break
+            taken.append(client.ask(request).milliseconds)
+    return taken
+
+
+def _deliver_files(archive: Archive, server: Server) -> list[float]:
+    """Add files at a steady rate, and return the seconds until a search found each."""
+    pending: deque[tuple[str, float]] = deque()  # An id from each unfound file, and when it came.
+    delays: list[float] = []
+    started = time.monotonic()
+    with closing(Client(server)) as client:
+        while len(delays) < ARRIVALS:
+            sent = len(pending) + len(delays)
+            due = min(ARRIVALS, _ARRIVALS_PER_SECOND * (time.monotonic() - started))
+            if sent < due:
+                rows = archive.new_scenes(10)
+                archive.write(f"arrival-{sent}", rows)
+                pending.append((_id_of(rows[0]), time.monotonic()))
+            if not pending:
+                time.sleep(_POLL_SECONDS)
+                continue
+            id, written = pending[0]
+            if json.loads(client.ask(Request(f"/stac/search?ids={id}")).body)["features"]:
+                delays.append(time.monotonic() - written)
+                pending.popleft()
+            elif time.monotonic() > written + _MAX_DELAY_SECONDS:
+                raise SystemExit(f"{id} was never found")
+            else:
+                time.sleep(_POLL_SECONDS)
+    return delays
+
+
+def _measure_after_updates(
     archive: Archive, work: Path, fresh: Server, seeds: Sequence[Requests], updates: int
 ) -> None:
-    origin, started = Origin("scenes", load(archive.folder / "hgs.toml")), time.perf_counter()
+    """Print the size and the speed of an index after many updates, against a fresh one's."""
+    origin = Origin("scenes", load(archive.folder / "hgs.toml"))
+    started = time.perf_counter()
     for number in range(updates):
-        if number % 50 == 0:
-            (archive.data / f"old-{number // 50 % FILES}.csv").unlink(missing_ok=True)
-        elif number % 10 == 0:
-            archive.write(f"update-{number - 1}", archive.scenes(10))
-        else:
-            archive.write(f"update-{number}", archive.scenes(20))
+        _change(archive, number)
         meta = indexing.refresh(origin).meta
         compaction.compact(origin)
-    each = (time.perf_counter() - started) / updates
+    seconds_each = (time.perf_counter() - started) / updates
     gateway.warm(archive.folder)
     with gateway.serve("updated", archive.folder / "hgs.toml", work / "updated.log") as updated:
-        ours, theirs = zip(
-            *(release.in_turns((updated, fresh), classes) for classes in seeds), strict=True
-        )
-    first = indexing.existing(Origin("scenes", load(work / "hgs/hgs.toml")))
-    assert first
-    size = (
-        gateway.megabytes(archive.folder)
-        / meta.report.records
-        / (gateway.megabytes(work / "hgs") / first.report.records)
-    )
+        updated_times, fresh_times = release.in_turns(updated, fresh, seeds)
+    fresh_meta = indexing.existing(Origin("scenes", load(work / "hgs/hgs.toml")))
+    assert fresh_meta
+    size_per_record = gateway.megabytes(archive.folder) / meta.report.records
+    fresh_size_per_record = gateway.megabytes(work / "hgs") / fresh_meta.report.records
     table(
-        f"After {updates:,} updates of {each:.2f} s each: "
-        f"{len(meta.segments)} segments, {size:.2f}x the size",
-        ["", *seeds[0], "Geometric mean"],
-        [times("Updated", ours), times("Fresh", theirs), ratios("Cost", ours, theirs)],
+        f"After {updates:,} updates of {seconds_each:.2f} s each: {len(meta.segments)} segments, "
+        f"{size_per_record / fresh_size_per_record:.2f}x the size",
+        ["", *seeds[0], MEAN],
+        [
+            times("Updated", updated_times),
+            times("Fresh", fresh_times),
+            ratios("Cost", updated_times, fresh_times),
+        ],
     )
+
+
+def _change(archive: Archive, number: int) -> None:
+    """Make one change. Most add a file, but some replace the last one or remove an old one."""
+    if number % 50 == 0:
+        (archive.data / f"old-{number // 50 % SMALL_FILES}.csv").unlink(missing_ok=True)
+    elif number % 10 == 0:
+        archive.write(f"update-{number - 1}", archive.new_scenes(10))
+    else:
+        archive.write(f"update-{number}", archive.new_scenes(20))

@@ -15,6 +15,8 @@ _TITLE = {"property": "title"}
 
 
 class Trial(NamedTuple):
+    """A request, and how it must be answered."""
+
     request: Request
     status: int
     """The status that the reply must have. SOAP refuses with 500, and SRU and OAI-PMH with 200."""
@@ -83,23 +85,22 @@ def _xml_protocols(round_number: int) -> dict[str, Trial]:
     new_names = "".join(f"<{word}n{number}/>" for number in range(3000))
     term = f"<field><title>{word}{'a' * 900}</title></field>"
     pattern = f"<item><pname>title</pname><pvalue>{word}[a-z]{{500}}</pvalue></item>"
+    neuro_query = f"<FullTextQuery>{word}</FullTextQuery><search>{pattern}</search>"
+    # Each round takes the next 900 code points from the planes of rare letters.
     first = 0x20000 + round_number * 900 % 0xE0000
     new_letters = "".join(map(chr, range(first, first + 900)))
     return {
         "IRPDL": Trial(_soap("/ssw", f"<basicSearch><query>{term * 5}</query></basicSearch>"), 200),
         "IRPDL, new names": Trial(_soap("/ssw", f"<basicSearch/><x>{new_names}</x>"), 200),
         "IRPDL, refused": Trial(_soap("/ssw", f"<basicSearch>{new_names}</basicSearch>"), 500),
-        "InterNeuro": Trial(
-            _soap("/neuro", f"<NeuroQuery><FullTextQuery>{word}</FullTextQuery>"
-                  f"<search>{pattern}</search></NeuroQuery>"), 200
-        ),
+        "InterNeuro": Trial(_soap("/neuro", f"<NeuroQuery>{neuro_query}</NeuroQuery>"), 200),
         "SRU": Trial(_form("/sru", {"query": f'title = "{word}*{"a?" * 400}"'}), 200),
         "SRU, new letters": Trial(_form("/sru", {"query": f'title adj "{new_letters}"'}), 200),
         "SRU, refused": Trial(_form("/sru", {"query": word * 5000}), 200),
         "OAI-PMH, refused": Trial(
             _form("/oai", {"verb": "ListRecords", "resumptionToken": word * 5000}), 200
         ),
-    }  # fmt: skip
+    }
 
 
 def _ring(round_number: int, vertices: int) -> list[tuple[float, float]]:

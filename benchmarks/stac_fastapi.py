@@ -14,6 +14,7 @@ from benchmarks.postgres import Postgres
 from benchmarks.processes import environment, free_port, listening, timed
 from benchmarks.searches import PAGE, Request, Search, Server
 
+# The databases for the scenes and for the heavy items: as pgstac comes, and partitioned by year.
 LAYOUTS = ("pgstac", "pgstac_by_year")
 HEAVY_LAYOUTS = ("heavy_pgstac", "heavy_pgstac_by_year")
 _QUERYABLES = (
@@ -24,26 +25,32 @@ _QUERYABLES = (
 
 
 def install(work: Path) -> Path:
+    """Install it in an environment of its own, and return the folder of its programs."""
     return environment(work / "stac-fastapi", "stac-fastapi-pgstac[server]", "pypgstac[psycopg]")
 
 
 def load(work: Path, postgres: Postgres, database: str, corpus: Path) -> tuple[float, float, float]:
-    """As `gateway.build`, for the items alone. Queryables are indexed afterwards, and untimed."""
-    items, span = corpus, "year" if database.endswith("_by_year") else None
+    """Load a corpus, and return the seconds and the MB of memory and of disk.
+
+    Only loading the items is timed. The queryables are indexed afterwards.
+    """
+    is_by_year = database.endswith("_by_year")
+    items = corpus
     if corpus.suffix == ".csv":
         items = work / "items.ndjson"
-        if not span:
+        if not is_by_year:  # The other layout is loaded second, and uses the same file.
             _write_items(corpus, items)
     _write_collections(items, work / "collections.ndjson")
     postgres.create(database)
-    pypgstac, dsn = install(work) / "pypgstac", ["--dsn", postgres.url(database)]
+    pypgstac = install(work) / "pypgstac"
+    dsn = ["--dsn", postgres.url(database)]
     timed([pypgstac, "migrate", *dsn])
     timed([pypgstac, "load", "collections", work / "collections.ndjson", *dsn])
-    path = "SET search_path = pgstac, public"
-    if span:
-        postgres.run(database, path, f"UPDATE collections SET partition_trunc = '{span}'")
+    use_pgstac = "SET search_path = pgstac, public"
+    if is_by_year:
+        postgres.run(database, use_pgstac, "UPDATE collections SET partition_trunc = 'year'")
     seconds, peak = timed([pypgstac, "load", "items", items, *dsn])
-    postgres.run(database, path, *_QUERYABLES, "VACUUM ANALYZE", "CHECKPOINT")
+    postgres.run(database, use_pgstac, *_QUERYABLES, "VACUUM ANALYZE", "CHECKPOINT")
     ((size,),) = postgres.run(database, "SELECT pg_database_size(current_database())")
     return seconds, peak, size / 1e6
 
@@ -51,22 +58,36 @@ def load(work: Path, postgres: Postgres, database: str, corpus: Path) -> tuple[f
 def _write_items(scenes: Path, path: Path) -> None:
     with scenes.open(newline="") as rows, path.open("w") as items:
         for row in csv.DictReader(rows):
-            shape = shapely.from_wkt(row["footprint"])
-            properties = {name: row[name] for name in ("title", "description", "platform")} | {
-                "datetime": row["start_time"], "start_datetime": row["start_time"],
-                "end_datetime": row["end_time"], "sat:orbit_state": row["pass"],
-                "eo:cloud_cover": float(row["cloud_cover"]),
-            }  # fmt: skip
-            item = {
-                "type": "Feature", "stac_version": "1.0.0", "id": row["id"], "links": [],
-                "collection": row["platform"], "geometry": json.loads(shapely.to_geojson(shape)),
-                "bbox": shape.bounds, "properties": properties,
-                "assets": {"data": {"href": row["url"]}},
-            }  # fmt: skip
-            print(json.dumps(item), file=items)
+            print(json.dumps(_item(row)), file=items)
+
+
+def _item(scene: dict[str, str]) -> dict[str, object]:
+    """Return a row of the CSV corpus as a STAC item."""
+    shape = shapely.from_wkt(scene["footprint"])
+    return {
+        "type": "Feature",
+        "stac_version": "1.0.0",
+        "id": scene["id"],
+        "links": [],
+        "collection": scene["platform"],
+        "geometry": json.loads(shapely.to_geojson(shape)),
+        "bbox": shape.bounds,
+        "properties": {
+            "title": scene["title"],
+            "description": scene["description"],
+            "platform": scene["platform"],
+            "datetime": scene["start_time"],
+            "start_datetime": scene["start_time"],
+            "end_datetime": scene["end_time"],
+            "sat:orbit_state": scene["pass"],
+            "eo:cloud_cover": float(scene["cloud_cover"]),
+        },
+        "assets": {"data": {"href": scene["url"]}},
+    }
 
 
 def _write_collections(items: Path, path: Path) -> None:
+    """Write a bare collection for each one that the items name, found without parsing them."""
     with items.open() as texts:
         platforms = {re.findall(r'"collection": ?"([^"]*)"', text)[-1] for text in texts}
     extent = {"spatial": {"bbox": [[-180, -90, 180, 90]]}, "temporal": {"interval": [[None, None]]}}
@@ -83,21 +104,35 @@ def _write_collections(items: Path, path: Path) -> None:
 
 @contextmanager
 def serve(work: Path, postgres: Postgres, database: str) -> Iterator[Server]:
+    """Run stac-fastapi under uvicorn, on one of the loaded databases."""
     port = free_port()
     postgres.run(database, "DELETE FROM pgstac.search_wheres")  # Totals from other runs.
-    variables = {"PGHOST": "127.0.0.1", "PGPORT": str(postgres.port), "PGUSER": "postgres",
-                 "PGPASSWORD": "unused", "PGDATABASE": database}  # fmt: skip
-    command = [str(install(work) / "uvicorn"), "--factory", "stac_fastapi.pgstac.app:create_app",
-               f"--port={port}", "--no-access-log", "--timeout-keep-alive=3600"]  # fmt: skip
+    variables = {
+        "PGHOST": "127.0.0.1",
+        "PGPORT": str(postgres.port),
+        "PGUSER": "postgres",
+        "PGPASSWORD": "unused",
+        "PGDATABASE": database,
+    }
+    command = [
+        str(install(work) / "uvicorn"),
+        "--factory",
+        "stac_fastapi.pgstac.app:create_app",
+        f"--port={port}",
+        "--no-access-log",
+        "--timeout-keep-alive=3600",
+    ]
     with listening(command, port, work / f"{database}.log", env=os.environ | variables) as pid:
         yield Server(f"stac-fastapi on {database}", port, pid, request, ids, database)
 
 
 def request(search: Search) -> Request:
+    """Return the request for a search's first page."""
     return Request("/search", json.dumps(parameters(search)).encode(), "application/json")
 
 
 def parameters(search: Search) -> dict[str, object]:
+    """Return the body of a STAC search. Text is looked for in the description, with a filter."""
     body: dict[str, object] = {"limit": PAGE}
     if search.box:
         body["bbox"] = search.box
@@ -109,4 +144,5 @@ def parameters(search: Search) -> dict[str, object]:
 
 
 def ids(body: bytes) -> list[str]:
+    """Return the ids of the items in a reply."""
     return [feature["id"] for feature in json.loads(body)["features"]]
