@@ -1,4 +1,4 @@
-"""A segment: the records of one index file, less those that have been removed since."""
+"""A segment is the records of one index file, less those that have been removed since."""
 
 from __future__ import annotations
 
@@ -14,38 +14,53 @@ from hgs_gateway.model.search.query import Query
 from hgs_gateway.sources.index.searching.filters import is_key_test
 from hgs_gateway.sources.index.searching.planner import Planner
 from hgs_gateway.sources.index.storage.file import IndexFile
+from hgs_gateway.sources.index.storage.reader import FETCH_SIZE, RecordReader
 
 if TYPE_CHECKING:
     from hgs_gateway.sources.index.searching.scan import Scan
 
-_FETCH = 256
-
 
 class Segment:
+    """One file as one version of the index sees it.
+
+    It is searched in one of two ways. Its `planner` *walks* SQLite's tables for the newest matches.
+    A *scan* of its columns does everything else, but needs NumPy.
+    """
+
     def __init__(
         self, file: IndexFile, name: str, removed: Sequence[int] = (), stamp: int | None = None
     ) -> None:
-        """`removed` has ranks, in order. `stamp` is when it was put in place, if it has been."""
-        self.file, self.name, self.removed, self.stamp = file, name, removed, stamp
-        self.db, self.size = file.db, file.total - len(removed)
-        self.planner = Planner(file.db, file.meta, file.codec, removed)
+        self.file = file
+        self.db = file.db
+        self.name = name
+        """Its name in the folder of segments. The file of a whole build has none."""
+        self.removed = removed
+        """The row numbers of the records that have gone, in order."""
+        self.stamp = stamp
+        """When it was put in place, in microseconds, or None if it has not been yet."""
+        self.size = file.total - len(removed)
+        """How many records it still has."""
+        self.reader = RecordReader(file, removed)
+        self.planner = Planner(self.reader)
 
-    def in_batches(self, ranks: Sequence[int] | None = None) -> Iterator[list[int]]:
-        """Some ranks, or else those of all its records."""
-        every = range(self.file.total) if ranks is None else ranks
-        for first in range(0, len(every), _FETCH):
-            some = list(every[first : first + _FETCH])
-            yield self.planner.live(some) if ranks is None else some
+    def in_batches(self, row_numbers: Sequence[int] | None = None) -> Iterator[list[int]]:
+        """Yield some row numbers, or else all the live ones, in lists that one statement reads."""
+        wanted = range(self.file.total) if row_numbers is None else row_numbers
+        for first in range(0, len(wanted), FETCH_SIZE):
+            batch = list(wanted[first : first + FETCH_SIZE])
+            yield self.reader.live(batch) if row_numbers is None else batch
 
-    def records(self, ranks: Sequence[int] | None = None) -> Iterator[Record]:
-        return chain.from_iterable(map(self.planner.records, self.in_batches(ranks)))
+    def records(self, row_numbers: Sequence[int] | None = None) -> Iterator[Record]:
+        """Return the records at some row numbers, or else all the live ones."""
+        return chain.from_iterable(map(self.reader.records, self.in_batches(row_numbers)))
 
-    def is_walked(self, query: Query) -> bool:
-        """Whether the tables answer it, with no need of the columns or of NumPy."""
+    def can_walk(self, query: Query) -> bool:
+        """Tell whether the planner answers a query, with no need of the columns or of NumPy."""
         layout = self.file.meta.layout
         return not query.order and all(is_key_test(c, layout) for c in conjuncts(query.where))
 
     def can_scan(self, condition: Condition) -> bool:
+        """Tell whether the columns can decide a condition. Format 1 has none."""
         if self.file.meta.format == 1:
             return False
         from hgs_gateway.sources.index.searching.scan import can_scan
@@ -53,23 +68,32 @@ class Segment:
         return can_scan(self.file.store, condition)
 
     def scan(self, query: Query, deadline: Deadline) -> Scan:
-        """A request that wants a page and a total has its records tested once."""
+        """Return a scan for a query.
+
+        It is kept for the rest of the request, so that a page and a total test the records once.
+        """
         from hgs_gateway.sources.index.searching.scan import Scan
 
-        if not (scan := self.scanned(query, deadline)):
-            asked = _criteria(query)
-            scan = Scan(self.file.store, self.planner, self.file.meta.layout, asked, deadline)
-            if deadline.client.kept is not None:
-                deadline.client.kept[self] = asked, scan
+        if earlier := self.earlier_scan(query, deadline):
+            return earlier
+        criteria = _without_paging(query)
+        scan = Scan(self.reader, criteria, deadline)
+        if deadline.client.kept is not None:
+            deadline.client.kept[self] = criteria, scan
         return scan
 
-    def scanned(self, query: Query, deadline: Deadline) -> Scan | None:
-        last: tuple[Query, Scan] | None = (deadline.client.kept or {}).get(self)
-        if last and last[0] == _criteria(query):
-            last[1].deadline = deadline
-            return last[1]
-        return None
+    def earlier_scan(self, query: Query, deadline: Deadline) -> Scan | None:
+        """Return this request's last scan, under a new deadline, if it has the same criteria."""
+        kept = deadline.client.kept
+        if not kept or self not in kept:
+            return None
+        last: tuple[Query, Scan] = kept[self]
+        criteria, scan = last
+        if criteria != _without_paging(query):
+            return None
+        scan.deadline = deadline
+        return scan
 
 
-def _criteria(query: Query) -> Query:
+def _without_paging(query: Query) -> Query:
     return replace(query, order=(), resume=None, resume_values=(), limit=None)

@@ -1,4 +1,4 @@
-"""An index as a source. A request keeps to one version, even if another comes meanwhile."""
+"""Serve an index as a source. A request keeps to one version, even if another comes meanwhile."""
 
 from __future__ import annotations
 
@@ -7,12 +7,11 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from functools import partial
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 from weakref import WeakSet
 
 from hgs_gateway.config.origin import Origin
@@ -27,8 +26,8 @@ from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown, Summary
 from hgs_gateway.model.values.time import ALWAYS, SECOND, Instant, Period
 from hgs_gateway.sources.base import Change, Plan, Records, Source, Standing
-from hgs_gateway.sources.index.searching.filters import clue, is_key_test
-from hgs_gateway.sources.index.storage.connections import file_identity
+from hgs_gateway.sources.index.searching.filters import implied_text_search, is_key_test
+from hgs_gateway.sources.index.storage.connections import FileIdentity, file_identity
 from hgs_gateway.sources.index.storage.file import DAMAGE, IndexFile
 from hgs_gateway.sources.index.storage.file_format import Meta
 from hgs_gateway.sources.index.version import Version, is_replaced, open_version
@@ -38,25 +37,30 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_QUICK_TO_LIST = 1000
 MAX_OPEN = 600
-"""Indexes that stay open while nobody asks them."""
+"""How many indexes stay open while nobody asks them anything."""
+_FILES_QUICK_TO_LIST = 1000
+
 _opened: WeakSet[IndexSource] = WeakSet()
 _opening = threading.Lock()
 
 
 class IndexSource(Source):
+    """An index that is opened on first use, and again whenever a new version replaces it."""
+
     def __init__(self, origin: Origin) -> None:
-        self._origin, self._name, self._path = origin, origin.name, origin.index_path
+        self._origin = origin
+        self._path = origin.index_path
         self._version: Version | None = None
-        self._damaged: tuple[int, ...] | None = None
-        """The identity of a version that failed in the middle of a search."""
+        self._damaged: FileIdentity | None = None
+        """The head of a version that failed in the middle of a search."""
         self._keeps_own_settings = False
         self._passed_over: IndexFile | None = None
         """The head in place, if it has other settings than the version that is being served."""
-        self.used = math.inf
+        self.last_used = math.inf
+        """By the monotonic clock. It starts at infinity, so a new one is not closed as idle."""
         self.status: Status | None = None
-        """As a scheduler in this process knows it."""
+        """The status as a scheduler in this process knows it, if there is one."""
 
     def layout(self) -> Layout:
         return self._current().meta.layout
@@ -65,38 +69,33 @@ class IndexSource(Source):
         return self._current().meta.values.get(column, [])
 
     def _types(self, layout: Layout) -> Mapping[str, DataType]:
-        """An index of format 1 stores no types, so a sample of its records must tell."""
+        """Return the fields' types. Format 1 stores none, so a sample of its records must tell."""
         with self._open() as version:
             if version.meta.format > 1:
                 return layout.types
             from hgs_gateway.ingest.detect.types import records_have_types, types_of
 
-            ranks = [rank for (rank,) in version.head.db.rows("SELECT rank FROM sample")]
-            sample = list(version.segments[0].records(ranks))
+            row_numbers = [number for (number,) in version.head.db.rows("SELECT rank FROM sample")]
+            sample = list(version.segments[0].records(row_numbers))
             is_typed = records_have_types(sample, is_database=self._origin.is_database)
             return types_of((record.fields for record in sample), is_typed=is_typed)
 
     def plan(self, query: Query) -> Plan:
         with self._open() as version:
-            if version.is_walked(query):
+            if version.can_walk(query):
                 return Plan(query)
-            layout, own, rest = version.meta.layout, [], []
-            is_own: Callable[[Condition], bool] = version.can_scan
-            if version.meta.format == 1:
-                is_own = partial(is_key_test, layout=layout)
+            own, rest = [], []
             for condition in conjuncts(query.where):
-                if is_own(condition):
+                if _can_decide(version, condition):
                     own.append(condition)
-                else:
-                    own += filter(is_own, clue(condition, layout))
-                    rest.append(condition)
-            fields = [key.field for key in query.order]
-            is_sorted = all(isinstance(field, Field) for field in fields) and version.can_scan(
-                *(Range(field) for field in fields if isinstance(field, Field))
-            )
-            return Plan(
-                replace(query, where=all_of(own), order=query.order * is_sorted), all_of(rest)
-            )
+                    continue
+                rest.append(condition)
+                # The index can at least narrow what the engine must test.
+                implied = implied_text_search(condition, version.meta.layout)
+                if implied is not None and _can_decide(version, implied):
+                    own.append(implied)
+            order = query.order if _can_sort(version, query) else ()
+            return Plan(replace(query, where=all_of(own), order=order), all_of(rest))
 
     def search(self, query: Query, deadline: Deadline) -> Records:
         with self._open(deadline) as version:
@@ -108,13 +107,15 @@ class IndexSource(Source):
 
     def count(self, query: Query, deadline: Deadline) -> int | None:
         with self._open(deadline) as version:
-            if (known := version.known_count(query)) is not None:
+            known = version.known_count(query)
+            if known is not None:
                 return known
             return version.count(query, deadline) if version.can_scan(query.where) else None
 
     def summarise(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary | None:
         with self._open(deadline) as version:
-            if version.can_scan(query.where, *breakdown.conditions, *map(Range, breakdown.fields)):
+            fields = [_any_test_of(field) for field in breakdown.fields]
+            if version.can_scan(query.where, *breakdown.conditions, *fields):
                 return version.summary(query, breakdown, deadline)
             return None
 
@@ -129,28 +130,28 @@ class IndexSource(Source):
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._open() as version:
             sql = "SELECT document FROM collections WHERE id = ?"
-            return next(
-                (json.loads(text) for (text,) in version.head.db.rows(sql, [id or ""])), None
-            )
+            # The empty id has the collection that every record belongs to, if there is one.
+            document = version.head.db.value(sql, [id or ""])
+            return None if document is None else cast("dict[str, Any]", json.loads(document))
 
     def extent(self) -> Extent | None:
         return self._current().meta.extent
 
     def extent_where(self, where: Condition, deadline: Deadline) -> Extent | None:
-        from hgs_gateway.sources.index.writing.statistics import extent_where
+        from hgs_gateway.sources.index.extents import extent_where
 
         with self._open(deadline) as version:
-            return (
-                extent_where(version.segments, where, deadline) if version.can_scan(where) else None
-            )
+            if not version.can_scan(where):
+                return None
+            return extent_where(version.segments, where, deadline)
 
     def changes(
         self, span: Period, resume: Position | None, deadline: Deadline, configured: Instant = 0
     ) -> Generator[Change, None, None]:
-        """Its upkeep knows better than the file's time when the settings that matter changed."""
         from hgs_gateway.sources.index import history
         from hgs_gateway.sources.index.status import Status
 
+        # The status knows better than the configuration file's time when these settings changed.
         digest, since = Status.read(self._path).configured
         if digest == self._origin.harvest_digest:
             configured = int(since * SECOND)
@@ -171,17 +172,23 @@ class IndexSource(Source):
     def standing(self) -> Standing:
         from hgs_gateway.sources.index.status import State, Status
 
-        meta, status = self._current().meta, self.status or Status.read(self._path)
-        if not self.status and status.state == State.CURRENT and self._has_new_files(meta, status):
-            status = Status(State.BEHIND, "its source has changed since `hgs index` last ran")
+        meta = self._current().meta
+        status = self.status
+        if not status:  # No scheduler is watching the source, so it may have changed unnoticed.
+            status = Status.read(self._path)
+            if status.state == State.CURRENT and self._has_new_files(meta, status):
+                status = Status(State.BEHIND, "its source has changed since `hgs index` last ran")
         return Standing(meta.built, status.state, status.why)
 
     def _has_new_files(self, meta: Meta, status: Status) -> bool:
-        """A web server may have no right to them, and no time to list very many."""
+        """Tell whether the source's files are known to have changed since they were indexed.
+
+        A web server may have no right to them, and has no time to list very many.
+        """
         from hgs_gateway.ingest.readers.members import members_of
 
         with suppress(OperatorError):
-            if 0 < status.files <= _QUICK_TO_LIST:
+            if 0 < status.files <= _FILES_QUICK_TO_LIST:
                 members = members_of(self._origin.path)
                 return members.is_complete and members.digest() != meta.made_from["source"]
         return False
@@ -202,6 +209,7 @@ class IndexSource(Source):
                 self._current()
 
     def is_damaged(self) -> bool:
+        """Tell whether the version in place has failed in the middle of a search."""
         try:
             return self._damaged is not None and self._damaged == file_identity(self._path)
         except OSError:
@@ -215,66 +223,99 @@ class IndexSource(Source):
         return self._current().meta.built
 
     def close(self) -> None:
-        """Its files close once the searches that have them end."""
+        """Let go of the open version. Its files close once the searches that have them end."""
         self._version = self._passed_over = None
 
     @contextmanager
     def _open(self, deadline: Deadline | None = None) -> Iterator[Version]:
+        """Give the current version, and turn any sign of damage to it into UnavailableError."""
         version = self._current(deadline)
         try:
             yield version
         except DAMAGE as error:
-            self._damaged, self._version = version.head.db.identity, None
+            self._damaged = version.head.db.identity
+            self._version = None
             detail = f"{self._path} is damaged ({error!r}): run `hgs index --force`"
             raise self._unavailable("is damaged", detail) from error
 
     def _current(self, deadline: Deadline | None = None) -> Version:
-        kept = (deadline.client if deadline else current_client()).kept
-        if not (version := (kept or {}).get(self)):
-            version = self._version
-            if not version or self._is_outdated(version):
-                version = self._reopened()
-            self.used = time.monotonic()
-            if kept is not None:
-                kept[self] = version
+        """Return the version that this request began with, or else the one in place."""
+        client = deadline.client if deadline else current_client()
+        version: Version | None = client.kept.get(self) if client.kept else None
+        if version:
+            return version
+        version = self._version
+        if not version or self._is_outdated(version):
+            version = self._reopen()
+        self.last_used = time.monotonic()
+        if client.kept is not None:
+            client.kept[self] = version
         return version
 
     def _is_outdated(self, version: Version) -> bool:
         return is_replaced(self._passed_over or version.head)
 
-    def _prefers(self, old: Version, new: Version) -> bool:
-        is_ours = self._origin.is_recipe_of
-        if not self._keeps_own_settings:
-            return False
-        return is_ours(old.meta.made_from) and not is_ours(new.meta.made_from)
-
-    def _reopened(self) -> Version:
+    def _reopen(self) -> Version:
+        """Open the version in place, and return the one that is to be served from now on."""
         with _opening:
             old = self._version
-            if old and not self._is_outdated(old):
+            if old and not self._is_outdated(old):  # Another thread has just reopened it.
                 return old
             self._version = self._passed_over = None
             try:
-                version = open_version(self._path, old)
+                new = open_version(self._path, old)
             except SourceError as error:
                 raise self._unavailable("is missing or unreadable", str(error)) from None
-            if old and self._prefers(old, version):
-                self._version, self._passed_over = old, version.head
+            if old and self._should_pass_over(old, new):
+                self._version, self._passed_over = old, new.head
                 return old
-            if version.meta.made_from.get("privacy") != self._origin.privacy_digest:
-                detail = f"{self._path} was built with other columns or rows published"
-                raise self._unavailable("is out of date", f"{detail}: run `hgs index`")
-            if version.meta.made_from.get("settings") != self._origin.settings_digest:
-                log.warning("%s was built with other settings: run `hgs index`", self._path)
-            self._version = version
-            _opened.add(self)
-            if len(_opened) > MAX_OPEN:
-                _opened.remove(longest_idle := min(_opened, key=attrgetter("used")))
-                longest_idle.close()
-            return version
+            self._check_settings(new.meta)
+            self._version = new
+            _note_opened(self)
+            return new
+
+    def _should_pass_over(self, old: Version, new: Version) -> bool:
+        """Tell whether to go on with the old version, since only that has our settings."""
+        if not self._keeps_own_settings:
+            return False
+        is_ours = self._origin.is_recipe_of
+        return is_ours(old.meta.made_from) and not is_ours(new.meta.made_from)
+
+    def _check_settings(self, meta: Meta) -> None:
+        """Refuse a version that might show what is no longer public, and warn of other changes."""
+        if meta.made_from.get("privacy") != self._origin.privacy_digest:
+            detail = f"{self._path} was built with other columns or rows published"
+            raise self._unavailable("is out of date", f"{detail}: run `hgs index`")
+        if meta.made_from.get("settings") != self._origin.settings_digest:
+            log.warning("%s was built with other settings: run `hgs index`", self._path)
 
     def _unavailable(self, state: str, detail: str) -> UnavailableError:
-        message = (
-            f"The index of {self._name} {state}. Its operator can rebuild it with `hgs index`."
-        )
+        name = self._origin.name
+        message = f"The index of {name} {state}. Its operator can rebuild it with `hgs index`."
         return UnavailableError(message, detail)
+
+
+def _note_opened(source: IndexSource) -> None:
+    """Count an index among the open ones. If there are then too many, close the longest idle."""
+    _opened.add(source)
+    if len(_opened) > MAX_OPEN:
+        longest_idle = min(_opened, key=attrgetter("last_used"))
+        _opened.remove(longest_idle)
+        longest_idle.close()
+
+
+def _can_decide(version: Version, condition: Condition) -> bool:
+    if version.meta.format == 1:  # It has no columns to scan.
+        return is_key_test(condition, version.meta.layout)
+    return version.can_scan(condition)
+
+
+def _can_sort(version: Version, query: Query) -> bool:
+    """Tell whether each of a query's sort keys is a field that has a column."""
+    fields = [key.field for key in query.order if isinstance(key.field, Field)]
+    return len(fields) == len(query.order) and version.can_scan(*map(_any_test_of, fields))
+
+
+def _any_test_of(field: Field) -> Condition:
+    """Return a test that can be scanned for if, and only if, a field has a column."""
+    return Range(field)

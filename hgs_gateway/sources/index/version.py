@@ -1,4 +1,4 @@
-"""One version of an index: its segments, asked as one."""
+"""Open one version of an index, and search its segments as one."""
 
 from __future__ import annotations
 
@@ -21,14 +21,19 @@ from hgs_gateway.model.search.summary import Breakdown, Summary
 from hgs_gateway.model.values.time import SECOND
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.storage import file_format
-from hgs_gateway.sources.index.storage.connections import file_identity
+from hgs_gateway.sources.index.storage.connections import FileIdentity, file_identity
 from hgs_gateway.sources.index.storage.file import DAMAGE, IndexFile
 
 
 class Version:
+    """A head file, and the segments that it names, oldest first.
+
+    After a whole build the head is itself the only segment.
+    """
+
     def __init__(self, head: IndexFile, segments: Sequence[Segment]) -> None:
-        """The head names the segments, oldest first. After a whole build it is the only one."""
-        self.head, self.segments = head, segments
+        self.head = head
+        self.segments = segments
 
     @property
     def meta(self) -> file_format.Meta:
@@ -38,30 +43,38 @@ class Version:
     def files(self) -> set[IndexFile]:
         return {self.head, *(segment.file for segment in self.segments)}
 
-    def is_walked(self, query: Query) -> bool:
-        return all(segment.is_walked(query) for segment in self.segments)
+    def can_walk(self, query: Query) -> bool:
+        """Tell whether every segment answers a query without its columns."""
+        return all(segment.can_walk(query) for segment in self.segments)
 
     def can_scan(self, *conditions: Condition) -> bool:
+        """Tell whether every segment's columns can decide some conditions."""
         return all(segment.can_scan(all_of(conditions)) for segment in self.segments)
 
     def search(self, query: Query, deadline: Deadline) -> Iterator[Record]:
-        def matches(segment: Segment, share: float) -> Iterator[Record]:
-            if segment.is_walked(query) and not segment.scanned(query, deadline):
-                return segment.planner.search(query, deadline, share)
-            return segment.scan(query, deadline).records(query, share)
-
+        """Return a query's matches, merged from all the segments in its order."""
         if len(self.segments) == 1:
-            return matches(self.segments[0], 1)
-        shares = [(s, s.size / max(1, self.meta.report.records)) for s in self.segments]
+            return _matches(self.segments[0], query, deadline, page_fraction=1)
+        total = max(1, self.meta.report.records)
         if not query.order:
-            merged = heapq.merge(*(matches(*pair) for pair in shares), key=Record.sort_key)
-            return islice(merged, query.limit)
-        keyed = (s.scan(query, deadline).keyed_records(query, share) for s, share in shares)
-        return islice(map(itemgetter(1), heapq.merge(*keyed, key=itemgetter(0))), query.limit)
+            streams = [_matches(s, query, deadline, s.size / total) for s in self.segments]
+            return islice(heapq.merge(*streams, key=Record.sort_key), query.limit)
+        keyed_streams = [
+            segment.scan(query, deadline).keyed_records(query, segment.size / total)
+            for segment in self.segments
+        ]
+        merged = heapq.merge(*keyed_streams, key=itemgetter(0))
+        return islice((record for _key, record in merged), query.limit)
 
     def known_count(self, query: Query) -> int | None:
-        counts = [segment.planner.count(query) for segment in self.segments]
-        return None if None in counts else sum(filter(None, counts))
+        """Return the number of matches if it is known without a scan, or else None."""
+        total = 0
+        for segment in self.segments:
+            count = segment.planner.known_count(query)
+            if count is None:
+                return None
+            total += count
+        return total
 
     def count(self, query: Query, deadline: Deadline) -> int:
         return sum(segment.scan(query, deadline).count() for segment in self.segments)
@@ -69,47 +82,74 @@ class Version:
     def summary(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary:
         summary = Summary(breakdown)
         for segment in self.segments:
-            if (scan := segment.scan(query, deadline)).mask.any():
-                one = scan.summary(breakdown)
-                summary = summary.including(one) if summary.matched else one
+            scan = segment.scan(query, deadline)
+            if scan.mask.any():
+                part = scan.summary(breakdown)
+                summary = summary.including(part) if summary.matched else part
         return summary
 
     def collections(self) -> dict[str, Any]:
+        """Return the records' STAC collections, by id."""
         rows = self.head.db.rows("SELECT id, document FROM collections")
         return {id: json.loads(document) for id, document in rows}
 
     def find(self, id: str, id_suffix: str) -> Record | None:
-        return next(filter(None, (s.planner.find(id, id_suffix) for s in self.segments)), None)
+        for segment in self.segments:
+            if record := segment.reader.find(id, id_suffix):
+                return record
+        return None
+
+
+def _matches(
+    segment: Segment, query: Query, deadline: Deadline, page_fraction: float
+) -> Iterator[Record]:
+    """Return one segment's matches. If the request has scanned for them already, that is used."""
+    if segment.can_walk(query) and not segment.earlier_scan(query, deadline):
+        return segment.planner.search(query, deadline, page_fraction)
+    return segment.scan(query, deadline).records(query, page_fraction)
 
 
 def open_version(path: Path, earlier: Version | None = None) -> Version:
-    """Raises SourceError. Files that an earlier version has open are not opened again."""
-    known = {file.db.identity: file for file in (earlier.files if earlier else ())}
+    """Open the version that is in place, or raise SourceError.
+
+    Files that an `earlier` version has open are shared with it, and so keep their cached columns.
+    """
+    open_files = {file.db.identity: file for file in earlier.files} if earlier else {}
     while True:
         head = IndexFile(path)
         try:
-            return Version(head, list(_segments(head, known)))
+            return Version(head, _open_segments(head, open_files))
         except (SourceError, OSError, *DAMAGE) as error:
-            if not is_replaced(head):  # Or else a merge has just removed what it names.
+            # A merge may just have replaced this head and removed what it names. Then try again.
+            if not is_replaced(head):
                 raise SourceError(f"{path} lacks a segment ({error})") from None
 
 
 def is_replaced(file: IndexFile) -> bool:
-    """A file that is merely gone can still be read whole."""
+    """Tell whether another file has taken this one's path. One that is merely gone still serves."""
     try:
         return file_identity(file.db.path) != file.db.identity
     except OSError:
         return False
 
 
-def _segments(head: IndexFile, known: dict[tuple[int, ...], IndexFile]) -> Iterator[Segment]:
+def _open_segments(head: IndexFile, open_files: dict[FileIdentity, IndexFile]) -> list[Segment]:
     if not head.meta.segments:
-        yield Segment(head, "", (), round(head.meta.built * SECOND))
+        return [Segment(head, name="", stamp=round(head.meta.built * SECOND))]
+    segments = []
     for name, stamp in head.meta.segments.items():
         path = file_format.segment_folder(head.db.path) / name
-        if file := known.get(file_identity(path)):
-            file.db.path = path
-        removed = array("I", head.db.value("SELECT data FROM blobs WHERE name = ?", [name]))
-        if sys.byteorder == "big":
-            removed.byteswap()
-        yield Segment(file or IndexFile(path), name, removed, stamp)
+        file = open_files.get(file_identity(path))
+        if file:
+            file.db.path = path  # The file of a whole build moves here at its first update.
+        else:
+            file = IndexFile(path)
+        segments.append(Segment(file, name, _removed_rows(head, name), stamp))
+    return segments
+
+
+def _removed_rows(head: IndexFile, segment_name: str) -> Sequence[int]:
+    removed = array("I", head.db.value("SELECT data FROM blobs WHERE name = ?", [segment_name]))
+    if sys.byteorder == "big":  # They are stored little-endian.
+        removed.byteswap()
+    return removed

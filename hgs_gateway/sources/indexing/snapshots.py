@@ -1,10 +1,12 @@
-"""Bring a snapshot up to date: with what was modified, and now and then with all of its source."""
+"""Bring a snapshot of a database or an API up to date.
+
+Most refreshes fetch only the rows that were modified. Now and then a *sweep* reads them all.
+"""
 
 import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import repeat
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError
@@ -18,8 +20,8 @@ from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.status import Status
 from hgs_gateway.sources.index.storage.file_format import Meta
 from hgs_gateway.sources.index.version import Version
-from hgs_gateway.sources.index.writing.draft import Draft, stored
-from hgs_gateway.sources.index.writing.writer import Owned
+from hgs_gateway.sources.index.writing.draft import Draft, stored_statistics
+from hgs_gateway.sources.index.writing.writer import SourcedRecord
 from hgs_gateway.sources.indexing import guards, withdrawal
 from hgs_gateway.sources.indexing.job import Job
 from hgs_gateway.sources.indexing.listing import compare
@@ -30,7 +32,9 @@ OVERLAP = 60 * SECOND
 LATENESS = 2 * DAY
 """A row may bear a time this long before its commit: a day for zones, and one for transactions."""
 SWEEP_REFRESHES = 20
+"""Unless the settings say otherwise, a sweep is due after the time of so many refreshes."""
 SWEEP_SECONDS = 24 * 3600
+"""The time between sweeps of a snapshot that is refreshed only on request."""
 
 
 def source_digest(origin: Origin) -> str:
@@ -59,7 +63,10 @@ def refresh_snapshot(job: Job, *, looks_for_deletions: bool) -> None:
 
 
 def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None:
-    started, shape, state = time.time(), feed.shape(), job.state
+    """Make a draft and commit it, unless it changes nothing or its loss is held back."""
+    started = time.time()
+    shape = feed.shape()
+    state = job.state
     made = None
     if _may_fetch_changes(job, shape):
         made = _update(job, feed, looks_for_deletions=looks_for_deletions)
@@ -70,14 +77,15 @@ def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None
 
     job.require_places_and_times(draft)
     before = job.known.report.records if job.known else 0
-    loss = job.loss({"": guards.Count(before, draft.size)})
+    loss = job.large_loss({"": guards.RecordCounts(before, draft.size)})
     if loss and _may_hold_back(job, feed):
-        job.hold(loss, {})
+        job.hold_back(loss, stamps={})
         return
     if loss:
         job.warnings.append(loss.why)
     if job.status.held or loss:
-        job.status.held, job.status.peak = {}, (0, 0)
+        job.status.held = {}
+        job.forget_peak()
 
     if draft.has_changes or draft.is_whole:
         state = state | {"findings": [vars(finding) for finding in findings.findings.values()]}
@@ -87,28 +95,32 @@ def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None
 
 def _may_hold_back(job: Job, feed: SnapshotFeed) -> bool:
     """Tell whether a large loss may wait. It may not if withdrawn rows would have to wait too."""
-    if not (job.in_background and job.origin.settings.hold_seconds):
-        return False
-    return withdrawal.is_possible(job) or not feed.hides_rows()
+    return job.may_hold_back and (withdrawal.is_possible(job) or not feed.hides_rows())
 
 
 def _may_fetch_changes(job: Job, shape: str) -> bool:
     """Tell whether it will do to fetch the modified rows, or all must be read."""
     old = job.old
-    if not (old and job.may_update) or job.status.held or job.state["shape"] != shape:
+    if not old or not job.may_update or job.status.held:
         return False
-    layout, counts = old.meta.layout, stored(old, "census").values()
-    return (
-        time.time() < job.state["swept"] + _sweep_seconds(job.origin)
-        and old.meta.made_from["source"] == source_digest(job.origin)
-        and not (layout.has_new_columns and job.origin.known_columns is None)
-        and layout.fields.id in layout.columns
-        and any(statistics["modified"] is not None for statistics in counts)
-        and (
-            not job.origin.is_remote or all(statistics["are_all_modified"] for statistics in counts)
-        )
-        and not any(statistics["shared"]["id"][0] for statistics in counts)
-    )
+    if job.state["shape"] != shape or old.meta.made_from["source"] != source_digest(job.origin):
+        return False
+    if time.time() >= job.state["swept"] + _sweep_seconds(job.origin):
+        return False
+    if old.meta.layout.has_new_columns and job.origin.known_columns is None:
+        return False  # The operator has asked for the columns that were waiting.
+    return _has_ids_and_times(old, is_remote=job.origin.is_remote)
+
+
+def _has_ids_and_times(version: Version, *, is_remote: bool) -> bool:
+    """Tell whether a modified row can be asked for by its time, and matched to a record by id."""
+    layout = version.meta.layout
+    segments = stored_statistics(version).values()
+    if layout.fields.id not in layout.columns or any(each.has_duplicates for each in segments):
+        return False
+    if is_remote and not all(each.are_all_modified for each in segments):
+        return False
+    return any(each.modified is not None for each in segments)
 
 
 def _sweep_seconds(origin: Origin) -> float:
@@ -121,10 +133,12 @@ def _sweep_seconds(origin: Origin) -> float:
 
 
 def _build(job: Job, feed: SnapshotFeed) -> tuple[Draft, Report]:
+    """Make a draft of all the rows, and return it with what was found wrong with them."""
     layout, profile = lay_out(job.origin, feed, shown=job.shown)
-    draft, report = job.draft(layout, profile), Report()
+    draft = job.draft(layout, profile)
+    report = Report()
     with job.reading(feed, draft.layout, report) as (records, advance):
-        draft.build(zip(repeat(""), records), dict, advance)
+        draft.build((("", record) for record in records), advance)
     return draft, report
 
 
@@ -133,7 +147,8 @@ def _update(
 ) -> tuple[Draft, Report] | None:
     """Make a draft with the modified rows. Return None if all rows must be read after all."""
     assert job.old
-    layout, report = job.old.meta.layout, Report()
+    layout = job.old.meta.layout
+    report = Report()
     latest = _latest_modification(job.old)
     fetched = round((job.status.fetched or job.state["swept"]) * SECOND)
     built = round(job.old.meta.built * SECOND)
@@ -149,7 +164,7 @@ def _update(
         horizon = min(latest, fetched) - LATENESS
         listing = feed.listing(layout, None if lists_all else horizon)
         comparison = compare(draft.segments, listing)
-        if comparison.earliest_missed < horizon:
+        if comparison.earliest_missed < horizon:  # The rows' times are not to be trusted.
             return None
         if lists_all:
             draft.remove(comparison.unlisted())
@@ -165,8 +180,8 @@ def _update(
 
 
 def _latest_modification(version: Version) -> Instant:
-    times = (statistics["modified"] for statistics in stored(version, "census").values())
-    return max(filter(None, times), default=0)
+    times = [each.modified for each in stored_statistics(version).values() if each.modified]
+    return max(times, default=0)
 
 
 def _start_of_changes(latest: Instant, fetched: Instant, built: Instant) -> Instant:
@@ -189,20 +204,21 @@ def _apply(draft: Draft, rows: Iterable[Row] | None, report: Report) -> bool:
     """Put rows in the place of the records with their ids. Return False if that will not do."""
     if rows is None:
         return False
-    collections: dict[str, object] = {}
-    moved: list[Record] = []
+    collection_by_id: dict[str, object] = {}
+    in_other_collections: list[Record] = []
 
-    def records() -> Iterator[Owned]:
+    def records() -> Iterator[SourcedRecord]:
         for record in map(Mapper(draft.layout, report).record, rows):
-            collections[record.id] = record.fields.get("collection")
+            collection_by_id[record.id] = record.fields.get("collection")
             yield "", record
 
-    def replaced(segment: Segment, ids: set[str]) -> list[int]:
-        ranks = segment.planner.ranks_named(ids)
-        for old in segment.records(ranks):
-            if old.document and old.fields.get("collection") != collections.get(old.id):
-                moved.append(old)
-        return ranks
+    def find_replaced(segment: Segment, ids: set[str]) -> list[int]:
+        row_numbers = segment.reader.row_numbers_with_ids(ids)
+        for old in segment.records(row_numbers):
+            if old.document and old.fields.get("collection") != collection_by_id.get(old.id):
+                in_other_collections.append(old)
+        return row_numbers
 
-    draft.update(records(), dict, replaced)
-    return not moved  # An item's id is unique only within its collection.
+    draft.update(records(), find_replaced)
+    # An item's id is unique only within its collection, so those may have been other items.
+    return not in_other_collections

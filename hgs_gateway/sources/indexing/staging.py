@@ -13,8 +13,8 @@ from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
 from hgs_gateway.sources.index.status import Status
 from hgs_gateway.sources.index.writing import install
-from hgs_gateway.sources.indexing import refreshing
-from hgs_gateway.sources.indexing.locks import locked
+from hgs_gateway.sources.indexing import housekeeping, inspection
+from hgs_gateway.sources.indexing.locks import lock_path, locked
 from hgs_gateway.sources.indexing.worker import Task, Worker
 
 
@@ -30,11 +30,11 @@ class Stage:
         self._built: list[tuple[Origin, Status]] = []
 
     def build(self, origin: Origin) -> None:
-        """Build an index, unless the one in place has these settings. Raises SourceError."""
-        if refreshing.fits_settings(origin):
+        """Build an index, or raise SourceError. One in place with these settings will do."""
+        if inspection.fits_settings(origin):
             return
-        self._cleanup.enter_context(locked(origin.index_path.with_suffix(".lock")))
-        if refreshing.fits_settings(origin):  # Another gateway held the lock, to do the same.
+        self._cleanup.enter_context(locked(lock_path(origin.index_path)))
+        if inspection.fits_settings(origin):  # Another gateway held the lock, to do the same.
             return
         _discard(origin)
         self._cleanup.callback(_discard, origin)
@@ -54,8 +54,8 @@ class Stage:
                 _staged_mirror(origin).rename(origin.mirror_folder)
             if install.staged_path(origin.index_path).exists():
                 install.install_staged(origin.index_path)
-            refreshing.note_harvest_settings(origin, status)
-            refreshing.tidy(origin, status, is_sound=True)
+            housekeeping.note_harvest_settings(origin, status)
+            housekeeping.tidy(origin, status, is_sound=True)
 
     def close(self) -> None:
         self._cleanup.close()
@@ -77,7 +77,8 @@ def _staged_mirror(origin: Origin) -> Path:
 
 
 def _discard(origin: Origin) -> None:
+    """Remove whatever has been staged for an index."""
     shutil.rmtree(_staged_mirror(origin), ignore_errors=True)
-    for draft in install.leftovers(origin.index_path, None):
+    for draft in install.leftovers(origin.index_path, segments_in_use=None):
         with suppress(OSError):
             draft.unlink()

@@ -38,25 +38,29 @@ def remove_withdrawn(job: Job, feed: SnapshotFeed) -> bool:
 
 
 def _withdrawn(version: Version, feed: SnapshotFeed) -> dict[Segment, list[int]]:
-    """Return their ranks. Where a source cannot tell why a row has gone, it counts as withdrawn."""
+    """Return the row numbers of the withdrawn records.
+
+    Where a source cannot tell why a row has gone, it counts as withdrawn.
+    """
     if not feed.hides_rows():
         return {}
     hidden = feed.hidden_ids(version.meta.layout)
     if hidden is not None:
-        return _named(version, hidden)
+        return _rows_with_ids(version, hidden)
     gone = compare(version.segments, feed.listing(version.meta.layout, None)).unlisted()
-    # Of the records that share an id, there is no telling which have gone.
-    return {segment: sorted({*ranks, *_sharing_ids(segment)}) for segment, ranks in gone.items()}
+    # There is no telling which of some duplicates have gone, so they all go.
+    return {segment: sorted({*rows, *_duplicates(segment)}) for segment, rows in gone.items()}
 
 
-def _named(version: Version, ids: Iterable[str]) -> dict[Segment, list[int]]:
+def _rows_with_ids(version: Version, ids: Iterable[str]) -> dict[Segment, list[int]]:
     found: dict[Segment, set[int]] = {segment: set() for segment in version.segments}
     for batch in in_batches(ids):
-        for segment, ranks in found.items():
-            ranks.update(segment.planner.ranks_named(batch))
-    return {segment: sorted(ranks) for segment, ranks in found.items()}
+        for segment, row_numbers in found.items():
+            row_numbers.update(segment.reader.row_numbers_with_ids(batch))
+    return {segment: sorted(row_numbers) for segment, row_numbers in found.items()}
 
 
-def _sharing_ids(segment: Segment) -> list[int]:
+def _duplicates(segment: Segment) -> list[int]:
+    """Return the row numbers of the live records that share an id."""
     rows = segment.db.rows("SELECT rank FROM records WHERE twin != '' ORDER BY rank")
-    return segment.planner.live([rank for (rank,) in rows])
+    return segment.reader.live([row_number for (row_number,) in rows])

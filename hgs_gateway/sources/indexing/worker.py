@@ -1,6 +1,6 @@
-"""A process that refreshes and merges indexes, so that searches keep their speed.
+"""Refresh and merge indexes in another process, so that searches keep their speed.
 
-It stays for more work, since starting one takes longer than a small update does.
+A worker stays for more work, since starting one takes longer than a small update does.
 """
 
 import gc
@@ -19,16 +19,22 @@ from typing import NamedTuple
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources.index.status import State, Status
-from hgs_gateway.sources.indexing import compaction, refreshing
-from hgs_gateway.sources.indexing.watch import Watch, watch_on
+from hgs_gateway.sources.index.storage.file_format import Meta
+from hgs_gateway.sources.indexing import compaction, inspection, refreshing
+from hgs_gateway.sources.indexing.failures import TakenOverError, why_behind
+from hgs_gateway.sources.indexing.job import BUILT
+from hgs_gateway.sources.indexing.watch import SourceWatch, watch_on
 from hgs_gateway.sources.signals import exit_on
 
 log = logging.getLogger("hgs_gateway.sources.index.watcher")
 
 _NICENESS = 10
+_SECONDS_TO_END = 10
 
 
 class Task(NamedTuple):
+    """A refresh or a merge of one index. `refreshing.refresh` explains the options."""
+
     origin: Origin
     is_merge: bool = False
     is_damaged: bool = False
@@ -39,22 +45,28 @@ class Task(NamedTuple):
     """When the origin's settings were read."""
 
 
-class Result(NamedTuple):
+class TaskResult(NamedTuple):
+    """How a task went."""
+
     error: str = ""
+    """Why it failed, in words for the log. It is empty if it did not."""
     status: Status | None = None
-    watch: Watch | None = None
-    """On the source as it was before it was read."""
+    watch: SourceWatch | None = None
+    """A watch on the source as it was before it was read."""
     again: float = math.inf
+    """The Unix time of the next refresh, if the source does not change before."""
     needs_merge: bool = False
     is_taken_over: bool = False
 
 
 class Worker:
+    """A process that does one task at a time."""
+
     def __init__(self) -> None:
         context = multiprocessing.get_context("spawn")
-        self.connection, theirs = context.Pipe()
-        self._process = context.Process(target=_serve, args=(theirs,), daemon=True)
-        with theirs:
+        self.connection, their_end = context.Pipe()
+        self._process = context.Process(target=_serve, args=(their_end,), daemon=True)
+        with their_end:
             self._process.start()
         self.since = time.monotonic()
         """When it last began or ended a task."""
@@ -64,37 +76,35 @@ class Worker:
         with suppress(OSError):  # It has died, and `result` will say so.
             self.connection.send(task)
 
-    def result(self) -> Result:
-        """Waits for it."""
+    def result(self) -> TaskResult:
+        """Wait for the task to end, and return how it went, even if the process died."""
         try:
-            result: Result = self.connection.recv()
+            result: TaskResult = self.connection.recv()
         except (EOFError, OSError):
             self.close()
             status = Status(State.BEHIND, "its last update was cut short")
-            return Result(f"its process ended with status {self._process.exitcode}", status)
+            return TaskResult(f"its process ended with status {self._process.exitcode}", status)
         return result
 
     def is_alive(self) -> bool:
         return self._process.is_alive()
 
     def close(self) -> None:
+        """End the process. It is given a little time to remove its drafts."""
         self._process.terminate()
-        self._process.join(10)
+        self._process.join(_SECONDS_TO_END)
         self._process.kill()
         self._process.join()
         self.connection.close()
 
 
 def _serve(connection: Connection) -> None:
-    def end_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os.kill(os.getpid(), signal.SIGTERM)
-
-    for name in {"SIGINT", "SIGHUP"} & set(dir(signal)):  # These are for the server.
-        signal.signal(getattr(signal, name), signal.SIG_IGN)
+    """Do tasks until the parent has no more. This is the worker process's main function."""
+    for name in "SIGINT", "SIGHUP":  # These are meant for the server.
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     exit_on("SIGTERM")
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     if hasattr(os, "nice"):
         os.nice(_NICENESS)
@@ -104,17 +114,24 @@ def _serve(connection: Connection) -> None:
             gc.collect()  # Replaced files give back their room only once they are closed.
 
 
-def _merge(origin: Origin) -> Result:
+def _end_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os.kill(os.getpid(), signal.SIGTERM)
+
+
+def _merge(origin: Origin) -> TaskResult:
     try:
         if records := compaction.compact(origin):
             log.info("%s: merged %s records", origin.name, f"{records:,}")
     except OperatorError as error:
-        return Result(str(error))
-    return Result(needs_merge=compaction.is_due(origin))
+        return TaskResult(str(error))
+    return TaskResult(needs_merge=compaction.is_due(origin))
 
 
-def _refresh(task: Task) -> Result:
-    origin, before = task.origin, refreshing.existing(task.origin)
+def _refresh(task: Task) -> TaskResult:
+    origin = task.origin
+    before = inspection.existing(origin)
     try:
         if task.is_staged:
             outcome = refreshing.stage(origin)
@@ -126,23 +143,34 @@ def _refresh(task: Task) -> Result:
                 loaded=task.loaded,
             )
     except OperatorError as error:
-        status = Status(State.BEHIND, refreshing.why_behind(error))
-        is_taken_over = isinstance(error, refreshing.TakenOverError)
-        return Result(str(error), status, is_taken_over=is_taken_over)
-    meta, report = outcome.meta, outcome.meta.report
-    if outcome.done and not (before and (before.built, before.report) == (meta.built, report)):
-        known = before.report.findings if before else {}
-        news = replace(
-            report, findings={k: f for k, f in report.findings.items() if k not in known}
-        )
-        lines = [f"warning: {warning}" for warning in outcome.warnings]
-        done = "rebuilt" if outcome.done == "Built" else "updated"
-        done = "no record changed" if before and before.built == meta.built else done
-        log.info(
-            "%s",
-            "\n  ".join([f"{origin.name}: {done}, {report.summary()}", *lines, *news.lines(1)]),
-        )
-    status = replace(outcome.status, facts=[])
-    watch = Watch({}) if origin.is_database else watch_on(origin, outcome.members)
-    again = min(outcome.again, refreshing.due(origin, meta, status))
-    return Result("", status, watch, again, compaction.is_due(origin))
+        status = Status(State.BEHIND, why_behind(error))
+        return TaskResult(str(error), status, is_taken_over=isinstance(error, TakenOverError))
+
+    if outcome.done:
+        _log_news(origin.name, outcome, before)
+    status = replace(outcome.status, facts=[])  # The server has no use for those.
+    return TaskResult(
+        status=status,
+        watch=SourceWatch({}) if origin.is_database else watch_on(origin, outcome.members),
+        again=min(outcome.again, inspection.due(origin, outcome.meta, status)),
+        needs_merge=compaction.is_due(origin),
+    )
+
+
+def _log_news(name: str, outcome: refreshing.Outcome, before: Meta | None) -> None:
+    """Log a new version, with only those of its findings that the version `before` lacked."""
+    report = outcome.meta.report
+    if before and before.built == outcome.meta.built:
+        if before.report == report:
+            return
+        what = "no record changed"
+    else:
+        what = "rebuilt" if outcome.done == BUILT else "updated"
+    known = before.report.findings if before else {}
+    new_findings = {key: finding for key, finding in report.findings.items() if key not in known}
+    lines = [
+        f"{name}: {what}, {report.summary()}",
+        *(f"warning: {warning}" for warning in outcome.warnings),
+        *replace(report, findings=new_findings).lines(1),
+    ]
+    log.info("%s", "\n  ".join(lines))

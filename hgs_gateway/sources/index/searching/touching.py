@@ -1,10 +1,15 @@
 """Find the records that touch an area, by ever finer tests on ever fewer of their parts.
 
-The tests are a byte for each axis, the envelope, a quadrilateral's corners, and the footprint.
+1. A *band* is one byte that says roughly where a part's west or south side is.
+2. The part's envelope is stored in single precision.
+3. A quadrilateral also has its corners stored.
+4. What is still undecided has its footprint read.
+
+Each record's first part is numbered as the record is. The other parts come after them all, and the
+array ``owners`` has their records' row numbers.
 """
 
-import math
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy
 
@@ -14,108 +19,173 @@ from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.model.geometry.space import Area, Footprint
 from hgs_gateway.model.search.conditions import Touches
 from hgs_gateway.sources.index.storage import corners, file_format
-from hgs_gateway.sources.index.storage.columns import Array, Store, within
+from hgs_gateway.sources.index.storage.columns import Array, ColumnStore, within
+from hgs_gateway.sources.index.storage.reader import FETCH_SIZE
 from hgs_gateway.sources.index.storage.records import unpack_boxes
 
 if TYPE_CHECKING:
     from hgs_gateway.model.geometry.region import Region
 
 _ROUNDING = 1e-4  # Degrees. An envelope in single precision is nearer the true one than this.
-_FETCH = 256
-_APART = 255  # The band of a part that is too large to be found by its band.
+_LAST_BAND = 254
+_OUTSIZE = 255  # This is the band of a part that is too large to be found by its band.
+_USUAL_FRACTION = 0.998  # So many of the parts are not outsize.
+_SIZES_SAMPLED = 10_000
+_X, _Y = 0, 1
+_FOOTPRINTS_AT = "SELECT boxes, wkb FROM json_each(?) j CROSS JOIN records ON rank = j.value"
 
 
-def touching(store: Store, test: Touches, low: int, among: Array, deadline: Deadline) -> Array:
-    """`among` is a mask that starts at the rank `low`, and so is the answer."""
-    passed, doubtful = numpy.zeros_like(among), []
+class _Envelopes(NamedTuple):
+    """The sides of some parts' envelopes."""
+
+    west: Array
+    south: Array
+    east: Array
+    north: Array
+
+    def take(self, indices: Array) -> "_Envelopes":
+        return _Envelopes(*(side.take(indices) for side in self))
+
+
+class _Candidates(NamedTuple):
+    """The parts whose envelopes may meet a box."""
+
+    parts: Array
+    positions: Array
+    """Where each one's record is in the mask."""
+    envelopes: _Envelopes
+
+
+def touching(
+    store: ColumnStore, test: Touches, low: int, among: Array, deadline: Deadline
+) -> Array:
+    """Return a mask of the records in the mask `among` that touch an area.
+
+    Both masks start at the row number `low`.
+    """
+    passed = numpy.zeros_like(among)
+    undecided = []
     for box in test.area.boxes:
-        parts, places, sides = _near(store, box, low, among)
-        if type(test.area) is Area:
-            is_sure, is_doubtful = _sift(store, box, parts, sides)
+        candidates = _candidates(store, box, low, among)
+        if type(test.area) is Area:  # It is no more than its boxes.
+            is_sure, is_undecided = _sift(store, box, candidates)
         else:
-            left, bottom, right, top = sides
-            is_sure, is_doubtful = cast("Region", test.area).sift(
-                left, bottom, right, top, _ROUNDING
-            )
-        passed[places[is_sure]] = True
-        doubtful.append(places[is_doubtful])
-    places = numpy.unique(numpy.concatenate(doubtful))
-    places = places[~passed[places]]
-    sql = "SELECT boxes, wkb FROM json_each(?) j CROSS JOIN records ON rank = j.value"
-    for first in range(0, len(places), _FETCH):
+            is_sure, is_undecided = cast("Region", test.area).sift(*candidates.envelopes, _ROUNDING)
+        passed[candidates.positions[is_sure]] = True
+        undecided.append(candidates.positions[is_undecided])
+
+    positions = numpy.unique(numpy.concatenate(undecided))
+    positions = positions[~passed[positions]]
+    for first in range(0, len(positions), FETCH_SIZE):
         deadline.check()
-        some = places[first : first + _FETCH]
-        rows = store.db.rows(sql, [str((some + low).tolist())])
-        passed[some] = test.area.touched([Footprint(unpack_boxes(b), wkb) for b, wkb in rows])
+        batch = positions[first : first + FETCH_SIZE]
+        rows = store.db.rows(_FOOTPRINTS_AT, [str((batch + low).tolist())])
+        footprints = [Footprint(unpack_boxes(boxes), wkb) for boxes, wkb in rows]
+        passed[batch] = test.area.touched(footprints)
+
     if test.keep_unlocated:
         passed |= among & (store.array("breadth")[low : low + len(among)] == file_format.UNLOCATED)
     return passed
 
 
-def _near(store: Store, box: Box, low: int, among: Array) -> tuple[Array, Array, list[Array]]:
-    """The parts whose envelopes may meet a box, their records' places, and those envelopes."""
-    bounds = [store.array(side) for side in BOUNDS_ROLES]
-    reach = store.kept("reach", lambda: _reach(bounds))
-    bands = store.kept("bands", lambda: _bands(bounds, reach, store.total))
-    others, owners = store.kept("unbanded", lambda: _unbanded(store, bands))
-    mask = among.copy()
-    for axis in 0, 1:
-        ends = box[axis] - reach[axis] - 2 * _ROUNDING, box[axis + 2] + 2 * _ROUNDING
-        first, last = _band(numpy.array(ends), axis).tolist()
-        mask &= within(bands[axis, low : low + len(among)], range(first, last + 1))
-    span = slice(*numpy.searchsorted(owners, [low, low + len(among)]))
-    is_wanted, banded = among[owners[span] - low], numpy.flatnonzero(mask)
-    parts = numpy.concatenate([banded + low, others[span][is_wanted]])
-    places = numpy.concatenate([banded, owners[span][is_wanted] - low])
-    left, bottom, right, top = sides = [side.take(parts) for side in bounds]
-    meets = (left <= box[2] + _ROUNDING) & (right >= box[0] - _ROUNDING)
-    found = numpy.flatnonzero(meets & (bottom <= box[3] + _ROUNDING) & (top >= box[1] - _ROUNDING))
-    return parts.take(found), places.take(found), [side.take(found) for side in sides]
+def _candidates(store: ColumnStore, box: Box, low: int, among: Array) -> _Candidates:
+    """Narrow the parts of the records in a mask by their bands, and then by their envelopes."""
+    high = low + len(among)
+    every_envelope = _Envelopes(*(store.array(side) for side in BOUNDS_ROLES))
+    usual_size = store.cached("usual size", lambda: _usual_size(every_envelope))
+    bands = store.cached("bands", lambda: _bands(every_envelope, usual_size, store.total))
+
+    # A part of the usual size can meet the box only if it begins in it, or just before it.
+    is_near = among.copy()
+    for axis in _X, _Y:
+        first_degree = box[axis] - usual_size[axis] - 2 * _ROUNDING
+        last_degree = box[axis + 2] + 2 * _ROUNDING
+        first_band, last_band = _band(numpy.array([first_degree, last_degree]), axis).tolist()
+        is_near &= within(bands[axis, low:high], range(first_band, last_band + 1))
+    banded = numpy.flatnonzero(is_near)
+
+    other_parts, owners = store.cached("unbanded", lambda: _unbanded(store, bands))
+    in_range = slice(*numpy.searchsorted(owners, [low, high]))
+    other_positions = owners[in_range] - low
+    is_wanted = among[other_positions]
+    parts = numpy.concatenate([banded + low, other_parts[in_range][is_wanted]])
+    positions = numpy.concatenate([banded, other_positions[is_wanted]])
+
+    west, south, east, north = box
+    envelopes = every_envelope.take(parts)
+    meets = (envelopes.west <= east + _ROUNDING) & (envelopes.east >= west - _ROUNDING)
+    meets &= (envelopes.south <= north + _ROUNDING) & (envelopes.north >= south - _ROUNDING)
+    kept = numpy.flatnonzero(meets)
+    return _Candidates(parts.take(kept), positions.take(kept), envelopes.take(kept))
 
 
-def _reach(bounds: list[Array]) -> Array:
-    """A width and a height that nearly all parts are within."""
-    step = len(bounds[0]) // 10_000 + 1
-    sizes = (bounds[axis + 2][::step] - bounds[axis][::step] for axis in (0, 1))
-    return numpy.array([numpy.quantile(numpy.append(each, 0), 0.998) for each in sizes])
+def _usual_size(envelopes: _Envelopes) -> Array:
+    """Return a width and a height that nearly all parts are within."""
+    step = len(envelopes.west) // _SIZES_SAMPLED + 1
+    widths = envelopes.east[::step] - envelopes.west[::step]
+    heights = envelopes.north[::step] - envelopes.south[::step]
+    # The zero is for a segment with no records.
+    samples = numpy.append(widths, 0), numpy.append(heights, 0)
+    return numpy.array([numpy.quantile(sample, _USUAL_FRACTION) for sample in samples])
 
 
 def _band(degrees: Array, axis: int) -> Array:
-    half = (180, 90)[axis]
-    return cast(Array, numpy.clip((degrees + half) * (127 / half), 0, _APART - 1).astype("u1"))
+    """Return the band of each longitude or latitude."""
+    limit = 180 if axis == _X else 90
+    scaled = (degrees + limit) * (_LAST_BAND / 2 / limit)
+    return cast(Array, numpy.clip(scaled, 0, _LAST_BAND).astype("u1"))
 
 
-def _bands(bounds: list[Array], reach: Array, total: int) -> Array:
-    """Those of the west and the south of each record's first part."""
-    west, south, east, north = (side[:total] for side in bounds)
-    bands = numpy.stack([_band(west, 0), _band(south, 1)])
-    bands[0, (east - west > reach[0]) | (north - south > reach[1])] = _APART
+def _bands(envelopes: _Envelopes, usual_size: Array, total: int) -> Array:
+    """Return two rows: the bands of the west and of the south of each record's first part."""
+    west, south, east, north = (side[:total] for side in envelopes)
+    bands = numpy.stack([_band(west, _X), _band(south, _Y)])
+    is_outsize = (east - west > usual_size[_X]) | (north - south > usual_size[_Y])
+    bands[_X, is_outsize] = _OUTSIZE
     return bands
 
 
-def _unbanded(store: Store, bands: Array) -> Array:
-    """The large parts and the later ones, over their records' ranks, and in that order."""
-    large, owners = numpy.flatnonzero(bands[0] == _APART), store.array("owners")
-    later = numpy.arange(len(owners)) + store.total
-    both = numpy.stack([numpy.concatenate([large, later]), numpy.concatenate([large, owners])])
-    return numpy.ascontiguousarray(both[:, numpy.argsort(both[1], kind="stable")])
+def _unbanded(store: ColumnStore, bands: Array) -> Array:
+    """Return two rows: the parts that bands do not find, and their records' row numbers.
+
+    Those parts are the outsize ones, and all but each record's first. They come in record order.
+    """
+    outsize = numpy.flatnonzero(bands[_X] == _OUTSIZE)
+    later_owners = store.array("owners")
+    later_parts = numpy.arange(len(later_owners)) + store.total
+    parts = numpy.concatenate([outsize, later_parts])
+    owners = numpy.concatenate([outsize, later_owners])
+    order = numpy.argsort(owners, kind="stable")
+    return numpy.stack([parts[order], owners[order]])
 
 
-def _sift(store: Store, box: Box, parts: Array, sides: list[Array]) -> tuple[Any, Any]:
-    """Which parts surely touch a box, and which are still in doubt."""
-    left, bottom, right, top = sides
-    west, south, east, north = map(_inside, box, (-180, -90, 180, 90))
+def _sift(store: ColumnStore, box: Box, candidates: _Candidates) -> tuple[Array, Array]:
+    """Return two masks: the candidates that surely touch a box, and those still undecided."""
+    left, bottom, right, top = candidates.envelopes
+    west, south, east, north = _shrunk(box)
     # A part is connected, so it passes every latitude and longitude of its envelope.
     is_sure = (left >= west) & (right <= east) & (top >= south) & (bottom <= north)
     is_sure |= (bottom >= south) & (top <= north) & (right >= west) & (left <= east)
-    is_doubtful = ~is_sure
-    if len(some := numpy.flatnonzero(is_doubtful & (parts < store.total))):
-        held = store.array("corners").reshape(-1, 8).take(parts[some], axis=0)
-        is_sure[some], is_apart = corners.sift(held, [side[some] for side in sides], box, _ROUNDING)
-        is_doubtful[some] = ~(is_sure[some] | is_apart)
-    return is_sure, is_doubtful
+    is_undecided = ~is_sure
+
+    is_first_part = candidates.parts < store.total  # Only those have corners.
+    tried = numpy.flatnonzero(is_undecided & is_first_part)
+    if len(tried):
+        every_corner = store.array("corners").reshape(-1, corners.BYTES_PER_RECORD)
+        their_corners = every_corner.take(candidates.parts[tried], axis=0)
+        envelopes = candidates.envelopes.take(tried)
+        touches, is_apart = corners.sift(their_corners, envelopes, box, _ROUNDING)
+        is_sure[tried] = touches
+        is_undecided[tried] = ~(touches | is_apart)
+    return is_sure, is_undecided
 
 
-def _inside(degrees: float, edge: int) -> float:
-    """A box's side, moved inwards by what rounding may hide. The map's edge hides nothing."""
-    return degrees if degrees == edge else degrees - math.copysign(_ROUNDING, edge)
+def _shrunk(box: Box) -> Box:
+    """Move a box's sides inwards by what rounding may hide. The map's edge hides nothing."""
+    west, south, east, north = box
+    return (
+        west if west == -180 else west + _ROUNDING,
+        south if south == -90 else south + _ROUNDING,
+        east if east == 180 else east - _ROUNDING,
+        north if north == 90 else north - _ROUNDING,
+    )

@@ -1,14 +1,17 @@
-"""Read an index's columns. Their arrays are kept in memory, up to one limit for all indexes."""
+"""Read an index's columns.
+
+A column is dictionary-encoded. Its *terms* are its distinct cells, sorted and compressed in blocks.
+Each record has a *code*: the place of its cell among the terms, from 1, or 0 if it has none. So a
+test is made once for each term, and the records are then picked by their codes, with NumPy.
+"""
 
 import json
-import threading
+import math
 import weakref
 import zlib
 from bisect import bisect_left, bisect_right
-from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
-from operator import length_hint
+from operator import attrgetter, length_hint
 from typing import Any, NamedTuple, cast
 
 import numpy
@@ -16,86 +19,72 @@ import zstandard
 from numpy.typing import NDArray
 
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.model.fields import READERS, Derived, Field, FieldType, Value
+from hgs_gateway.model.fields import READERS, Derived, Field, FieldType
 from hgs_gateway.model.record import Core, FieldName
-from hgs_gateway.model.search.conditions import FieldTest, In, Like, Range
-from hgs_gateway.model.search.order import SortKey
-from hgs_gateway.model.values.text import as_text, fold
 from hgs_gateway.sources.index.storage import file_format
+from hgs_gateway.sources.index.storage.cache import CACHE
 from hgs_gateway.sources.index.storage.connections import Connections
+from hgs_gateway.sources.index.storage.file_format import TERMS_PER_BLOCK
 
-MAX_CACHED_BYTES = 600 << 20
 Array = NDArray[Any]
 
+TERMS_PER_SEARCH = 20
+"""Searching a column for one value costs about as much as testing this many of its terms."""
 
-class _Cache:
-    def __init__(self) -> None:
-        self._held: OrderedDict[tuple[Hashable, ...], tuple[Any, int]] = OrderedDict()
-        self._size, self._lock = 0, threading.Lock()
-        self.closed: list[Hashable] = []
-        """Files to forget. The collector adds to this, and may do so while the lock is held."""
-
-    def get(
-        self, key: tuple[Hashable, ...], make: Callable[[], Any], size_of: Callable[[Any], int]
-    ) -> Any:
-        with self._lock:
-            if key in self._held:
-                self._held.move_to_end(key)
-                return self._held[key][0]
-        made = make()
-        with self._lock:
-            if closed := {self.closed.pop() for _ in range(len(self.closed))}:
-                for old in [old for old in self._held if old[0] in closed]:
-                    self._size -= self._held.pop(old)[1]
-            if key not in self._held:
-                self._held[key] = made, size_of(made) + 500
-                self._size += self._held[key][1]
-            while self._size > MAX_CACHED_BYTES:
-                self._size -= self._held.popitem(last=False)[1][1]
-        return made
-
-
-CACHE = _Cache()
+_DTYPE_LENGTH = 3  # Each chunk of an array begins with its NumPy type, such as "<u4".
+_BYTES_PER_TERM = 60  # This is roughly what Python takes for one, besides its characters.
+_ANSWERED_BY_COLUMNS = (
+    Derived.ADDRESS,
+    Derived.START,
+    Derived.END,
+    Derived.MODIFIED,
+    Derived.DATETIME,
+    Derived.NOTHING,
+)
 
 
 def within(codes: Array, span: range) -> Array:
-    """Unsigned codes below the span wrap round to above it."""
+    """Return a mask of the codes that are in a range.
+
+    One comparison does it, since unsigned codes below the range wrap round to above it.
+    """
     return cast(Array, codes - codes.dtype.type(span.start) < len(span))
 
 
-class Store:
-    """The columns of one file."""
+class ColumnStore:
+    """The columns and other arrays of one file, which has `total` records."""
 
     def __init__(self, db: Connections, total: int) -> None:
-        self.db, self.total, self._file = db, total, object()
-        self.facts = {name: facts for name, *facts in db.rows("SELECT * FROM columns")}
-        weakref.finalize(self, CACHE.closed.append, self._file)
+        self.db = db
+        self.total = total
+        self._descriptions = {key: rest for key, *rest in db.rows("SELECT * FROM columns")}
+        self._cache_key = object()  # It is not `self`, which the cache would then keep alive.
+        weakref.finalize(self, CACHE.forget, self._cache_key)
 
-    def live(self, removed: Sequence[int], ranks: slice) -> Array:
-        """A mask over some ranks."""
-        mask = numpy.ones(ranks.stop - ranks.start, bool)
+    def live_mask(self, removed: Sequence[int], rows: slice) -> Array:
+        """Return a mask over a range of row numbers, of those that are not `removed`."""
+        mask = numpy.ones(rows.stop - rows.start, bool)
         if removed:
-            gone = removed[bisect_left(removed, ranks.start) : bisect_left(removed, ranks.stop)]
-            mask[numpy.asarray(gone, numpy.intp) - ranks.start] = False
+            gone = removed[bisect_left(removed, rows.start) : bisect_left(removed, rows.stop)]
+            mask[numpy.asarray(gone, numpy.intp) - rows.start] = False
         return mask
 
-    def kept(self, name: Hashable, make: Callable[[], Array]) -> Array:
-        return cast(Array, CACHE.get((self._file, name), make, lambda array: array.nbytes))
+    def cached(self, name: Hashable, make: Callable[[], Array]) -> Array:
+        """Return an array that depends only on this file, making it if it is not in memory."""
+        return CACHE.get(self._cache_key, name, make, attrgetter("nbytes"))
 
     def array(self, name: str) -> Array:
-        def read() -> Array:
-            sql = "SELECT data FROM blobs WHERE name = ? ORDER BY number"
-            try:
-                return numpy.concatenate([
-                    numpy.frombuffer(zstandard.decompress(data[3:]), data[:3].decode())
-                    for (data,) in self.db.rows(sql, [name])
-                ])  # fmt: skip
-            except zstandard.ZstdError as error:
-                raise ValueError(str(error)) from None
+        """Return a stored array. A damaged one raises ValueError."""
 
-        return self.kept(name, read)
+        def read() -> Array:
+            chunks = self.db.rows("SELECT data FROM blobs WHERE name = ? ORDER BY number", [name])
+            return numpy.concatenate([_unpack_chunk(data) for (data,) in chunks])
+
+        return self.cached(name, read)
 
     def block(self, key: str, number: int) -> list[Any]:
+        """Return one block of a column's terms. A damaged one raises ValueError."""
+
         def read() -> list[Any]:
             sql = "SELECT data FROM blobs WHERE name = ? AND number = ?"
             data = self.db.value(sql, (f"terms of {key}", number))
@@ -104,172 +93,126 @@ class Store:
             except zlib.error as error:
                 raise ValueError(str(error)) from None
 
-        def size_of(block: list[Any]) -> int:
-            return 60 * len(block) + sum(map(length_hint, block))
+        return CACHE.get(self._cache_key, (key, number), read, _size_of_block)
 
-        return cast("list[Any]", CACHE.get((self._file, key, number), read, size_of))
+    def has(self, name: FieldName | Derived) -> bool:
+        """Tell whether the file lists a column under exactly this name."""
+        return file_format.column_key(name) in self._descriptions
 
-    def __getitem__(self, name: object) -> "Column":
-        """A column that is known to be stored."""
-        return cast(Column, self.column(name))
+    def __getitem__(self, name: object) -> "StoredColumn":
+        """Return the column of a field that is known to have one."""
+        return cast(StoredColumn, self.column(name))
 
-    def column(self, name: object) -> "Column | None":
-        """None if only the records can tell."""
-        if name is Derived.DATETIME and Derived.DATETIME.name not in self.facts:
-            name = Derived.START
-        if name is None:  # That of `day_of`.
-            key = "day"
-        elif isinstance(name, str | Core) or name in _STORED:
-            key = file_format.column_key(cast(FieldName, name))
-        else:
+    def column(self, name: object) -> "StoredColumn | None":
+        """Return a field's column, or None if only the records themselves have its values."""
+        if name is Derived.DATETIME and not self.has(Derived.DATETIME):
+            name = Derived.START  # It is left out where it would only repeat the start.
+        if not (isinstance(name, str | Core) or name in _ANSWERED_BY_COLUMNS):
             return None
-        if key not in self.facts:  # No record has it.
-            is_unknown = isinstance(name, str) and "." in name
-            return None if is_unknown else Column(self, key, FieldType.TEXT, 0, False)
-        kind, size, is_ordered = self.facts[key]
-        return kind and Column(self, key, FieldType(kind), size, is_ordered)
+        key = file_format.column_key(cast(FieldName, name))
+        may_be_nested = isinstance(name, str) and "." in name
+        if may_be_nested and key not in self._descriptions:
+            return None
+        return self._column_at(key)
+
+    def day_column(self) -> "StoredColumn":
+        """Return the column of the day under which a summary counts each record."""
+        return cast(StoredColumn, self._column_at(file_format.DAY_KEY))
+
+    def _column_at(self, key: str) -> "StoredColumn | None":
+        if key not in self._descriptions:  # No record has a value for it.
+            return StoredColumn(self, key, FieldType.TEXT, size=0, is_ordered=False)
+        type_name, size, is_ordered = self._descriptions[key]
+        if not type_name:  # Its cells are objects, which have no column.
+            return None
+        return StoredColumn(self, key, FieldType(type_name), size, bool(is_ordered))
 
 
-_STORED = (
-    Derived.ADDRESS, Derived.START, Derived.END, Derived.MODIFIED, Derived.DATETIME, Derived.NOTHING
-)  # fmt: skip
+def _unpack_chunk(data: bytes) -> Array:
+    try:
+        content = zstandard.decompress(data[_DTYPE_LENGTH:])
+    except zstandard.ZstdError as error:
+        raise ValueError(str(error)) from None
+    return numpy.frombuffer(content, data[:_DTYPE_LENGTH].decode())
 
 
-class Column(NamedTuple):
-    """Each record's cell is a code: 0 for none, or else its place among the terms, from 1."""
+def _size_of_block(block: list[Any]) -> int:
+    return _BYTES_PER_TERM * len(block) + sum(map(length_hint, block))
 
-    store: Store
+
+class StoredColumn(NamedTuple):
+    """One field's terms, and each record's code."""
+
+    store: ColumnStore
     key: str
     type: FieldType
     size: int
+    """How many terms it has."""
     is_ordered: bool
-    """Whether each term is one value of the type, and above the one before."""
+    """Whether each term is one value of the type, and greater than the one before."""
 
     @property
     def codes(self) -> Array:
-        return (
-            self.store.array(self.key)
-            if self.size
-            else numpy.broadcast_to(numpy.uint8(0), self.store.total)
-        )
+        """Each record's code, by row number."""
+        if not self.size:
+            return numpy.broadcast_to(numpy.uint8(0), self.store.total)
+        return self.store.array(self.key)
+
+    @property
+    def block_count(self) -> int:
+        return math.ceil(self.size / TERMS_PER_BLOCK)
+
+    @property
+    def has_several_cells(self) -> bool:
+        """Whether each term is a list of cells, as a record's keywords are, and not one cell."""
+        return self.key == Core.KEYWORDS.name
+
+    def block(self, number: int) -> list[Any]:
+        """Return one block of the terms."""
+        return self.store.block(self.key, number)
 
     def cells(self, code: int) -> list[Any]:
+        """Return the cells of a record that has this code, as `Record.values` would."""
         if not code:
             return []
-        cell = self.store.block(self.key, (code - 1) // file_format.BLOCK)[
-            (code - 1) % file_format.BLOCK
-        ]
-        return cast("list[Any]", cell) if self.key == Core.KEYWORDS.name else [cell]
+        number, place = divmod(code - 1, TERMS_PER_BLOCK)
+        term = self.store.block(self.key, number)[place]
+        return cast("list[Any]", term) if self.has_several_cells else [term]
 
-    def table(self, read: Callable[[list[Any]], object], deadline: Deadline) -> list[Any]:
-        """Something of the cells of each code."""
-        found, is_spread = [read([])], self.key == Core.KEYWORDS.name
-        for number in range(-(-self.size // file_format.BLOCK)):
+    def map_cells(self, function: Callable[[list[Any]], object], deadline: Deadline) -> list[Any]:
+        """Apply a function to the cells of every code, and return the results by code."""
+        results = [function([])]
+        for number in range(self.block_count):
             deadline.check()
-            found += [read(c if is_spread else [c]) for c in self.store.block(self.key, number)]
-        return found
+            if self.has_several_cells:
+                results += [function(term) for term in self.block(number)]
+            else:
+                results += [function([term]) for term in self.block(number)]
+        return results
 
-    def follows(self, field: Field) -> bool:
-        """Whether codes compare as the field's values do."""
-        return (
-            bool(self.is_ordered) and field.type is self.type and not (field.default or field.form)
-        )
+    def is_in_order_of(self, field: Field) -> bool:
+        """Tell whether codes compare as a field's values do."""
+        return self.is_ordered and field.type is self.type and not (field.default or field.form)
 
-    def span(self, low: Any, high: Any, has_low: bool = True, has_high: bool = True) -> range:
-        """The codes of the values between two."""
-        first = 1 if low is None else self._find(low, bisect_left if has_low else bisect_right)
-        if high is None:
-            return range(first, self.size + 1)
-        return range(first, self._find(high, bisect_right if has_high else bisect_left))
+    def codes_between(
+        self, low: Any, high: Any, *, has_low: bool = True, has_high: bool = True
+    ) -> range:
+        """Return the codes of the values between two bounds. None is no bound.
 
-    def _find(self, value: Any, bisect: Callable[..., int]) -> int:
+        `has_low` and `has_high` say whether the bounds themselves are included.
+        """
+        first, stop = 1, self.size + 1
+        if low is not None:
+            first = self._bisect(low, bisect_left if has_low else bisect_right)
+        if high is not None:
+            stop = self._bisect(high, bisect_right if has_high else bisect_left)
+        return range(first, stop)
+
+    def _bisect(self, value: Any, bisect: Callable[..., int]) -> int:
+        """Return the code at which a value would stand: first its block, then its place there."""
+        if not self.size:
+            return 1
         read = READERS[self.type]
-        block = partial(self.store.block, self.key)
-        later = range(1, -(-self.size // file_format.BLOCK))
-        number = bisect(later, value, key=lambda number: read(block(number)[0]))
-        return (
-            1 + number * file_format.BLOCK + (self.size and bisect(block(number), value, key=read))
-        )
-
-    def passing(self, test: FieldTest, deadline: Deadline) -> range | Array:
-        """The codes that pass: a range of them, or whether each does."""
-        if self.follows(test.field) and isinstance(test, Range):
-            return self.span(test.low, test.high, test.has_low, test.has_high)
-        if (
-            self.follows(test.field)
-            and isinstance(test, In)
-            and 20 * len(test.values) < self.size + 20
-        ):
-            spans = [self.span(value, value) for value in test.values]
-            if len(spans) == 1:
-                return spans[0]
-            passes = numpy.zeros(self.size + 1, bool)
-            passes[[code for span in spans for code in span]] = True
-            return passes
-        return numpy.array(
-            self.table(lambda cells: any(map(test.accepts, test.field.read(cells))), deadline)
-        )
-
-    def fitting(self, test: Like, codes: Array, deadline: Deadline) -> Array:
-        """Whether each code is one of these, and passes. Most blocks lack the pattern's text."""
-        passes, is_spread = numpy.zeros(self.size + 1, bool), self.key == Core.KEYWORDS.name
-        passes[codes] = True
-        passes[0] &= any(map(test.accepts, map(str, test.field.default)))
-        needle = "" if test.field.form or test.field.default else fold(test.literal)
-        for number in range(-(-self.size // file_format.BLOCK)):
-            if (some := passes[1 + number * file_format.BLOCK :][: file_format.BLOCK]).any():
-                deadline.check()
-                block = self.store.block(self.key, number)
-                some &= needle in fold(as_text(block))
-                for place in numpy.flatnonzero(some).tolist():
-                    values: Any = test.field.read(block[place] if is_spread else [block[place]])
-                    some[place] = any(map(test.accepts, values))
-        return passes
-
-    def ranking(self, key: SortKey, deadline: Deadline) -> "Ranking":
-        field = cast(Field, key.field)
-        if self.follows(field) and not key.ignores_case:
-
-            def places(value: Value | None) -> range:
-                if value is None or isinstance(value, str) != (self.type is FieldType.TEXT):
-                    # A value of the other type is from another catalogue.
-                    is_first = value is not None and not isinstance(value, str)
-                    return range(0) if is_first else range(self.size, self.size + (value is None))
-                codes = self.span(value, value)
-                if key.descends:
-                    return range(self.size + 1 - codes.stop, self.size + 1 - codes.start)
-                return range(codes.start - 1, codes.stop - 1)
-
-            size = self.codes.dtype.type(self.size)
-            return Ranking(
-                (lambda codes: size - codes)
-                if key.descends
-                else (lambda codes: numpy.minimum(codes - 1, size)),
-                places,
-            )
-        ranks = self.table(partial(_rank, key), deadline)
-        distinct = sorted(set(ranks))
-        numbers = {rank: number for number, rank in enumerate(distinct)}
-        lookup = numpy.array([numbers[rank] for rank in ranks], numpy.uint32)
-
-        def found(value: Value | None) -> range:
-            return range(
-                bisect_left(distinct, key.rank(value)), bisect_right(distinct, key.rank(value))
-            )
-
-        return Ranking(lookup.take, found)
-
-    def rank_of(self, key: SortKey, code: int) -> tuple[object, ...]:
-        return _rank(key, self.cells(int(code)))
-
-
-def _rank(key: SortKey, cells: list[Any]) -> tuple[object, ...]:
-    return key.rank(key.first(cast(Field, key.field).read(cells)))
-
-
-class Ranking(NamedTuple):
-    """Whole numbers that ascend as a sort key does."""
-
-    of_codes: Callable[[Array], Array]
-    of_value: Callable[[Value | None], range]
-    """The number that a value has, or the empty range where it would stand."""
+        later_blocks = range(1, self.block_count)
+        number = bisect(later_blocks, value, key=lambda later: read(self.block(later)[0]))
+        return 1 + number * TERMS_PER_BLOCK + bisect(self.block(number), value, key=read)

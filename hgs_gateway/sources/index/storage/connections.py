@@ -8,35 +8,43 @@ import sqlite3
 import time
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 MAX_SPARE = 32
-"""For all files together, beyond the first of each."""
+"""How many connections all files together may have, beyond the first of each."""
+_RETRY_SECONDS = 0.001
 
 Parameters = Sequence[object] | Mapping[str, object]
-_spares: set[sqlite3.Connection] = set()  # With no lock, since the collector may change it.
+FileIdentity = tuple[int, int, int]
+"""A file's inode, size and modification time."""
+
+# This has no lock, since the garbage collector may change it in a thread that would hold one.
+_spares: set[sqlite3.Connection] = set()
 
 
-def file_identity(path: Path) -> tuple[int, ...]:
+def file_identity(path: Path) -> FileIdentity:
+    """Return what tells the file at a path from any that replaces it."""
     status = path.stat()
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 class Connections:
-    """Raises OSError or sqlite3.Error if the file cannot be opened."""
+    """A pool of read-only connections. Opening one may raise OSError or sqlite3.Error."""
 
     def __init__(self, path: Path) -> None:
-        self.path, first = path, None
-        while not first:
+        self.path = path
+        first = None
+        while first is None:  # The file may be replaced while it is being opened.
             self.identity = file_identity(path)
-            path.open("rb").close()  # SQLite would not say why it cannot.
+            path.open("rb").close()  # SQLite would not say why it cannot open it.
             first = self._connect()
         self._idle = [first]
         weakref.finalize(self, _close, self._idle)
 
     def rows(self, sql: str, parameters: Parameters = ()) -> list[Any]:
+        """Run a statement, and return all its rows."""
         db = self._take()
         try:
             return db.execute(sql, parameters).fetchall()
@@ -44,11 +52,13 @@ class Connections:
             self._give_back(db)
 
     def value(self, sql: str, parameters: Parameters = ()) -> Any:
-        """The first column of the first row, or None."""
-        return rows[0][0] if (rows := self.rows(sql, parameters)) else None
+        """Run a statement, and return the first column of its first row, or None if it has none."""
+        rows = self.rows(sql, parameters)
+        return rows[0][0] if rows else None
 
     @contextmanager
     def lent(self) -> Iterator[sqlite3.Connection]:
+        """Lend a connection, for a statement whose rows are too many to fetch at once."""
         db = self._take()
         try:
             yield db
@@ -56,7 +66,7 @@ class Connections:
             self._give_back(db)
 
     def _connect(self) -> sqlite3.Connection | None:
-        """None if another file has taken its place."""
+        """Open a connection, or return None if another file has taken this one's place."""
         address = f"{self.path.absolute().as_uri()}?mode=ro&immutable=1"  # It needs no locks.
         db = sqlite3.connect(address, uri=True, check_same_thread=False)
         try:
@@ -70,18 +80,29 @@ class Connections:
         return None
 
     def _take(self) -> sqlite3.Connection:
+        """Return an idle connection, or else a new one, or else wait for one to come back."""
         while True:
             try:
                 return self._idle.pop()
             except IndexError:
-                with suppress(OSError, sqlite3.Error):
-                    if len(_spares) < MAX_SPARE and (db := self._connect()):
-                        _spares.add(db)
-                        return db
-                time.sleep(0.001)
+                if spare := self._open_spare():
+                    return spare
+                time.sleep(_RETRY_SECONDS)
+
+    def _open_spare(self) -> sqlite3.Connection | None:
+        """Open one more connection, if the limit allows it and the file is still there."""
+        if len(_spares) >= MAX_SPARE:
+            return None
+        try:
+            db = self._connect()
+        except (OSError, sqlite3.Error):
+            return None
+        if db:
+            _spares.add(db)
+        return db
 
     def _give_back(self, db: sqlite3.Connection) -> None:
-        """Idle spares keep only half the places, so that other files get some."""
+        """Take a connection back. Idle spares keep to half the limit, so other files get some."""
         if db in _spares and len(_spares) > MAX_SPARE // 2:
             _close([db])
         else:

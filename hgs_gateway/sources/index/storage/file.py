@@ -1,4 +1,4 @@
-"""One index file, open. All threads and all versions that have it share it."""
+"""One open index file. All threads share it, and so do all versions of the index that have it."""
 
 from __future__ import annotations
 
@@ -13,9 +13,12 @@ from hgs_gateway.sources.index.storage.connections import Connections
 from hgs_gateway.sources.index.storage.records import Codec
 
 if TYPE_CHECKING:
-    from hgs_gateway.sources.index.storage.columns import Store
+    from hgs_gateway.sources.index.storage.columns import ColumnStore
 
-DAMAGE = (sqlite3.Error, ValueError, LookupError, TypeError, AttributeError)
+DECODING_ERRORS = (ValueError, LookupError, TypeError, AttributeError)
+"""What our own code raises when SQLite hands it damaged data."""
+DAMAGE = (sqlite3.Error, *DECODING_ERRORS)
+"""All that reading a damaged file may raise."""
 
 
 class LaterFormatError(SourceError):
@@ -23,7 +26,7 @@ class LaterFormatError(SourceError):
 
 
 class IndexFile:
-    """Raises SourceError if the file is not an index that can be read."""
+    """A head or a segment file. Opening one that cannot be read raises SourceError."""
 
     def __init__(self, path: Path) -> None:
         try:
@@ -36,30 +39,35 @@ class IndexFile:
         except DAMAGE as error:
             raise SourceError(f"{path} is damaged ({error}): run `hgs index`") from None
         self.total = self.meta.report.records
-        dictionary = partial(self.db.value, "SELECT data FROM blobs WHERE name = 'dictionary'")
-        self.codec = Codec(self.meta.layout, dictionary)
+        """How many records were written, including any that have been removed since."""
+        read_dictionary = partial(self.db.value, "SELECT data FROM blobs WHERE name = 'dictionary'")
+        self.codec = Codec(self.meta.layout, read_dictionary)
 
     @property
     def size(self) -> int:
-        return self.db.identity[1]
+        """The file's size in bytes."""
+        _inode, size, _modified = self.db.identity
+        return size
 
     @property
-    def mark(self) -> list[int]:
-        """Its size and time, which stay the same for as long as it is as it was written."""
-        return list(self.db.identity[1:])
+    def size_and_time(self) -> list[int]:
+        """The size and modification time, which stay the same while the file is as written."""
+        _inode, size, modified = self.db.identity
+        return [size, modified]
 
     @cached_property
-    def store(self) -> Store:
-        from hgs_gateway.sources.index.storage.columns import Store
+    def store(self) -> ColumnStore:
+        """The file's columns. They need NumPy, so they are opened only on demand."""
+        from hgs_gateway.sources.index.storage.columns import ColumnStore
 
-        return Store(self.db, self.total)
+        return ColumnStore(self.db, self.total)
 
     def _read_meta(self) -> file_format.Meta:
-        marks = "SELECT * FROM pragma_application_id, pragma_user_version"
-        ((application, version),) = self.db.rows(marks)
+        header = self.db.rows("SELECT * FROM pragma_application_id, pragma_user_version")
+        ((application, version),) = header
         if application != file_format.APPLICATION_ID:
             raise ValueError("it is not an index")
-        if version not in file_format.FORMATS:
+        if version not in file_format.READABLE_FORMATS:
             raise LaterFormatError(
                 f"{self.db.path} is in format {version}, and this hgs-gateway reads format "
                 f"{file_format.FORMAT}: upgrade it, or run `hgs index`"

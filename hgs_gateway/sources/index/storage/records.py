@@ -1,5 +1,6 @@
-"""Records to and from the rows of an index. Reading one needs only the standard library, until
-somebody looks into its STAC item.
+"""Turn records into the rows of an index, and rows back into records.
+
+Reading a record needs only the standard library, until somebody looks into its STAC item.
 """
 
 import json
@@ -20,168 +21,255 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.model.values.time import Instant, Period
 
+_TEXT_COLUMNS = ("id", "twin", "uri", "link", "title", "description", "keywords", "creator", "type")
 RECORD_COLUMNS = (
-    "start", "finish", "id", "twin", "uri", "link", "title", "description", "keywords",
-    "creator", "type", "modified", "boxes", "wkb", "fields", "document", "periods",
+    "start", "finish", *_TEXT_COLUMNS, "modified", "boxes", "wkb", "fields", "document", "periods"
 )  # fmt: skip
-# Each column that crosses into Python costs more than joining it to the others does.
-_TEXTS = " || x'00' || ".join(f"r.{name}" for name in (*RECORD_COLUMNS[2:11], "fields"))
-SELECTED = (
-    f"r.start, r.finish, r.modified, r.boxes, r.wkb, r.document,"
-    f" {_TEXTS} || x'00' || ifnull(r.periods, '')"
+
+# Each column that crosses into Python costs more than joining it to the others does. So the texts
+# come as one, with NULs between them.
+_JOINED_TEXTS = " || x'00' || ".join(
+    [*(f"r.{name}" for name in _TEXT_COLUMNS), "r.fields", "ifnull(r.periods, '')"]
 )
+SELECTED = f"r.start, r.finish, r.modified, r.boxes, r.wkb, r.document, {_JOINED_TEXTS}"
+"""What to select from ``records r`` for `Codec.decode`."""
+
 _BOX = struct.Struct("<4d")
 BOX_BYTES = _BOX.size
-_LARGE = ("properties", "assets")
+_DIGEST_BYTES = 8
 _as_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":"), default=as_text).encode
 _scan_json = json.JSONDecoder().raw_decode
+_make_tuple: Any = tuple.__new__  # Hot path: with the constructors, decoding is a quarter slower.
 
 
-def _from_json(text: str) -> Any:
-    """Our own has no spaces around it, which `json.loads` would look for."""
-    return _scan_json(text)[0]
+def storable_text(text: str) -> str:
+    """Return a text without NULs, which separate the texts of a row as it is read."""
+    return text.replace("\0", "\ufffd")
 
 
 def storable(instant: Instant | None) -> Instant | None:
-    """SQLite's integers reach 292,000 years from 1970. Beyond that a float must do."""
+    """Return an instant as SQLite can hold it.
+
+    Its integers reach 292,000 years from 1970. Beyond that a float must do.
+    """
     return instant if instant is None or abs(instant) < 2**63 else float(instant)
 
 
 def pack_boxes(boxes: Sequence[Box]) -> bytes:
-    return _BOX.pack(*boxes[0]) if len(boxes) == 1 else b"".join([_BOX.pack(*b) for b in boxes])
+    """Return some boxes as the column ``boxes`` holds them, in four doubles each."""
+    if len(boxes) == 1:
+        return _BOX.pack(*boxes[0])
+    return b"".join([_BOX.pack(*box) for box in boxes])
 
 
 def unpack_boxes(packed: bytes) -> list[Box]:
+    """Return the boxes that `pack_boxes` was given."""
     return list(_BOX.iter_unpack(packed))
 
 
 class Codec:
-    """An item is kept as three lines of JSON: most of it, its properties, and its assets.
+    """Encodes and decodes the records of one file.
 
-    They are compressed with a `dictionary` that was trained on the catalogue's own.
+    A STAC item is kept as three lines of JSON: most of it, its properties, and its assets. They are
+    compressed with a dictionary that was trained on the catalogue's own items. `read_dictionary`
+    is called when the first item is unpacked.
     """
 
-    def __init__(self, layout: Layout, dictionary: Callable[[], bytes]) -> None:
-        self._layout, self._dictionary, self._lock = layout, dictionary, threading.Lock()
+    def __init__(self, layout: Layout, read_dictionary: Callable[[], bytes]) -> None:
+        self._layout = layout
+        self._read_dictionary = read_dictionary
+        self._decompressor_lock = threading.Lock()
 
     def encode(self, record: Record) -> list[Any]:
-        """Its `RECORD_COLUMNS`, with the item not yet compressed, and a digest of its content."""
+        """Return a record's `RECORD_COLUMNS`, and after them a digest of its content.
+
+        Its STAC item is not compressed yet.
+        """
         import hashlib
 
         import orjson
 
         start, end = record.period or (None, None)
+        start, end, modified = storable(start), storable(end), storable(record.modified)
         boxes, wkb = record.footprint or ((), None)
-        texts: Sequence[str] = (
-            *record[:6],
-            "\n".join(record.keywords),
-            record.creator,
-            record.type,
-        )
-        if "\0" in "".join(texts):
-            texts = [text.replace("\0", "\ufffd") for text in texts]
-        fields, lines = record.fields, None
-        if item := record.document:
-            lines = _lines(item := dict(item.items()))
-        cells = "" if item and fields == self._fields_of(item) else _dumps(dict(fields)).decode()
-        row: list[Any] = [
-            storable(start), storable(end), *texts, storable(record.modified), pack_boxes(boxes),
-            wkb, cells, lines, _as_json(record.periods) if record.periods else None,
-        ]  # fmt: skip
-        # What depends on other records is left out: the twin, and whether the address is shared.
-        plain = orjson.dumps(
-            [*map(str, (*row[:2], row[11])), texts[2] or texts[3], *texts[4:], row[14], row[16]]
-        )
-        content = hashlib.sha256(plain + row[12] + (wkb or b""))
-        content.update(lines or b"")
-        return [*row, content.digest()[:8]]
+        packed_boxes = pack_boxes(boxes)
+        periods = _as_json(record.periods) if record.periods else None
 
-    def decode(self, row: tuple[Any, ...], _new: Any = tuple.__new__) -> Record:
-        """A row of `SELECTED`. This runs for every record sent, so it skips the constructors."""
+        texts = _texts_of(record)
+        item = dict(record.document.items()) if record.document else None
+        item_lines = _item_as_lines(item) if item else None
+        if item and record.fields == self._fields_of(item):
+            fields = ""  # They are not stored twice.
+        else:
+            fields = _dump_fields(dict(record.fields))
+
+        # What depends on other records is left out: the id suffix, and whether the address is
+        # shared. The digests of one version are compared with those of the next.
+        _id, _id_suffix, uri, link, *descriptive = texts
+        content = [str(start), str(end), str(modified), uri or link, *descriptive, fields, periods]
+        hashed = hashlib.sha256(orjson.dumps(content) + packed_boxes + (wkb or b""))
+        hashed.update(item_lines or b"")
+        digest = hashed.digest()[:_DIGEST_BYTES]
+        return [
+            start, end, *texts, modified, packed_boxes, wkb, fields, item_lines, periods, digest
+        ]  # fmt: skip
+
+    def decode(self, row: tuple[Any, ...]) -> Record:
+        """Return the record in a row of `SELECTED`. Its fields and item are parsed on demand.
+
+        This runs for every record sent, so it makes its named tuples without their constructors.
+        """
         start, end, modified, boxes, wkb, item, texts = row
-        id, id_suffix, uri, link, title, about, words, creator, kind, fields, periods = texts.split(
-            "\0"
+        id, id_suffix, uri, link, title, description, keywords, creator, kind, fields, periods = (
+            texts.split("\0")
         )
-        if item is not None:  # Format 1 has plain JSON.
-            item = (
-                LazyMapping(json.loads, item) if type(item) is str else PackedItem(self.item, item)
-            )
-        record: Record = _new(Record, (
-            id, id_suffix, uri, link, title, about, tuple(words.split("\n")) if words else (),
-            creator, kind, modified,
-            _new(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
-            None if start is None else _new(Period, (start, end)),
-            LazyMapping(_from_json, fields) if fields else LazyMapping(self._fields_of, item), item,
+        if item is None:
+            document: LazyMapping | None = None
+        elif type(item) is str:  # Format 1 has plain JSON.
+            document = LazyMapping(json.loads, item)
+        else:
+            document = PackedItem(self.item, item)
+
+        parts = (  # These are in the order of Record's fields.
+            id,
+            id_suffix,
+            uri,
+            link,
+            title,
+            description,
+            tuple(keywords.split("\n")) if keywords else (),
+            creator,
+            kind,
+            modified,
+            _make_tuple(Footprint, (list(_BOX.iter_unpack(boxes)), wkb)) if boxes else None,
+            None if start is None else _make_tuple(Period, (start, end)),
+            LazyMapping(_load_fields, fields) if fields else LazyMapping(self._fields_of, document),
+            document,
             tuple(starmap(Period, json.loads(periods))) if periods else (),
-        ))  # fmt: skip
+        )
+        record: Record = _make_tuple(Record, parts)
         return record
 
-    def item(self, packed: bytes, is_shallow: bool = False) -> dict[str, Any]:
+    def item(
+        self,
+        packed: bytes,
+        is_shallow: bool = False,  # noqa: FBT001, FBT002 (PackedItem passes it by position)
+    ) -> dict[str, Any]:
+        """Unpack a STAC item. A shallow one has its properties and assets as unparsed JSON."""
         import orjson
         import zstandard
 
         try:
-            with self._lock:
+            with self._decompressor_lock:
                 lines = self._decompress(packed)
         except (zstandard.ZstdError, sqlite3.Error) as error:
             raise UnavailableError(
                 "An index is damaged.", f"{error}: run `hgs index --force`"
             ) from None
-        first = lines.index(b"\n")  # Many times quicker than `split`.
-        second = lines.index(b"\n", first + 1)
-        large = lines[first + 1 : second], lines[second + 1 :]
-        item: dict[str, Any] = orjson.loads(lines[:first])
-        read = orjson.Fragment if is_shallow else orjson.loads
-        return item | {name: read(text) for name, text in zip(_LARGE, large, strict=True) if text}
+        first_end = lines.index(b"\n")  # This is many times quicker than `split`.
+        second_end = lines.index(b"\n", first_end + 1)
+        properties = lines[first_end + 1 : second_end]
+        assets = lines[second_end + 1 :]
 
-    def twin_digest(self, *row: Any) -> str:
-        """Records' addresses hold this, so it stays what format 1 made of `RECORD_COLUMNS`."""
+        item: dict[str, Any] = orjson.loads(lines[:first_end])
+        read = orjson.Fragment if is_shallow else orjson.loads
+        if properties:
+            item["properties"] = read(properties)
+        if assets:
+            item["assets"] = read(assets)
+        return item
+
+    def duplicate_digest(self, *row: Any) -> str:
+        """Return the digest that tells a row of `RECORD_COLUMNS` from others with its id.
+
+        It is part of the record's address, so it must stay what format 1 made of the same record.
+        """
         from hgs_gateway.formats.stac_documents import BASE
         from hgs_gateway.ingest.mapping.mapper import digest
 
-        *most, fields, packed, periods = row
-        most[3:6] = "", most[4] or most[5], ""  # As it was before it was told apart from others.
-        item = packed and {name: v for name, v in self.item(packed).items() if name != BASE}
+        start, finish, id, _id_suffix, uri, link, *others, fields, packed, periods = row
+        item: Any = packed and self.item(packed)
+        if item:
+            item.pop(BASE, None)
         cells = json.loads(fields) if fields else self._fields_of(item)
-        return digest(*most, _as_json(cells), item and _as_json(item), periods)
+        # This is the row as it was before it was given an id suffix or found to share its address.
+        as_read = (start, finish, id, "", uri or link, "", *others)
+        return digest(*as_read, _as_json(cells), item and _as_json(item), periods)
 
     @cached_property
     def _decompress(self) -> Callable[[bytes], bytes]:
         import zstandard
 
-        trained = zstandard.ZstdCompressionDict(self._dictionary())
-        return zstandard.ZstdDecompressor(trained).decompress
+        dictionary = zstandard.ZstdCompressionDict(self._read_dictionary())
+        return zstandard.ZstdDecompressor(dictionary).decompress
 
     @cached_property
     def _columns(self) -> list[str]:
         return self._layout.other_columns()
 
     def _fields_of(self, item: Mapping[str, Any]) -> dict[str, object]:
-        """An item's fields are not stored twice."""
+        """Return the fields that a record has by way of its STAC item."""
         from hgs_gateway.ingest.stac import item_row
 
-        cell = item_row(item, "").cells.get
-        return {name: v for name in self._columns if (v := cell(name)) is not None and v != ""}
+        cells = item_row(item, "").cells
+        fields = {}
+        for name in self._columns:
+            cell = cells.get(name)
+            if cell is not None and cell != "":
+                fields[name] = cell
+        return fields
 
 
-def _dumps(value: object) -> bytes:
+def _texts_of(record: Record) -> list[str]:
+    """Return a record's values for `_TEXT_COLUMNS`."""
+    texts = [
+        record.id,
+        record.id_suffix,
+        record.uri,
+        record.link,
+        record.title,
+        record.description,
+        "\n".join(record.keywords),
+        record.creator,
+        record.type,
+    ]
+    if "\0" in "".join(texts):
+        return [storable_text(text) for text in texts]
+    return texts
+
+
+def _dump_fields(fields: dict[str, object]) -> str:
     import orjson
 
     try:
-        return orjson.dumps(value, as_text, orjson.OPT_PASSTHROUGH_DATETIME)
-    except TypeError:  # An integer beyond 64 bits, say.
-        return _as_json(value).encode(errors="replace")
+        return orjson.dumps(fields, as_text, orjson.OPT_PASSTHROUGH_DATETIME).decode()
+    except TypeError:  # It has an integer beyond 64 bits, say, or half of a surrogate pair.
+        return _as_json(fields).encode(errors="replace").decode()
 
 
-def _lines(item: dict[str, Any]) -> bytes:
-    """A member that would need a change on its way out stays in the first."""
+def _load_fields(text: str) -> Any:
+    """Parse our own JSON, without the search for spaces around it that `json.loads` makes."""
+    fields, _end = _scan_json(text)
+    return fields
+
+
+def _item_as_lines(item: dict[str, Any]) -> bytes:
+    """Return a STAC item as three lines: most of it, its properties, and its assets.
+
+    The last two are sent without being parsed. So one that would need a change on its way out stays
+    in the first line, and its own line is empty.
+    """
     from hgs_gateway.formats import jsontext
     from hgs_gateway.formats.stac_documents import needs_resolving
 
-    properties, assets = map(item.get, _LARGE)
-    apart = {
-        "properties": isinstance(properties, dict) and "datetime" in properties,
-        "assets": isinstance(assets, dict) and not any(map(needs_resolving, assets.values())),
-    }
-    large = [jsontext.dumps(item[name]) if apart[name] else b"" for name in _LARGE]
-    return b"\n".join([jsontext.dumps(item | {name: 0 for name in _LARGE if apart[name]}), *large])
+    rest = dict(item)
+    properties_line = assets_line = b""
+    properties, assets = item.get("properties"), item.get("assets")
+    # A zero keeps each member's place in the order.
+    if isinstance(properties, dict) and "datetime" in properties:
+        properties_line = jsontext.dumps(properties)
+        rest["properties"] = 0
+    if isinstance(assets, dict) and not any(map(needs_resolving, assets.values())):
+        assets_line = jsontext.dumps(assets)
+        rest["assets"] = 0
+    return b"\n".join([jsontext.dumps(rest), properties_line, assets_line])

@@ -1,55 +1,83 @@
-"""The next version of an index, while it is being made. Nobody sees it until it is installed."""
+"""Make the next version of an index. Nobody sees a draft until it is installed."""
 
 import json
 import secrets
 from array import array
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.progress import Advance
-from hgs_gateway.sources.index import history
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.storage import file_format
 from hgs_gateway.sources.index.storage.file import IndexFile
 from hgs_gateway.sources.index.version import Version
-from hgs_gateway.sources.index.writing import owners
-from hgs_gateway.sources.index.writing.replacement import Replacement, as_read
+from hgs_gateway.sources.index.writing import changes, source_files
+from hgs_gateway.sources.index.writing.replacement import FindReplaced, Replacement, as_read
 from hgs_gateway.sources.index.writing.statistics import SegmentStatistics, statistics_of
-from hgs_gateway.sources.index.writing.writer import Owned, write_segment, writing
+from hgs_gateway.sources.index.writing.writer import (
+    SourcedRecord,
+    no_progress,
+    write_segment,
+    writing,
+)
+
+# These name the rows of the table ``upkeep``.
+STATISTICS_ROW = "census"
+STATE_ROW = "state"
+
+GetEntries = Callable[[], source_files.Entries]
+"""It gives the manifest entries to store, and is called once all the records have been read."""
 
 
-def stored(version: Version | None, name: str) -> dict[str, Any]:
-    """Something that a version keeps for its upkeep. Format 1 has nothing."""
-    if not version or not version.head.db.value(
-        "SELECT 1 FROM sqlite_master WHERE name = 'upkeep'"
-    ):
+def stored_state(version: Version | None) -> dict[str, Any]:
+    """Return what the refresh that made a version left for the next one."""
+    return _stored(version, STATE_ROW)
+
+
+def stored_statistics(version: Version | None) -> dict[str, SegmentStatistics]:
+    """Return the statistics of a version's segments, by the segments' names."""
+    stored = _stored(version, STATISTICS_ROW)
+    return {name: SegmentStatistics(**values) for name, values in stored.items()}
+
+
+def _stored(version: Version | None, name: str) -> dict[str, Any]:
+    if not version:
         return {}
-    sql = "SELECT value FROM upkeep WHERE name = ?"
-    found: dict[str, Any] = json.loads(version.head.db.value(sql, [name]) or "{}")
+    db = version.head.db
+    if not db.value("SELECT 1 FROM sqlite_master WHERE name = 'upkeep'"):  # Format 1 lacks it.
+        return {}
+    text = db.value("SELECT value FROM upkeep WHERE name = ?", [name])
+    found: dict[str, Any] = json.loads(text or "{}")
     return found
 
 
-def without(segment: Segment, ranks: Collection[int]) -> Segment:
-    if not ranks:
+def without(segment: Segment, row_numbers: Collection[int]) -> Segment:
+    """Return a segment with some more of its records removed."""
+    if not row_numbers:
         return segment
-    removed = array("I", sorted({*segment.removed, *ranks}))
+    removed = array("I", sorted({*segment.removed, *row_numbers}))
     return Segment(segment.file, segment.name, removed, segment.stamp)
 
 
 class Draft:
+    """The segments that the next version at `target` will have. They start as the `old` one's."""
+
     def __init__(self, target: Path, old: Version | None, layout: Layout) -> None:
-        self.target, self.old, self.layout = target, old, layout
+        self.target = target
+        self.old = old
+        self.layout = layout
         self.segments = list(old.segments) if old else []
-        self.is_whole = self.has_changes = False
-        self.neighbours: set[str] = set()
-        """The files whose old records share an id with a new one."""
-        known = stored(old, "census")
-        self._counts = {
-            s: SegmentStatistics(**known[s.name]) for s in self.segments if s.name in known
-        }
+        self.is_whole = False
+        """Whether it has been built as one file, and not updated."""
+        self.has_changes = False
+        """Whether any record differs from the old version's."""
+        self.files_sharing_ids: set[str] = set()
+        """The files whose old records have the id of a record in the last update."""
+        known = stored_statistics(old)
+        self._statistics = {s: known[s.name] for s in self.segments if s.name in known}
 
     @property
     def size(self) -> int:
@@ -57,56 +85,84 @@ class Draft:
         return sum(segment.size for segment in self.segments)
 
     def new_path(self) -> Path:
-        (folder := file_format.segment_folder(self.target)).mkdir(exist_ok=True)
+        """Return an unused path for a segment."""
+        folder = file_format.segment_folder(self.target)
+        folder.mkdir(exist_ok=True)
         return folder / f"{secrets.token_hex(6)}.segment"
 
-    def counts(self) -> list[SegmentStatistics]:
-        for segment in set(self.segments) - self._counts.keys():
-            self._counts[segment] = statistics_of(segment, self.layout)
-        return [self._counts[segment] for segment in self.segments]
+    def statistics(self) -> list[SegmentStatistics]:
+        """Return each segment's statistics. Only new and changed segments are counted afresh."""
+        for segment in self.segments:
+            if segment not in self._statistics:
+                self._statistics[segment] = statistics_of(segment, self.layout)
+        return [self._statistics[segment] for segment in self.segments]
 
     def build(
         self,
-        records: Iterable[Owned],
-        entries: Callable[[], owners.Entries],
-        advance: Advance = int,
+        records: Iterable[SourcedRecord],
+        advance: Advance = no_progress,
         *,
-        kept: Collection[str] = (),
+        get_entries: GetEntries | None = None,
+        kept_files: Collection[str] = (),
         are_told_apart: bool = False,
     ) -> None:
-        """Make one file of all the records, with the old ones of the files that are `kept`."""
-        before, path = self.segments, self.target.with_suffix(".draft")
-        carried = (owners.owned(s, owners.ranks_of(s, kept)) for s in before if kept)
-        old = ((name, as_read(record)) for name, record in chain.from_iterable(carried))
+        """Replace all segments with one file of some records, and the old ones of `kept_files`."""
+        before = self.segments
+        if kept_files:
+            records = chain(records, _old_records_from(before, kept_files))
+        path = self.target.with_suffix(".draft")
         path.unlink(missing_ok=True)
         with writing(path) as db:
-            options = {"are_stored": bool(kept), "are_told_apart": are_told_apart}
-            write_segment(db, self.layout, chain(records, old), advance, **options)
-            owners.write_entries(db, entries())
+            write_segment(
+                db,
+                self.layout,
+                records,
+                advance,
+                are_stored=bool(kept_files),
+                are_told_apart=are_told_apart,
+            )
+            if get_entries:
+                source_files.write_entries(db, get_entries())
             if before:
-                history.carry_all(db, before)
-            self.has_changes = not before or history.add_differences(db, dict.fromkeys(before)) > 0
-        self.segments, self.is_whole = [Segment(IndexFile(path), "")], True
+                changes.carry_all(db, before)
+                self.has_changes = changes.add_differences(db, dict.fromkeys(before)) > 0
+            else:
+                self.has_changes = True
+        self.segments = [Segment(IndexFile(path), "")]
+        self.is_whole = True
 
     def update(
         self,
-        records: Iterable[Owned],
-        entries: Callable[[], owners.Entries],
-        replaced: Callable[[Segment, set[str]], Sequence[int]],
-        advance: Advance = int,
+        records: Iterable[SourcedRecord],
+        find_replaced: FindReplaced,
+        advance: Advance = no_progress,
+        *,
+        get_entries: GetEntries | None = None,
     ) -> None:
-        """Add a segment. `replaced` is told its ids, and gives the ranks that an old one loses."""
-        replacement, path = Replacement(self.segments, replaced), self.new_path()
+        """Add a segment of new records, and remove from the old ones what they replace."""
+        replacement = Replacement(self.segments, find_replaced)
+        path = self.new_path()
         with writing(path) as db:
             write_segment(db, self.layout, replacement.records(records), advance, are_stored=True)
-            owners.write_entries(db, entries())
-            history.carry_some(db, replacement.taken)
-            self.has_changes |= history.add_differences(db, replacement.taken) > 0
-        self.segments = [without(s, replacement.taken[s]) for s in self.segments]
+            if get_entries:
+                source_files.write_entries(db, get_entries())
+            changes.carry_some(db, replacement.taken)
+            if changes.add_differences(db, replacement.taken):
+                self.has_changes = True
+        self.segments = [without(segment, replacement.taken[segment]) for segment in self.segments]
         self.segments.append(Segment(IndexFile(path), path.name))
-        self.neighbours = replacement.neighbours
+        self.files_sharing_ids = replacement.files_sharing_ids
 
-    def remove(self, ranks: Mapping[Segment, Sequence[int]]) -> None:
+    def remove(self, row_numbers: Mapping[Segment, Sequence[int]]) -> None:
         """Take some records out of its segments."""
-        if any(ranks.values()):
-            self.update((), dict, lambda segment, _: ranks[segment])
+        if any(row_numbers.values()):
+            self.update((), lambda segment, _new_ids: row_numbers[segment])
+
+
+def _old_records_from(
+    segments: Sequence[Segment], file_names: Collection[str]
+) -> Iterator[SourcedRecord]:
+    for segment in segments:
+        row_numbers = source_files.rows_from(segment, file_names)
+        for file_name, record in source_files.sourced_records(segment, row_numbers):
+            yield file_name, as_read(record)

@@ -2,47 +2,55 @@
 
 Inserting entries one at a time would take a fifth of a build. So nodes are packed here and
 written to the tree's own tables, in the layout that SQLite's ``rtree.c`` documents and that every
-database file with an R*Tree depends on. Each run of ranks is tiled by place, so that a node is
-narrow in time and in space.
+database file with an R*Tree depends on. Each run of row numbers is tiled by place, so that a node
+is narrow in time and in space.
+
+On the third axis an entry spans from its record's *reach* to its own row number. The reach is a row
+number no later than that of the newest record that starts within this one's period.
 """
 
 import math
 import sqlite3
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby, repeat
 from typing import Any
 
 import numpy
 from numpy.typing import NDArray
 
+from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.model.geometry.space import envelope
 from hgs_gateway.sources.index.storage import file_format
 from hgs_gateway.sources.index.storage.records import BOX_BYTES, pack_boxes, unpack_boxes
 
 WORTH_PACKING = 5000
+"""With fewer records, SQLite inserts the entries itself."""
 RUN = 40_000
-_MILESTONE = 64  # Ranks between the start times that are kept to estimate a record's reach.
+"""How many records are tiled together."""
+
+_MILESTONE = 64  # The start time of every so many records is kept, to estimate reaches from.
+_MAX_ENTRIES_PER_RECORD = 1 << file_format.PART_BITS
+_OUTSIZE_FACTOR = 8  # An entry is outsize if it is this many times the median, plus a degree.
 _ROOT = 1
-# An id, and then the low and high bounds of longitude, latitude and rank.
+_NODE_HEADER_BYTES = 4
+
+# A cell of a node is an id, and then the low and high bounds of longitude, latitude and row number.
 _CELL = numpy.dtype([("id", ">i8"), ("bounds", ">f4", (6,))])
+_LOWS, _HIGHS = slice(0, None, 2), slice(1, None, 2)
+_LONGITUDES, _LATITUDES = slice(0, 2), slice(2, 4)
 
 Cells = NDArray[Any]
 
 
-def fill_tree(db: sqlite3.Connection, total: int, advance: Callable[[int], object]) -> None:
-    if total < WORTH_PACKING or not _may_write_nodes(db):
-        for cells in _entries(db, total, advance):
-            rows = zip(cells["id"].tolist(), *cells["bounds"].T.tolist(), strict=True)
-            db.executemany("INSERT INTO space VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
+def fill_tree(db: sqlite3.Connection, total: int, advance: Advance) -> None:
+    """Give the table ``space`` its entries, from the table ``records``."""
+    if total >= WORTH_PACKING and _may_write_nodes(db):
+        _pack(db, _entries(db, total, advance))
         return
-    packer, level = _Packer(db), []
     for cells in _entries(db, total, advance):
-        leaves = packer.nodes(_tiles(cells, packer.capacity), depth=0)
-        level.append(packer.nodes(_tiles(leaves, packer.capacity), depth=1))
-    cells, depth = numpy.concatenate(level, dtype=_CELL), 2
-    while len(cells) > packer.capacity:
-        cells, depth = packer.nodes(_runs(cells, packer.capacity), depth), depth + 1
-    packer.write(_ROOT, cells, depth)
+        rows = zip(cells["id"].tolist(), *cells["bounds"].T.tolist(), strict=True)
+        db.executemany("INSERT INTO space VALUES (?, ?, ?, ?, ?, ?, ?)", rows)
 
 
 def _may_write_nodes(db: sqlite3.Connection) -> bool:
@@ -53,90 +61,134 @@ def _may_write_nodes(db: sqlite3.Connection) -> bool:
     return True
 
 
-def _entries(
-    db: sqlite3.Connection, total: int, advance: Callable[[int], object]
-) -> Iterator[Cells]:
-    milestones = numpy.empty(0)  # Negated, so that they ascend.
+def _pack(db: sqlite3.Connection, runs: Iterator[Cells]) -> None:
+    """Build the tree from its leaves up. The lowest two levels are tiled; the rest go by time."""
+    writer = _NodeWriter(db)
+    branches = []
+    for entries in runs:
+        leaves = writer.add_nodes(_tiles(entries, writer.capacity), height=0)
+        branches.append(writer.add_nodes(_tiles(leaves, writer.capacity), height=1))
+    cells = numpy.concatenate(branches, dtype=_CELL)
+    height = 2
+    while len(cells) > writer.capacity:
+        cells = writer.add_nodes(_split(cells, writer.capacity), height)
+        height += 1
+    writer.write_node(_ROOT, cells, height)
+
+
+def _entries(db: sqlite3.Connection, total: int, advance: Advance) -> Iterator[Cells]:
+    """Yield the entries of each run of records."""
+    sql = "SELECT start, finish, boxes FROM records WHERE rank >= ? ORDER BY rank LIMIT ?"
+    milestones = numpy.empty(0)  # The times are negated, so that they ascend.
     for first in range(0, total, RUN):
-        rows = db.execute(
-            "SELECT start, finish, boxes FROM records WHERE rank >= ? ORDER BY rank LIMIT ?",
-            (first, RUN),
-        )
-        starts, finishes, packed = zip(*rows, strict=True)
-        ranks = numpy.arange(first, first + len(packed))
-        dated = -numpy.array(starts, float)[ranks % _MILESTONE == 0]
-        milestones = numpy.concatenate([milestones, dated[~numpy.isnan(dated)]])
-        # A record's reach is a rank no later than the first that starts within its period.
-        later = numpy.searchsorted(milestones, -numpy.array(finishes, float))
-        reaches = numpy.minimum(ranks, numpy.maximum(0, later - 1) * _MILESTONE)
-        packed = tuple(boxes if len(boxes) == BOX_BYTES else _few(boxes) for boxes in packed)
-        counts = numpy.fromiter(map(len, packed), int) // BOX_BYTES
-        west, south, east, north = numpy.frombuffer(b"".join(packed), "<f8").reshape(-1, 4).T
-        owners = numpy.repeat(numpy.arange(len(packed)), counts)
-        numbers = numpy.arange(len(owners)) - (counts.cumsum() - counts)[owners]
-        along = numpy.stack([reaches, ranks])[:, owners] / file_format.RANKS_PER_DEGREE
-        cells = numpy.empty(len(owners), _CELL)
-        cells["id"] = ranks[owners] << file_format.PART_BITS | numbers
-        cells["bounds"] = _outwards(numpy.column_stack([west, east, south, north, *along]))
-        yield cells
-        advance(len(packed))
+        starts, finishes, boxes = zip(*db.execute(sql, (first, RUN)), strict=True)
+        row_numbers = numpy.arange(first, first + len(boxes))
+
+        is_milestone = row_numbers % _MILESTONE == 0
+        new_milestones = -numpy.array(starts, float)[is_milestone]  # No date becomes NaN.
+        milestones = numpy.concatenate([milestones, new_milestones[~numpy.isnan(new_milestones)]])
+        starting_after_it = numpy.searchsorted(milestones, -numpy.array(finishes, float))
+        reaches = numpy.minimum(row_numbers, numpy.maximum(0, starting_after_it - 1) * _MILESTONE)
+
+        yield _cells(row_numbers, reaches, boxes)
+        advance(len(boxes))
 
 
-def _few(packed: bytes) -> bytes:
-    """Many parts are joined by quarter of the globe, so that no entry spans the meridian's gap."""
+def _cells(row_numbers: NDArray[Any], reaches: NDArray[Any], packed: tuple[bytes, ...]) -> Cells:
+    """Return a cell for each box of some records. `packed` has their column ``boxes``."""
+    boxes = [each if len(each) == BOX_BYTES else _few_boxes(each) for each in packed]
+    west, south, east, north = numpy.frombuffer(b"".join(boxes), "<f8").reshape(-1, 4).T
+    box_counts = numpy.fromiter(map(len, boxes), int) // BOX_BYTES
+    owners = numpy.repeat(numpy.arange(len(boxes)), box_counts)
+    first_boxes = box_counts.cumsum() - box_counts
+    part_numbers = numpy.arange(len(owners)) - first_boxes[owners]
+    reach = reaches[owners] / file_format.ROWS_PER_DEGREE
+    place = row_numbers[owners] / file_format.ROWS_PER_DEGREE
+
+    cells = numpy.empty(len(owners), _CELL)
+    cells["id"] = row_numbers[owners] << file_format.PART_BITS | part_numbers
+    cells["bounds"] = _rounded_outwards(
+        numpy.column_stack([west, east, south, north, reach, place])
+    )
+    return cells
+
+
+def _few_boxes(packed: bytes) -> bytes:
+    """Return from one to four boxes for a record.
+
+    Many parts are joined by quarter of the globe, so that no entry spans the gap between two parts
+    on either side of the antimeridian.
+    """
     boxes = unpack_boxes(packed) or [file_format.NOWHERE]
-    if len(boxes) > 1 << file_format.PART_BITS:
-        quarters = groupby(sorted(boxes), key=lambda box: min(box[0], 179) // 90)
-        boxes = [envelope(group) for _, group in quarters]
+    if len(boxes) > _MAX_ENTRIES_PER_RECORD:
+        boxes = [envelope(group) for _, group in groupby(sorted(boxes), key=_quarter)]
     return pack_boxes(boxes)
 
 
-def _outwards(bounds: NDArray[numpy.float64]) -> NDArray[numpy.float32]:
-    """Single-precision bounds that hold the exact ones."""
-    rounded, way = bounds.astype(numpy.float32), numpy.array([-1, 1] * 3, numpy.float32)
-    inside = (rounded - bounds) * way < 0
-    return numpy.where(inside, numpy.nextafter(rounded, way * numpy.inf), rounded)
+def _quarter(box: Box) -> float:
+    west, *_ = box
+    return min(west, 179) // 90  # The longitude 180 belongs to the last quarter.
 
 
-def _runs(cells: Cells, size: int) -> list[Cells]:
+def _rounded_outwards(bounds: NDArray[numpy.float64]) -> NDArray[numpy.float32]:
+    """Return single-precision bounds that hold the exact ones."""
+    outwards = numpy.array([-1, 1, -1, 1, -1, 1], numpy.float32)
+    rounded = bounds.astype(numpy.float32)
+    moved_inwards = (rounded - bounds) * outwards < 0
+    return numpy.where(moved_inwards, numpy.nextafter(rounded, outwards * numpy.inf), rounded)
+
+
+def _split(cells: Cells, size: int) -> list[Cells]:
     return [cells[first : first + size] for first in range(0, len(cells), size)]
 
 
 def _tiles(cells: Cells, capacity: int) -> list[Cells]:
-    """Sort-tile-recursive packing. Outsize entries are kept apart, or each would stretch a node."""
-    sizes = cells["bounds"][:, 1::2] - cells["bounds"][:, ::2]
-    outsize = (sizes > 8 * numpy.median(sizes, axis=0) + 1).any(axis=1)
+    """Group cells into nodes by sort-tile-recursive packing: in strips, each cut into tiles.
+
+    Outsize entries are kept apart, or each would stretch a node.
+    """
+    sizes = cells["bounds"][:, _HIGHS] - cells["bounds"][:, _LOWS]
+    is_outsize = (sizes > _OUTSIZE_FACTOR * numpy.median(sizes, axis=0) + 1).any(axis=1)
     tiles = []
-    for some in cells[~outsize], cells[outsize]:
-        strip = capacity * max(1, math.ceil(math.sqrt(len(some) / capacity)))
-        for column in _runs(some[some["bounds"][:, :2].sum(axis=1).argsort()], strip):
-            tiles += _runs(column[column["bounds"][:, 2:4].sum(axis=1).argsort()], capacity)
+    for group in cells[~is_outsize], cells[is_outsize]:
+        tiles_per_strip = max(1, math.ceil(math.sqrt(len(group) / capacity)))
+        for strip in _split(_sorted_by_middle(group, _LONGITUDES), capacity * tiles_per_strip):
+            tiles += _split(_sorted_by_middle(strip, _LATITUDES), capacity)
     return tiles
 
 
-class _Packer:
+def _sorted_by_middle(cells: Cells, axis: slice) -> Cells:
+    order: NDArray[numpy.intp] = cells["bounds"][:, axis].sum(axis=1).argsort()
+    return cells[order]
+
+
+class _NodeWriter:
+    """Writes nodes to the R*Tree's own tables. A leaf has the height 0."""
+
     def __init__(self, db: sqlite3.Connection) -> None:
-        self._db, self._last = db, _ROOT
-        (self._size,) = db.execute("SELECT length(data) FROM space_node").fetchone()
-        self.capacity: int = (self._size - 4) // _CELL.itemsize
+        self._db = db
+        self._last_number = _ROOT
+        (self._node_bytes,) = db.execute("SELECT length(data) FROM space_node").fetchone()
+        self.capacity: int = (self._node_bytes - _NODE_HEADER_BYTES) // _CELL.itemsize
+        """How many cells a node holds."""
 
-    def nodes(self, groups: list[Cells], depth: int) -> Cells:
-        """Write a node for each group. Returns the cells by which their parents will know them."""
-        parents = numpy.empty(len(groups), _CELL)
-        for parent, cells in zip(parents, groups, strict=True):
-            self._last += 1
-            self.write(self._last, cells, depth)
-            parent["id"] = self._last
-            parent["bounds"][::2] = cells["bounds"][:, ::2].min(axis=0)
-            parent["bounds"][1::2] = cells["bounds"][:, 1::2].max(axis=0)
-        return parents
+    def add_nodes(self, groups: list[Cells], height: int) -> Cells:
+        """Write a node for each group. Return the cells by which their parents will know them."""
+        in_parents = numpy.empty(len(groups), _CELL)
+        for in_parent, cells in zip(in_parents, groups, strict=True):
+            self._last_number += 1
+            self.write_node(self._last_number, cells, height)
+            in_parent["id"] = self._last_number
+            in_parent["bounds"][_LOWS] = cells["bounds"][:, _LOWS].min(axis=0)
+            in_parent["bounds"][_HIGHS] = cells["bounds"][:, _HIGHS].max(axis=0)
+        return in_parents
 
-    def write(self, number: int, cells: Cells, depth: int) -> None:
-        data = (depth * (number == _ROOT)).to_bytes(2) + len(cells).to_bytes(2) + cells.tobytes()
-        self._db.execute(
-            "REPLACE INTO space_node VALUES (?, ?)", (number, data.ljust(self._size, b"\0"))
-        )
-        table = "space_parent" if depth else "space_rowid"
-        self._db.executemany(
-            f"INSERT INTO {table} VALUES (?, ?)", zip(cells["id"].tolist(), repeat(number))
-        )
+    def write_node(self, number: int, cells: Cells, height: int) -> None:
+        """Write one node, and note that its cells are in it."""
+        tree_depth = height if number == _ROOT else 0  # Only the root's header has this.
+        data = tree_depth.to_bytes(2) + len(cells).to_bytes(2) + cells.tobytes()
+        padded = data.ljust(self._node_bytes, b"\0")
+        self._db.execute("REPLACE INTO space_node VALUES (?, ?)", (number, padded))
+        table = "space_parent" if height else "space_rowid"
+        rows = zip(cells["id"].tolist(), repeat(number))
+        self._db.executemany(f"INSERT INTO {table} VALUES (?, ?)", rows)
