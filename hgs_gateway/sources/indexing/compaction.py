@@ -12,7 +12,6 @@ from hgs_gateway.sources.index.storage.file import DECODING_ERRORS
 from hgs_gateway.sources.index.writing import merging
 from hgs_gateway.sources.index.writing.draft import Draft, stored_state
 from hgs_gateway.sources.index.writing.install import install
-from hgs_gateway.sources.index.writing.statistics import with_types
 from hgs_gateway.sources.indexing.housekeeping import tidy
 from hgs_gateway.sources.indexing.inspection import version_in_place
 from hgs_gateway.sources.indexing.job import seldom_collecting
@@ -64,7 +63,7 @@ def _put_in_place(origin: Origin, run: Sequence[Segment], merged: Path) -> bool:
     try:
         if not merging.substitute(draft, run, merged):
             return False
-        meta = replace(current.meta, layout=with_types(current.meta.layout, draft.statistics()))
+        meta = replace(current.meta, layout=draft.typed_layout())
         install(draft, meta, current.collections(), stored_state(current))
         return True
     finally:

@@ -17,14 +17,14 @@ from hgs_gateway.model.fields import DataType
 from hgs_gateway.sources.index.extents import extent_of
 from hgs_gateway.sources.index.storage.file_format import Meta
 from hgs_gateway.sources.index.writing.draft import Draft
-from hgs_gateway.sources.index.writing.statistics import report_of, values_in, with_types
+from hgs_gateway.sources.index.writing.statistics import report_of, values_in
 
 
 def meta_of(draft: Draft, origin: Origin, findings: Report, made_from: dict[str, str]) -> Meta:
     """Return a draft's types, attributes, counts and extent. Its times are left for `install`."""
     statistics = draft.statistics()
     finds_attributes = origin.settings.attributes is None
-    layout = with_types(draft.layout, statistics)
+    layout = draft.typed_layout()
     if finds_attributes and not draft.is_whole:
         new_attributes = tuple(_new_attributes(draft, layout))
         if new_attributes:

@@ -13,16 +13,19 @@ CONFIG = '[catalogues.c]\nsource = "data"\n'
 
 
 def scenes(first, count, **more):
+    """Return some rows, numbered from `first`, with any further columns."""
     return [
         {"id": f"r{n:05}", "title": f"scene {n}", "date": f"2020-{1 + n % 12:02}-01", "lon": n % 90, "lat": 1, **more}
         for n in range(first, first + count)
-    ]  # fmt: skip
+    ]
 
 
 def as_text(name, rows, *, header=True):
+    """Return rows as the content of a file with this name: JSON lines, or else CSV."""
     if name.endswith("json"):
         return "".join(json.dumps(row, default=str) + "\n" for row in rows)
-    writer = csv.DictWriter(text := io.StringIO(), list(rows[0]))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
     if header:
         writer.writeheader()
     writer.writerows(rows)
@@ -43,8 +46,12 @@ def catalogue_of(visitor):
     return visitor.site.catalogues["c"]
 
 
+def field_types(visitor):
+    return {name: str(spec.data_type) for name, spec in catalogue_of(visitor).schema().fields.items()}
+
+
 def everything(visitor):
-    """Each record, with nothing left to be read later."""
+    """Return each record, with nothing left to be read later."""
     return [
         r._replace(fields=dict(r.fields), document=r.document and dict(r.document))
         for r in catalogue_of(visitor).source.search(Query(), Deadline())
@@ -52,6 +59,7 @@ def everything(visitor):
 
 
 def history(visitor):
+    """Return when each record last changed and whether it has gone, by its id and id suffix."""
     found = list(catalogue_of(visitor).source.changes(ALWAYS, None, Deadline()))
     keys = [change.position[1:] for change in found]
     assert keys == sorted(set(keys))
@@ -63,6 +71,7 @@ def count(visitor):
 
 
 def deleted(visitor):
+    """Return how many records a harvester is told have been deleted."""
     reply = visitor.get("/oai?verb=ListIdentifiers&metadataPrefix=oai_dc").text
     return len(re.findall('status="deleted"', reply))
 

@@ -1,6 +1,5 @@
 """An updated index has a fresh one's types and answers, also when rows change a column's type."""
 
-import json
 import shutil
 from contextlib import closing
 from decimal import Decimal
@@ -10,7 +9,7 @@ import pytest
 from hgs_gateway import create_app
 from hgs_gateway.sources import indexing
 from hgs_gateway.sources.index.writing import install, merging
-from tests.sources.indexing.archive import CONFIG, catalogue_of, write
+from tests.sources.indexing.archive import CONFIG, catalogue_of, field_types, write
 from tests.support import Visitor
 
 SETTINGS = CONFIG + "attributes = []\n"  # Those that were found once are kept on purpose.
@@ -39,7 +38,6 @@ CASES = {
 }
 
 QUESTIONS = [
-    "/search",
     "/search?sort=sun",
     "/search?sort=-sun&limit=3",
     "/search?filter=sun>9",
@@ -82,13 +80,7 @@ def write_part(folder, kind, name, values, count):
 def answer(visitor, url):
     """Return a reply's status and content, without what depends on when the index was built."""
     reply = visitor.get(url)
-    if url.startswith("/search"):
-        return reply.status, reply.ids, [entry.all("X-Field") for entry in reply.entries]
-    return reply.status, json.loads(reply.text)
-
-
-def types(visitor):
-    return {name: str(spec.data_type) for name, spec in catalogue_of(visitor).schema().own.items()}
+    return reply.status, reply.entries if url.startswith("/search") else reply.json
 
 
 def assert_like_fresh(visitor, folder, wanted_type):
@@ -96,8 +88,8 @@ def assert_like_fresh(visitor, folder, wanted_type):
     (folder / "fresh.toml").write_text(SETTINGS)
     fresh = Visitor(create_app(folder / "fresh.toml"))
     with closing(fresh.site):
-        assert types(fresh)["sun"] == wanted_type
-        assert types(visitor) == types(fresh)
+        assert field_types(fresh)["sun"] == wanted_type
+        assert field_types(visitor) == field_types(fresh)
         for url in QUESTIONS:
             assert answer(visitor, url) == answer(fresh, url), url
         assert len(fresh.get("/search?sort=sun").ids) >= 4
@@ -134,12 +126,13 @@ def test_odd_values_come_and_go(tmp_path, gateway, case):
 
 @pytest.mark.usefixtures("_segments")
 @pytest.mark.parametrize("case", CASES)
-def test_only_odd_values_are_left(tmp_path, gateway, case):
-    kind, usual, odd, _, _, odd_type = CASES[case]
+@pytest.mark.parametrize("removed", ["usual", "odd"])
+def test_one_kind_of_value_leaves_a_segment_that_has_both(tmp_path, gateway, case, removed):
+    kind, usual, odd, usual_type, _, odd_type = CASES[case]
     usual_file = write_part(tmp_path / "data", kind, "a", usual, 12)
-    write_part(tmp_path / "data", kind, "odd", odd, 4)
+    odd_file = write_part(tmp_path / "data", kind, "odd", odd, 4)
     visitor = gateway(SETTINGS)
 
-    usual_file.unlink()
+    (usual_file if removed == "usual" else odd_file).unlink()
     update(visitor)
-    assert_like_fresh(visitor, tmp_path, odd_type)
+    assert_like_fresh(visitor, tmp_path, odd_type if removed == "usual" else usual_type)

@@ -6,7 +6,7 @@ Cells wait in a temporary file, the *spool*, and one run of one column is in mem
 import marshal
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from tempfile import TemporaryFile
 from typing import IO, Any, NamedTuple, cast
@@ -23,6 +23,7 @@ from hgs_gateway.model.record import Core, Record, leaves
 from hgs_gateway.model.search.summary import day_of
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.index.storage.file_format import DAY_KEY, FIELD_PREFIX, column_key
+from hgs_gateway.sources.index.writing import decimals
 from hgs_gateway.sources.index.writing.term_writer import TermWriter
 
 RUN = 250_000
@@ -77,12 +78,14 @@ def _scratch_file() -> IO[bytes]:
 class ColumnWriter:
     """Takes a segment's records one by one, and then writes all their columns.
 
-    `are_stored` says that some records may come from an index, and not from their source.
+    `stored_decimals` names the fields in which records that come from an index, and not from their
+    source, may have decimals as text.
     """
 
-    def __init__(self, layout: Layout, *, are_stored: bool) -> None:
+    def __init__(self, layout: Layout, stored_decimals: Collection[str]) -> None:
         self._layout = layout
-        self._are_stored = are_stored
+        self._stored_decimals = stored_decimals
+        self._decimal_fields = set(stored_decimals)
         self._core_names = {column_key(core): getattr(layout.fields, core.value) for core in Core}
         """The source's own names for the id, the title and so on, by their columns' keys."""
 
@@ -144,6 +147,7 @@ class ColumnWriter:
         db.executemany(
             "INSERT INTO columns (name) VALUES (?)", [(key,) for key in self._not_scalar]
         )
+        decimals.write_decimal_fields(db, self._decimal_fields)
         return types
 
     def _spool_batch(self) -> None:
@@ -177,9 +181,9 @@ class ColumnWriter:
 
         are_plain = set(map(type, cells)) <= _PLAIN_TYPES
         if self._known_type(key) is None:
-            if key not in self._guesses:
-                self._guesses[key] = self._new_guess(key)
-            self._guesses[key].add(set(cells) if are_plain else cells)
+            self._guess_from(key, set(cells) if are_plain else cells)
+        if not are_plain and decimals.has_decimals(cells):
+            self._decimal_fields.add(self._field_name(key))
 
         data = marshal.dumps(list(cells) if are_plain else [_as_stored(cell) for cell in cells])
         offset = self._spool.seek(0, os.SEEK_END)
@@ -208,12 +212,14 @@ class ColumnWriter:
             return None
         return self._layout.types.get(self._field_name(key))
 
-    def _new_guess(self, key: str) -> TypeGuess:
-        # A decimal comes back from an index as text, and must still count as a number.
-        earlier = self._layout.types.get(self._field_name(key))
-        was_number = earlier is not None and earlier.element is FieldType.NUMBER
-        may_be_decimals = self._are_stored and was_number
-        return TypeGuess(is_typed=self._layout.typing != "none" and not may_be_decimals)
+    def _guess_from(self, key: str, cells: Iterable[object]) -> None:
+        """Take some more of a column's cells into account for its type."""
+        is_typed = self._layout.typing != "none"
+        if key not in self._guesses:
+            self._guesses[key] = TypeGuess(is_typed=is_typed)
+        if is_typed and self._field_name(key) in self._stored_decimals:
+            cells = map(decimals.with_decimals_restored, cells)
+        self._guesses[key].add(cells)
 
     def _write_column(
         self, db: sqlite3.Connection, key: str, kind: FieldType, arrivals: NDArray[Any]

@@ -15,6 +15,8 @@ from hgs_gateway.sources.index.storage import file_format
 from hgs_gateway.sources.index.storage.file import IndexFile
 from hgs_gateway.sources.index.version import Version
 from hgs_gateway.sources.index.writing import changes, source_files
+from hgs_gateway.sources.index.writing.decimals import decimal_fields
+from hgs_gateway.sources.index.writing.field_types import with_types
 from hgs_gateway.sources.index.writing.replacement import FindReplaced, Replacement, as_read
 from hgs_gateway.sources.index.writing.statistics import SegmentStatistics, statistics_of
 from hgs_gateway.sources.index.writing.writer import (
@@ -97,6 +99,10 @@ class Draft:
                 self._statistics[segment] = statistics_of(segment, self.layout)
         return [self._statistics[segment] for segment in self.segments]
 
+    def typed_layout(self) -> Layout:
+        """Return its layout, with the types that a whole build of the same records would find."""
+        return with_types(self.layout, self.segments, self.statistics())
+
     def build(
         self,
         records: Iterable[SourcedRecord],
@@ -118,7 +124,7 @@ class Draft:
                 self.layout,
                 records,
                 advance,
-                are_stored=bool(kept_files),
+                stored_decimals=decimal_fields(before) if kept_files else (),
                 are_told_apart=are_told_apart,
             )
             if get_entries:
@@ -143,7 +149,9 @@ class Draft:
         replacement = Replacement(self.segments, find_replaced)
         path = self.new_path()
         with writing(path) as db:
-            write_segment(db, self.layout, replacement.records(records), advance, are_stored=True)
+            new_and_moved = replacement.records(records)
+            stored_decimals = decimal_fields(self.segments)
+            write_segment(db, self.layout, new_and_moved, advance, stored_decimals=stored_decimals)
             if get_entries:
                 source_files.write_entries(db, get_entries())
             changes.carry_some(db, replacement.taken)

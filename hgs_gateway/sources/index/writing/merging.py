@@ -12,6 +12,7 @@ from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.storage.file import IndexFile
 from hgs_gateway.sources.index.writing import changes, source_files
+from hgs_gateway.sources.index.writing.decimals import decimal_fields
 from hgs_gateway.sources.index.writing.draft import Draft, without
 from hgs_gateway.sources.index.writing.writer import write_segment, writing
 
@@ -60,7 +61,7 @@ def merge(path: Path, layout: Layout, run: Sequence[Segment], *, is_first: bool)
     """Write a run's live records to a new file. `is_first` says that no segment comes before it."""
     with writing(path) as db:
         records = chain.from_iterable(map(source_files.sourced_records, run))
-        write_segment(db, layout, records, are_stored=True, are_told_apart=True)
+        write_segment(db, layout, records, stored_decimals=decimal_fields(run), are_told_apart=True)
         source_files.carry_entries(db, run, are_first=is_first)
         changes.carry_all(db, run)
 

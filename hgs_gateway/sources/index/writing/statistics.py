@@ -5,7 +5,7 @@ segments that it leaves alone.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -13,17 +13,18 @@ import numpy
 
 from hgs_gateway.errors import quoted
 from hgs_gateway.ingest.detect.profile import HANDFUL
-from hgs_gateway.ingest.detect.types import TypeGuess, common_type
+from hgs_gateway.ingest.detect.types import TypeGuess
 from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
 from hgs_gateway.ingest.mapping.mapper import SHARED
 from hgs_gateway.ingest.report import EXAMPLES, Finding, Report
-from hgs_gateway.model.fields import DataType, Derived, FieldType
+from hgs_gateway.model.fields import DataType, Derived, FieldType, members
 from hgs_gateway.model.record import Core
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.sources.index.extents import outermost_rows
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.storage import file_format
 from hgs_gateway.sources.index.storage.columns import Array, StoredColumn
+from hgs_gateway.sources.index.writing.decimals import decimal_fields, with_decimals_restored
 
 _SHARED_LISTED = 100
 
@@ -40,7 +41,10 @@ class SegmentStatistics:
     types: Mapping[str, str]
     """The type of each field that has a value."""
     values: dict[str, list[str] | None]
-    """For each column of text: its values, or None if it has many and no attribute lists them."""
+    """For each column of text: its values, or None if it has many and no attribute lists them.
+
+    A column that has nothing but empty lists is here too, with no values.
+    """
     shared: dict[str, tuple[int, list[str]]]
     """Under "id" and "uri": how many values belong to several records, and the first of them."""
     modified: float | None
@@ -50,10 +54,19 @@ class SegmentStatistics:
     has_own_datetimes: bool = False
     """Whether any STAC item has a ``datetime`` other than its start."""
 
+    def has_only_empty_lists(self, name: str) -> bool:
+        """Tell whether a field's type says no more than that it is a list."""
+        return self.types[name] == DataType.LIST_OF_TEXT and self.values.get(name) == []
+
     @property
     def has_duplicates(self) -> bool:
         count, _examples = self.shared["id"]
         return count > 0
+
+
+def live_cells(segment: Segment, column: StoredColumn) -> Iterator[object]:
+    """Return each of a column's distinct cells that one of a segment's live records has."""
+    return _LiveRecords(segment).cells(column)
 
 
 def statistics_of(segment: Segment, layout: Layout) -> SegmentStatistics:
@@ -70,12 +83,16 @@ class _LiveRecords:
         self._store = segment.file.store
         self._layout = segment.file.meta.layout
         self._live = self._store.live_mask(segment.removed, slice(0, self._store.total))
+        self._only_empty_lists: list[str] = []
+        """The fields that `_types` found to have no other values."""
 
     def statistics(self, listed: set[str]) -> SegmentStatistics:
         is_located = self._live & (self._store.array("breadth") != file_format.UNLOCATED)
         dated_rows = slice(0, self._segment.file.meta.report.dated)
         types = self._types()
         texts = {name for name, data_type in types.items() if data_type is DataType.TEXT}
+        values = {name: self._values(name, is_listed=name in listed) for name in listed | texts}
+        values.update((name, []) for name in self._only_empty_lists)
         modified = self._store[Derived.MODIFIED]
         modified_codes = modified.codes[self._live]
         latest = modified.cells(int(modified_codes.max(initial=0)))
@@ -85,7 +102,7 @@ class _LiveRecords:
             dated=int(self._live[dated_rows].sum()),
             outermost=outermost_rows(self._segment, self._live),
             types=types,
-            values={name: self._values(name, is_listed=name in listed) for name in listed | texts},
+            values=values,
             shared={"id": self._shared(Core.ID), "uri": self._shared(Derived.ADDRESS)},
             modified=latest[0] if latest else None,
             are_all_modified=bool(modified_codes.all()),
@@ -96,12 +113,28 @@ class _LiveRecords:
         """Return how many live records have each term. The code 1 comes first."""
         return numpy.bincount(column.codes[self._live], minlength=1)[1:]
 
-    def _cells(self, column: StoredColumn) -> Iterator[Any]:
+    def _live_codes(self, column: StoredColumn) -> Iterable[int]:
+        if not self._segment.removed:
+            return range(1, column.size + 1)
+        return map(int, numpy.flatnonzero(self._records_per_term(column)) + 1)
+
+    def cells(self, column: StoredColumn) -> Iterator[Any]:
         """Return each of a column's distinct cells that a live record has."""
-        places: Iterable[int] = range(column.size)
-        if self._segment.removed:
-            places = map(int, numpy.flatnonzero(self._records_per_term(column)))
-        return chain.from_iterable(column.cells(place + 1) for place in places)
+        return chain.from_iterable(map(column.cells, self._live_codes(column)))
+
+    def _typed_cells(self, column: StoredColumn, name: str) -> Iterator[object]:
+        """Yield the same cells with their own types, for a field in a source that has types.
+
+        A column has decimals and truth values as text. Only a record tells true from "true".
+        """
+        had_decimals = name in decimal_fields([self._segment])
+        for code in self._live_codes(column):
+            cells: Iterable[object] = column.cells(code)
+            if any(member in ("true", "false") for cell in cells for member in members(cell)):
+                has_code = self._live & (column.codes == code)
+                (record,) = self._segment.records([int(has_code.argmax())])
+                cells = record.values(name)
+            yield from map(with_decimals_restored, cells) if had_decimals else cells
 
     def _types(self) -> dict[str, DataType]:
         """Return the type of each field that a live record has a value for."""
@@ -114,27 +147,33 @@ class _LiveRecords:
             if column is None:
                 if not is_core:
                     types[name] = written
-            elif found := self._type_now(column, written, is_core=is_core):
+            elif found := self._type_now(name, column, is_core=is_core):
                 types[name] = found
         return types
 
-    def _type_now(
-        self, column: StoredColumn, written: DataType, *, is_core: bool
-    ) -> DataType | None:
-        """Return a column's type, given that what decided it may since have been removed.
+    def _type_now(self, name: str, column: StoredColumn, *, is_core: bool) -> DataType | None:
+        """Return a field's type, or None if it has no values.
 
-        `written` is its type when the segment was written. The result is None if it has no values.
+        The cells that decided its type when the segment was written may have been removed since.
         """
-        typing = self._layout.typing
+        written, typing = self._layout.types[name], self._layout.typing
         is_guessed = typing == "none" or (typing == "values" and not is_core)
         may_narrow = is_guessed and bool(self._segment.removed)
+        was_mixed = written.element is FieldType.MIXED
+        cells = self._typed_cells(column, name) if may_narrow and was_mixed else self.cells(column)
+
         guess = TypeGuess(is_typed=typing != "none" and column.type is FieldType.TEXT)
-        for cell in self._cells(column):
+        for cell in cells:
             guess.add([cell])
             if not guess.is_empty and (not may_narrow or guess.data_type is written):
                 return written
         if guess.is_empty:
-            return written if guess.data_type.is_list else None
+            if not guess.data_type.is_list:
+                return None
+            if not is_guessed:
+                return written
+            self._only_empty_lists.append(name)
+            return DataType.LIST_OF_TEXT
         # Values that differ in type are stored as text. Any other column can only lose its lists.
         element = guess.data_type.element if column.type is FieldType.TEXT else written.element
         return DataType.of(element, is_list=guess.data_type.is_list)
@@ -150,7 +189,7 @@ class _LiveRecords:
         if column is None:
             cells = (cell for record in self._segment.records() for cell in record.values(name))
             return _distinct_texts(cells, MAX_LISTED_VALUES)
-        return _distinct_texts(self._cells(column), MAX_LISTED_VALUES if is_listed else HANDFUL)
+        return _distinct_texts(self.cells(column), MAX_LISTED_VALUES if is_listed else HANDFUL)
 
     def _shared(self, name: object) -> tuple[int, list[str]]:
         """Return how many of a column's values several records have, and the first of them."""
@@ -169,18 +208,6 @@ def _distinct_texts(cells: Iterable[object], limit: int) -> list[str]:
             if len(found) > limit:
                 break
     return list(found)
-
-
-def with_types(layout: Layout, segments: Sequence[SegmentStatistics]) -> Layout:
-    """Return a layout with the types that its fields have across some segments."""
-    types_by_field: dict[str, list[DataType]] = {}
-    for segment in segments:
-        for name, type_name in segment.types.items():
-            types_by_field.setdefault(name, []).append(DataType(type_name))
-    is_typed = layout.typing != "none"
-    found = {name: common_type(types, is_typed=is_typed) for name, types in types_by_field.items()}
-    has_own_datetimes = any(segment.has_own_datetimes for segment in segments)
-    return replace(layout, types=layout.types | found, has_own_datetimes=has_own_datetimes)
 
 
 def values_in(segments: Sequence[SegmentStatistics], column: str) -> list[str] | None:

@@ -7,7 +7,7 @@ which the records came.
 import sqlite3
 from array import array
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from itertools import chain
@@ -78,12 +78,12 @@ def write_segment(
     sourced_records: Iterable[SourcedRecord],
     advance: Advance = no_progress,
     *,
-    are_stored: bool = False,
+    stored_decimals: Collection[str] = (),
     are_told_apart: bool = False,
 ) -> None:
     """Write some records, which may come in any order, and all the means of searching them.
 
-    `are_stored` says that some may come from an index, and not from their source.
+    `stored_decimals` has the `decimal_fields` of any segments that some of the records come from.
     `are_told_apart` says that duplicates have their id suffixes, and shared addresses are marked.
     """
     counts = Report()
@@ -97,7 +97,7 @@ def write_segment(
             yield record
 
     _create_tables(db, layout)
-    columns = ColumnWriter(layout, are_stored=are_stored)
+    columns = ColumnWriter(layout, stored_decimals)
     codec = _stage(db, layout, records(), columns)
     if not are_told_apart:
         _tell_apart(db, codec)
