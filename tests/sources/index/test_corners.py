@@ -22,6 +22,7 @@ def test_what_corners_decide_is_true_and_is_most_cases():
         touches = shapely.intersects(shapes, shapely.box(*box))
         assert touches[is_sure].all()
         assert not touches[is_apart].any()
+        assert is_apart.any()
     is_sure, is_apart = corners.sift(held, envelopes, (150, 60, 170, 80), 1e-4)
     is_near = shapely.intersects(shapely.envelope(shapes), shapely.box(150, 60, 170, 80))
     assert (is_sure | is_apart)[is_plain & is_near].mean() > 0.9

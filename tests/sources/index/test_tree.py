@@ -4,6 +4,7 @@ from contextlib import closing
 import pytest
 
 from hgs_gateway.sources.index.writing import tree
+from hgs_gateway.sources.index.writing.writer import no_progress
 from tests.sources import synthetic
 
 
@@ -20,7 +21,7 @@ def test_a_packed_tree_is_sound_and_holds_what_sqlite_would_put_in_it(gateway, m
         packed = entries(db)
         db.execute("DELETE FROM space")
         monkeypatch.setattr(tree, "_may_write_nodes", lambda db: False)
-        tree.fill_tree(db, len(rows), int)
+        tree.fill_tree(db, len(rows), no_progress)
         for ours, theirs in zip(packed, entries(db), strict=True):
             assert ours == pytest.approx(theirs)
     assert len(packed) > len(rows)

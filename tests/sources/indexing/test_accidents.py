@@ -8,7 +8,7 @@ import pytest
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.sources import indexing
 from hgs_gateway.sources.index.writing import writer
-from hgs_gateway.sources.indexing import differences, files
+from hgs_gateway.sources.indexing import differences, file_drafts
 from tests.sources.indexing.archive import (
     CONFIG,
     append,
@@ -17,6 +17,7 @@ from tests.sources.indexing.archive import (
     count,
     deleted,
     everything,
+    field_types,
     scenes,
     standing,
     write,
@@ -118,11 +119,10 @@ def test_hgs_index_takes_a_loss_with_a_warning(tmp_path, gateway, hgs):
 @pytest.mark.parametrize("name", ["c.csv", "c.ndjson"])
 @pytest.mark.parametrize("short", [3, 12])
 def test_half_an_appended_row_waits(tmp_path, gateway, name, short):
-    write(path := tmp_path / name, scenes(0, 300))
-    visitor, text = (
-        gateway(f'[catalogues.c]\nsource = "{name}"'),
-        as_text(name, scenes(300, 2, lat=45), header=False),
-    )
+    path = tmp_path / name
+    write(path, scenes(0, 300))
+    visitor = gateway(f'[catalogues.c]\nsource = "{name}"')
+    text = as_text(name, scenes(300, 2, lat=45), header=False)
     append(path, text[:-short])
     in_background(visitor)
     assert (count(visitor), standing(visitor)["state"]) == (301, "behind")
@@ -134,9 +134,17 @@ def test_half_an_appended_row_waits(tmp_path, gateway, name, short):
 
 @pytest.fixture
 def during_builds(monkeypatch):
+    """Give a function that has each of the next builds do one action, after it has read its rows."""
+    pending, fill_tree = [], writer.fill_tree
+
+    def act_and_fill_tree(*arguments):
+        if pending:
+            pending.pop(0)()
+        fill_tree(*arguments)
+
     def arrange(*actions):
-        pending, fill = list(actions), writer.fill_tree
-        monkeypatch.setattr(writer, "fill_tree", lambda *a: (pending and pending.pop(0)(), fill(*a)))
+        pending.extend(actions)
+        monkeypatch.setattr(writer, "fill_tree", act_and_fill_tree)
 
     return arrange
 
@@ -156,10 +164,8 @@ def test_a_source_that_never_stands_still_is_owned_up_to(tmp_path, gateway, hgs,
     write(path, scenes(0, 400, title="new"))
     result = hgs("index")
     assert (result.exit_code, "keeps changing" in result.output) == (1, True)
-    assert (visitor.get("/search?limit=1").names, standing(visitor)["state"]) == (
-        ["scene 11"],
-        "behind",
-    )
+    assert visitor.get("/search?limit=1").names == ["scene 11"]
+    assert standing(visitor)["state"] == "behind"
 
 
 def test_one_restless_file_does_not_hold_up_the_others(folder, gateway, during_builds):
@@ -192,15 +198,16 @@ ERROR_PAGES = [
 @pytest.mark.parametrize("page", ERROR_PAGES)
 @pytest.mark.parametrize("with_others", [False, True])
 def test_an_error_page_over_one_file_costs_no_record(folder, gateway, hgs, monkeypatch, page, with_others):
-    monkeypatch.setattr(files, "SMALL_CATALOGUE", 1000)
+    monkeypatch.setattr(file_drafts, "SMALL_CATALOGUE", 1000)
     visitor = gateway(CONFIG)
-    fields = catalogue_of(visitor).fields()
+    fields = field_types(visitor)
     (folder / "3.csv").write_text(page)
-    for number in (0, 1, 2, 4, 5, 6, 7) * with_others:  # So that it is built whole.
-        write(folder / f"{number}.csv", scenes(30 * number, 30, title="a newer scene"))
+    if with_others:  # So many other files change that it is built whole.
+        for number in 0, 1, 2, 4, 5, 6, 7:
+            write(folder / f"{number}.csv", scenes(30 * number, 30, title="a newer scene"))
     assert "its records (30) are kept: 3.csv" in hgs("index").output
     assert (count(visitor), deleted(visitor), standing(visitor)["state"]) == (300, 0, "held back")
-    assert catalogue_of(visitor).fields() == fields
+    assert field_types(visitor) == fields
     write(folder / "3.csv", scenes(90, 29))
     assert "kept" not in hgs("index").output
     assert (count(visitor), deleted(visitor), standing(visitor)["state"]) == (299, 1, "current")
@@ -250,7 +257,7 @@ def test_a_deleted_item_goes_beside_a_broken_catalog(tmp_path, gateway):
     (tmp_path / "b.json").write_text("<html>Bad gateway</html>")
     (tmp_path / "0.json").unlink()
     in_background(visitor)
-    assert {record.id for record in everything(visitor)} == {made[1]["id"], made[2]["id"]}
+    assert {record.id for record in everything(visitor)} == {"r1", "r2"}
 
 
 def test_the_only_file_with_places_can_be_deleted(tmp_path, gateway):

@@ -21,27 +21,35 @@ from hgs_gateway.sources.index.searching import tally
 from hgs_gateway.sources.index.writing import merging
 from hgs_gateway.sources.indexing import compaction
 from tests.sources import synthetic
-from tests.sources.indexing.archive import CONFIG, append, catalogue_of, everything, history, write
+from tests.sources.indexing.archive import CONFIG, append, catalogue_of, everything, field_types, history, write
 from tests.sources.remote.apis import items
 from tests.support import Visitor
 
-FIELDS = 'fields = { id = "id", uri = "url", title = "title", footprint = "footprint", start = "start_time", end = "end_time" }\n'
+FIELDS = """
+fields.id = "id"
+fields.uri = "url"
+fields.title = "title"
+fields.footprint = "footprint"
+fields.start = "start_time"
+fields.end = "end_time"
+"""
+CHANGES = ["add", "add", "append", "append", "edit", "remove", "move", "touch"]
 
 
 class Archive:
+    """A folder of files that are drawn from some rows, and that change at random."""
+
     def __init__(self, folder, chance, suffix, rows):
-        self.folder, self.chance, self.suffix, self.rows, self.files = (
-            folder,
-            chance,
-            suffix,
-            rows,
-            {},
-        )
+        self.folder = folder
+        self.chance = chance
+        self.suffix = suffix
+        self.rows = rows
+        self.files = {}
         for _ in range(3):
             self.add(150)
 
     def some(self, count=None):
-        """Many have been seen before, so that ids and addresses come to be shared."""
+        """Return some rows. Many have been seen before, so that ids and addresses come to be shared."""
         return self.chance.sample(self.rows, count or self.chance.choice([1, 3, 30]))
 
     def add(self, count=None):
@@ -54,12 +62,11 @@ class Archive:
     def change(self):
         chance = self.chance
         name = chance.choice(sorted(self.files))
-        rows, what = (
-            self.files[name],
-            chance.choice(["add", "add", "append", "append", "edit", "remove", "move", "touch"]),
-        )
+        rows = self.files[name]
+        what = chance.choice(CHANGES)
         if what == "append":
-            append(self.folder / name, more := self.some())
+            more = self.some()
+            append(self.folder / name, more)
             self.files[name] = rows + more
         elif what == "edit":
             self.put(name, [row for row in rows if chance.random() < 0.9] + self.some())
@@ -75,6 +82,7 @@ class Archive:
 
 
 def facts(visitor):
+    """Return what an index says of itself. How many values are shared is only an estimate across segments."""
     source = catalogue_of(visitor).source
     report = indexing.existing(catalogue_of(visitor).origin).report
     faults = {key: f.count for key, f in report.findings.items() if f.fault or "share an id" not in key}
@@ -82,12 +90,16 @@ def facts(visitor):
     collection = visitor.get("/stac/collections/c").json
     return (
         source.extent(),
-        source.types(),
+        field_types(visitor),
         visitor.objects("c"),
         report.summary(),
         faults,
         collection,
     )
+
+
+def by_id(records):
+    return {(record.id, record.id_suffix): record for record in records}
 
 
 def assert_questions_agree(visitor, records, chance):
@@ -120,7 +132,8 @@ def test_any_sequence_of_changes(tmp_path, gateway, monkeypatch, shape):
     monkeypatch.setattr(merging, "QUICK_BYTES", 500_000)
     chance, (suffix, rows, settings) = random.Random(shape), SHAPES[shape]
     archive = Archive(tmp_path / "data", chance, suffix, rows)
-    visitor = gateway(config := CONFIG + settings + synthetic.ATTRIBUTES)
+    config = CONFIG + settings + synthetic.ATTRIBUTES
+    visitor = gateway(config)
     origin, seen = catalogue_of(visitor).origin, set()
     (tmp_path / "fresh.toml").write_text(config)
     records, stamps = everything(visitor), history(visitor)
@@ -131,13 +144,13 @@ def test_any_sequence_of_changes(tmp_path, gateway, monkeypatch, shape):
         outcome = indexing.refresh(origin)
         merged = chance.random() < 0.5 and compaction.compact(origin)
         seen |= {outcome.done, min(3, len(outcome.meta.segments)), merged and "merged"}
-        before, records = {r[:2]: r for r in records}, everything(visitor)
+        before, records = by_id(records), everything(visitor)
         shutil.rmtree(tmp_path / "fresh-index", ignore_errors=True)
         fresh = Visitor(create_app(tmp_path / "fresh.toml"))
         with closing(fresh.site):
             assert records == everything(fresh), step
             assert facts(visitor) == facts(fresh), step
-        now, earlier, stamps = {r[:2]: r for r in records}, stamps, history(visitor)
+        now, earlier, stamps = by_id(records), stamps, history(visitor)
         changed = {key for key in before | now if before.get(key) != now.get(key)}
         assert {key for key, (stamp, _) in stamps.items() if stamp >= started} == changed, step
         assert all(stamps[key] == earlier[key] for key in earlier.keys() - changed), step

@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -18,7 +19,7 @@ from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.values.time import ALWAYS
 from hgs_gateway.sources import indexing
-from hgs_gateway.sources.index.writing import column_writer, install, merging, writer
+from hgs_gateway.sources.index.writing import install, merging, writer
 from hgs_gateway.sources.indexing import compaction
 from tests.sources.indexing.archive import CONFIG, scenes, write
 
@@ -33,43 +34,55 @@ EVENTS = {
     "os.rmdir",
     "os.chmod",
 }
-NOT_REACHED, EXPLAINED = 3, 4
+# These are the child's exit statuses, besides 0.
+CRASHED, UNEXPLAINED, NOT_REACHED, EXPLAINED = 1, 2, 3, 4
+
+
+class Interrupter:
+    """Counts the steps that touch files. At one of them it kills this process, or fills the disk."""
+
+    def __init__(self, step, how):
+        self.step = step
+        self.how = how
+        self.steps = itertools.count()
+        self.is_full = False
+
+    def install(self):
+        for module, name in (writer, "fill_tree"), (writer, "write_places"), (install, "_flush"):
+            setattr(module, name, partial(self.step_and_call, getattr(module, name)))
+        sys.addaudithook(self.audit)
+
+    def take_step(self, *, needs_room=True):
+        if next(self.steps) == self.step:
+            if self.how == "killed":
+                os.kill(os.getpid(), signal.SIGKILL)
+            self.is_full = True
+        if self.is_full and needs_room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    def step_and_call(self, real, *arguments):
+        self.take_step()
+        return real(*arguments)
+
+    def audit(self, event, arguments):
+        is_writing = event == "open" and arguments[1] == "w"
+        if is_writing or (event in EVENTS and "mode=ro" not in str(arguments[0])):
+            self.take_step(needs_room=event not in ("os.remove", "os.rmdir", "os.chmod"))
 
 
 def interrupted(work, step, how):
-    """Returns the status of a child that is interrupted at a step of its work."""
+    """Return the status of a child that is interrupted at a step of its work."""
     if child := os.fork():
-        return os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-    steps, is_full = itertools.count(), False
-
-    def reached(needs_room=True):
-        nonlocal is_full
-        if next(steps) == step:
-            is_full = how == "full" or os.kill(os.getpid(), signal.SIGKILL)
-        if is_full and needs_room:
-            raise OSError(errno.ENOSPC, "No space left on device")
-
-    def after_a_step(real):
-        return lambda *arguments: (reached(), real(*arguments))[1]
-
-    def hook(event, arguments):
-        is_writing = event == "open" and arguments[1] == "w"
-        if is_writing or (event in EVENTS and "mode=ro" not in str(arguments[0])):
-            reached(event not in ("os.remove", "os.rmdir", "os.chmod"))
-
-    status = 1
+        _, wait_status = os.waitpid(child, 0)
+        return os.waitstatus_to_exitcode(wait_status)
+    status = CRASHED
     try:
-        for module, name in (
-            (writer, "fill_tree"),
-            (column_writer, "write_places"),
-            (install, "_flush"),
-        ):
-            setattr(module, name, after_a_step(getattr(module, name)))
-        sys.addaudithook(hook)
+        interrupter = Interrupter(step, how)
+        interrupter.install()
         work()
-        status = 0 if is_full else NOT_REACHED
+        status = 0 if interrupter.is_full else NOT_REACHED
     except OperatorError as error:
-        status = EXPLAINED if "It needs room" in str(error) else 2
+        status = EXPLAINED if "It needs room" in str(error) else UNEXPLAINED
     finally:
         os._exit(status)
 
@@ -97,9 +110,12 @@ def test_each_step(tmp_path, monkeypatch, work, how):
         indexing.refresh(origin)
     if work != "merge":
         write(tmp_path / "data/b.csv", scenes(102, 5, title="new"))
-    run = (lambda: compaction.compact(origin)) if work == "merge" else (lambda: indexing.refresh(origin))
+    run = partial(compaction.compact if work == "merge" else indexing.refresh, origin)
     start, before = shutil.copytree(folder, tmp_path / "start"), served(origin)
-    assert run()
+    if work == "merge":
+        assert run() == 115
+    else:
+        assert run().done == "Updated"
     after, statuses = served(origin), []
     assert (before == after) == (work == "merge")
     while NOT_REACHED not in statuses:
@@ -110,7 +126,7 @@ def test_each_step(tmp_path, monkeypatch, work, how):
         run()
         meta = indexing.refresh(origin, is_asked=True).meta
         assert served(origin) == after, statuses
-        assert {path.name for path in folder.glob("*/*")} == {*meta.segments}, statuses
+        assert {path.name for path in folder.glob("*/*")} == set(meta.segments), statuses
         assert not [*folder.glob("*draft"), *folder.glob("*.merging")], statuses
     assert len(statuses) > 10
     assert set(statuses[:-1]) <= ({-signal.SIGKILL} if how == "killed" else {0, EXPLAINED})

@@ -34,10 +34,10 @@ def test_an_index_is_reused_until_its_source_changes(visitor, origin):
     assert visitor.get("/search?limit=1").names == ["new"]
 
 
-@pytest.mark.parametrize(("line", "rebuilt"), [('name = "Mine"', False), ('fields.title = "id"', True)])
-def test_only_settings_that_shape_an_index_outdate_it(origin, line, rebuilt):
+@pytest.mark.parametrize(("line", "done"), [('name = "Mine"', ""), ('fields.title = "id"', "Built")])
+def test_only_settings_that_shape_an_index_outdate_it(origin, line, done):
     origin.config.path.write_text(origin.config.path.read_text() + line)
-    assert indexing.refresh(Origin("c", load(origin.config.path))).done == "Built" * rebuilt
+    assert indexing.refresh(Origin("c", load(origin.config.path))).done == done
 
 
 @pytest.mark.parametrize("bad", [b"", b'id,title\n1,"cut sh', b"Service unavailable\nTry again later\n", b"\0\1\2"])
@@ -68,7 +68,7 @@ def test_an_index_of_a_later_format_is_refused_and_can_be_rebuilt(visitor, origi
         db.execute("PRAGMA user_version = 999")
     assert visitor.get("/search").status == 503
     assert indexing.refresh(origin).done == "Built"
-    assert visitor.get("/search").status == 200
+    assert len(visitor.get("/search").entries) == 500
 
 
 def test_a_rebuild_keeps_the_files_permissions(origin):

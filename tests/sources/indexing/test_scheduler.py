@@ -60,7 +60,8 @@ def test_an_archive_that_never_stops_growing(tmp_path):
 
 
 def test_health_and_the_log_say_what_is_wrong(tmp_path):
-    write(path := tmp_path / "c.csv", scenes(0, 300))
+    path = tmp_path / "c.csv"
+    write(path, scenes(0, 300))
     (tmp_path / "hgs.toml").write_text('[catalogues.c]\nsource = "c.csv"\nhold_seconds = 4')
     with serving(tmp_path) as server:
         path.write_text('id,title\n1,"cut sh\n')
@@ -82,8 +83,10 @@ def test_a_change_to_an_old_file_of_a_large_folder_is_found(tmp_path, gateway, m
     monkeypatch.setattr(watch, "WATCHED", 2)
     for number in range(9):
         write(tmp_path / f"data/{number}.csv", scenes(number, 1))
-    catalogue = catalogue_of(visitor := gateway(CONFIG))
-    (running := scheduler.Scheduler([(catalogue.origin, catalogue.source)])).start()
+    visitor = gateway(CONFIG)
+    catalogue = catalogue_of(visitor)
+    running = scheduler.Scheduler([(catalogue.origin, catalogue.source)])
+    running.start()
     try:
         eventually(lambda: catalogue.source.status)
         append(tmp_path / "data/3.csv", scenes(10, 1))
@@ -103,7 +106,7 @@ def test_a_scheduler_that_fails_goes_on(tmp_path, gateway, monkeypatch, fault):
         turn(self)
 
     monkeypatch.setattr(scheduler.Scheduler, "_turn", failing)
-    monkeypatch.setattr(scheduler, "_FIRST_RETRY_SECONDS", 0)
+    monkeypatch.setattr(scheduler, "_PAUSE_AFTER_FAULT_SECONDS", 0)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     with closing(reloader.Reloader(visitor.app, catalogue_of(visitor).origin.config)) as keeper:
         keeper.start()

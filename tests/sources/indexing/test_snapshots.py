@@ -20,7 +20,7 @@ def now(**offset):
 
 @pytest.fixture
 def refresh(monkeypatch):
-    """In the background, so many seconds later. Returns what was done, and how many rows it took."""
+    """Give a function that refreshes some seconds later, and returns what was done and how many rows it read."""
     rows, record, clock, ahead = [], Mapper.record, time.time, [0]
     monkeypatch.setattr(Mapper, "record", lambda self, row: rows.append(row) or record(self, row))
     monkeypatch.setattr(time, "time", lambda: clock() + sum(ahead))
@@ -72,11 +72,8 @@ def test_hgs_index_misses_no_row_that_came_or_went(table, refresh):
     serve, run = table
     visitor = serve()
     run("DELETE FROM t WHERE id = 'r2'")
-    assert (refresh(visitor, is_asked=True)[0], count(visitor), deleted(visitor)) == (
-        "Updated",
-        99,
-        1,
-    )
+    done, _ = refresh(visitor, is_asked=True)
+    assert (done, count(visitor), deleted(visitor)) == ("Updated", 99, 1)
     run("INSERT INTO t VALUES ('s', 'backdated', '2022-01-01', '2000-01-01 00:00:00', 1)")
     assert (refresh(visitor, is_asked=True)[0], count(visitor)) == ("Built", 100)
 
@@ -170,10 +167,8 @@ def test_withdrawn_rows_do_not_wait_with_vanished_ones(table, refresh):
 
     run("UPDATE t SET shown = 0 WHERE id = 'r51'")
     refresh(visitor)
-    assert (ids(visitor), standing(visitor)["state"]) == (
-        named(range(100)) - {"r50", "r51"},
-        "held back",
-    )
+    assert ids(visitor) == named(range(100)) - {"r50", "r51"}
+    assert standing(visitor)["state"] == "held back"
     refresh(visitor, 300)
     assert (ids(visitor), standing(visitor)["state"]) == (named(range(52, 100)), "current")
 
@@ -247,7 +242,8 @@ def test_an_api_that_sorts_or_ignores_what_it_is_asked(gateway, refresh, extensi
             return serve_items(site, held, classes=classes, order=lambda i: i["properties"]["updated"])
 
         visitor = gateway(f'[catalogues.c]\nsource = "{serve()}"\nsnapshot = true\nrefresh_seconds = 10')
-        held[200] = stamped(held[200], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
+        edited = 200
+        held[edited] = stamped(held[edited], f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ}", title="news")
         serve()
         done, fetched = refresh(visitor)
         assert (done, fetched <= most) == ("Updated" if extension else "Built", True)

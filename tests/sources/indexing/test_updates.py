@@ -9,7 +9,7 @@ from hgs_gateway.model.deadline import Client, Deadline, working_for
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.sources import indexing
 from hgs_gateway.sources.index.writing import merging
-from hgs_gateway.sources.indexing import compaction, facts, files
+from hgs_gateway.sources.indexing import compaction, facts, file_drafts
 from tests.sources.indexing.archive import (
     CONFIG,
     append,
@@ -17,6 +17,7 @@ from tests.sources.indexing.archive import (
     count,
     deleted,
     everything,
+    field_types,
     scenes,
     write,
 )
@@ -37,21 +38,24 @@ def refreshed(visitor, **options):
 
 @pytest.mark.parametrize("name", ["c.csv", "c.ndjson"])
 def test_only_appended_rows_are_read(tmp_path, gateway, read, name):
-    write(path := tmp_path / name, scenes(0, 400))
+    path = tmp_path / name
+    write(path, scenes(0, 400))
     visitor = gateway(f'[catalogues.c]\nsource = "{name}"')
     for first in 400, 403:
         read.clear()
         append(path, scenes(first, 3, lat=99))
         outcome = refreshed(visitor)
         assert (outcome.done, len(read), count(visitor)) == ("Updated", 3, first + 3)
-    found = [*outcome.meta.report.lines()]
-    assert found == [*refreshed(visitor, force=True).meta.report.lines()]
+    found = list(outcome.meta.report.lines())
+    assert found == list(refreshed(visitor, force=True).meta.report.lines())
     assert ("row 406" if name == "c.csv" else "item 405") in found[-1]
 
 
 def test_an_edit_is_not_taken_for_an_append(tmp_path, gateway):
-    visitor = gateway(c=(rows := scenes(0, 400)))
-    rows[200]["title"] = "SCENE 2oo"
+    rows = scenes(0, 400)
+    visitor = gateway(c=rows)
+    edited = 200
+    rows[edited]["title"] = "SCENE 2oo"  # The file's length is as it was, up to its old end.
     write(tmp_path / "c.csv", rows + scenes(400, 1))
     refreshed(visitor)
     assert (visitor.get("/search?text=2oo").ids, count(visitor)) == (["r00200"], 401)
@@ -60,7 +64,8 @@ def test_an_edit_is_not_taken_for_an_append(tmp_path, gateway):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "cp1252", "utf-16"])
 def test_appended_text_in_any_encoding(tmp_path, gateway, encoding):
     text = "id;title;date\r\n" + "".join(f"r{n};plain;2020-01-01\r\n" for n in range(300))
-    (path := tmp_path / "c.csv").write_bytes(text.encode(encoding))
+    path = tmp_path / "c.csv"
+    path.write_bytes(text.encode(encoding))
     visitor = gateway('[catalogues.c]\nsource = "c.csv"')
     for number in 1, 2:
         text += f'n{number};"Église détruite à Orléans\r\nété";2021-01-01\r\n'
@@ -73,7 +78,8 @@ def test_a_stac_tree_is_updated_by_the_item(tmp_path, gateway, read):
     def tree(held):
         links = [{"rel": "item", "href": f"./{item['id']}/item.json"} for item in held]
         for item in held:
-            if not (path := tmp_path / f"a/{item['id']}/item.json").exists():
+            path = tmp_path / f"a/{item['id']}/item.json"
+            if not path.exists():
                 write(path, [item])
         about = {
             "stac_version": "1.0.0",
@@ -91,14 +97,11 @@ def test_a_stac_tree_is_updated_by_the_item(tmp_path, gateway, read):
     )
     visitor = gateway('[catalogues.c]\nsource = "catalog.json"')
     read.clear()
-    held[31]["properties"]["sun"] = 12
-    tree(held[1:32])
-    assert (refreshed(visitor).done, len(read), count(visitor), deleted(visitor)) == (
-        "Updated",
-        2,
-        31,
-        1,
-    )
+    kept_and_new = held[1:32]
+    kept_and_new[-1]["properties"]["sun"] = 12
+    tree(kept_and_new)
+    assert refreshed(visitor).done == "Updated"
+    assert (len(read), count(visitor), deleted(visitor)) == (2, 31, 1)
     assert len(visitor.get("/search?filter=sun>10").entries) == 1
     assert visitor.get("/stac/collections/c").json["description"] == "31 items"
     (tmp_path / "a/collection.json").write_text("<html>Bad gateway</html>")
@@ -111,18 +114,8 @@ def test_a_file_with_other_columns_joins(tmp_path, gateway):
     visitor = gateway(CONFIG)
     done = []
     for name in "bc":
-        write(
-            tmp_path / f"data/{name}.csv",
-            [
-                {
-                    "granule_id": name,
-                    "acquired": "2022-01-01",
-                    "longitude": 5,
-                    "latitude": 6,
-                    name: "x",
-                }
-            ],
-        )
+        row = {"granule_id": name, "acquired": "2022-01-01", "longitude": 5, "latitude": 6, name: "x"}
+        write(tmp_path / f"data/{name}.csv", [row])
         done.append(refreshed(visitor).done)
     assert done == ["Built", "Updated"]
     records = everything(visitor)
@@ -146,7 +139,7 @@ def test_a_type_follows_the_records_that_are_there(tmp_path, gateway):
     write(tmp_path / "data/a.csv", scenes(0, 300, sun=9))
     write(tmp_path / "data/b.csv", scenes(300, 1, sun="low"))
     visitor = gateway(CONFIG)
-    assert catalogue_of(visitor).source.types()["sun"] == "text"
+    assert field_types(visitor)["sun"] == "text"
     write(tmp_path / "data/b.csv", scenes(300, 1, sun=10))
     refreshed(visitor)
     assert visitor.get("/search?filter=sun>9").ids == ["r00300"]
@@ -154,7 +147,7 @@ def test_a_type_follows_the_records_that_are_there(tmp_path, gateway):
 
 @pytest.mark.parametrize("small", [0, 1000])
 def test_an_attribute_is_found_and_then_kept(tmp_path, gateway, monkeypatch, small):
-    monkeypatch.setattr(files, "SMALL_CATALOGUE", small)
+    monkeypatch.setattr(file_drafts, "SMALL_CATALOGUE", small)
     visitor = gateway(c=scenes(0, 300, platform="Spot"))
     append(tmp_path / "c.csv", scenes(300, 5, platform="Envisat"))
     refreshed(visitor)
@@ -215,11 +208,9 @@ def test_updates_go_on_during_a_merge(tmp_path, gateway, monkeypatch):
     monkeypatch.setattr(merging, "merge", merge_slowly)
     assert compaction.compact(catalogue_of(visitor).origin) == 500
     records = everything(visitor)
-    assert (len(records), sum(r.title == "new" for r in records), deleted(visitor)) == (
-        390,
-        90,
-        110,
-    )
+    assert len(records) == 390
+    assert sum(record.title == "new" for record in records) == 90
+    assert deleted(visitor) == 110
     refreshed(visitor, force=True)
     assert records == everything(visitor)
 
@@ -227,7 +218,8 @@ def test_updates_go_on_during_a_merge(tmp_path, gateway, monkeypatch):
 def test_segments_can_be_read_by_whoever_could_read_the_index(tmp_path, gateway, monkeypatch):
     monkeypatch.setattr(merging, "QUICK_BYTES", 0)
     visitor = gateway(c=scenes(0, 300))
-    (index := catalogue_of(visitor).origin.index_path).chmod(0o640)
+    index = catalogue_of(visitor).origin.index_path
+    index.chmod(0o640)
     append(tmp_path / "c.csv", scenes(300, 1))
     refreshed(visitor)
     folder = index.with_suffix(".segments")
