@@ -89,6 +89,10 @@ class FileFeed:
         self._groups, self.kinds = plan.groups, plan.kinds
         return plan.layout
 
+    def kinds_to_read(self) -> set[str]:
+        """Return the kinds of the tables that `rows` will read."""
+        return {group.kind for group in self._groups}
+
     def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
         """Yield the rows of each table in turn. What is found in a file goes into its entry."""
         tables = [(group.kind, table) for group in self._groups for table in group.tables]
