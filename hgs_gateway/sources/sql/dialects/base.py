@@ -150,6 +150,10 @@ class Dialect:
         """For a table that does not: what keeps the engine from trusting its keys."""
         return ""
 
+    def shallow(self, test: Sql) -> Sql:
+        """Return a test that is true of the same rows, in a form that may have any length."""
+        return test
+
     def is_null(self, column: Column) -> Sql:
         return column.sql.is_(None)
 

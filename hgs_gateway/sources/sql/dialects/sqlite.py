@@ -1,9 +1,10 @@
 """SQLite files, and GeoPackages with their own R*Tree."""
 
+import operator
 import re
 import sqlite3
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ _DEFINITION = sa.text(
     EXISTS (SELECT 1 FROM sqlite_master WHERE type = 'table' AND name = :name)"""
 )
 _STEPS_BETWEEN_CHECKS = 20_000
+_MAX_TERMS = 50  # SQLite nests 1,000 levels at most, and a filter may nest a dozen such lists.
 
 
 class Sqlite(Dialect):
@@ -59,7 +61,9 @@ class Sqlite(Dialect):
             connection.execute("PRAGMA query_only = ON")
             connection.text_factory = _decode
             (encoding,) = connection.execute("PRAGMA encoding").fetchone()
-            connection.create_function("hgs_fits", 2, partial(_fits, encoding), deterministic=True)
+            # The cache of `re` is too small for a long list, each of which is tried on each row.
+            fits = partial(_fits, cache(partial(re.compile, flags=re.DOTALL)), encoding)
+            connection.create_function("hgs_fits", 2, fits, deterministic=True)
             connection.create_function("hgs_text", 1, as_text, deterministic=True)
             if encoding != "UTF-8":  # Whose bytes alone are in the order of their characters.
                 connection.create_collation("hgs_order", lambda a, b: (a > b) - (a < b))
@@ -182,6 +186,16 @@ class Sqlite(Dialect):
             sa.func.nullif(sa.func.substr(text, 1, most) if most else text, ""), self._by_code_point
         )
 
+    def shallow(self, test: Sql) -> Sql:
+        """Put the terms of a long AND or OR in groups, since each term nests one level deeper."""
+        if not isinstance(test, sa.BooleanClauseList) or len(test.clauses) <= _MAX_TERMS:
+            return test
+        join = sa.and_ if test.operator is operator.and_ else sa.or_
+        starts = range(0, len(test.clauses), _MAX_TERMS)
+        groups = (join(*test.clauses[start : start + _MAX_TERMS]) for start in starts)
+        # Without IS TRUE, SQLAlchemy would drop the brackets again.
+        return self.shallow(join(*(group.self_group().is_(sa.true()) for group in groups)))
+
     def is_iso(self, column: Column) -> Sql | None:
         """In SQLite's own functions, which are many times faster than a call to Python."""
         if column.kind is not Kind.TEXT:
@@ -254,8 +268,10 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", "replace")
 
 
-def _fits(encoding: str, pattern: str, data: bytes | None) -> bool:
+def _fits(
+    compiled: Callable[[str], re.Pattern[str]], encoding: str, pattern: str, data: bytes | None
+) -> bool:
     if data is None:
         return False
     text = _decode(data) if encoding == "UTF-8" else data.decode(encoding, "replace")
-    return "\0" in text or bool(re.search(pattern, text, re.DOTALL))  # The model judges the first.
+    return "\0" in text or bool(compiled(pattern).search(text))  # The model judges the first.

@@ -79,9 +79,9 @@ class Translator:
     def verdict(self, condition: Condition) -> Verdict:
         match condition:
             case And(terms):
-                return _all(map(self.verdict, terms))
+                return self._grouped(_all(map(self.verdict, terms)))
             case Or(terms):
-                return _any(map(self.verdict, terms))
+                return self._grouped(_any(map(self.verdict, terms)))
             case Not(term):
                 maybe, sure = self.verdict(term)
                 return Verdict(is_not(sure), is_not(maybe))
@@ -100,12 +100,16 @@ class Translator:
             case Range(field) if timed := self.time_of(field):
                 return self._in_time(condition, timed)
             case In(field, values) if timed := self.time_of(field):
-                return _any(self._in_time(Range(field, v, v), timed) for v in values)
+                each = (self._in_time(Range(field, v, v), timed) for v in values)
+                return self._grouped(_any(each))
             case In(field) | Range(field) if column := self.column_of(field):
                 return self._compared(condition, column)
             case In(field) | Range(field) if field.name in self._relation.nested:
                 return self._within_object(condition)
         return Verdict()
+
+    def _grouped(self, verdict: Verdict) -> Verdict:
+        return Verdict(*map(self._dialect.shallow, verdict))
 
     def column_of(self, field: Field) -> Column | None:
         """The column that holds a field's one value, as that type."""
