@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sa
 
@@ -10,183 +10,216 @@ from hgs_gateway.ingest.cells.projection import is_lon_lat
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.geometry.space import Area
-from hgs_gateway.sources.sql.columns import Column, Kind, Sql
+from hgs_gateway.sources.sql.columns import Kind, Purpose, Sql, SqlColumn
+from hgs_gateway.sources.sql.dialects.inspection import Indexes
 from hgs_gateway.sources.sql.relations.relation import Relation
-from hgs_gateway.sources.sql.searching.planner import time_columns
 from hgs_gateway.sources.sql.translation import places
-from hgs_gateway.sources.sql.translation.time_columns import TextTimeColumn
+from hgs_gateway.sources.sql.translation.time_columns import (
+    TextTimeColumn,
+    TimeColumn,
+    time_columns,
+)
 
 _SNAPSHOT = "`snapshot = true` avoids that."
+_MAX_NAME_PART = 20  # Two of these and our own words fit every engine's limit on a name.
 
 
 def advise(relation: Relation, layout: Layout, rows: int) -> Iterator[str]:
+    """Yield lines for `hgs check` about a relation that has so many rows."""
     adviser = _Adviser(relation, layout, rows)
-    for lines in (
-        adviser.on_time(),
-        adviser.on_place(),
-        adviser.on_text(),
-        adviser.on_keys(),
-        adviser.on_fields(),
-        adviser.on_padding(),
-    ):
-        yield from lines
+    yield from adviser.on_times()
+    yield from adviser.on_places()
+    yield from adviser.on_texts()
+    yield from adviser.on_keys()
+    yield from adviser.on_fields()
+    yield from adviser.on_padding()
 
 
 class _Adviser:
+    """Gives advice by topic, and advises each index only once."""
+
     def __init__(self, relation: Relation, layout: Layout, rows: int) -> None:
-        self._relation, self._layout, self._all = relation, layout, f"all {rows:,} rows"
-        self._indexed: set[tuple[str, str]] = set()
+        self._relation = relation
+        self._layout = layout
+        self._all_rows = f"all {rows:,} rows"
+        # pgstac, whose times are sound, indexes them and its footprints itself, by partition.
+        self._manages_own_indexes = relation.times_are_sound
+        self._indexes = Indexes(served=set(), names=set())
         if relation.table and not relation.is_view:
             with (
                 relation.database.session(Deadline()) as connection,
-                warnings.catch_warnings(action="ignore"),
+                warnings.catch_warnings(action="ignore"),  # Of indexes that SQLAlchemy cannot read.
             ):
-                self._indexed = relation.dialect.indexed(connection, relation.table)
+                self._indexes = relation.dialect.indexes(connection, relation.table)
 
-    def on_time(self) -> Iterator[str]:
+    def on_times(self) -> Iterator[str]:
         times = time_columns(self._relation, self._layout)
         if times is None:
             yield (
                 "cost: SQL cannot sort these times, so for each page the gateway reads every "
-                f"candidate, up to {self._all}. {_SNAPSHOT}"
+                f"candidate, up to {self._all_rows}. {_SNAPSHOT}"
             )
             return
-        for role, timed in times.items():
-            name = timed.column.name
-            if role == "end" and (span := self._relation.column(name)) and span.ends:
-                yield from self._index(span, "period", f"A search by date may read {self._all}")
-            elif not self._relation.times_are_sound:
-                use = "A search by date_after may read" if role == "end" else "Each search sorts"
-                yield from self._index(timed.column, "order", f"{use} {self._all}")
-            if isinstance(timed, TextTimeColumn) and role != "end":
-                yield (
-                    f"cost: {name!r} is text, so each search has the database look through "
-                    f"{self._all} for dates that are not plain ISO 8601, and the gateway sorts "
-                    f"those {self._count(timed.odd):,}."
-                )
-                yield from self._partial_index(timed.column, timed.odd)
+        for role, time in times.items():
+            if role == "end":
+                yield from self._on_end(time.column)
+            else:
+                yield from self._on_start(time)
 
-    def on_place(self) -> Iterator[str]:
+    def _on_start(self, time: TimeColumn) -> Iterator[str]:
+        if not self._manages_own_indexes:
+            cost = f"Each search sorts {self._all_rows}"
+            yield from self._unless_indexed(time.column, Purpose.ORDER, cost)
+        if isinstance(time, TextTimeColumn):
+            yield (
+                f"cost: {time.column.name!r} is text, so each search has the database look through "
+                f"{self._all_rows} for dates that are not plain ISO 8601, and the gateway sorts "
+                f"those {self._count(time.odd):,}."
+            )
+            yield from self._partial_index(time.column, time.odd)
+
+    def _on_end(self, end: SqlColumn) -> Iterator[str]:
+        whole = self._relation.column(end.name)
+        if whole and whole.ends:  # It is one end of a range.
+            cost = f"A search by date may read {self._all_rows}"
+            yield from self._unless_indexed(whole, Purpose.PERIOD, cost)
+        elif not self._manages_own_indexes:
+            cost = f"A search by date_after may read {self._all_rows}"
+            yield from self._unless_indexed(end, Purpose.ORDER, cost)
+
+    def on_places(self) -> Iterator[str]:
         relation, layout = self._relation, self._layout
         if not layout.located:
             return
-        column = relation.spatial_column(layout.fields.footprint)
-        narrows = places.narrow(Area.box(0, 0, 1, 1), relation, layout, Deadline())
-        projected = column and not is_lon_lat(layout.fields.crs or column.crs or "")
-        if relation.settings.keep_unlocated or not (narrows or projected):
+        geometry = relation.spatial_column(layout.fields.footprint)
+        any_box = Area.box(0, 0, 1, 1)
+        can_narrow = places.narrow(any_box, relation, layout, Deadline())
+        # A projection may hold the boxes that visitors ask for, though it cannot hold that one.
+        is_projected = geometry and not is_lon_lat(layout.fields.crs or geometry.crs or "")
+        cost = f"A box may read {self._all_rows}"
+        if relation.settings.keep_unlocated or not (can_narrow or is_projected):
             yield (
                 "cost: SQL cannot test these footprints, so for a box the gateway reads rows "
-                f"until the page is full, up to {self._all}. {_SNAPSHOT}"
+                f"until the page is full, up to {self._all_rows}. {_SNAPSHOT}"
             )
-        elif column:
-            if not (column.tree is not None or relation.times_are_sound):
-                yield from self._index(column, "place", f"A box may read {self._all}")
-            if not projected:
-                yield from self._on_irregular(column)
+        elif geometry:
+            if geometry.rtree is None and not self._manages_own_indexes:
+                yield from self._unless_indexed(geometry, Purpose.PLACE, cost)
+            if not is_projected:
+                yield from self._on_irregular(geometry)
         elif latitude := relation.column(layout.fields.latitude or layout.fields.south):
-            yield from self._index(latitude, "order", f"A box may read {self._all}")
+            yield from self._unless_indexed(latitude, Purpose.ORDER, cost)
 
-    def _on_irregular(self, column: Column) -> Iterator[str]:
-        beyond, wide = places.irregular(column, self._relation.dialect) or (sa.false(),) * 2
-        if count := self._count(wide):
+    def _on_irregular(self, geometry: SqlColumn) -> Iterator[str]:
+        tests = places.irregular_tests(geometry, self._relation.dialect)
+        if tests is None:
+            return
+        if count := self._count(tests.very_wide):
             yield (
                 f"cost: {count:,} footprints are very wide, or are rings not cut at the 180th "
                 "meridian. An index cannot rule them out, so the gateway tests them for most boxes."
             )
-        if count := self._count(beyond):
+        if count := self._count(tests.off_the_map):
             yield (
                 f"note: {count:,} footprints have longitudes past ±180. Each box also looks a "
                 "turn east and west, so they cost nothing more."
             )
 
-    def on_text(self) -> Iterator[str]:
-        fields = self._layout.fields
+    def on_texts(self) -> Iterator[str]:
+        if self._manages_own_indexes:
+            return
         names = [
-            field if isinstance(field, str) else getattr(fields, field.value)
+            field if isinstance(field, str) else getattr(self._layout.fields, field.value)
             for field in self._layout.text_fields
         ]
-        for column in filter(None, map(self._relation.column, dict.fromkeys(names))):
-            if column.type_name in ("text", "varchar") and not self._relation.times_are_sound:
-                yield from self._index(column, "text", f"A rare text may read {self._all}")
+        for column in self._columns_named(names):
+            if column.type_name in ("text", "varchar"):
+                cost = f"A rare text may read {self._all_rows}"
+                yield from self._unless_indexed(column, Purpose.TEXT, cost)
 
     def on_keys(self) -> Iterator[str]:
-        for role in "id", "uri":
-            column = self._relation.column(next(iter(self._layout.columns_of(role)), None))
+        for role in ("id", "uri"):
+            names = self._layout.columns_of(role)
+            column = self._relation.column(names[0]) if names else None
             if not column or column.name in self._relation.unique:
                 continue
             if column.name not in self._layout.unique:
-                cost = f"Each page looks through {self._all} for repeats"
-                yield from self._index(column, "equality", cost)
+                cost = f"Each page looks through {self._all_rows} for repeats"
+                yield from self._unless_indexed(column, Purpose.EQUALITY, cost)
             elif role == "id":
-                yield from self._index(column, "equality", f"A record's page reads {self._all}")
+                cost = f"A record's page reads {self._all_rows}"
+                yield from self._unless_indexed(column, Purpose.EQUALITY, cost)
 
     def on_fields(self) -> Iterator[str]:
-        """Of those that people choose by: numbers with ranges, and codes such as a tile."""
+        """Advise on what people choose by: numbers with ranges, and codes such as a tile."""
         layout = self._layout
+        attribute_columns = {column for _, column in layout.objects()}
         names = [column for item, column in layout.objects() if item.is_range]
-        names += [
-            c for c in layout.code_columns if c not in (column for _, column in layout.objects())
-        ]
-        for column in filter(None, map(self._relation.column, dict.fromkeys(names))):
-            cost = f"A filter or sort on {column.name!r} may read {self._all}"
-            statement = self._relation.index_advice(column, layout.types.get(column.name, ""))
+        names += [name for name in layout.code_columns if name not in attribute_columns]
+        for column in self._columns_named(names):
+            cost = f"A filter or sort on {column.name!r} may read {self._all_rows}"
+            statement = self._relation.index_advice(column, layout.types.get(column.name))
             if statement is None:
-                yield from self._index(column, "order", cost)
+                yield from self._unless_indexed(column, Purpose.ORDER, cost)
             elif statement:
-                yield from (f"cost: {cost}. This would help:", f"  {statement}")
+                yield f"cost: {cost}. This would help:"
+                yield f"  {statement}"
 
     def on_padding(self) -> Iterator[str]:
         relation = self._relation
-        names = self._layout.columns if relation.scans_are_cheap else ()
-        for column in filter(None, map(relation.column, names)):
+        if not relation.scans_are_cheap:
+            return
+        for column in self._columns_named(self._layout.columns):
             if not relation.is_padded(column) and relation.finds_padding(column):
                 yield (
                     f"doubt: far down the table, {column.name!r} has values with spaces around "
                     f"them, which a filter with = or IN would miss. {_SNAPSHOT}"
                 )
 
+    def _columns_named(self, names: Iterable[str]) -> list[SqlColumn]:
+        """Return, once each, the columns among some names that SQL can test."""
+        columns = (self._relation.column(name) for name in dict.fromkeys(names))
+        return [column for column in columns if column]
+
     def _count(self, test: Sql) -> int:
         statement = self._relation.select(sa.func.count()).where(test)
-        return int(self._relation.database.rows(statement, Deadline())[0][0])
+        return int(self._relation.database.value(statement, Deadline()))
 
-    def _index(self, column: Column, purpose: str, cost: str) -> Iterator[str]:
-        is_there = {(column.name, purpose), (self._name(column, purpose), "name")} & self._indexed
-        if is_there:
+    def _unless_indexed(self, column: SqlColumn, purpose: Purpose, cost: str) -> Iterator[str]:
+        """Yield a cost and the index that would avoid it, unless that exists or was advised."""
+        name = self._index_name(column, purpose.value)
+        if (column.name, purpose) in self._indexes.served or name in self._indexes.names:
             return
+        self._indexes.served.add((column.name, purpose))
         if column.is_derived and not self._relation.dialect.has_expression_indexes:
             yield f"cost: {cost}, since {column.name!r} is nested. {_SNAPSHOT}"
-        elif statement := self._statement(column, purpose):
+        elif statement := self._create_index(column, purpose, name):
             if self._relation.is_view:
                 yield f"cost: {cost}, unless the table under {column.name!r} has an index for it."
             else:
                 yield f"cost: {cost}. This would help:"
                 yield f"  {statement}"
-        self._indexed.add((column.name, purpose))
 
-    def _partial_index(self, column: Column, test: Sql) -> Iterator[str]:
+    def _partial_index(self, column: SqlColumn, test: Sql) -> Iterator[str]:
+        """Yield the statement for an index of only the rows that pass a test, if there can be."""
         relation = self._relation
-        name = self._name(column, "odd")
-        if (
-            relation.dialect.has_partial_indexes
-            and not relation.is_view
-            and column.kind is Kind.TEXT
-        ):
-            statement = self._statement(column, "order", name).removesuffix(";")
-            yield f"  {statement} WHERE {relation.database.literal_sql(test)};"
+        if relation.is_view or not relation.dialect.has_partial_indexes:
+            return
+        if column.kind is Kind.TEXT:
+            whole = self._create_index(column, Purpose.ORDER, self._index_name(column, "odd"))
+            yield f"  {whole.removesuffix(';')} WHERE {relation.database.literal_sql(test)};"
 
-    def _name(self, column: Column, purpose: str) -> str:
+    def _index_name(self, column: SqlColumn, ending: str) -> str:
         table = self._relation.table.name if self._relation.table else ""
-        short = column.name[-20:] if column.is_derived else column.name[:20]
-        return re.sub(r"[^a-z0-9]+", "_", f"hgs_{table[:20]}_{short}_{purpose}".lower())
+        # Nested values differ at the ends of their paths.
+        part = column.name[-_MAX_NAME_PART:] if column.is_derived else column.name[:_MAX_NAME_PART]
+        return re.sub(r"[^a-z0-9]+", "_", f"hgs_{table[:_MAX_NAME_PART]}_{part}_{ending}".lower())
 
-    def _statement(self, column: Column, purpose: str, name: str = "") -> str:
-        quoted = self._relation.database.quoted
-        table = ".".join(quoted(part) for part in self._relation.table or () if part)
-        expression = f"({self._relation.database.literal_sql(column.sql)})"
-        return self._relation.dialect.index_sql(
-            table,
-            expression if column.is_derived else quoted(column.name),
-            column,
-            name or self._name(column, purpose),
-            purpose,
-        )
+    def _create_index(self, column: SqlColumn, purpose: Purpose, name: str) -> str:
+        database = self._relation.database
+        table = ".".join(database.quoted(part) for part in self._relation.table or () if part)
+        if column.is_derived:
+            indexed = f"({database.literal_sql(column.sql)})"
+        else:
+            indexed = database.quoted(column.name)
+        return self._relation.dialect.index_sql(table, indexed, column, name, purpose)

@@ -1,6 +1,6 @@
 """All the rows of a relation, for a snapshot or a check."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from functools import cached_property
 from typing import Any
@@ -19,51 +19,62 @@ from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.model.values.time import Instant
-from hgs_gateway.sources.sql import advice
+from hgs_gateway.sources.sql.advice import advise
 from hgs_gateway.sources.sql.columns import Sql
-from hgs_gateway.sources.sql.relations import profile
+from hgs_gateway.sources.sql.relations import layouts
 from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
 from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
 from hgs_gateway.sources.sql.relations.relation import Relation
 from hgs_gateway.sources.sql.translation.time_columns import time_column
 
+_MAX_ID_SHOWN = 80
+
 
 class SqlFeed:
+    """A relation as a `SnapshotFeed`, which says what each method is for."""
+
     unit = " rows"
 
     def __init__(self, origin: Origin) -> None:
         self._origin = origin
-        self._count = 0
+        self._rows_read = 0
         self.collections: dict[str, Any] = {}
 
     @cached_property
     def _relation(self) -> Relation:
-        return open_relation(
-            database_of(self._origin), self._origin.settings, Deadline(), self._origin.known_columns
-        )
+        origin = self._origin
+        return open_relation(database_of(origin), origin.settings, Deadline(), origin.known_columns)
 
     def size(self) -> None:
-        return None
+        """Return no size, since counting the rows could take as long as reading them."""
+        return
 
     def shape(self) -> str:
-        return digest(sorted((c.name, c.type_name, c.crs) for c in self._relation.columns.values()))
+        columns = self._relation.columns.values()
+        return digest(sorted((column.name, column.type_name, column.crs) for column in columns))
 
     def lay_out(self, advance: Advance) -> tuple[Layout, TableProfile]:
         relation = self._relation
-        layout, found = profile.lay_out(self._origin.name, relation)
+        layout, profile = layouts.lay_out(self._origin.name, relation)
         if relation.gains_columns(layout) and self._origin.settings.snapshot:
             layout = relation.widened(layout, relation.every_property())
-        return layout, found
+        return layout, profile
+
+    def rows(self, layout: Layout, report: Report, advance: Advance) -> Iterator[Row]:
+        with closing(self._whole_rows(layout)) as rows:
+            for row in rows:
+                advance(1)
+                yield row
 
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
-        is_changed, relation = self._modified_since(layout, since), self._relation
+        is_changed = self._modified_since(layout, since)
         if is_changed is None:
             return None
-        if relation.gains_columns(layout):
-            new_properties = relation.every_property(is_changed).keys() - set(layout.columns)
-            if new_properties:
+        if self._relation.gains_columns(layout):
+            properties = self._relation.every_property(is_changed)
+            if properties.keys() - set(layout.columns):  # A new one needs a new layout.
                 return None
-        return self.rows(layout, report, int, is_changed)
+        return self._whole_rows(layout, is_changed)
 
     def _modified_since(self, layout: Layout, since: Instant) -> Sql | None:
         """Return a test that misses no row modified since a time, if SQL can make one."""
@@ -90,16 +101,17 @@ class SqlFeed:
     def hidden_ids(self, layout: Layout) -> Iterator[str] | None:
         if self._is_filtered_by_database:
             return None
-        relation, id = self._relation, layout.fields.id or ""
-        column = relation.column(id) if self.is_keyed(layout) else None
+        relation = self._relation
+        key = relation.column(layout.fields.id) if self.is_keyed(layout) else None
         # A row with no key has an id that is made from its content, and changes with that.
-        has_no_key = column.sql.is_(None) if column else sa.true()
-        nameless = relation.select_hidden(sa.null()).where(has_no_key).limit(1)
-        if relation.database.rows(nameless, Deadline()):
+        has_no_key = key.sql.is_(None) if key else sa.true()
+        without_key = relation.select_hidden(sa.null()).where(has_no_key).limit(1)
+        if relation.database.rows(without_key, Deadline()):
             return None
-        if not column:
+        if not key:  # So no row is hidden.
             return iter(())
-        return (as_text(row.cells[id]) for row in self._narrow_rows([id], relation.select_hidden))
+        rows = self._narrow_rows([key.name], relation.select_hidden)
+        return (as_text(row.cells[key.name]) for row in rows)
 
     def is_worth_listing(self, records: int, *, lists_all: bool) -> bool:
         return True
@@ -107,47 +119,46 @@ class SqlFeed:
     def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
         is_recent = None if since is None else self._modified_since(layout, since)
         where = [] if is_recent is None else [is_recent]
-        id = layout.fields.id
-        if not id or id not in layout.columns:  # It takes the whole row to make its id.
+        id_column = layout.fields.id
+        if not id_column or id_column not in layout.columns:  # The whole row makes its id.
             mapper = Mapper(layout, Report())
-            for record in map(mapper.read, self.rows(layout, Report(), int, *where)):
+            for record in map(mapper.read, self._whole_rows(layout, *where)):
                 yield ListedRow(record.id, record.modified)
             return
         modified = PeriodReader(layout, Report()).modified
-        names = [id, *layout.columns_of("modified")]
+        names = [id_column, *layout.columns_of("modified")]
         for row in self._narrow_rows(names, self._relation.select, *where):
-            yield ListedRow(as_text(row.cells[id]), modified(row))
+            yield ListedRow(as_text(row.cells[id_column]), modified(row))
 
     def _narrow_rows(
         self, names: list[str], select: Callable[..., sa.Select[Any]], *where: Sql
     ) -> Iterator[Row]:
-        """Read only some columns. A subclass's reader would fetch the whole of each row."""
-        reader = Relation.reader(self._relation, names)
+        """Read only some columns, of the published rows or of the hidden ones."""
+        reader = self._relation.narrow_reader(names)
         statement = select(*reader.selected).where(*where)
         with closing(self._relation.database.stream(statement, Deadline())) as rows:
             yield from map(reader.row, rows)
 
-    def rows(self, layout: Layout, report: Report, advance: Advance, *where: Sql) -> Iterator[Row]:
+    def _whole_rows(self, layout: Layout, *where: Sql) -> Generator[Row, None, None]:
+        """Read all the published columns, and give each row a name for the operator's reports."""
         relation = self._relation
         require_known_system(self._origin.name, relation.columns, layout)
-        if name := self._origin.settings.collection:
-            self.collections[name] = relation.stac_collection(name, Deadline())
-        reader, id = relation.settle(layout), layout.fields.id or ""
-        with closing(
-            relation.database.stream(relation.select(*reader.selected).where(*where), Deadline())
-        ) as rows:
-            for self._count, values in enumerate(rows, 1):
+        if collection := self._origin.settings.collection:
+            self.collections[collection] = relation.stac_collection(collection, Deadline())
+        reader = relation.settle(layout)
+        statement = relation.select(*reader.selected).where(*where)
+        id_column = layout.fields.id or ""
+        with closing(relation.database.stream(statement, Deadline())) as rows:
+            for number, values in enumerate(rows, 1):
+                self._rows_read = number
                 row = reader.row(values)
-                name = as_text(row.cells.get(id))[:80]
-                advance(1)
-                yield row._replace(
-                    place=f"row with {id} {name!r}" if name else f"row {self._count}"
-                )
+                id = as_text(row.cells.get(id_column))[:_MAX_ID_SHOWN]
+                yield row._replace(place=f"row with {id_column} {id!r}" if id else f"row {number}")
 
     def advice(self, layout: Layout) -> Iterator[str]:
         if not self._origin.settings.snapshot:
-            yield from advice.advise(self._relation, layout, self._count)
+            yield from advise(self._relation, layout, self._rows_read)
 
     def close(self) -> None:
-        if "_relation" in vars(self):
+        if "_relation" in vars(self):  # It has been opened.
             self._relation.database.close()

@@ -4,11 +4,10 @@ import logging
 import time
 from collections.abc import Callable, Generator, Hashable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain, groupby, islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import sqlalchemy as sa
 
@@ -16,7 +15,7 @@ from hgs_gateway.config.origin import Origin
 from hgs_gateway.config.settings import PLACE_ROLES, TIME_ROLES
 from hgs_gateway.errors import HgsError, OperatorError, UnavailableError
 from hgs_gateway.ingest.detect.ambiguities import require_clear
-from hgs_gateway.ingest.layout import MAX_LISTED_VALUES, Layout
+from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Client, Deadline, TooSlowError, working_for
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.record import Record
@@ -31,44 +30,54 @@ from hgs_gateway.sources.sql.connections.database import (
     DatabaseDownError,
     DatabaseSilentError,
 )
-from hgs_gateway.sources.sql.known import Known
+from hgs_gateway.sources.sql.known import KnownRelation, joined
 from hgs_gateway.sources.sql.relations.definition import AlteredError
 from hgs_gateway.sources.sql.relations.discovery import database_of, open_relation
-from hgs_gateway.sources.sql.relations.profile import distinct_values, lay_out
+from hgs_gateway.sources.sql.relations.layouts import lay_out
 from hgs_gateway.sources.sql.relations.reference_systems import require_known_system
 from hgs_gateway.sources.sql.searching.duplicates import never_shared, told_apart
 from hgs_gateway.sources.sql.searching.extent import ExtentCache
-from hgs_gateway.sources.sql.searching.keyset import Found
-from hgs_gateway.sources.sql.searching.ordering import sql_keys
+from hgs_gateway.sources.sql.searching.keyset import MappedRow
 
 log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
 _PING_SECONDS = 5
-# A scan for an attribute's values is not repeated until this many times its length has passed.
-_REST = 20
-_QUICK_SECONDS = 0.5
+_QUICK_COUNT_SECONDS = 0.5
+# Collections can share a statement only if they agree on all the roles that it may test.
+_SEARCHED_ROLES = (*PLACE_ROLES, "crs", *TIME_ROLES, "id", "title", "description", "keywords")
+
+
+class _Failure(NamedTuple):
+    """The last failure to inspect the table."""
+
+    time: float
+    error: HgsError
 
 
 class SqlSource(Source):
+    """A table, view or SELECT. It is inspected on first use, and again after it is altered."""
+
     def __init__(self, origin: Origin) -> None:
+        site = origin.config.settings.site
         self._origin = origin
-        self._seconds = origin.config.settings.site.search_seconds
+        self._seconds = site.search_seconds
         self._ping_seconds = min(_PING_SECONDS, max(1, self._seconds))
-        self._known: Known | None = None
-        self._columns: frozenset[str] | None = None
-        self._learning = Slots(1)
-        self._failure: tuple[float, HgsError] | None = None
-        self._extent_cache = ExtentCache(self, origin.config.settings.site.cache_seconds)
+        self._known: KnownRelation | None = None
+        self._first_columns: frozenset[str] | None = None
+        """The columns at the first inspection. Any that appear later are not published."""
+        self._inspecting = Slots(1)
+        self._failure: _Failure | None = None
+        self._extent_cache = ExtentCache(self, site.cache_seconds)
 
     @cached_property
     def _database(self) -> Database:
-        source, catalogues = self._origin.settings.source, self._origin.config.settings.catalogues
-        is_shared = sum(other.source == source for other in catalogues.values()) > 1
-        return database_of(self._origin).for_searches(
-            self._origin.name if is_shared else "", self._seconds
-        )
+        origin = self._origin
+        catalogues = origin.config.settings.catalogues.values()
+        sharing = [other for other in catalogues if other.source == origin.settings.source]
+        name = origin.name if len(sharing) > 1 else ""
+        return database_of(origin).for_searches(name, self._seconds)
 
     def layout(self) -> Layout:
         with self._guarded() as known:
@@ -79,91 +88,83 @@ class SqlSource(Source):
             known.look_for(name, deadline, fresh=fresh)
 
     def values(self, column: str, *, fresh: bool = False) -> Sequence[str]:
-        def listed(known: Known) -> list[str]:
-            values, rested = known.values.get(column, (None, 0))
-            if values is None or (fresh and time.monotonic() > rested):
-                started, deadline = time.monotonic(), Deadline(self._seconds)
-                found = distinct_values(known.relation, column, MAX_LISTED_VALUES - 1, deadline)
-                if values is not None and set(found) != set(values):
-                    known.changed = time.time()
-                taken = time.monotonic() - started
-                values = found
-                known.values[column] = values, started + taken * _REST * (taken > 0.1)
-            return values
-
-        return self._asked(lambda known: listed(known) if column in known.layout.columns else [])
+        return self._ask(lambda known: known.values(column, self._seconds, fresh=fresh))
 
     def plan(self, query: Query) -> Plan:
         if query.order:
             with self._guarded() as known:
-                start = known.translator.start
-                has_ties = start.is_exact if start else not known.layout.dated
-                if has_ties and sql_keys(query.order, known.translator, known.relation):
+                if known.can_sort(query.order):
                     return Plan(query)
         return super().plan(query)
 
     def search(self, query: Query, deadline: Deadline) -> Records:
-        def records(known: Known) -> Iterator[Record]:
-            reader = known.keyset(query, deadline)
-            found = known.matches(reader)
+        def begin(known: KnownRelation) -> tuple[KnownRelation, Iterator[Record]]:
+            reader = known.reader_for(query, deadline)
+            rows = known.matches(reader)
             every = told_apart(
-                found, reader.key, query.limit, known.relation, known.layout, deadline
+                rows, reader.key, query.limit, known.relation, known.layout, deadline
             )
-            rest = islice(filter(query.is_ahead, every), query.limit)
-            return chain([*islice(rest, 1)], rest)
+            page = islice(filter(query.is_ahead, every), query.limit)
+            # Read one record now, while an altered table can still be searched afresh.
+            first = list(islice(page, 1))
+            return known, chain(first, page)
 
-        known, found = self._asked(lambda known: (known, records(known)), query)
+        known, records = self._ask(begin, query)
         with self._guarded(known):
-            yield from found
+            yield from records
 
     def counts_quickly(self, query: Query) -> bool:
-        """A view may be slow however few its rows are."""
+        """Tell whether the table is small, and quick to say so, which a view may not be."""
         with self._guarded() as known, suppress(TooSlowError):
-            return known.is_small(Deadline(_QUICK_SECONDS))
+            return known.is_small(Deadline(_QUICK_COUNT_SECONDS))
         return False
 
     def count(self, query: Query, deadline: Deadline) -> int | None:
-        return self._asked(lambda known: known.counting(query, deadline).count(), query)
+        return self._ask(lambda known: known.counting(query, deadline).count(), query)
 
     def summarise(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary | None:
-        return self._asked(lambda known: known.counting(query, deadline).summary(breakdown), query)
+        return self._ask(lambda known: known.counting(query, deadline).summary(breakdown), query)
 
     def batch_key(self) -> Hashable | None:
-        """Collections of one pgstac, read alike. One statement for all saves each a whole page."""
+        """Match the collections of one store that are read alike.
+
+        One statement for them all saves reading a whole page of each.
+        """
         known, settings = self._known, self._origin.settings
-        if not (known and settings.collection and never_shared(known.relation, known.layout)):
+        relation_key = known.relation.batch_key() if known else None
+        if known is None or relation_key is None:
             return None
-        others = self._origin.config.settings.catalogues.values()
-        if sum(other.collection == settings.collection for other in others) > 1:
-            return None  # A row would belong to two catalogues.
-        roles = (*PLACE_ROLES, "crs", *TIME_ROLES, "id", "title", "description", "keywords")
         layout = known.layout
-        alike = [
-            *(getattr(layout.fields, role) for role in roles),
+        if not never_shared(known.relation, layout) or not set(layout.text) <= set(_SEARCHED_ROLES):
+            return None
+        catalogues = self._origin.config.settings.catalogues.values()
+        if len([other for other in catalogues if other.collection == settings.collection]) > 1:
+            return None  # A row would belong to two catalogues.
+        return (
+            self._database.lender,
+            relation_key,
+            settings.where,
+            *(getattr(layout.fields, role) for role in _SEARCHED_ROLES),
             layout.text,
             layout.open_ends,
             layout.swap_axes,
             layout.packed_degrees,
             layout.latitude_first,
-            known.relation.batch_key(),
-        ]
-        return (
-            (self._database.lender, settings.where, *alike)
-            if set(layout.text) <= set(roles)
-            else None
         )
 
     def search_batch(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
+        numbers = {source._origin.settings.collection: n for n, source in enumerate(sources)}
+
+        def source_number(row: MappedRow) -> int:
+            return numbers[str(row.cells["collection"])]
+
         with self._together(sources) as known:
-            numbers = {source._origin.settings.collection: n for n, source in enumerate(sources)}
-            reader = known.keyset(query, deadline)
+            reader = known.reader_for(query, deadline)
             for _, tied in groupby(known.matches(reader), key=reader.key):
-                numbered = [
-                    (numbers[str(found.cells["collection"])], found.record) for found in tied
-                ]
-                yield from sorted(numbered, key=lambda pair: pair[0])
+                for row in sorted(tied, key=source_number):
+                    yield source_number(row), row.record
 
     def count_batch(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
@@ -172,29 +173,23 @@ class SqlSource(Source):
             return known.counting(query, deadline).count()
 
     @contextmanager
-    def _together(self, sources: Sequence["SqlSource"]) -> Iterator[Known]:
+    def _together(self, sources: Sequence["SqlSource"]) -> Iterator[KnownRelation]:
         with ExitStack() as stack:
-            knowns = [stack.enter_context(source._guarded()) for source in sources]
-            first, makers = knowns[0], {k.relation.settings.collection: k.record_of for k in knowns}
-            together = copy(first)
-            together.relation = first.relation.for_collections(list(makers))
-            together.record_of = lambda row: makers[str(row.cells["collection"])](row)
-            yield together
+            yield joined([stack.enter_context(source._guarded()) for source in sources])
 
     def find(self, id: str, id_suffix: str) -> Record | None:
-        def record(known: Known) -> Record | None:
-            relation, layout, deadline = known.relation, known.layout, Deadline(self._seconds)
-            query = Query(where=HasId(frozenset([id])))
-            same = sort(known.keyset(query, deadline).scan(), Found.place, None)
-            records = told_apart(same, Found.place, None, relation, layout, deadline)
-            # An address given out before the id was shared, or since, still leads to a record.
-            found = list(records)
-            return next(
-                (r for r in found if r.id_suffix == id_suffix),
-                found[0] if len(found) == 1 else None,
-            )
+        def records_with_the_id(known: KnownRelation) -> list[Record]:
+            deadline, key = Deadline(self._seconds), MappedRow.default_key
+            reader = known.reader_for(Query(where=HasId(frozenset([id]))), deadline)
+            rows = sort(reader.scan(), key, None)
+            return list(told_apart(rows, key, None, known.relation, known.layout, deadline))
 
-        return self._asked(record)
+        records = self._ask(records_with_the_id)
+        for record in records:
+            if record.id_suffix == id_suffix:
+                return record
+        # An address that was given out while the id was shared still leads to a record.
+        return records[0] if len(records) == 1 else None
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
         with self._guarded() as known:
@@ -204,15 +199,15 @@ class SqlSource(Source):
             return known.relation.stac_collection(id, Deadline(self._seconds))
 
     def extent(self) -> Extent | None:
-        self.layout()
+        self.layout()  # An outage is reported here, since the cache's thread would keep it quiet.
         return self._extent_cache.latest()
 
     def ping(self) -> None:
-        def ask(known: Known) -> None:
-            nothing = known.relation.select(sa.null()).where(sa.false())
-            known.relation.database.rows(nothing, Deadline(self._ping_seconds))
+        def select_nothing(known: KnownRelation) -> None:
+            statement = known.relation.select(sa.null()).where(sa.false())
+            known.relation.database.rows(statement, Deadline(self._ping_seconds))
 
-        self._asked(ask)
+        self._ask(select_nothing)
 
     def changed(self) -> float:
         with self._guarded() as known:
@@ -220,31 +215,35 @@ class SqlSource(Source):
 
     def close(self) -> None:
         self._extent_cache.stop()
-        if "_database" in vars(self):
+        if "_database" in vars(self):  # It has been opened.
             self._database.close()
 
-    def _asked(self, ask: Callable[[Known], T], query: Query | None = None) -> T:
-        """If the table has been altered, it is learnt and asked again."""
+    def _ask(self, question: Callable[[KnownRelation], T], query: Query | None = None) -> T:
+        """Call a function with the relation. If its table was altered, inspect it and call again.
+
+        A `query` that was made for the old layout is not run on one where it means something else.
+        """
         with self._guarded() as known:
             try:
-                return ask(known)
+                return question(known)
             except AlteredError as error:
                 log.info("%s: %s, so it is looked at again", self._origin.name, error)
                 self._forget(known)
-        with self._guarded() as again:
-            if query is None or again.answers_as(known, query):
-                return ask(again)
+        with self._guarded() as altered:
+            if query is None or altered.answers_as(known, query):
+                return question(altered)
         raise UnavailableError(f"The table of {self._origin.name} has just changed. Ask again.")
 
-    def _forget(self, known: Known | None) -> None:
-        if self._known is known:
+    def _forget(self, known: KnownRelation | None) -> None:
+        if self._known is known:  # Another thread may have inspected it again already.
             self._known = None
 
     @contextmanager
-    def _guarded(self, known: Known | None = None) -> Iterator[Known]:
+    def _guarded(self, known: KnownRelation | None = None) -> Iterator[KnownRelation]:
+        """Give the relation, and turn the database's errors into what a visitor may be told."""
         name = self._origin.name
         try:
-            known = known or self._known or self._learn()
+            known = known or self._known or self._inspect_in_turn()
             yield known
         except DatabaseDownError as error:
             raise UnavailableError(
@@ -256,36 +255,40 @@ class SqlSource(Source):
                 f"The database of {name} cannot be searched just now.", str(error)
             ) from error
 
-    def _learn(self) -> Known:
+    def _inspect_in_turn(self) -> KnownRelation:
+        """Inspect the table, or share the outcome of a request that is already doing so."""
         # Outside the lock, so that requests do not queue up behind a server that is not there.
         self._database.rows(sa.select(sa.null()), Deadline(self._ping_seconds))
-        waiter, asked = Deadline(self._seconds), time.monotonic()
+        waiter = Deadline(self._seconds)
+        waiting_since = time.monotonic()
         busy = DatabaseDownError(f"{self._database.label}: its table is still being looked at")
         # What is learnt serves later requests, so it goes on if this one is given up.
         with (
-            self._learning.taken(refusal=busy, seconds=self._seconds, check=waiter.check),
+            self._inspecting.taken(refusal=busy, seconds=self._seconds, check=waiter.check),
             working_for(Client()),
         ):
-            if self._failure and self._failure[0] > asked:  # While this request waited.
-                raise self._failure[1]
+            if self._failure and self._failure.time > waiting_since:
+                raise self._failure.error
             try:
-                return self._known or self._look()
+                return self._known or self._inspect()
             except HgsError as error:
-                self._failure = time.monotonic(), error
+                self._failure = _Failure(time.monotonic(), error)
                 if isinstance(error, DatabaseSilentError):
                     self._database.note_outage(waiter.client, error)
                 raise
 
-    def _look(self) -> Known:
+    def _inspect(self) -> KnownRelation:
         name, settings = self._origin.name, self._origin.settings
-        relation = open_relation(self._database, settings, Deadline(self._seconds), self._columns)
+        deadline = Deadline(self._seconds)
+        relation = open_relation(self._database, settings, deadline, self._first_columns)
         layout, profile = lay_out(name, relation)
         require_known_system(name, relation.columns, layout)
         require_clear(name, layout, profile, is_configured=bool(self._origin.config.path))
-        known = Known(relation, layout)
+        known = KnownRelation(relation, layout)
+        # No index has an item's own datetime, so a large table goes by the start instead.
         if layout.has_own_datetimes and not known.is_small(Deadline(self._seconds)):
-            known = Known(relation, replace(layout, has_own_datetimes=False))  # No index has them.
-        self._columns = self._columns or frozenset(relation.columns)
+            known = KnownRelation(relation, replace(layout, has_own_datetimes=False))
+        self._first_columns = self._first_columns or frozenset(relation.columns)
         if relation.sample:  # An empty table has more to tell once it has rows.
             self._known = known
         relation.sample = []

@@ -24,11 +24,11 @@ QUIET_SECONDS = 10
 """With no deadline, the server is asked this often whether it is still at work on a statement."""
 MAX_QUIET_SECONDS = 3600
 """A process that was paused in the middle of a statement looks busy, so there is a last limit."""
-_FAILED_PROBES = 2
+_MAX_FAILED_PROBES = 2
 _SLOW_BEGIN_SECONDS = 1
 
 
-class Watch:
+class SessionWatch:
     """One session's socket, and how long it may be waited on.
 
     `patience` is the least time that the server gets. A brief deadline, such as that of a count,
@@ -36,26 +36,33 @@ class Watch:
     """
 
     def __init__(self, deadline: Deadline, patience: float) -> None:
-        self._deadline, self._patience = deadline, patience
+        self._deadline = deadline
+        self._patience = patience
         self._overrun = GRACE_SECONDS + max(0, patience - deadline.seconds)
         self._lock = threading.Lock()
         self._socket: int | None = None
         self._cancel: Callable[[], object] | None = None
         self._is_working: Callable[[], bool] | None = None
-        self._errand: threading.Thread | None = None
-        self.has_connected = self.has_begun = False
+        self._helper: threading.Thread | None = None
         self._waiting_since: float | None = time.monotonic()
-        self._probed, self._failed_probes = 0.0, 0
-        self.was_cut = self.was_cancelled = False
+        """None while the gateway is busy with rows, and so is not waiting for the server."""
+        self._last_probe = 0.0
+        self._failed_probes = 0
+        self.has_connected = False
+        self.has_begun = False
+        self.was_cut = False
+        self.was_cancelled = False
 
     def connect_seconds(self) -> float:
         """Return the timeout for making a connection, during which there is no socket to watch."""
         return max(GRACE_SECONDS, min(self._begin_seconds(), self.seconds_left()))
 
     def seconds_left(self) -> float:
+        """Return how long it is until the socket is cut, if the server has not answered."""
         return self._deadline.remaining() + self._overrun
 
     def _begin_seconds(self) -> float:
+        """Return how long the server may take to begin a session."""
         if not self._patience:
             return CONNECT_SECONDS
         return min(CONNECT_SECONDS, self._patience + GRACE_SECONDS)
@@ -70,7 +77,8 @@ class Watch:
                 socket.close(self._socket)
                 self._socket = None
             if descriptor is not None:
-                self._socket, self._waiting_since = socket.dup(descriptor), time.monotonic()
+                self._socket = socket.dup(descriptor)
+                self._waiting_since = time.monotonic()
             self._cancel = None
 
     def connected(self, descriptor: int | None) -> None:
@@ -80,17 +88,20 @@ class Watch:
 
     def begun(self, cancel: Callable[[], object], is_working: Callable[[], bool] | None) -> None:
         """Note that the server has answered. Both functions may block, and run in other threads."""
-        self._cancel, self._is_working = cancel, is_working
-        self.has_begun, self._waiting_since = True, time.monotonic()
+        self._cancel = cancel
+        self._is_working = is_working
+        self.has_begun = True
+        self._waiting_since = time.monotonic()
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """Time that the gateway spends on rows does not count as the server's silence."""
+        """Keep the time that the gateway spends on rows from counting as the server's silence."""
         self._waiting_since = None
         try:
             yield
         finally:
-            self._waiting_since, self._failed_probes = time.monotonic(), 0
+            self._waiting_since = time.monotonic()
+            self._failed_probes = 0
 
     def is_slow_to_begin(self) -> bool:
         return not self.has_begun and self._waited() > _SLOW_BEGIN_SECONDS
@@ -108,13 +119,13 @@ class Watch:
                 self.was_cut = True
                 with suppress(OSError), socket.socket(fileno=socket.dup(self._socket)) as line:
                     line.shutdown(socket.SHUT_RDWR)
-            elif self._errand and self._errand.is_alive():
+            elif self._helper and self._helper.is_alive():
                 return
             elif self._cancel and self._deadline.client.has_hung_up():
                 self.was_cancelled = True
                 self._start(self._cancel)
             elif self._is_probe_due():
-                self._probed = time.monotonic()
+                self._last_probe = time.monotonic()
                 self._start(self._probe)
 
     def _is_overdue(self) -> bool:
@@ -126,11 +137,13 @@ class Watch:
             return self._waited() > self._begin_seconds()
         if self._deadline.seconds < math.inf:
             return False
-        return self._failed_probes >= _FAILED_PROBES or self._waited() > MAX_QUIET_SECONDS
+        return self._failed_probes >= _MAX_FAILED_PROBES or self._waited() > MAX_QUIET_SECONDS
 
     def _is_probe_due(self) -> bool:
-        rested = time.monotonic() - self._probed
-        return self._is_working is not None and min(self._waited(), rested) > QUIET_SECONDS
+        if self._is_working is None:
+            return False
+        since_last_probe = time.monotonic() - self._last_probe
+        return self._waited() > QUIET_SECONDS and since_last_probe > QUIET_SECONDS
 
     def _probe(self) -> None:
         assert self._is_working
@@ -140,21 +153,23 @@ class Watch:
         elif since == self._waiting_since:  # No rows came meanwhile.
             self._failed_probes += 1
 
-    def _start(self, errand: Callable[[], object]) -> None:
+    def _start(self, task: Callable[[], object]) -> None:
+        """Run something that may block in a thread of its own."""
+
         def run() -> None:
             with suppress(Exception):  # The session then runs on to its time limit.
-                errand()
+                task()
 
-        self._errand = threading.Thread(target=run, daemon=True)
-        self._errand.start()
+        self._helper = threading.Thread(target=run, daemon=True)
+        self._helper.start()
 
 
-_current: ContextVar[Watch | None] = ContextVar("watch", default=None)
+_current: ContextVar[SessionWatch | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def connecting_for(watch: Watch) -> Iterator[None]:
-    """A pool passes no arguments to the function that connects, so that finds its watch here."""
+def connecting_for(watch: SessionWatch) -> Iterator[None]:
+    """Offer a watch to the function that connects, to which a pool passes no arguments."""
     token = _current.set(watch)
     try:
         yield
@@ -162,21 +177,24 @@ def connecting_for(watch: Watch) -> Iterator[None]:
         _current.reset(token)
 
 
-def current_watch() -> Watch:
+def current_watch() -> SessionWatch:
+    """Return the watch of the session that this thread is connecting for."""
     watch = _current.get()
     assert watch, "connections are made only within `connecting_for`"
     return watch
 
 
 class Watchdog:
-    """Inspects the sessions of one database. Its thread runs only while there are some."""
+    """A thread that inspects the sessions of one database, and runs only while there are some."""
 
     def __init__(self) -> None:
-        self._lock, self._is_running = threading.Lock(), False
-        self._watches: set[Watch] = set()
+        self._lock = threading.Lock()
+        self._is_running = False
+        self._watches: set[SessionWatch] = set()
 
     @contextmanager
-    def watching(self, watch: Watch) -> Iterator[None]:
+    def watching(self, watch: SessionWatch) -> Iterator[None]:
+        """Inspect a session regularly until the block ends."""
         with self._lock:
             if not self._is_running:
                 threading.Thread(target=self._run, daemon=True).start()

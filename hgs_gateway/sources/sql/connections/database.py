@@ -19,15 +19,21 @@ from hgs_gateway.model.slots import Slots
 from hgs_gateway.sources.sql import watchdog
 from hgs_gateway.sources.sql.connections.statement_cache import StatementCache
 from hgs_gateway.sources.sql.dialects import dialect_for
-from hgs_gateway.sources.sql.watchdog import Watch, Watchdog, connecting_for
+from hgs_gateway.sources.sql.watchdog import SessionWatch, Watchdog, connecting_for
 
 Statement = sa.Select[Any] | sa.CompoundSelect[Any]
-_POOL_WAIT_SECONDS = 10
+Rows = Sequence[Sequence[Any]]
+
 MAX_WAITING = 32
+"""How many searches may queue for a connection."""
 LOCK_SECONDS = 2
-_FETCH = 1000
-_LEAST_PATIENCE = 1
-_NEARLY = 0.9
+"""How long a search waits for a locked table."""
+_POOL_WAIT_SECONDS = 10
+_ROWS_PER_FETCH = 1000
+_MIN_PATIENCE_SECONDS = 1
+# A timer may go off a little early. These say how early is still taken to be on time.
+_NEARLY_ALL = 0.9
+_NEARLY_NO_SECONDS = 0.01
 
 
 class DatabaseDownError(SourceError):
@@ -39,23 +45,40 @@ class DatabaseSilentError(DatabaseDownError):
 
 
 class Database:
-    """Its methods raise SourceError, or TooSlowError at a deadline."""
+    """A pool of read-only connections.
+
+    Its methods raise SourceError, or TooSlowError at a deadline. The copies that `for_searches`
+    and `verified_by` make share the pool, its queue and its watchdog.
+    """
 
     def __init__(self, location: str, connections: int) -> None:
         self._location = location
         self.label = hide_password(location)
         self.dialect = dialect_for(location)
         self.lender: Database | None = None
+        """The original of a copy. Holding it keeps it in `_shared`, for other catalogues."""
         self._verify: Callable[[sa.Connection], None] | None = None
-        self._holder, self._lock_seconds, self._locked_until = "", 0, 0.0
-        # Without the first, a database that hangs would take every thread from other catalogues.
+        self._holder = ""
+        """The name under which a catalogue takes its fair part of the connections."""
+        self._lock_seconds = 0
+        self._locked_until = 0.0
+        self._patience = 0.0
+        # Without a limit on the queue, a database that hangs would take every thread from others.
         self._queue = Slots(connections + MAX_WAITING, MAX_WAITING)
         self._connections = Slots(connections)
-        self._watchdog, self._patience = Watchdog(), 0.0
-        pool = {"pool_size": connections, "max_overflow": 0, "pool_timeout": _POOL_WAIT_SECONDS}
+        self._watchdog = Watchdog()
+        self._engine = self._new_engine(connections)
+        self._engine.update_execution_options(compiled_cache=StatementCache())
+
+    def _new_engine(self, connections: int) -> sa.Engine:
         try:
-            # A session rolls back by itself, while it is still watched.
-            self._engine = self.dialect.engine(location, pool_reset_on_return=None, **pool)
+            return self.dialect.engine(
+                self._location,
+                pool_size=connections,
+                max_overflow=0,
+                pool_timeout=_POOL_WAIT_SECONDS,
+                pool_reset_on_return=None,  # A session rolls back by itself, while it is watched.
+            )
         except sa.exc.NoSuchModuleError:
             hint = "Use postgresql://, mariadb://, a file, or an installed SQLAlchemy dialect."
             raise SourceError(f"{self.label}: not a known kind of database. {hint}") from None
@@ -63,24 +86,28 @@ class Database:
             raise SourceError(f"{self.label}: its driver is not installed ({error})") from None
         except (sa.exc.ArgumentError, ValueError, TypeError):
             raise SourceError(f"{self.label}: not a valid database URL") from None
-        self._engine.update_execution_options(compiled_cache=StatementCache())
 
     def for_searches(self, catalogue: str, search_seconds: float) -> "Database":
-        """The same connections, for one of several catalogues or, with no name, the only one."""
+        """Return the same connections, with the limits that visitors' searches need.
+
+        `catalogue` names one of several that share the database, and is '' for the only one.
+        """
         lent = copy(self)
-        lent.lender, lent._lock_seconds = self, LOCK_SECONDS
-        lent._patience = max(_LEAST_PATIENCE, search_seconds)
-        lent._holder = catalogue and f"catalogue {catalogue}"
+        lent.lender = self
+        lent._lock_seconds = LOCK_SECONDS
+        lent._patience = max(_MIN_PATIENCE_SECONDS, search_seconds)
+        lent._holder = f"catalogue {catalogue}" if catalogue else ""
         return lent
 
     def verified_by(self, verify: Callable[[sa.Connection], None]) -> "Database":
-        """The same connections, with a check at the start of each session."""
+        """Return the same connections, with a check at the start of each session."""
         checked = copy(self)
         checked._verify = verify
         return checked
 
     @contextmanager
     def session(self, deadline: Deadline) -> Iterator[sa.Connection]:
+        """Lend a connection for one transaction, which ends by the deadline."""
         with self._session(deadline) as (connection, _):
             yield connection
 
@@ -89,11 +116,11 @@ class Database:
         client.note_outage(self._location, str(error))
 
     @contextmanager
-    def _session(self, deadline: Deadline) -> Iterator[tuple[sa.Connection, Watch]]:
+    def _session(self, deadline: Deadline) -> Iterator[tuple[sa.Connection, SessionWatch]]:
         if reason := deadline.client.outages.get(self._location):
             raise DatabaseSilentError(reason)
         try:
-            with self._place(deadline), ExitStack() as stack:
+            with self._slot(deadline), ExitStack() as stack:
                 connection, watch = self._begun(deadline, stack)
                 if self._verify:
                     self._verify(connection)
@@ -103,7 +130,7 @@ class Database:
             raise
 
     @contextmanager
-    def _place(self, deadline: Deadline) -> Iterator[None]:
+    def _slot(self, deadline: Deadline) -> Iterator[None]:
         """Wait for the right to one of the connections."""
 
         def check() -> None:
@@ -128,20 +155,23 @@ class Database:
             check()
             yield
 
-    def _begun(self, deadline: Deadline, stack: ExitStack) -> tuple[sa.Connection, Watch]:
-        """A pooled connection may have outlived its server. Then all are dropped, for a new one."""
-        watch = Watch(deadline, self._patience)
+    def _begun(self, deadline: Deadline, stack: ExitStack) -> tuple[sa.Connection, SessionWatch]:
+        """Begin a session, trying twice.
+
+        A pooled connection may have outlived its server. Then all are dropped, for a new one.
+        """
+        watch = SessionWatch(deadline, self._patience)
         try:
             return stack.enter_context(self._connection(deadline, watch)), watch
         except DatabaseDownError as error:
             has_no_time = isinstance(error, DatabaseSilentError) and deadline.remaining() <= 0
             if not watch.has_connected or has_no_time:
                 raise
-        watch = Watch(deadline, self._patience)
+        watch = SessionWatch(deadline, self._patience)
         return stack.enter_context(self._connection(deadline, watch)), watch
 
     @contextmanager
-    def _connection(self, deadline: Deadline, watch: Watch) -> Iterator[sa.Connection]:
+    def _connection(self, deadline: Deadline, watch: SessionWatch) -> Iterator[sa.Connection]:
         """Connect, begin a transaction and roll it back, all under the watchdog's eye."""
         with self._explained(deadline, watch), self._watchdog.watching(watch):
             with connecting_for(watch):
@@ -167,7 +197,7 @@ class Database:
             # It has a pool of its own, since every connection of this one may be waiting.
             with closing(Database(self._location, 1)) as aside:
                 try:
-                    ((is_abandoned,),) = aside.rows(question, Deadline(watchdog.CONNECT_SECONDS))
+                    is_abandoned = aside.value(question, Deadline(watchdog.CONNECT_SECONDS))
                 except DatabaseSilentError:
                     return False
                 except HgsError:  # A refusal, such as of one connection too many, is an answer.
@@ -177,37 +207,44 @@ class Database:
         return is_working
 
     @contextmanager
-    def _explained(self, deadline: Deadline, watch: Watch) -> Iterator[None]:
+    def _explained(self, deadline: Deadline, watch: SessionWatch) -> Iterator[None]:
         """Turn the drivers' errors into our own."""
-        connect_timeout = time.monotonic() + _NEARLY * watch.connect_seconds()
+        connect_timeout = time.monotonic() + _NEARLY_ALL * watch.connect_seconds()
         try:
             yield
         except sa.exc.TimeoutError:
             raise self._busy() from None
         except sa.exc.SQLAlchemyError as error:
-            cause = getattr(error, "orig", None) or error
-            if watch.was_cut:
-                raise self._silent() from None
-            if self.dialect.is_locked(cause):
-                self._locked_until = time.monotonic() + self._lock_seconds / 2
-                raise self._locked() from None
-            if self.dialect.is_timeout(cause):
-                raise self._stopped(deadline) from None
-            reason = " ".join(scrub(str(cause), self._location).partition("\nLINE ")[0].split())
-            message = f"{self.label}: {reason}{self.dialect.hint(cause)}"
-            if not watch.has_connected and time.monotonic() > connect_timeout:
-                raise DatabaseSilentError(message) from None
-            if not watch.has_begun or getattr(error, "connection_invalidated", False):
-                raise DatabaseDownError(message) from None
-            raise SourceError(message) from None
+            raise self._own_error(error, deadline, watch, connect_timeout) from None
         except UnicodeDecodeError as error:
             reason = f"some text is not valid {error.encoding}{self.dialect.hint(error)}"
             raise SourceError(f"{self.label}: {reason}") from None
         except (TypeError, ValueError, RuntimeError) as error:
-            if watch.has_begun:
+            if watch.has_begun:  # Only while connecting can it be the driver's, about the URL.
                 raise
             reason = scrub(str(error), self._location) + self.dialect.hint(error)
             raise SourceError(f"{self.label}: {reason}") from None
+
+    def _own_error(
+        self, error: Exception, deadline: Deadline, watch: SessionWatch, connect_timeout: float
+    ) -> HgsError:
+        """Return the error to raise in place of one from SQLAlchemy, with no password or SQL."""
+        cause = getattr(error, "orig", None) or error
+        if watch.was_cut:
+            return self._silent()
+        if self.dialect.is_locked(cause):
+            self._locked_until = time.monotonic() + self._lock_seconds / 2
+            return self._locked()
+        if self.dialect.is_timeout(cause):
+            return self._stopped(deadline)
+        reason, _, _quoted_sql = scrub(str(cause), self._location).partition("\nLINE ")
+        one_line = " ".join(reason.split())
+        message = f"{self.label}: {one_line}{self.dialect.hint(cause)}"
+        if not watch.has_connected and time.monotonic() > connect_timeout:
+            return DatabaseSilentError(message)
+        if not watch.has_begun or getattr(error, "connection_invalidated", False):
+            return DatabaseDownError(message)
+        return SourceError(message)
 
     def _busy(self) -> DatabaseDownError:
         return DatabaseDownError(f"{self.label}: all of its `connections` are busy")
@@ -220,29 +257,36 @@ class Database:
         return kind(f"{self.label}: a table is locked")
 
     def _stopped(self, deadline: Deadline) -> HgsError:
+        """Return the error for a statement that was stopped, by our time limit or by another."""
         deadline.client.require_waiting()
-        if deadline.remaining() < 0.01:
+        if deadline.remaining() < _NEARLY_NO_SECONDS:
             return TooSlowError(deadline.seconds)
         detail = f"{self.label}: a statement passed its user's time limit, or was cancelled"
         if deadline.seconds == math.inf:
             return DatabaseDownError(detail)
         return TooSlowError(0, "the database's own time limit", detail)
 
-    def rows(
-        self, statement: Statement, deadline: Deadline, *, is_narrow: bool = False
-    ) -> Sequence[Sequence[Any]]:
-        """All the rows of a statement that has a limit. The connection is free on return."""
+    def rows(self, statement: Statement, deadline: Deadline, *, is_narrow: bool = False) -> Rows:
+        """Return all the rows of a statement that has a limit, and free the connection.
+
+        A statement that `is_narrow` searches an area, and is quickest without parallel workers.
+        """
         with self.session(deadline) as connection:
-            if is_narrow and self.dialect.alone:
-                connection.exec_driver_sql(self.dialect.alone)
+            if is_narrow and self.dialect.without_workers:
+                connection.exec_driver_sql(self.dialect.without_workers)
             return connection.execute(statement).all()
+
+    def value(self, statement: Statement, deadline: Deadline) -> Any:
+        """Return the value of a statement that gives one row of one column."""
+        ((value,),) = self.rows(statement, deadline)
+        return value
 
     def stream(
         self, statement: Statement, deadline: Deadline
     ) -> Generator[Sequence[Any], None, None]:
-        """Rows through a server-side cursor. Read them to the end without waiting on a client."""
+        """Yield rows through a server-side cursor. Read them all without waiting on a client."""
         with self._session(deadline) as (connection, watch):
-            result = connection.execute(statement.execution_options(yield_per=_FETCH))
+            result = connection.execute(statement.execution_options(yield_per=_ROWS_PER_FETCH))
             try:
                 for batch in result.partitions():
                     deadline.check()
@@ -254,9 +298,11 @@ class Database:
                 raise
 
     def quoted(self, name: str) -> str:
+        """Return a name as an operator would type it in SQL."""
         return self._engine.dialect.identifier_preparer.quote(name).replace("%%", "%")
 
     def literal_sql(self, expression: sa.ColumnElement[Any]) -> str:
+        """Return an expression with its values written in, as an operator would type it."""
         options = {"literal_binds": True}
         return str(expression.compile(self._engine, compile_kwargs=options)).replace("%%", "%")
 
@@ -265,7 +311,7 @@ class Database:
         self._engine.dispose()
 
 
-def _release(connection: sa.Connection, watch: Watch) -> None:
+def _release(connection: sa.Connection, watch: SessionWatch) -> None:
     """Give a connection back to its pool, or drop it if the next session could not trust it."""
     is_sound = False
     try:
@@ -285,8 +331,10 @@ _sharing = threading.Lock()
 
 
 def database_at(location: str, connections: int) -> Database:
-    """Catalogues in one database share one pool."""
+    """Return the pool for a database, which all the catalogues in it share."""
     with _sharing:
-        if (database := _shared.get(location)) is None:
-            database = _shared[location] = Database(location, connections)
+        database = _shared.get(location)
+        if database is None:
+            database = Database(location, connections)
+            _shared[location] = database
         return database

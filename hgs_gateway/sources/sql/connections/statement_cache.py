@@ -1,18 +1,19 @@
-"""SQLAlchemy's cache of compiled statements, bounded by their size.
+"""A cache of compiled statements that is bounded by their size.
 
-Its own keeps 500 however large they are, each with the values that it was first run with. Those
-are a visitor's: a detailed outline, or a thousand ids.
+SQLAlchemy's own keeps 500 however large they are, each with the values that it was first run with.
+Those are a visitor's: a detailed outline, or a thousand ids.
 """
 
 import threading
 from typing import Any
 
 MAX_CHARACTERS = 500_000
+_MAX_CHARACTERS_FOR_ONE = MAX_CHARACTERS // 10
 _CHARACTERS_FOR_A_VALUE = 10
 
 
 class StatementCache(dict[Any, Any]):
-    """For the execution option ``compiled_cache``. It starts afresh when it is full."""
+    """A value for the execution option ``compiled_cache``, which empties itself when full."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -22,7 +23,7 @@ class StatementCache(dict[Any, Any]):
     def __setitem__(self, key: Any, compiled: Any) -> None:
         values = [parameter.value for parameter in compiled.bind_names]
         size = len(compiled.string) + _size_of(values)
-        if size > MAX_CHARACTERS // 10:
+        if size > _MAX_CHARACTERS_FOR_ONE:
             return
         with self._adding:
             if self._characters + size > MAX_CHARACTERS:

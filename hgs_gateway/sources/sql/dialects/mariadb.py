@@ -1,6 +1,5 @@
-"""MariaDB and MySQL."""
+"""MariaDB's and MySQL's catalogue, types and SQL."""
 
-import re
 import struct
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,322 +10,280 @@ import numpy
 import sqlalchemy as sa
 from sqlalchemy.dialects import mysql
 
-from hgs_gateway.config.credentials import escape_password
-from hgs_gateway.errors import SourceError, import_extra
-from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.model.values.time import DAY, SECOND, Period, day_number, to_datetime
-from hgs_gateway.sources.sql.columns import Column, Kind, Selected, Sql, Table, constant
+from hgs_gateway.sources.sql.columns import (
+    TEXT_KINDS,
+    TIME_KINDS,
+    Envelope,
+    Kind,
+    Purpose,
+    Selection,
+    Sql,
+    SqlColumn,
+    TableName,
+    constant,
+)
 from hgs_gateway.sources.sql.dialects.base import (
     NUMBER_TEXT,
-    QUOTED,
     SPACES,
-    Dialect,
-    Nested,
-    System,
+    BoxGroup,
+    NestedValue,
     json_path,
-    milliseconds,
 )
-from hgs_gateway.sources.sql.watchdog import CONNECT_SECONDS, current_watch
+from hgs_gateway.sources.sql.dialects.inspection import ReferenceSystem
+from hgs_gateway.sources.sql.dialects.mariadb_sessions import MariaDbSessions
 
-# By the protocol's type codes. Text and bytes share theirs, and differ in their character set.
+# The protocol's type codes, as in `pymysql.constants.FIELD_TYPE`.
 _KINDS = {
-    **dict.fromkeys((1, 2, 3, 8, 9, 13), Kind.INTEGER),
-    **dict.fromkeys((0, 4, 5, 246), Kind.NUMBER),
-    **dict.fromkeys((7, 12), Kind.TIMESTAMP),
+    **dict.fromkeys((1, 2, 3, 8, 9, 13), Kind.INTEGER),  # TINYINT to BIGINT, and YEAR.
+    **dict.fromkeys((0, 4, 5, 246), Kind.NUMBER),  # FLOAT, DOUBLE, and the old and new DECIMAL.
+    **dict.fromkeys((7, 12), Kind.TIMESTAMP),  # TIMESTAMP and DATETIME.
     10: Kind.DATE,
     255: Kind.GEOMETRY,
 }
-_SINGLE, _ZONED, _BLOB, _BINARY = 4, 7, -1, 63
-_STRINGS = (15, 16, *range(249, 255))
-_TIMEOUTS = (1969, 3024, 1317)  # MariaDB's, MySQL's, and that of a statement that was killed.
-_LOCKED = 1205
-_CONSTRAINTS = 1 | 2 | 4  # Among a field's flags: NOT NULL, primary key and unique.
+# Text and bytes share these codes, and differ in their character set. So bytes get one of our own.
+_STRING_CODES = (15, 16, *range(249, 255))
+_BINARY_CHARACTER_SET = 63
+_BLOB_CODE = -1
+_TYPE_NAMES = {4: "FLOAT", 7: "TIMESTAMP", _BLOB_CODE: "BLOB"}
+_CONSTRAINT_FLAGS = 1 | 2 | 4  # Among a field's flags: NOT NULL, primary key and unique.
+
 _THE_TABLE = "table_schema = COALESCE(:schema, DATABASE()) AND table_name = :name"
-_OVER_OTHER_TABLES = ("MRG_MYISAM", "FEDERATED", "CONNECT", "SPIDER")
-_SERVER = "CONCAT(@@hostname, ':', @@port)"
-_ABANDONED = f"""{_SERVER} = :server AND NOT EXISTS (SELECT 1 FROM information_schema.processlist
-    WHERE id = :id AND NOT (command = 'Sleep' AND time >= :seconds))"""
-_DATE_PARTS = ("year", "month", "day")
+_ENGINES_OVER_OTHER_TABLES = ("MRG_MYISAM", "FEDERATED", "CONNECT", "SPIDER")
 _YEAR_9999 = day_number(9999) * DAY
-# What must stand before, or else after, words in double quotes for them to be meant as text.
-_COLUMN = r"(?:\b(?!(?:current_\w+|true|false|null|not)\b)[^\W\d]\w*\b|`)"
-_BEFORE_TEXT = re.compile(
-    rf"""(?: {_COLUMN}[\s)]* (?:[<>=!]+ | \b(?:not\s+)?(?:r?like|regexp|between(?:\s*\S+\s*and)?))
-           | , | \bin\s*\( | \b(?:then|else|as|separator|escape) | \bconcat\w*\s*\( ) \s*$""",
-    re.IGNORECASE | re.VERBOSE,
-)
-_AFTER_TEXT = re.compile(rf"\s*[<>=!]+\s*{_COLUMN}(?!\s*\()", re.IGNORECASE)
 
 
-class MariaDb(Dialect):
+class MariaDb(MariaDbSessions):
+    """The dialect of MariaDB and MySQL."""
+
     lacks_json = True
 
-    def __init__(self) -> None:
-        self._is_mariadb = True
-
-    def engine(self, location: str, **pool: Any) -> sa.Engine:
-        import_extra("pymysql", "mysql", "MariaDB or MySQL")
-        url = sa.make_url(escape_password(location)).set(drivername="mysql+pymysql")
-        options = {
-            "charset": "utf8mb4",
-            "connect_timeout": CONNECT_SECONDS,
-            "read_timeout": CONNECT_SECONDS,
-            "init_command": "SET SESSION TRANSACTION READ ONLY",
-        }
-        self._aside = sa.create_engine(url, connect_args=options, poolclass=sa.NullPool)
-        engine = sa.create_engine(url, connect_args=options, **pool)
-
-        @sa.event.listens_for(engine, "do_connect")
-        def connect(dialect: Any, _: Any, arguments: Any, given: dict[str, Any]) -> Any:
-            watch = current_watch()
-            timeouts = dict.fromkeys(("connect_timeout", "read_timeout"), watch.connect_seconds())
-            driver = dialect.connect(*arguments, **(given | timeouts))
-            watch.attach(self.socket_of(driver))
-            driver._read_timeout = None  # The watchdog takes over. PyMySQL has no other way.
-            return driver
-
-        @sa.event.listens_for(engine, "invalidate")
-        def drop_stream(driver: Any, *_: Any) -> None:
-            """Or PyMySQL's finalisers would read on from a closed socket, and print tracebacks."""
-            if driver and driver._result:
-                driver._result.unbuffered_active = False
-
-        return engine
-
-    def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
-        self._is_mariadb = bool(getattr(connection.dialect, "is_mariadb", False))
-        name, unit = ("max_statement_time", 1000) if self._is_mariadb else ("max_execution_time", 1)
-        if "limits" not in connection.info:  # As the user has them, before any is changed.
-            own = connection.exec_driver_sql(f"SELECT @@{name}, @@lock_wait_timeout").one()
-            connection.info["limits"] = round(own[0] * unit), own[1]
-        own_limit, own_wait = connection.info["limits"]
-        left = min(filter(None, (own_limit, milliseconds(deadline))), default=0)
-        connection.exec_driver_sql(
-            f"SET {name} = {left / unit if self._is_mariadb else left}, "
-            f"lock_wait_timeout = {min(own_wait, lock_seconds or own_wait)}, "
-            "max_sort_length = GREATEST(@@max_sort_length, 8192)"
-        )
-
-    def cancel(self, driver_connection: Any) -> None:
-        with self._aside.connect() as connection:
-            connection.exec_driver_sql(f"KILL QUERY {driver_connection.thread_id():d}")
-
-    def socket_of(self, driver_connection: Any) -> int | None:
-        return int(driver_connection._sock.fileno())
-
-    def is_abandoned(self, connection: sa.Connection, seconds: float) -> sa.Select[Any] | None:
-        id, server = connection.exec_driver_sql(f"SELECT CONNECTION_ID(), {_SERVER}").one()
-        return sa.select(sa.text(_ABANDONED).bindparams(id=id, server=server, seconds=seconds))
-
-    def is_locked(self, error: BaseException) -> bool:
-        return error.args[:1] == (_LOCKED,)
-
-    def hint(self, error: BaseException) -> str:
-        lacks_package = isinstance(error, RuntimeError)  # One that a way of logging in needs.
-        return ". Install it with: pip install 'hgs-gateway[mysql]'" * lacks_package
-
-    def vet(self, connection: sa.Connection, sql: str) -> None:
-        if '"' not in sql or "ANSI_QUOTES" in connection.scalar(sa.text("SELECT @@sql_mode")):
-            return
-        for found in re.finditer(QUOTED, sql, re.DOTALL):
-            is_text = _BEFORE_TEXT.search(sql[: found.start()]) or _AFTER_TEXT.match(
-                sql, found.end()
-            )
-            if found[1] is not None and not is_text:
-                raise SourceError(
-                    f"This server reads {found[0]} as text, and so would test no column. "
-                    f"Write `{found[1]}` for a column, or '{found[1]}' for text."
-                )
-
-    def type_codes(self, cursor: Any) -> list[Any]:
-        return [
-            _BLOB if field.type_code in _STRINGS and field.charsetnr == _BINARY else field.type_code
-            for field in cursor._result.fields
-        ]
-
-    def definition(
-        self, connection: sa.Connection, table: Table | None, empty: sa.Select[Any]
-    ) -> object:
-        with connection.execute(empty) as result:
-            cursor: Any = result.cursor
-            fields = cursor._result.fields
-            return [(f.name, f.type_code, f.charsetnr, f.flags & _CONSTRAINTS) for f in fields]
-
-    def is_timeout(self, error: BaseException) -> bool:
-        return bool(error.args) and error.args[0] in _TIMEOUTS
-
-    def tables(self, connection: sa.Connection) -> list[Table]:
+    def tables(self, connection: sa.Connection) -> list[TableName]:
         sql = """SELECT NULLIF(table_schema, DATABASE()), table_name FROM information_schema.tables
             WHERE table_schema NOT IN ('information_schema', 'mysql', 'performance_schema', 'sys')
             ORDER BY 1, 2"""
-        return [Table(*row) for row in connection.execute(sa.text(sql))]
+        return [TableName(*row) for row in connection.execute(sa.text(sql))]
 
-    def readable(self, connection: sa.Connection, table: Table) -> dict[str, bool] | None:
-        sql = f"""SELECT column_name, extra FROM information_schema.columns
-            WHERE {_THE_TABLE} AND privileges LIKE '%select%' ORDER BY ordinal_position"""
-        found = connection.execute(sa.text(sql), table._asdict())
-        return {name: "INVISIBLE" not in extra for name, extra in found} or None
-
-    def keeps_constraints(self, connection: sa.Connection, table: Table) -> bool:
-        sql = f"SELECT upper(engine) FROM information_schema.tables WHERE {_THE_TABLE}"
-        return connection.scalar(sa.text(sql), table._asdict()) not in _OVER_OTHER_TABLES
-
-    def index_hint(self, connection: sa.Connection, table: Table) -> str:
-        """Through a unique index, the server stops at the first row that has a key."""
-        sql = f"""SELECT DISTINCT index_name FROM information_schema.statistics
-            WHERE {_THE_TABLE} AND NOT non_unique"""
-        names = connection.scalars(sa.text(sql), table._asdict())
-        listed = ", ".join(map(connection.dialect.identifier_preparer.quote_identifier, names))
-        return listed and f"IGNORE INDEX ({listed})".replace("%", "%%")
+    def type_codes(self, cursor: Any) -> list[Any]:
+        return [_type_code(field) for field in cursor._result.fields]
 
     def describe(
         self,
         connection: sa.Connection,
-        table: Table | None,
-        columns: list[Column],
+        table: TableName | None,
+        columns: list[SqlColumn],
         codes: list[Any],
     ) -> None:
         for column, code in zip(columns, codes, strict=True):
             column.kind = _KINDS.get(code, Kind.OTHER)
-            names = {_SINGLE: "FLOAT", _ZONED: "TIMESTAMP", _BLOB: "BLOB"}
-            column.type_name = names.get(code, column.type_name)
+            column.type_name = _TYPE_NAMES.get(code, column.type_name)
 
-    def _selected(self, column: Column) -> Selected:
-        if column.type_name == "TIMESTAMP":  # It would be shown in the session's zone.
-            return sa.func.unix_timestamp(column.sql), _instant
-        if column.kind in (Kind.DATE, Kind.TIMESTAMP):
-            return column.sql, _unless_zero
-        if column.type_name == "FLOAT":  # The server would send only six digits of it.
-            return column.sql + constant("0e0"), lambda value: float(str(numpy.float32(value)))
-        return column.sql, _extended_wkb if column.kind is Kind.GEOMETRY else None
+    def definition(
+        self, connection: sa.Connection, table: TableName | None, empty: sa.Select[Any]
+    ) -> object:
+        with connection.execute(empty) as result:
+            cursor: Any = result.cursor
+            return [
+                (field.name, field.type_code, field.charsetnr, field.flags & _CONSTRAINT_FLAGS)
+                for field in cursor._result.fields
+            ]
 
-    def nested(self, column: Column, keys: Sequence[str]) -> Nested | None:
-        value = sa.func.json_extract(column.sql, json_path(keys))
-        kind = sa.func.json_type(value)
-        text = sa.case((kind != constant("'NULL'"), sa.func.json_unquote(value)))
-        number = sa.case((text.regexp_match(NUMBER_TEXT), text + constant("0e0")))
-        return Nested(text, number, kind == constant("'STRING'"))
+    def readable(self, connection: sa.Connection, table: TableName) -> dict[str, bool] | None:
+        sql = f"""SELECT column_name, extra FROM information_schema.columns
+            WHERE {_THE_TABLE} AND privileges LIKE '%select%' ORDER BY ordinal_position"""
+        rows = connection.execute(sa.text(sql), table._asdict())
+        return {name: "INVISIBLE" not in extra for name, extra in rows} or None
 
-    def is_null(self, column: Column) -> Sql:
-        """IS NULL would be true of a zero date too, in a column that is NOT NULL."""
-        return column.sql.bool_op("<=>")(constant("NULL"))
+    def keeps_constraints(self, connection: sa.Connection, table: TableName) -> bool:
+        sql = f"SELECT upper(engine) FROM information_schema.tables WHERE {_THE_TABLE}"
+        return connection.scalar(sa.text(sql), table._asdict()) not in _ENGINES_OVER_OTHER_TABLES
 
-    def system(self, connection: sa.Connection, table: Table | None, srid: int) -> System | None:
-        """GDAL numbers its own systems from 1, in a table beside the data."""
-        names, schema = ("srid", "auth_name", "auth_srid", "srtext"), table and table.schema
-        number, *parts = sa.table("spatial_ref_sys", *map(sa.column, names), schema=schema).c
+    def index_hint(self, connection: sa.Connection, table: TableName) -> str:
+        """Rule out the unique indexes, through which the server stops at a key's first row."""
+        sql = f"""SELECT DISTINCT index_name FROM information_schema.statistics
+            WHERE {_THE_TABLE} AND NOT non_unique"""
+        quote = connection.dialect.identifier_preparer.quote_identifier
+        names = [quote(name) for name in connection.scalars(sa.text(sql), table._asdict())]
+        if not names:
+            return ""
+        return f"IGNORE INDEX ({', '.join(names)})".replace("%", "%%")
+
+    def reference_system(
+        self, connection: sa.Connection, table: TableName | None, srid: int
+    ) -> ReferenceSystem | None:
+        """Look in the table beside the data, in which GDAL numbers its own systems from 1."""
+        names = ("srid", "auth_name", "auth_srid", "srtext")
+        schema = table.schema if table else None
+        systems = sa.table("spatial_ref_sys", *map(sa.column, names), schema=schema).c
+        statement = sa.select(systems.auth_name, systems.auth_srid, systems.srtext)
         with suppress(sa.exc.ProgrammingError, sa.exc.OperationalError):
-            if found := connection.execute(sa.select(*parts).where(number == srid)).first():
-                return System(*found)
+            if row := connection.execute(statement.where(systems.srid == srid)).first():
+                return ReferenceSystem(*row)
         return None
 
-    def srid(self, column: Column) -> Sql | None:
-        return sa.func.ST_SRID(column.sql)
+    def index_sql(
+        self, table: str, quoted: str, column: SqlColumn, name: str, purpose: Purpose
+    ) -> str:
+        if purpose is Purpose.PLACE:
+            caveat = " -- The column must be NOT NULL." if column.nullable else ""
+            return f"CREATE SPATIAL INDEX {name} ON {table} ({quoted});{caveat}"
+        prefix_length = "(100)" if column.type_name.endswith("TEXT") else ""
+        return super().index_sql(table, quoted + prefix_length, column, name, purpose)
 
-    def srid_of(self, value: Any) -> int:
-        return int.from_bytes(value[5:9], "little")
+    def _selection_by_type(self, column: SqlColumn) -> Selection:
+        if column.type_name == "TIMESTAMP":  # It would be shown in the session's zone.
+            return Selection(sa.func.unix_timestamp(column.sql), _instant)
+        if column.kind in TIME_KINDS:
+            return Selection(column.sql, _unless_zero_date)
+        if column.type_name == "FLOAT":  # The server would send only six digits of it.
+            return Selection(_as_double(column.sql), _as_written)
+        if column.kind is Kind.GEOMETRY:
+            return Selection(column.sql, _extended_wkb)
+        return Selection(column.sql)
 
-    def _text(self, column: Column) -> Sql:
-        # Adding nothing drops the zeros of ZEROFILL, as the driver does.
-        sql = column.sql + constant("0") if column.kind is Kind.INTEGER else column.sql
-        return sa.cast(sql, mysql.CHAR(charset="utf8mb4"))
+    def nested(self, column: SqlColumn, keys: Sequence[str]) -> NestedValue | None:
+        value = sa.func.json_extract(column.sql, json_path(keys))
+        json_type = sa.func.json_type(value)
+        text = sa.case((json_type != constant("'NULL'"), sa.func.json_unquote(value)))
+        number = sa.case((text.regexp_match(NUMBER_TEXT), _as_double(text)))
+        return NestedValue(text, number, json_type == constant("'STRING'"))
 
-    def exact(self, column: Column) -> Sql | None:
-        is_text = column.kind in (Kind.TEXT, Kind.INTEGER)
-        return sa.cast(self._text(column), sa.LargeBinary) if is_text else None
+    def is_null(self, column: SqlColumn) -> Sql:
+        """Avoid IS NULL, which is true of a zero date too, in a column that is NOT NULL."""
+        return column.sql.bool_op("<=>")(constant("NULL"))
 
-    def trimmed(self, column: Column, most: int | None = None) -> Sql | None:
-        text = sa.func.regexp_replace(self._text(column), f"^[{SPACES}]+|[{SPACES}]+$", "")
-        return sa.func.nullif(
-            sa.cast(sa.func.left(text, most) if most else text, sa.LargeBinary), b""
-        )
-
-    def day(self, column: Column) -> Sql | None:
-        if column.type_name == "TIMESTAMP":
-            return sa.func.floor(sa.func.unix_timestamp(column.sql)).op("DIV")(constant("86400"))
-        return sa.func.datediff(column.sql, constant("'1970-01-01'"))
-
-    def envelope(self, column: Column) -> list[Sql] | None:
-        if not self._is_mariadb:
+    def exact(self, column: SqlColumn) -> Sql | None:
+        if column.kind not in TEXT_KINDS:
             return None
-        ring = sa.func.ST_ExteriorRing(sa.func.ST_Envelope(column.sql))
-        corners = (sa.func.ST_PointN(ring, constant(n)) for n in "13")
-        return [axis(corner) for corner in corners for axis in (sa.func.ST_X, sa.func.ST_Y)]
+        return sa.cast(_as_utf8(column), sa.LargeBinary)
+
+    def trimmed(self, column: SqlColumn, max_length: int | None = None) -> Sql | None:
+        text: Sql = sa.func.regexp_replace(_as_utf8(column), f"^[{SPACES}]+|[{SPACES}]+$", "")
+        if max_length:
+            text = sa.func.left(text, max_length)
+        return sa.func.nullif(sa.cast(text, sa.LargeBinary), b"")
 
     def exact_value(self, text: str) -> object:
         return text.encode()
 
-    def equals(self, column: Column, texts: Sequence[str]) -> Sql | None:
-        if column.kind is Kind.TEXT and not "".join(texts).isascii():
-            return self._text(column).in_(texts)  # The column's own character set may lack them.
+    def equals(self, column: SqlColumn, texts: Sequence[str]) -> Sql | None:
+        if column.kind is Kind.TEXT and not all(text.isascii() for text in texts):
+            return _as_utf8(column).in_(texts)  # The column's own character set may lack them.
         return super().equals(column, texts)
 
-    def fits(self, column: Column, pattern: str) -> Sql | None:
-        if column.kind not in (Kind.TEXT, Kind.INTEGER):
+    def fits(self, column: SqlColumn, pattern: str) -> Sql | None:
+        if column.kind not in TEXT_KINDS:
             return None
-        return self._text(column).regexp_match(f"(?s-i){pattern}")
+        # A dot matches a newline, and case matters whatever the collation.
+        return _as_utf8(column).regexp_match(f"(?s-i){pattern}")
 
-    def is_plain(self, column: Column) -> Sql:
-        if column.kind in (Kind.DATE, Kind.TIMESTAMP):
-            year, month, day = (getattr(sa.func, part)(column.sql) for part in _DATE_PARTS)
-            last = sa.func.day(sa.func.last_day(column.sql))  # 30 February can be stored too.
-            return sa.and_(year * month * day > 0, sa.or_(day <= constant("28"), day <= last))
-        return super().is_plain(column)
+    def is_plain(self, column: SqlColumn) -> Sql:
+        """Rule out the dates that these servers can store but a calendar lacks."""
+        if column.kind not in TIME_KINDS:
+            return super().is_plain(column)
+        day = sa.func.day(column.sql)
+        has_no_zero_part = sa.func.year(column.sql) * sa.func.month(column.sql) * day > 0
+        last_day = sa.func.day(sa.func.last_day(column.sql))
+        return sa.and_(has_no_zero_part, sa.or_(day <= constant("28"), day <= last_day))
 
-    def sort_key(self, column: Column) -> Sql:
-        return self.selected(column)[0]
+    def day(self, column: SqlColumn) -> Sql | None:
+        if column.type_name == "TIMESTAMP":
+            return sa.func.floor(sa.func.unix_timestamp(column.sql)).op("DIV")(constant("86400"))
+        return sa.func.datediff(column.sql, constant("'1970-01-01'"))
 
-    def compared(self, column: Column, instant: int, *, at_most: bool) -> Sql:
+    def sort_key(self, column: SqlColumn) -> Sql:
+        return self.selection(column).sql
+
+    def compared(self, column: SqlColumn, instant: int, *, at_most: bool) -> Sql:
         if column.type_name != "TIMESTAMP":
             return super().compared(column, instant, at_most=at_most)
         # Only a local time can use the index, and one may occur twice. So that test has a margin.
-        seconds, exact = sa.func.unix_timestamp(column.sql), Decimal(instant) / SECOND
-        near = to_datetime(max(0, min(_YEAR_9999, instant)) + (DAY if at_most else -DAY))
+        seconds = sa.func.unix_timestamp(column.sql)
+        exact = Decimal(instant) / SECOND
+        near = max(0, min(_YEAR_9999, instant))
         if at_most:
-            return sa.and_(column.sql <= near, seconds <= exact)
-        return sa.and_(column.sql >= near, seconds >= exact)
+            return sa.and_(column.sql <= to_datetime(near + DAY), seconds <= exact)
+        return sa.and_(column.sql >= to_datetime(near - DAY), seconds >= exact)
 
-    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
+    def srid(self, column: SqlColumn) -> Sql | None:
+        return sa.func.ST_SRID(column.sql)
+
+    def srid_of(self, value: Any) -> int:
+        return int.from_bytes(value[5:9], "little")  # It follows the byte order and the type.
+
+    def envelope(self, column: SqlColumn) -> Envelope | None:
+        if not self._is_mariadb:
+            return None
+        ring = sa.func.ST_ExteriorRing(sa.func.ST_Envelope(column.sql))
+        south_west = sa.func.ST_PointN(ring, constant("1"))
+        north_east = sa.func.ST_PointN(ring, constant("3"))
+        return Envelope(
+            west=sa.func.ST_X(south_west),
+            south=sa.func.ST_Y(south_west),
+            east=sa.func.ST_X(north_east),
+            north=sa.func.ST_Y(north_east),
+        )
+
+    def overlaps(self, column: SqlColumn, groups: list[BoxGroup]) -> list[Sql] | None:
         if column.crs and not self._is_mariadb:
             return None  # MySQL would compare on the ellipsoid, along great circles.
-
-        def meets(box: Box) -> Sql:
-            # Some versions of PyMySQL send bytes as text, which the server would refuse here.
-            diagonal = sa.func.UNHEX(struct.pack("<BII4d", 1, 2, 2, *box).hex())
-            return sa.func.MBRIntersects(
-                column.sql, sa.func.ST_GeomFromWKB(diagonal)
-            ).as_comparison(1, 2)
-
-        # A spatial index serves one box, and gives up on an OR or an AND of them. So each choice
-        # is a test of its own, and its further boxes are hidden from the planner.
-        return [
-            sa.and_(meets(first), *(sa.func.coalesce(meets(box), 0) == 1 for box in others))
-            for first, *others in choices
-        ]
+        # A spatial index serves one box, and gives up on an OR or an AND of them. So each group
+        # is a test of its own, and COALESCE hides its further boxes from the planner.
+        tests = []
+        for first, *others in groups:
+            hidden = [sa.func.coalesce(_meets_box(column, box), 0) == 1 for box in others]
+            tests.append(sa.and_(_meets_box(column, first), *hidden))
+        return tests
 
     def in_branch_order(self, order: Sql, branch: int) -> Sql:
-        # Or the server may walk the whole of the time's index in search of them.
-        return sa.func.coalesce(order, None) if branch else order
+        """Hide the time's index, or the server may walk all of it in search of a few rows."""
+        return order if branch == 0 else sa.func.coalesce(order, None)
 
-    def index_sql(self, table: str, quoted: str, column: Column, name: str, purpose: str) -> str:
-        if purpose == "place":
-            needs = " -- The column must be NOT NULL." if column.nullable else ""
-            return f"CREATE SPATIAL INDEX {name} ON {table} ({quoted});{needs}"
-        prefix = "(100)" if column.type_name.endswith("TEXT") else ""
-        return super().index_sql(table, quoted + prefix, column, name, purpose)
+
+def _type_code(field: Any) -> Any:
+    is_binary = field.type_code in _STRING_CODES and field.charsetnr == _BINARY_CHARACTER_SET
+    return _BLOB_CODE if is_binary else field.type_code
+
+
+def _as_double(value: Sql) -> Sql:
+    return value + constant("0e0")
+
+
+def _as_utf8(column: SqlColumn) -> Sql:
+    # Adding nothing drops the zeros of ZEROFILL, as the driver does.
+    sql = column.sql + constant("0") if column.kind is Kind.INTEGER else column.sql
+    return sa.cast(sql, mysql.CHAR(charset="utf8mb4"))
+
+
+def _meets_box(column: SqlColumn, box: Box) -> Sql:
+    """Return a test that a geometry's envelope meets a box, which is sent as its diagonal."""
+    little_endian, line_string, points = 1, 2, 2
+    wkb = struct.pack("<BII4d", little_endian, line_string, points, *box)
+    # Some versions of PyMySQL send bytes as text, which the server would refuse here.
+    diagonal = sa.func.ST_GeomFromWKB(sa.func.UNHEX(wkb.hex()))
+    return sa.func.MBRIntersects(column.sql, diagonal).as_comparison(1, 2)
+
+
+def _as_written(value: float) -> float:
+    """Return the shortest decimal that gives a 32-bit float, such as 0.1 for 0.10000000149."""
+    return float(str(numpy.float32(value)))
 
 
 def _extended_wkb(stored: bytes) -> bytes:
-    """These servers put the SRID before the WKB. PostGIS's form has it after the type."""
-    return stored[4:8] + b"\x20" + stored[:4] + stored[9:]
+    """Move the SRID from before the WKB, where these servers put it, to where PostGIS has it."""
+    srid, order_and_type, coordinates = stored[:4], stored[4:8], stored[9:]
+    srid_flag = b"\x20"  # It replaces the type's last byte.
+    return order_and_type + srid_flag + srid + coordinates
 
 
-def _unless_zero(value: object) -> object:
-    """What is no date comes as text. Only zeros throughout mean that there is none."""
-    return None if isinstance(value, str) and value.startswith("0000-00-00") else value
+def _unless_zero_date(value: object) -> object:
+    """Return None for a date of all zeros. Other impossible dates come as text, and stay so."""
+    is_zero = isinstance(value, str) and value.startswith("0000-00-00")
+    return None if is_zero else value
 
 
 def _instant(seconds: Any) -> Period | None:
+    """Return a Unix time as a period, or None for 0, which is how a zero date comes."""
     instant = int(seconds * SECOND)
     return Period(instant, instant) if instant else None

@@ -9,127 +9,161 @@ from shapely.geometry.base import BaseGeometry
 
 from hgs_gateway.model.geometry.footprints import parts_of
 from hgs_gateway.model.geometry.plane import Box
-from hgs_gateway.sources.sql.columns import Column, Named, Selected, Sql, Table, constant
-from hgs_gateway.sources.sql.dialects.base import Dialect, System
+from hgs_gateway.sources.sql.columns import (
+    Envelope,
+    NamedType,
+    Selection,
+    Sql,
+    SqlColumn,
+    TableName,
+    constant,
+)
+from hgs_gateway.sources.sql.dialects.base import BoxGroup, Dialect
+from hgs_gateway.sources.sql.dialects.inspection import ReferenceSystem
 
 _MAY_READ = "SELECT has_table_privilege(to_regclass(:name), 'SELECT')"
+_SYSTEM = "SELECT auth_name, auth_srid, srtext, proj4text FROM spatial_ref_sys WHERE srid = :srid"
 _TYPE_HAS_SRID = """SELECT postgis_typmod_srid(atttypmod) > 0 FROM pg_attribute
     WHERE attrelid = format('%I.%I', CAST(:schema AS text), CAST(:name AS text))::regclass
     AND attname = :column"""
 _CHECKS_SRID = """SELECT srid > 0 FROM geometry_columns
     WHERE f_table_schema = :schema AND f_table_name = :name AND f_geometry_column = :column"""
+_STRAIGHT_TYPES = (
+    "ST_Polygon",
+    "ST_Point",
+    "ST_LineString",
+    "ST_MultiPolygon",
+    "ST_MultiPoint",
+    "ST_MultiLineString",
+)
+_HAS_SRID_FLAG = 0x20000000  # In the type of extended WKB.
+_LITTLE_ENDIAN = 1  # The first byte of WKB.
 
 
 class Postgis(Dialect):
-    def _selected_geometry(self, column: Column) -> Selected:
-        shape = self._geometry(column)
+    """The part of the PostgreSQL dialect that deals with geometries."""
+
+    def _geometry_selection(self, column: SqlColumn) -> Selection:
+        shape = _as_geometry(column)
         if column.type_name == "geography":
-            # The byte order marks those that are wide, so that no other need be parsed.
-            is_wide = sa.func.ST_XMax(shape) - sa.func.ST_XMin(shape) > constant("180")
-            order = sa.case((is_wide, constant("'XDR'")), else_=constant("'NDR'"))
-            return sa.func.ST_AsEWKB(shape, order), lambda wkb: wkb if wkb[0] else _short_way(wkb)
+            # Big-endian bytes mark those that are wide, so that no other need be parsed.
+            is_wide = _width(shape) > constant("180")
+            byte_order = sa.case((is_wide, constant("'XDR'")), else_=constant("'NDR'"))
+            return Selection(sa.func.ST_AsEWKB(shape, byte_order), _geography_cell)
         # Arcs become lines, and surfaces polygons. An empty one would be an error.
         simple = sa.case(
-            (self.is_readable(column), shape),
+            (self.has_straight_edges(column), shape),
             (sa.not_(sa.func.ST_IsEmpty(shape)), sa.func.ST_ForceSFS(shape)),
         )
-        return sa.func.ST_AsEWKB(simple, constant("'NDR'")), None
+        return Selection(sa.func.ST_AsEWKB(simple, constant("'NDR'")))
 
-    def system(self, connection: sa.Connection, table: Table | None, srid: int) -> System | None:
-        if not connection.scalar(sa.text(_MAY_READ), {"name": "spatial_ref_sys"}):
+    def reference_system(
+        self, connection: sa.Connection, table: TableName | None, srid: int
+    ) -> ReferenceSystem | None:
+        if not _may_read(connection, "spatial_ref_sys"):
             return None
-        sql = "SELECT auth_name, auth_srid, srtext, proj4text FROM spatial_ref_sys WHERE srid = :n"
-        found = connection.execute(sa.text(sql), {"n": srid}).first()
-        return System(*found) if found else None
+        row = connection.execute(sa.text(_SYSTEM), {"srid": srid}).first()
+        return ReferenceSystem(*row) if row else None
 
-    def declares_srid(self, connection: sa.Connection, table: Table, column: Column) -> bool:
+    def declares_srid(self, connection: sa.Connection, table: TableName, column: SqlColumn) -> bool:
         names = {**table._asdict(), "column": column.name}
-        return bool(
-            connection.scalar(sa.text(_TYPE_HAS_SRID), names)
-            or (
-                connection.scalar(sa.text(_MAY_READ), {"name": "geometry_columns"})
-                and connection.scalar(sa.text(_CHECKS_SRID), names)
-            )
-        )
+        if connection.scalar(sa.text(_TYPE_HAS_SRID), names):
+            return True
+        if not _may_read(connection, "geometry_columns"):
+            return False
+        return bool(connection.scalar(sa.text(_CHECKS_SRID), names))
 
-    def srid(self, column: Column) -> Sql | None:
+    def srid(self, column: SqlColumn) -> Sql | None:
         return sa.func.ST_SRID(column.sql)
 
     def srid_of(self, value: Any) -> int:
-        return int.from_bytes(value[5:9], "little") if value[4] & 0x20 else 0
+        type_code = int.from_bytes(value[1:5], "little")
+        return int.from_bytes(value[5:9], "little") if type_code & _HAS_SRID_FLAG else 0
 
-    def _geometry(self, column: Column) -> Sql:
-        # Footprints have straight edges, and a geography's own index is of great circles.
-        return (
-            sa.cast(column.sql, Named("geometry"))
-            if column.type_name == "geography"
-            else column.sql
+    def envelope(self, column: SqlColumn) -> Envelope | None:
+        shape = _as_geometry(column)
+        return Envelope(
+            west=sa.func.ST_XMin(shape),
+            south=sa.func.ST_YMin(shape),
+            east=sa.func.ST_XMax(shape),
+            north=sa.func.ST_YMax(shape),
         )
 
-    def envelope(self, column: Column) -> list[Sql] | None:
-        return [
-            getattr(sa.func, f"ST_{side}")(self._geometry(column))
-            for side in ("XMin", "YMin", "XMax", "YMax")
-        ]
+    def has_straight_edges(self, column: SqlColumn) -> Sql:
+        types = [constant(f"'{name}'") for name in _STRAIGHT_TYPES]
+        return sa.func.ST_GeometryType(_as_geometry(column)).in_(types)
 
-    def is_readable(self, column: Column) -> Sql:
-        kinds = (
-            f"'ST_{multi}{kind}'"
-            for multi in ("", "Multi")
-            for kind in ("Polygon", "Point", "LineString")
-        )
-        return sa.func.ST_GeometryType(self._geometry(column)).in_(map(constant, kinds))
+    def has_wide_part(self, column: SqlColumn) -> Sql:
+        parts = sa.func.ST_Dump(_as_geometry(column)).table_valued("geom", name="hgs_part")
+        return sa.exists().select_from(parts).where(_width(parts.c.geom) >= 180)
 
-    def lies_within(self, column: Column, box: Box) -> Sql:
-        return self._geometry(column).bool_op("@")(sa.func.ST_MakeEnvelope(*box))
+    def lies_within(self, column: SqlColumn, box: Box) -> Sql:
+        return _as_geometry(column).bool_op("@")(sa.func.ST_MakeEnvelope(*box))
 
-    def intersects(self, column: Column, wkb: bytes) -> Sql:
-        shape = sa.func.ST_SetSRID(self._geometry(column), constant("0"))
+    def intersects(self, column: SqlColumn, wkb: bytes) -> Sql:
+        shape = sa.func.ST_SetSRID(_as_geometry(column), constant("0"))
         area = sa.func.ST_GeomFromWKB(sa.literal(wkb, sa.LargeBinary))
-        return sa.case(
-            (sa.func.ST_IsValid(shape, constant("0")), sa.func.ST_Intersects(area, shape))
-        )
+        is_valid = sa.func.ST_IsValid(shape, constant("0"))  # With flags, it prints no notices.
+        return sa.case((is_valid, sa.func.ST_Intersects(area, shape)))
 
-    def overlaps(self, column: Column, choices: list[list[Box]]) -> list[Sql] | None:
-        meets = self._geometry(column).bool_op("&&")
-        envelope = sa.func.ST_MakeEnvelope
-        tests = [sa.and_(*(meets(envelope(*box)) for box in boxes)) for boxes in choices]
-        near = [test for test, boxes in zip(tests, choices, strict=True) if len(boxes) == 1]
-        wide = [test for test, boxes in zip(tests, choices, strict=True) if len(boxes) > 1]
-        # A scene that was cut at the meridian is wide too, but has no long way round it.
-        shape = self._geometry(column)
-        outline = sa.func.ST_Perimeter(shape) + sa.func.ST_Length(shape)
-        return [sa.or_(*near, *([sa.and_(sa.or_(*wide), outline >= 180)] if wide else []))]
+    def overlaps(self, column: SqlColumn, groups: list[BoxGroup]) -> list[Sql] | None:
+        shape = _as_geometry(column)
 
-    def has_wide_part(self, column: Column) -> Sql:
-        parts = sa.func.ST_Dump(self._geometry(column)).table_valued("geom", name="hgs_part")
-        width = sa.func.ST_XMax(parts.c.geom) - sa.func.ST_XMin(parts.c.geom)
-        return sa.exists().select_from(parts).where(width >= 180)
+        def meets_all(boxes: BoxGroup) -> Sql:
+            return sa.and_(*(shape.bool_op("&&")(sa.func.ST_MakeEnvelope(*box)) for box in boxes))
+
+        tests = [meets_all(boxes) for boxes in groups if len(boxes) == 1]
+        if wide := [meets_all(boxes) for boxes in groups if len(boxes) > 1]:
+            # A scene that was cut at the meridian is wide too, but has no long way round it.
+            outline = sa.func.ST_Perimeter(shape) + sa.func.ST_Length(shape)
+            tests.append(sa.and_(sa.or_(*wide), outline >= 180))
+        return [sa.or_(*tests)]
 
 
-def _short_way(wkb: bytes) -> bytes:
-    """A geometry's rectangle may go the long way round the globe, but a geography's never does.
+def _may_read(connection: sa.Connection, table: str) -> bool:
+    return bool(connection.scalar(sa.text(_MAY_READ), {"name": table}))
 
-    A vertex on the short way, along each such side, leaves no doubt.
+
+def _as_geometry(column: SqlColumn) -> Sql:
+    """Cast a geography, whose own index is of great circles, while footprints are straight."""
+    if column.type_name == "geography":
+        return sa.cast(column.sql, NamedType("geometry"))
+    return column.sql
+
+
+def _width(shape: Sql) -> Sql:
+    return sa.func.ST_XMax(shape) - sa.func.ST_XMin(shape)
+
+
+def _geography_cell(wkb: bytes) -> bytes:
+    """Return a geography as little-endian WKB that cannot be read the long way round the globe.
+
+    A geometry's rectangle may go the long way, but a geography's never does.
     """
-
-    def marked(ring: BaseGeometry) -> list[tuple[float, float]]:
-        points = [(x, y) for x, y in shapely.get_coordinates(ring).tolist()]
-        path = points[:1]
-        for (x0, y0), (x1, y1) in pairwise(points):
-            if y0 == y1 and 180 < abs(x1 - x0) < 360:
-                path.append(((x0 + x1) / 2 % 360 - 180, y0))
-            path.append((x1, y1))
-        return path
-
-    def redrawn(part: BaseGeometry) -> BaseGeometry:
-        if not isinstance(part, shapely.Polygon):
-            return part
-        shell, *holes = map(marked, shapely.get_rings(part))
-        return shapely.Polygon(shell, holes)
-
+    is_narrow = wkb[0] == _LITTLE_ENDIAN
+    if is_narrow:
+        return wkb
     stored = shapely.from_wkb(wkb, on_invalid="fix")
-    parts = [redrawn(part) for part in parts_of(stored)]
+    parts = [_drawn_the_short_way(part) for part in parts_of(stored)]
     whole = parts[0] if len(parts) == 1 else shapely.GeometryCollection(parts)
     whole = shapely.set_srid(whole, shapely.get_srid(stored))
-    return shapely.to_wkb(whole, byte_order=1, include_srid=True)
+    return shapely.to_wkb(whole, byte_order=_LITTLE_ENDIAN, include_srid=True)
+
+
+def _drawn_the_short_way(part: BaseGeometry) -> BaseGeometry:
+    if not isinstance(part, shapely.Polygon):
+        return part
+    shell, *holes = map(_with_midpoints, shapely.get_rings(part))
+    return shapely.Polygon(shell, holes)
+
+
+def _with_midpoints(ring: BaseGeometry) -> list[tuple[float, float]]:
+    """Return a ring's points, with one more on the short way along each very long level side."""
+    points = [(x, y) for x, y in shapely.get_coordinates(ring).tolist()]
+    path = points[:1]
+    for (x0, y0), (x1, y1) in pairwise(points):
+        if y0 == y1 and 180 < abs(x1 - x0) < 360:
+            opposite_the_middle = (x0 + x1) / 2 % 360 - 180
+            path.append((opposite_the_middle, y0))
+        path.append((x1, y1))
+    return path

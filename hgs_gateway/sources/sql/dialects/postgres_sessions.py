@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,18 +11,23 @@ import sqlalchemy as sa
 from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.errors import import_extra
 from hgs_gateway.model.deadline import Deadline
-from hgs_gateway.sources.sql.dialects.base import Dialect, milliseconds
-from hgs_gateway.sources.sql.watchdog import CONNECT_SECONDS, Watch, current_watch
+from hgs_gateway.sources.sql.dialects.base import Dialect
+from hgs_gateway.sources.sql.dialects.sessions import milliseconds_left
+from hgs_gateway.sources.sql.watchdog import CONNECT_SECONDS, SessionWatch, current_watch
 
-# A server that has vanished is noticed in about half a minute.
-_DEFAULTS = {
-    "application_name": "hgs-gateway", "keepalives_idle": 15,
-    "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 30_000,
-}  # fmt: skip
-# All of these last for one transaction, which suits connection poolers. PostGIS may live in a
-# schema that is not on the role's path, and goes last. Compiling a query takes longer than a page.
+# With these, a server that has vanished is noticed in about half a minute.
+_DEFAULT_OPTIONS = {
+    "application_name": "hgs-gateway",
+    "keepalives_idle": 15,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,
+}
+# This sets a timeout to the lower of ours and the user's own. In both, 0 means no limit.
 _LOWER = """set_config('{0}', coalesce(least(nullif(%s::int8, 0), nullif(
     (extract(epoch FROM current_setting('{0}')::interval) * 1000)::int8, 0)), 0)::text, true)"""
+# All of these last for one transaction, which suits connection poolers. PostGIS may live in a
+# schema that is not on the role's path, and goes last. Compiling a query takes longer than a page.
 _BEGIN = f"""SELECT {_LOWER.format("statement_timeout")}, {_LOWER.format("lock_timeout")},
     set_config('jit', 'off', true), set_config('search_path',
                concat_ws(',', nullif(current_setting('search_path'), ''), %s::text), true)"""
@@ -34,52 +40,61 @@ _ABANDONED = f"""{_STARTED} = :started AND NOT EXISTS (SELECT FROM pg_stat_activ
     AND (state LIKE 'idle%' AND state_change < now() - :seconds * interval '1 second') IS NOT TRUE)
 """
 
+_LOCK_NOT_AVAILABLE = "55P03"
+_QUERY_CANCELED = "57014"
+_CHARACTER_NOT_IN_REPERTOIRE = "22021"
+
 
 class PostgresSessions(Dialect):
+    """The part of the PostgreSQL dialect that deals with connections."""
+
+    without_workers = "SET LOCAL max_parallel_workers_per_gather = 0"
+
     def __init__(self) -> None:
-        self._utf8, self._loose_collations = True, False
-        self._assumed = ""
-        """The encoding of a database that declares none."""
+        # Each new connection brings these up to date.
+        self._is_utf8 = True
+        self._has_nondeterministic_collations = False
         self._postgis_schema: str | None = None
+        self._assumed_encoding = ""
+        """The encoding that we read a database in if it declares none, and otherwise ''."""
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
         psycopg = import_extra("psycopg", "postgresql", "PostgreSQL")
         url = re.sub(r"^[^:]+:", "postgresql:", escape_password(location))
-
-        def opened(encoding: str) -> tuple[Any, str]:
-            # libpq reads the URL itself, so that several hosts and all its options work.
-            options = _DEFAULTS | psycopg.conninfo.conninfo_to_dict(url)
-            options["client_encoding"] = encoding
-            watch = current_watch()
-            options["connect_timeout"] = _connect_timeout(options.get("connect_timeout"), watch)
-            connection = psycopg.connect(**options, prepare_threshold=None)
-            watch.attach(connection.fileno())
-            connection.read_only = True
-            stored, self._loose_collations, self._postgis_schema = connection.execute(
-                _FACTS
-            ).fetchone()
-            connection.rollback()
-            return connection, stored
-
-        def connect() -> Any:
-            """UTF-8 holds any text, so another is used only where the server cannot convert."""
-            connection, stored = opened("utf8")
-            given = psycopg.conninfo.conninfo_to_dict(url).get("client_encoding")
-            given = given or os.environ.get("PGCLIENTENCODING", "")
-            if stored == "SQL_ASCII" and given.upper() not in ("", "AUTO", stored):
-                connection.close()
-                connection, _ = opened(given)
-            self._utf8 = stored == "UTF8"
-            if stored == "SQL_ASCII":
-                self._assumed = connection.info.parameter_status("client_encoding")
-            return connection
-
+        connect = partial(self._connect, psycopg, url)
         return sa.create_engine(
             "postgresql+psycopg://", creator=connect, use_native_hstore=False, **pool
         )
 
+    def _connect(self, psycopg: Any, url: str) -> Any:
+        """Connect in UTF-8, which holds any text, unless the server cannot convert to it."""
+        # libpq reads the URL itself, so that several hosts and all its options work.
+        options = _DEFAULT_OPTIONS | psycopg.conninfo.conninfo_to_dict(url)
+        connection, stored = self._open(psycopg, options, "utf8")
+        if stored == "SQL_ASCII":
+            given = options.get("client_encoding") or os.environ.get("PGCLIENTENCODING", "")
+            if given.upper() not in ("", "AUTO", stored):
+                connection.close()
+                connection, _ = self._open(psycopg, options, given)
+            self._assumed_encoding = connection.info.parameter_status("client_encoding")
+        self._is_utf8 = stored == "UTF8"
+        return connection
+
+    def _open(self, psycopg: Any, options: dict[str, Any], encoding: str) -> tuple[Any, str]:
+        """Return a read-only connection, and the encoding that the database declares."""
+        watch = current_watch()
+        timeout = _connect_timeout(options.get("connect_timeout"), watch)
+        options = options | {"client_encoding": encoding, "connect_timeout": timeout}
+        connection = psycopg.connect(**options, prepare_threshold=None)
+        watch.attach(connection.fileno())
+        connection.read_only = True
+        facts = connection.execute(_FACTS).fetchone()
+        stored, self._has_nondeterministic_collations, self._postgis_schema = facts
+        connection.rollback()
+        return connection, stored
+
     def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
-        values = milliseconds(deadline), 1000 * lock_seconds, self._postgis_schema
+        values = milliseconds_left(deadline), 1000 * lock_seconds, self._postgis_schema
         connection.exec_driver_sql(_BEGIN, values)
 
     def cancel(self, driver_connection: Any) -> None:
@@ -93,22 +108,24 @@ class PostgresSessions(Dialect):
         return sa.select(sa.text(_ABANDONED).bindparams(pid=pid, started=started, seconds=seconds))
 
     def is_locked(self, error: BaseException) -> bool:
-        return getattr(error, "sqlstate", "") == "55P03"
-
-    def hint(self, error: BaseException) -> str:
-        is_misread = getattr(error, "sqlstate", "") == "22021" or isinstance(error, UnicodeError)
-        advice = "end the URL with its true one, such as ?client_encoding=win1252"
-        return (
-            f" (the database declares no encoding: {advice})"
-            if is_misread and self._assumed
-            else ""
-        )
+        return _sqlstate(error) == _LOCK_NOT_AVAILABLE
 
     def is_timeout(self, error: BaseException) -> bool:
-        return getattr(error, "sqlstate", "") == "57014"
+        return _sqlstate(error) == _QUERY_CANCELED
+
+    def hint(self, error: BaseException) -> str:
+        is_refused_text = _sqlstate(error) == _CHARACTER_NOT_IN_REPERTOIRE
+        if self._assumed_encoding and (is_refused_text or isinstance(error, UnicodeError)):
+            advice = "end the URL with its true one, such as ?client_encoding=win1252"
+            return f" (the database declares no encoding: {advice})"
+        return ""
 
 
-def _connect_timeout(given: str | None, watch: Watch) -> int:
+def _sqlstate(error: BaseException) -> object:
+    return getattr(error, "sqlstate", "")
+
+
+def _connect_timeout(given: str | None, watch: SessionWatch) -> int:
     """Return whole seconds for each host. The URL's own setting holds as far as there is time."""
     if given is None or float(given) <= 0:
         return math.ceil(watch.connect_seconds())

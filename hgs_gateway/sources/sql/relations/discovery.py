@@ -1,8 +1,9 @@
 """Find the table that a catalogue means, and recognise well-known schemas."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
+from typing import NamedTuple
 
 from hgs_gateway.config.locations import is_url, literal
 from hgs_gateway.config.origin import Origin
@@ -10,42 +11,55 @@ from hgs_gateway.config.settings import CatalogueSettings
 from hgs_gateway.errors import SourceError, did_you_mean
 from hgs_gateway.ingest.detect.columns import resolve
 from hgs_gateway.model.deadline import Deadline, TooSlowError
-from hgs_gateway.sources.sql.columns import Table
+from hgs_gateway.sources.sql.columns import TableName
 from hgs_gateway.sources.sql.connections.database import Database, DatabaseDownError, database_at
 from hgs_gateway.sources.sql.relations import pgstac, pycsw
-from hgs_gateway.sources.sql.relations.nested import open_objects
+from hgs_gateway.sources.sql.relations.nested import open_json_columns
 from hgs_gateway.sources.sql.relations.profile import sample_profile
 from hgs_gateway.sources.sql.relations.relation import Relation
 from hgs_gateway.sources.sql.relations.sampling import take_sample
 
 DISCOVERY_SECONDS = 60
-_MAX_TRIED = 100
-_MAX_LISTED = 40
+_SECONDS_FOR_A_TABLE = 5
+_MAX_TABLES_TRIED = 100
+_MAX_TABLES_LISTED = 40
+
+
+class _Plausibility(NamedTuple):
+    """How much a table looks like a catalogue. Places count for more than times."""
+
+    has_places: bool
+    has_times: bool
 
 
 def database_of(origin: Origin) -> Database:
+    """Return a catalogue's pool, as large as any catalogue in the same database asks for."""
     location = origin.location if is_url(origin.location) else str(origin.path)
-    others = origin.config.settings.catalogues.values()
-    return database_at(
-        location, max(o.connections for o in others if o.source == origin.settings.source)
-    )
+    catalogues = origin.config.settings.catalogues.values()
+    sharing = [other for other in catalogues if other.source == origin.settings.source]
+    return database_at(location, max(other.connections for other in sharing))
 
 
 def catalogues_in(location: str, names: Sequence[str]) -> list[tuple[str, CatalogueSettings]]:
-    """A name and settings for each table asked for, or for the only plausible one."""
-    deadline, found = Deadline(DISCOVERY_SECONDS), []
+    """Return a name and settings for each table asked for, or for the only plausible one.
+
+    pgstac gives a catalogue for each of its collections.
+    """
+    deadline = Deadline(DISCOVERY_SECONDS)
+    catalogues = []
     with closing(Database(location, 1)) as database:
         for name in names or [""]:
             table = _find_table(database, name, deadline)
             settings = CatalogueSettings(source=literal(location), table=str(table))
             if table != pgstac.ITEMS:
-                found.append((table.name, settings))
+                catalogues.append((table.name, settings))
                 continue
-            for id, title, about in pgstac.collections_in(database, deadline):
-                found.append((id, replace(settings, collection=id, name=title, description=about)))
-        if not found:
+            for id, title, description in pgstac.collections_in(database, deadline):
+                own = replace(settings, collection=id, name=title, description=description)
+                catalogues.append((id, own))
+        if not catalogues:
             raise SourceError(f"{database.label}: pgstac has no collections yet")
-    return found
+    return catalogues
 
 
 def open_relation(
@@ -54,88 +68,107 @@ def open_relation(
     deadline: Deadline,
     known_columns: frozenset[str] | None = None,
 ) -> Relation:
-    """Columns other than `known_columns` are published only if the settings name them."""
+    """Return a catalogue's relation, described and sampled.
+
+    Columns other than `known_columns` are published only if the settings name them.
+    """
     table = None if settings.select else _find_table(database, settings.table, deadline)
-    return _opened(database, table, settings, deadline, known_columns)
+    return _open_table(database, table, settings, deadline, known_columns)
 
 
-def _opened(
+def _open_table(
     database: Database,
-    table: Table | None,
+    table: TableName | None,
     settings: CatalogueSettings,
     deadline: Deadline,
     known_columns: frozenset[str] | None = None,
 ) -> Relation:
-    if settings.collection and table != pgstac.ITEMS:
-        raise SourceError(f"{database.label}: `collection` is for the table {pgstac.ITEMS}")
-    relation = (pgstac.Pgstac if table == pgstac.ITEMS else Relation)(database, table, settings)
-    relation.describe(deadline)
+    relation: Relation
     if table == pgstac.ITEMS:
+        relation = pgstac.Pgstac(database, table, settings)
+        relation.describe(deadline)
         return relation
-    if is_pycsw := relation.declared | relation.columns.keys() >= pycsw.MARKS:
+    if settings.collection:
+        raise SourceError(f"{database.label}: `collection` is for the table {pgstac.ITEMS}")
+    relation = Relation(database, table, settings)
+    relation.describe(deadline)
+    is_pycsw = pycsw.TELLTALE_COLUMNS.issubset(relation.declared | relation.columns.keys())
+    if is_pycsw:
         relation = pycsw.Pycsw(database, table, settings)
         relation.describe(deadline)
     take_sample(relation, deadline)
     if known_columns is not None and settings.columns is None:
         relation.withhold_all_but(known_columns)
     if not is_pycsw:
-        open_objects(relation)
+        open_json_columns(relation)
     return relation
 
 
-def _find_table(database: Database, name: str, deadline: Deadline) -> Table:
+def _find_table(database: Database, name: str, deadline: Deadline) -> TableName:
+    """Return the table of this name, or with no name the only plausible one."""
     with database.session(deadline) as connection:
         tables = database.dialect.tables(connection)
     if not tables:
         raise SourceError(f"{database.label}: there is no table that this user may read")
     if not name:
         return _only_plausible(database, tables, deadline)
-    bare = name.replace('"', "").replace("`", "")
-    for wanted, change in (name, str), (bare, str), (bare, str.casefold):
-        for spelling in (str, lambda table: table.name):
-            found = [table for table in tables if change(spelling(table)) == change(wanted)]
-            if len(found) == 1:
-                return found[0]
-            if found:
-                raise SourceError(f"{database.label}: {name!r} could be {_listed(found)}")
-    hint = (
-        did_you_mean(name, [*map(str, tables), *(table.name for table in tables)])
-        or f". It has {_listed(tables)}"
-    )
+    for matches in _ever_looser_matches(name, tables):
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise SourceError(f"{database.label}: {name!r} could be {_listed(matches)}")
+    spellings = [str(table) for table in tables] + [table.name for table in tables]
+    hint = did_you_mean(name, spellings) or f". It has {_listed(tables)}"
     raise SourceError(f"{database.label}: there is no table {name!r} that this user may read{hint}")
 
 
-def _only_plausible(database: Database, tables: list[Table], deadline: Deadline) -> Table:
-    if any(table.schema is None for table in tables):  # Those of the database in the URL.
-        tables = [table for table in tables if table.schema is None]
-    tables = [
-        table for table in tables if table.schema != pgstac.ITEMS.schema or table == pgstac.ITEMS
+def _ever_looser_matches(name: str, tables: list[TableName]) -> Iterator[list[TableName]]:
+    """Yield the tables that a name could mean: as typed, without quotes, and then in any case."""
+    unquoted = name.replace('"', "").replace("`", "")
+    for wanted in (name, unquoted):
+        yield [table for table in tables if str(table) == wanted]
+        yield [table for table in tables if table.name == wanted]
+    folded = unquoted.casefold()
+    yield [table for table in tables if str(table).casefold() == folded]
+    yield [table for table in tables if table.name.casefold() == folded]
+
+
+def _only_plausible(database: Database, tables: list[TableName], deadline: Deadline) -> TableName:
+    in_own_database = [table for table in tables if table.schema is None]
+    candidates = [
+        table
+        for table in in_own_database or tables
+        if table.schema != pgstac.ITEMS.schema or table == pgstac.ITEMS
     ]
-    if 1 < len(tables) <= _MAX_TRIED:
-        scores = {table: _plausibility(database, table, deadline) for table in tables}
-        tables = [table for table in tables if scores[table] == max(scores.values())]
-    if len(tables) != 1:
+    if 1 < len(candidates) <= _MAX_TABLES_TRIED:
+        scores = {table: _plausibility(database, table, deadline) for table in candidates}
+        best = max(scores.values())
+        candidates = [table for table in candidates if scores[table] == best]
+    if len(candidates) != 1:
         raise SourceError(
-            f"{database.label}: choose a table with --table (or `table`): {_listed(tables)}"
+            f"{database.label}: choose a table with --table (or `table`): {_listed(candidates)}"
         )
-    return tables[0]
+    return candidates[0]
 
 
-def _plausibility(database: Database, table: Table, deadline: Deadline) -> tuple[bool, bool]:
-    """Whether a table has places, and whether it has times."""
+def _plausibility(database: Database, table: TableName, deadline: Deadline) -> _Plausibility:
     settings = CatalogueSettings(source="", attributes=())
+    seconds = min(_SECONDS_FOR_A_TABLE, deadline.remaining())
     try:
-        relation = _opened(database, table, settings, Deadline(min(5, deadline.remaining())))
+        relation = _open_table(database, table, settings, Deadline(seconds))
     except DatabaseDownError:
         raise
     except SourceError:  # A broken view, say.
-        return False, False
+        return _Plausibility(has_places=False, has_times=False)
     except TooSlowError:  # It may be the one, so no other is to be chosen over it.
-        return True, True
+        return _Plausibility(has_places=True, has_times=True)
     layout = resolve(table.name, settings, sample_profile(relation))
-    return layout.located, layout.dated
+    return _Plausibility(layout.located, layout.dated)
 
 
-def _listed(tables: list[Table]) -> str:
-    more = f" and {len(tables) - _MAX_LISTED} more" if tables[_MAX_LISTED:] else ""
-    return ", ".join(map(repr, sorted(map(str, tables))[:_MAX_LISTED])) + more
+def _listed(tables: list[TableName]) -> str:
+    names = sorted(str(table) for table in tables)
+    listed = ", ".join(repr(name) for name in names[:_MAX_TABLES_LISTED])
+    if len(names) > _MAX_TABLES_LISTED:
+        return f"{listed} and {len(names) - _MAX_TABLES_LISTED} more"
+    return listed

@@ -2,29 +2,77 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from hgs_gateway.config.settings import Fields
 from hgs_gateway.ingest.rows import Row
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.values.uris import absolute_uri
-from hgs_gateway.sources.sql.columns import Column, Kind
-from hgs_gateway.sources.sql.relations.relation import Reader, Relation
+from hgs_gateway.sources.sql.columns import Kind, SqlColumn
+from hgs_gateway.sources.sql.relations.relation import Relation, RowReader
 
-MARKS = {"identifier", "typename", "mdsource", "wkt_geometry", "time_begin", "time_end", "links"}
-_BULK = {"xml", "anytext", "anytext_tsvector", "metadata", "wkb_geometry", "mdsource", "schema",
-         "typename", "metadata_type"}  # fmt: skip
-_ITS_OWN = ("self", "canonical", "alternate", "information", "about", "describedby", "www:link")
-_NOT_ITS_OWN = ("collection", "parent", "root", "child", "item", "license", "preview", "thumbnail",
-                "derived_from", "ogc:")  # fmt: skip
+TELLTALE_COLUMNS = {
+    "identifier",
+    "typename",
+    "mdsource",
+    "wkt_geometry",
+    "time_begin",
+    "time_end",
+    "links",
+}
+"""A table that has all of these is taken for pycsw's."""
+# Whole documents, copies of other columns, and pycsw's own bookkeeping.
+_UNPUBLISHED_COLUMNS = {
+    "xml",
+    "anytext",
+    "anytext_tsvector",
+    "metadata",
+    "metadata_type",
+    "wkb_geometry",
+    "mdsource",
+    "schema",
+    "typename",
+}
+# Words in a link's relation or protocol that show it to be the record's own page, best first.
+_OWN_PAGE = ("self", "canonical", "alternate", "information", "about", "describedby", "www:link")
+_SOMETHING_ELSE = (
+    "collection",
+    "parent",
+    "root",
+    "child",
+    "item",
+    "license",
+    "preview",
+    "thumbnail",
+    "derived_from",
+    "ogc:",
+)
+_PARTS_BEFORE_URL = 3  # A name, a description and a protocol.
+
+
+class _Link(NamedTuple):
+    purpose: str
+    """Its relation and its protocol, in lower case."""
+    url: str
 
 
 class Pycsw(Relation):
-    known = Fields(
-        id="identifier", uri="links", title="title", description="abstract", keywords="keywords",
-        creator="creator", type="type", modified="insert_date", footprint="wkt_geometry",
-        start=("time_begin",), end=("time_end",), time=("date",),
-    )  # fmt: skip
+    """pycsw's records, whose columns have known roles."""
+
+    known_fields = Fields(
+        id="identifier",
+        uri="links",
+        title="title",
+        description="abstract",
+        keywords="keywords",
+        creator="creator",
+        type="type",
+        modified="insert_date",
+        footprint="wkt_geometry",
+        start=("time_begin",),
+        end=("time_end",),
+        time=("date",),
+    )
 
     def reminders(self) -> Iterator[str]:
         if not self.settings.where:
@@ -35,24 +83,26 @@ class Pycsw(Relation):
 
     def describe(self, deadline: Deadline) -> None:
         super().describe(deadline)
-        self.hidden |= _BULK
+        self.hidden |= _UNPUBLISHED_COLUMNS
 
-    def reader(self, names: Iterable[str]) -> Reader:
-        selected, plain_row = super().reader(names)
+    def reader(self, names: Iterable[str]) -> RowReader:
+        """Return a reader that gives only the best of each record's links."""
+        plain = super().reader(names)
 
-        def row(values: Sequence[Any]) -> Row:
-            made = plain_row(values)
-            if isinstance(links := made.cells.get("links"), str):
-                made.cells["links"] = best_link(links)
-            return made
+        def row_with_best_link(values: Sequence[Any]) -> Row:
+            row = plain.row(values)
+            links = row.cells.get("links")
+            if isinstance(links, str):
+                row.cells["links"] = best_link(links)
+            return row
 
-        return Reader(selected, row)
+        return RowReader(plain.selected, row_with_best_link)
 
-    def column(self, name: str | None) -> Column | None:
+    def column(self, name: str | None) -> SqlColumn | None:
         return None if name == "links" else super().column(name)
 
-    def spatial_column(self, name: str | None) -> Column | None:
-        """On PostGIS, a trigger keeps an indexed copy of the text."""
+    def spatial_column(self, name: str | None) -> SqlColumn | None:
+        """Use the indexed copy of the WKT that a trigger keeps, on PostGIS."""
         copy = self.columns.get("wkb_geometry")
         if name == "wkt_geometry" and copy and copy.kind is Kind.GEOMETRY:
             copy.crs = ""
@@ -61,21 +111,37 @@ class Pycsw(Relation):
 
 
 def best_link(links: str) -> str:
-    """The link that best stands for a record, from JSON or from ``name,about,protocol,url^...``."""
+    """Return the URL that best stands for a record, or '' if none of its links does."""
     try:
-        items = json.loads(links)
-        found = [
-            (f"{i.get('function') or i.get('rel')} {i.get('protocol')}", str(i.get("url")))
-            for i in items
-        ]
+        every = _json_links(links)
     except (ValueError, TypeError, AttributeError, RecursionError):
-        found = []
-        for item in links.split("^"):
-            parts = item.split(",")
-            # Any of the parts may have commas in it.
-            at = next((n for n in range(3, len(parts)) if "://" in parts[n].partition("?")[0]), 0)
-            found += [(parts[at - 1], ",".join(parts[at:]))] if at else []
-    usable = [(kind.lower(), url) for kind, url in found if absolute_uri(url)]
-    usable = [link for link in usable if not any(word in link[0] for word in _NOT_ITS_OWN)]
-    own = (url for word in _ITS_OWN for kind, url in usable if word in kind)
-    return next(own, usable[0][1] if usable else "")
+        every = list(_delimited_links(links))
+    usable = [
+        link
+        for link in every
+        if absolute_uri(link.url) and not any(word in link.purpose for word in _SOMETHING_ELSE)
+    ]
+    for word in _OWN_PAGE:
+        for link in usable:
+            if word in link.purpose:
+                return link.url
+    return usable[0].url if usable else ""
+
+
+def _json_links(text: str) -> list[_Link]:
+    links = []
+    for link in json.loads(text):
+        purpose = f"{link.get('function') or link.get('rel')} {link.get('protocol')}"
+        links.append(_Link(purpose.lower(), str(link.get("url"))))
+    return links
+
+
+def _delimited_links(text: str) -> Iterator[_Link]:
+    """Yield the links of ``name,description,protocol,url^...``. Any part may have commas in it."""
+    for link in text.split("^"):
+        parts = link.split(",")
+        for position in range(_PARTS_BEFORE_URL, len(parts)):
+            before_query, _, _ = parts[position].partition("?")
+            if "://" in before_query:
+                yield _Link(parts[position - 1].lower(), ",".join(parts[position:]))
+                break

@@ -9,29 +9,38 @@ from hgs_gateway.errors import ConfigError, SourceError, quoted
 from hgs_gateway.formats.geometries import Placed
 from hgs_gateway.ingest.cells.projection import is_lon_lat, transformer
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.sources.sql.columns import Column
-from hgs_gateway.sources.sql.dialects.base import Dialect, System
+from hgs_gateway.sources.sql.columns import SqlColumn
+from hgs_gateway.sources.sql.dialects.base import Dialect
+from hgs_gateway.sources.sql.dialects.inspection import ReferenceSystem
 
 WGS_84 = 4326
-_OWN_CODE = re.compile(r'(?:AUTHORITY|ID)\["EPSG", ?"?(\d+)"?\]\]\s*$')
-_NOWHERE = ("LOCAL_CS", "ENGCRS")
+# The code of a whole WKT, and not of a part of it, comes last: AUTHORITY["EPSG","27700"]]
+_CODE_OF_WKT = re.compile(r'(?:AUTHORITY|ID)\["EPSG", ?"?(?P<code>\d+)"?\]\]\s*$')
+_NOT_ON_EARTH = ("LOCAL_CS", "ENGCRS")
 
 
-def crs_of(srid: int, system: System | None) -> str:
-    """The first of its definitions that can be used, or '' if it says that it has none."""
-    if srid <= 0 or (system and (system.wkt or "").upper().startswith(_NOWHERE)):
+def crs_of(srid: int, system: ReferenceSystem | None) -> str:
+    """Return the first usable definition of an SRID, or '' for plain degrees or no system.
+
+    An SRID that the database does not define is taken as an EPSG code.
+    """
+    system = system or ReferenceSystem("EPSG", srid, wkt=None)
+    if srid <= 0 or (system.wkt or "").upper().startswith(_NOT_ON_EARTH):
         return ""
-    names = [*_definitions(system or System("EPSG", srid, None))] or [f"SRID {srid}"]
-    crs = next(filter(_is_known, names), names[0])
+    definitions = list(_definitions(system)) or [f"SRID {srid}"]
+    crs = next((each for each in definitions if _is_known(each)), definitions[0])
     return "" if is_lon_lat(crs) else crs
 
 
-def _definitions(system: System) -> Iterator[str]:
-    if (authority := str(system.authority).upper()) in ("EPSG", "ESRI"):
+def _definitions(system: ReferenceSystem) -> Iterator[str]:
+    authority = str(system.authority).upper()
+    if authority in ("EPSG", "ESRI"):
         yield f"{authority}:{system.code}"
-    if found := _OWN_CODE.search(system.wkt or ""):
-        yield f"EPSG:{found[1]}"
-    yield from (text for text in (system.wkt, system.proj) if text and text.lower() != "undefined")
+    if own := _CODE_OF_WKT.search(system.wkt or ""):
+        yield f"EPSG:{own['code']}"
+    for text in (system.wkt, system.proj):
+        if text and text.lower() != "undefined":
+            yield text
 
 
 def _is_known(crs: str) -> bool:
@@ -43,8 +52,11 @@ def _is_known(crs: str) -> bool:
         return True
 
 
-def placer(column: Column, dialect: Dialect) -> Callable[[Any], object] | None:
-    """Gives a geometry its system. By itself, its SRID would be read as EPSG's code."""
+def placer(column: SqlColumn, dialect: Dialect) -> Callable[[Any], object] | None:
+    """Return a function that gives a geometry its system, or None if all are in plain degrees.
+
+    By itself, a geometry's SRID would be read as an EPSG code.
+    """
     systems = column.systems
     if all(srid in (0, WGS_84) and not crs for srid, crs in systems.items()):
         return None
@@ -58,7 +70,8 @@ def placer(column: Column, dialect: Dialect) -> Callable[[Any], object] | None:
     return placed
 
 
-def require_known_system(name: str, columns: dict[str, Column], layout: Layout) -> None:
+def require_known_system(name: str, columns: dict[str, SqlColumn], layout: Layout) -> None:
+    """Raise ConfigError if the footprints are in a system that cannot be converted."""
     column = columns.get(layout.fields.footprint or "")
     if not (column and column.crs) or layout.fields.crs or _is_known(column.crs):
         return

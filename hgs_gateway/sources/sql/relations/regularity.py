@@ -5,44 +5,60 @@ kept only while the database says that nothing has been written, so a new row is
 """
 
 import time
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
 from hgs_gateway.model.deadline import Deadline, TooSlowError
-from hgs_gateway.sources.sql.columns import Sql
+from hgs_gateway.sources.sql.columns import IrregularTests
 from hgs_gateway.sources.sql.connections.database import Database
 
 _LOOK_SECONDS = 1
 _REST = 20  # A look is not repeated until this many times its length has passed.
 
 
-class Regularity:
-    def __init__(self, database: Database, table: sa.FromClause) -> None:
-        self._database, self._table = database, table
-        self._known: tuple[object, bool | None] = None, None
-        self._rested = 0.0
+class _Answer(NamedTuple):
+    """One value, so that a thread never sees an answer with another's marker."""
 
-    def holds(self, irregular: list[Sql] | None, deadline: Deadline) -> bool:
-        """Whether no row passes any of the tests. False also where that is not cheap to know."""
-        marker = self._database.dialect.change_marker
-        if marker is None or not irregular:
+    marker: object = None
+    """The database's change marker when the answer was found."""
+    is_regular: bool | None = None
+    """None if nobody has looked since then."""
+
+
+class Regularity:
+    """Remembers whether all of one table's footprints are regular."""
+
+    def __init__(self, database: Database, table: sa.FromClause) -> None:
+        self._database = database
+        self._table = table
+        self._answer = _Answer()
+        self._next_look = 0.0
+
+    def holds(self, irregular: IrregularTests | None, deadline: Deadline) -> bool:
+        """Tell whether no row passes either test. Say no also where that is not cheap to know."""
+        change_marker = self._database.dialect.change_marker
+        if change_marker is None or irregular is None:
             return False
-        ((state,),) = self._database.rows(sa.select(marker), deadline)
-        seen, regular = self._known
-        if state is None or state != seen:  # Wait to see if the database is at rest.
-            self._known = state, None
+        marker = self._database.value(sa.select(change_marker), deadline)
+        answer = self._answer
+        if marker is None or marker != answer.marker:  # Wait to see if the database is at rest.
+            self._answer = _Answer(marker)
             return False
-        if regular is None and (started := time.monotonic()) > self._rested:
-            self._rested = started + _LOOK_SECONDS * _REST
-            try:
-                statement = (
-                    sa.select(sa.func.count()).select_from(self._table).where(sa.or_(*irregular))
-                )
-                regular = not self._database.rows(statement, Deadline(_LOOK_SECONDS))[0][0]
-            except TooSlowError:
-                regular = False
-            self._known, self._rested = (
-                (state, regular),
-                started + (time.monotonic() - started) * _REST,
-            )
-        return bool(regular)
+        if answer.is_regular is not None:
+            return answer.is_regular
+        started = time.monotonic()
+        if started <= self._next_look:
+            return False
+        self._next_look = started + _LOOK_SECONDS * _REST  # Other threads are not to look too.
+        is_regular = self._look(irregular)
+        self._answer = _Answer(marker, is_regular)
+        self._next_look = started + (time.monotonic() - started) * _REST
+        return is_regular
+
+    def _look(self, irregular: IrregularTests) -> bool:
+        statement = sa.select(sa.func.count()).select_from(self._table).where(sa.or_(*irregular))
+        try:
+            return not self._database.value(statement, Deadline(_LOOK_SECONDS))
+        except TooSlowError:
+            return False

@@ -1,113 +1,155 @@
 """Count and summarise in SQL the rows that it can be sure of. The model reads the few others."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.model.search.conditions import TRUE, Touches, all_of
+from hgs_gateway.model.search.conditions import TRUE, Condition, Touches, all_of
 from hgs_gateway.model.search.summary import UNITS, Breakdown, Summary
-from hgs_gateway.sources.sql.columns import Sql, constant
+from hgs_gateway.sources.sql.columns import Envelope, Sql, constant
 from hgs_gateway.sources.sql.relations.relation import Relation
-from hgs_gateway.sources.sql.searching.keyset import Found, KeysetReader
+from hgs_gateway.sources.sql.searching.keyset import KeysetReader, MappedRow
 from hgs_gateway.sources.sql.translation import places
-from hgs_gateway.sources.sql.translation.conditions import Translator, is_not
+from hgs_gateway.sources.sql.translation.conditions import Translator
+from hgs_gateway.sources.sql.translation.verdicts import Verdict, is_not
+
+_SURE, _UNDECIDED = 1, 0
+_DIVISION_PRECEDENCE = 8  # SQLAlchemy's own.
 
 
 class Counting:
+    """Counts the matches of the query that a reader has."""
+
     def __init__(
-        self,
-        reader: KeysetReader,
-        translator: Translator,
-        relation: Relation,
-        layout: Layout,
+        self, reader: KeysetReader, translator: Translator, relation: Relation, layout: Layout
     ) -> None:
-        self._reader, self._translator = reader, translator
-        self._relation, self._layout = relation, layout
+        self._reader = reader
+        self._translator = translator
+        self._relation = relation
+        self._layout = layout
         query = reader.query
+        conditions: list[Condition] = [query.where]
+        if query.area:
+            conditions.append(Touches(query.area))
         dates = translator.verdict(query.dates if query.timed else TRUE)
-        others = all_of([query.where, *([Touches(query.area)] if query.area else [])])
-        self._possible, sure = translator.verdict(others)
-        self._maybe, self._sure = dates.maybe, sa.and_(dates.sure, sure)
+        others = translator.verdict(all_of(conditions))
+        self._may_be_in_dates = dates.maybe
+        self._may_match = others.maybe
+        self._surely_matches = sa.and_(dates.sure, others.sure)
 
     def count(self) -> int | None:
-        """None if SQL can be sure of no row."""
-        if isinstance(self._sure, sa.False_):
+        """Return the number of matches, or None if SQL can be sure of no row."""
+        if isinstance(self._surely_matches, sa.False_):
             return None
-        kind = sa.case((self._sure, constant("1")), (self._possible, constant("0")))
-        counts = dict(self._grouped(kind, sa.true()))
-        doubtful = self._doubtful(self._sure) if counts.get(0) else ()
-        return counts.get(1, 0) + sum(1 for _ in doubtful)
+        certainty = sa.case(
+            (self._surely_matches, constant(str(_SURE))),
+            (self._may_match, constant(str(_UNDECIDED))),
+        )
+        counts = {key: count for (key,), count in self._counts_by([certainty], sa.true())}
+        total = counts.get(_SURE, 0)
+        if counts.get(_UNDECIDED):
+            total += sum(1 for _ in self._matches_outside(self._surely_matches))
+        return total
 
     def summary(self, breakdown: Breakdown) -> Summary | None:
-        translator, layout, start = self._translator, self._layout, self._translator.start
-        values = [
-            value for field in breakdown.fields if (value := translator.value_of(field)) is not None
-        ]
-        tests = list(map(translator.verdict, breakdown.conditions))
-        day, place = start.day() if start else None, places.envelope_of(self._relation, layout)
-        if (
-            len(values) < len(breakdown.fields)
-            or (layout.dated and day is None)
-            or (layout.located and not place)
-        ):
+        """Return a summary of the matches, or None if SQL cannot work out some part of it."""
+        translator, layout = self._translator, self._layout
+        readable = [translator.value_of(field) for field in breakdown.fields]
+        values = [value for value in readable if value is not None]
+        verdicts = [translator.verdict(condition) for condition in breakdown.conditions]
+        day = translator.start.day() if translator.start else None
+        envelope = places.envelope_of(self._relation, layout)
+        if len(values) < len(readable):
             return None
-        known = [
-            *(test.is_decided for test in tests),
-            *([start.plain] if start else []),
-            *(place or ())[1:],
-        ]
-        if isinstance(sure := sa.and_(self._sure, *known), sa.False_):
+        if (layout.dated and day is None) or (layout.located and envelope is None):
             return None
+
+        # SQL takes only the rows of which it is sure in every way that the summary asks about.
+        tests = [self._surely_matches, *(verdict.is_decided for verdict in verdicts)]
+        if translator.start:
+            tests.append(translator.start.plain)
+        if envelope:
+            tests.append(envelope.is_true)
+        sure = sa.and_(*tests)
+        if isinstance(sure, sa.False_):
+            return None
+
         summary = Summary(breakdown)
-        passes = [sa.case((test.sure, constant("1")), else_=constant("0")) for test in tests]
-        # Each statement reads all the matches, so what has few values is counted in one.
-        for (when, *passed), count in self._grouped_by(
-            [constant("0") if day is None else day, *passes], sure
-        ):
-            summary.matched += count
-            summary.passed.update({number: count for number, flag in enumerate(passed) if flag})
-            summary.days.update({} if day is None else {int(when): count})
-        summary.span = (min(summary.days), max(summary.days)) if summary.days else ()
-        for number, (field, value) in enumerate(zip(breakdown.fields, values, strict=True)):
-            for cell, count in self._grouped(value, sure):
-                cell = cell.decode() if isinstance(cell, bytes) else cell
-                summary.values.update({(number, v): count for v in field.read([cell])})
-        for (x, y, is_small), count in (
-            self._grouped_by(_cell(place[0], breakdown), sure) if place else ()
-        ):
-            x, y = (
-                int(x) % (360 * UNITS // breakdown.cell),
-                min(int(y), (180 * UNITS - 1) // breakdown.cell),
-            )
-            summary.cells[(x, y) if is_small else None] += count
-        for found in self._doubtful(sure):
-            summary.add(found.record)
+        self._add_days_and_conditions(summary, day, verdicts, sure)
+        self._add_values(summary, breakdown, values, sure)
+        if envelope:
+            self._add_map_cells(summary, breakdown, envelope.sides, sure)
+        for row in self._matches_outside(sure):
+            summary.add(row.record)
         return summary
 
-    def _doubtful(self, sure: Sql) -> Iterator[Found]:
-        return self._reader.scan(self._maybe, is_not(sure), self._possible)
+    def _add_days_and_conditions(
+        self, summary: Summary, day: Sql | None, verdicts: list[Verdict], sure: Sql
+    ) -> None:
+        """Count all that has few values in one statement, since each reads all the matches."""
+        keys = [constant("0") if day is None else day]
+        keys += [_one_or_zero(verdict.sure) for verdict in verdicts]
+        for (day_number, *outcomes), count in self._counts_by(keys, sure):
+            summary.matched += count
+            for number, has_passed in enumerate(outcomes):
+                if has_passed:
+                    summary.passed[number] += count
+            if day is not None:
+                summary.days[int(day_number)] += count
+        summary.span = (min(summary.days), max(summary.days)) if summary.days else ()
 
-    def _grouped(self, key: Sql, where: Sql) -> Iterator[tuple[Any, int]]:
-        return ((value, count) for (value,), count in self._grouped_by([key], where))
+    def _add_values(
+        self, summary: Summary, breakdown: Breakdown, values: list[Sql], sure: Sql
+    ) -> None:
+        for number, (field, sql) in enumerate(zip(breakdown.fields, values, strict=True)):
+            for (stored,), count in self._counts_by([sql], sure):
+                cell = stored.decode() if isinstance(stored, bytes) else stored
+                for value in field.read([cell]):
+                    summary.values[number, value] += count
 
-    def _grouped_by(self, keys: list[Sql], where: Sql) -> Iterator[tuple[Sequence[Any], int]]:
-        rows = self._reader.candidates(keys, self._maybe, where).subquery()
-        statement = sa.select(*rows.c, sa.func.count()).group_by(*rows.c)
-        return ((key, count) for *key, count in self._reader.rows(statement))
+    def _add_map_cells(
+        self, summary: Summary, breakdown: Breakdown, sides: Envelope, sure: Sql
+    ) -> None:
+        columns = 360 * UNITS // breakdown.cell
+        top_row = (180 * UNITS - 1) // breakdown.cell
+        for (x, y, is_small), count in self._counts_by(_map_cell(sides, breakdown), sure):
+            cell = (int(x) % columns, min(int(y), top_row))
+            summary.cells[cell if is_small else None] += count
+
+    def _matches_outside(self, sure: Sql) -> Iterator[MappedRow]:
+        """Yield the matches among the rows that SQL has not counted."""
+        return self._reader.scan(self._may_be_in_dates, is_not(sure), self._may_match)
+
+    def _counts_by(self, keys: list[Sql], where: Sql) -> Iterator[tuple[list[Any], int]]:
+        """Yield each combination of the keys' values, with how many candidates have it."""
+        candidates = self._reader.candidates(keys, self._may_be_in_dates, where).subquery()
+        statement = sa.select(*candidates.c, sa.func.count()).group_by(*candidates.c)
+        for *values, count in self._reader.rows(statement):
+            yield values, count
 
 
-def _cell(sides: list[Sql], breakdown: Breakdown) -> list[Sql]:
-    """As `middle_of` works it out, step for step, so that rounding goes the same way."""
+def _one_or_zero(test: Sql) -> Sql:
+    return sa.case((test, constant("1")), else_=constant("0"))
+
+
+def _divided(value: Sql, divisor: int) -> Sql:
+    """Divide in doubles, without the casts that SQLAlchemy's own division adds."""
+    return value.op("/", precedence=_DIVISION_PRECEDENCE)(constant(f"{divisor}e0"))
+
+
+def _map_cell(sides: Envelope, breakdown: Breakdown) -> list[Sql]:
+    """Return the column and row of a box's middle on the map, and whether the box is small.
+
+    This follows `summary.middle_of` step for step, so that rounding goes the same way.
+    """
     west, south, east, north = (side * constant("1e0") for side in sides)
-
-    def over(value: Sql, divisor: int) -> Sql:
-        return value.op("/", precedence=8)(constant(f"{divisor}e0"))
-
-    middles = west + over(east - west, 2) + 180, over(south + north, 2) + 90
+    middle_x = west + _divided(east - west, 2) + 180
+    middle_y = _divided(south + north, 2) + 90
     is_small = sa.and_(east - west <= breakdown.widest, north - south <= breakdown.widest)
-    cells = [
-        sa.func.floor(over(sa.func.floor(middle * UNITS), breakdown.cell)) for middle in middles
+    return [
+        sa.func.floor(_divided(sa.func.floor(middle_x * UNITS), breakdown.cell)),
+        sa.func.floor(_divided(sa.func.floor(middle_y * UNITS), breakdown.cell)),
+        _one_or_zero(is_small),
     ]
-    return [*cells, sa.case((is_small, constant("1")), else_=constant("0"))]

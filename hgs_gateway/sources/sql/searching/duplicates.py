@@ -1,4 +1,4 @@
-"""Give each record an id and twin, and an address, that no other row has."""
+"""Give each record an id and id suffix, and an address, that no other row has."""
 
 from collections import Counter
 from collections.abc import Callable, Container, Iterator
@@ -11,48 +11,59 @@ from hgs_gateway.ingest.mapping.mapper import digest, id_suffix_of
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.values.text import as_text
+from hgs_gateway.sources.sql.columns import Selection, SqlColumn
 from hgs_gateway.sources.sql.relations.relation import Relation
-from hgs_gateway.sources.sql.searching.keyset import FIRST_BATCH, MAX_BATCH, Found
+from hgs_gateway.sources.sql.searching.keyset import (
+    BATCH_GROWTH,
+    FIRST_BATCH,
+    MAX_BATCH,
+    MappedRow,
+)
 
 
 def told_apart(
-    found: Iterator[Found],
-    key: Callable[[Found], object],
+    rows: Iterator[MappedRow],
+    key: Callable[[MappedRow], object],
     limit: int | None,
     relation: Relation,
     layout: Layout,
     deadline: Deadline,
 ) -> Iterator[Record]:
-    """`found` is in order but for twins. The records come in their full order."""
-    groups = (list(group) for _, group in groupby(found, key=key))
+    """Yield the records of rows that are sorted by `key`, with duplicates in order of suffix."""
+    groups = (list(group) for _, group in groupby(rows, key=key))
     if never_shared(relation, layout):  # Nothing to look up, so no record is made before its time.
         for group in groups:
-            yield from _told_apart(group, (), ()) if group[1:] else [group[0].record]
+            if len(group) == 1:
+                yield group[0].record
+            else:
+                yield from _group_told_apart(group, shared_id=(), shared_uri=())
         return
     size = min(limit or FIRST_BATCH, MAX_BATCH)
     while batch := list(islice(groups, size)):
-        items = [item for group in batch for item in group]
-        shared_id, shared_uri = (
-            _Shared(role, items, relation, layout, deadline) for role in ("id", "uri")
-        )
+        batch_rows = [row for group in batch for row in group]
+        shared_id = _SharedValues("id", batch_rows, relation, layout, deadline)
+        shared_uri = _SharedValues("uri", batch_rows, relation, layout, deadline)
         for group in batch:
-            yield from _told_apart(group, shared_id, shared_uri)
-        size = size if limit else min(4 * size, MAX_BATCH)
+            yield from _group_told_apart(group, shared_id, shared_uri)
+        if not limit:
+            size = min(BATCH_GROWTH * size, MAX_BATCH)
 
 
-def _told_apart(
-    group: list[Found], shared_id: Container[Found], shared_uri: Container[Found]
+def _group_told_apart(
+    group: list[MappedRow], shared_id: Container[MappedRow], shared_uri: Container[MappedRow]
 ) -> list[Record]:
-    """`group` holds all the rows with one start and id."""
-    records, uris = [], Counter(item.record.uri for item in group)
-    duplicates: Counter[str] = Counter()
-    for item in group:
-        record = item.record
-        if group[1:] or item in shared_id:
-            name = digest(*record._replace(fields={}, document=None), sorted(record.fields.items()))
-            record = record._replace(id_suffix=id_suffix_of(name, duplicates[name]))
-            duplicates[name] += 1
-        if record.uri and (uris[record.uri] > 1 or item in shared_uri):
+    """Return the records of all the rows that have one start and id."""
+    records = []
+    uris = Counter(row.record.uri for row in group)
+    identical: Counter[str] = Counter()
+    for row in group:
+        record = row.record
+        if len(group) > 1 or row in shared_id:
+            parts = record._replace(fields={}, document=None)
+            content = digest(*parts, sorted(record.fields.items()))
+            record = record._replace(id_suffix=id_suffix_of(content, identical[content]))
+            identical[content] += 1
+        if record.uri and (uris[record.uri] > 1 or row in shared_uri):
             record = record._replace(uri="", link=record.uri)
         records.append(record)
     return sorted(records, key=lambda record: record.id_suffix)
@@ -61,44 +72,64 @@ def _told_apart(
 def never_shared(
     relation: Relation, layout: Layout, roles: tuple[str, ...] = ("id", "uri")
 ) -> bool:
+    """Tell whether each of these roles is either not filled, or has a unique column in it."""
     unique = {*layout.unique, *relation.unique}
-    return all(not names or unique & set(names) for names in map(layout.columns_of, roles))
+    for role in roles:
+        names = layout.columns_of(role)
+        if names and unique.isdisjoint(names):
+            return False
+    return True
 
 
-class _Shared:
-    """Which of some rows have an id, or an address, that another row of the relation has too."""
+class _SharedValues:
+    """Those of some rows whose id, or address, another row of the relation has too."""
 
     def __init__(
-        self, role: str, items: list[Found], relation: Relation, layout: Layout, deadline: Deadline
+        self,
+        role: str,
+        rows: list[MappedRow],
+        relation: Relation,
+        layout: Layout,
+        deadline: Deadline,
     ) -> None:
         self._names = layout.columns_of(role)
-        self._values: set[tuple[str, ...]] = set()
-        self._always = False
+        self._repeated: set[tuple[str, ...]] = set()
+        self._holds_all = False
         if never_shared(relation, layout, (role,)):
             return
-        columns = [column for name in self._names if (column := relation.column(name))]
-        if len(columns) < len(self._names):  # It is made from the row, so SQL cannot count it.
-            self._always = role == "uri" or self._names[0] not in relation.columns
-            return
-        dialect = relation.dialect
-        texts = {c.name: list({as_text(item.cells.get(c.name)) for item in items}) for c in columns}
-        tests = [test for c in columns if (test := dialect.equals(c, texts[c.name])) is not None]
-        reads = [
-            dialect.selected(column) if (exact := dialect.exact(column)) is None else (exact, None)
-            for column in columns
-        ]
-        keys = [sql for sql, _ in reads]
-        statement = relation.select(*keys).where(*tests).group_by(*keys).having(sa.func.count() > 1)
-        for row in relation.database.rows(statement, deadline):
-            cells = (
-                read(v) if read and v is not None else v
-                for v, (_, read) in zip(row, reads, strict=True)
-            )
-            self._values.add(
-                tuple(v.decode() if isinstance(v, bytes) else as_text(v) for v in cells)
-            )
+        columns = [column for column in map(relation.column, self._names) if column]
+        if len(columns) == len(self._names):
+            self._repeated = _repeated_values(columns, rows, relation, deadline)
+        else:  # It is made from the row, so SQL cannot count it.
+            self._holds_all = role == "uri" or self._names[0] not in relation.columns
 
-    def __contains__(self, item: object) -> bool:
-        if not (self._values and isinstance(item, Found)):
-            return self._always
-        return tuple(as_text(item.cells.get(name)) for name in self._names) in self._values
+    def __contains__(self, row: object) -> bool:
+        if not (self._repeated and isinstance(row, MappedRow)):
+            return self._holds_all
+        return tuple(as_text(row.cells.get(name)) for name in self._names) in self._repeated
+
+
+def _repeated_values(
+    columns: list[SqlColumn], rows: list[MappedRow], relation: Relation, deadline: Deadline
+) -> set[tuple[str, ...]]:
+    """Return at least those of the rows' values in some columns that the relation has twice."""
+    dialect = relation.dialect
+    tests, selections = [], []
+    for column in columns:
+        texts = {as_text(row.cells.get(column.name)) for row in rows}
+        test = dialect.equals(column, list(texts))
+        if test is not None:
+            tests.append(test)
+        exact = dialect.exact(column)
+        selections.append(dialect.selection(column) if exact is None else Selection(exact))
+    keys = [selection.sql for selection in selections]
+    statement = relation.select(*keys).where(*tests).group_by(*keys).having(sa.func.count() > 1)
+    return {
+        tuple(map(_selected_text, selections, values))
+        for values in relation.database.rows(statement, deadline)
+    }
+
+
+def _selected_text(selection: Selection, value: object) -> str:
+    cell = selection.cell(value)
+    return cell.decode() if isinstance(cell, bytes) else as_text(cell)

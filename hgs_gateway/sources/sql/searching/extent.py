@@ -1,4 +1,4 @@
-"""A table's extent. Only reading it all can tell that, so it is done aside, and seldom."""
+"""A table's extent. Only reading it all can tell that, so it is done in a thread, and seldom."""
 
 import threading
 import time
@@ -17,32 +17,50 @@ _one_at_a_time = threading.Lock()
 
 
 class ExtentCache:
-    def __init__(self, source: Source, least_rest: float) -> None:
-        self._source, self._least_rest = source, least_rest
+    """The extent of a source as it was last measured, which is kept for at least `min_seconds`."""
+
+    def __init__(self, source: Source, min_seconds: float) -> None:
+        self._source = source
+        self._min_seconds = min_seconds
         self._extent: Extent | None = None
         self._thread: threading.Thread | None = None
-        self._starting, self._rested, self._stopped = threading.Lock(), 0.0, False
+        self._starting = threading.Lock()
+        self._next_reading = 0.0
+        self._is_stopped = False
 
     def latest(self) -> Extent | None:
-        """None until a first reading is over. A small table's is waited for."""
+        """Return the extent, or None until it has been read. A small table's is waited for."""
         with self._starting:
-            if time.monotonic() >= self._rested and not (self._thread and self._thread.is_alive()):
-                is_next = not _one_at_a_time.locked()
+            is_reading = self._thread and self._thread.is_alive()
+            if time.monotonic() >= self._next_reading and not is_reading:
+                must_queue = _one_at_a_time.locked()
                 self._thread = threading.Thread(target=self._measure, daemon=True)
                 self._thread.start()
-                self._thread.join(WAIT_SECONDS * is_next)
+                if not must_queue:
+                    self._thread.join(WAIT_SECONDS)
         return self._extent
 
     def stop(self) -> None:
-        self._stopped = True
+        """Have a reading that is under way end at its next record."""
+        self._is_stopped = True
 
     def _measure(self) -> None:
         with _one_at_a_time:
-            started, covered = time.monotonic(), ExtentBuilder()
-            with suppress(RequestError), closing(self._source.search(Query(), Deadline())) as found:
-                while not self._stopped and (record := next(found, None)):
-                    covered.add(record)
-                self._extent = None if self._stopped else covered.extent()
+            started = time.monotonic()
+            with suppress(RequestError):
+                self._extent = self._read_extent()
             now = time.monotonic()
-            rest = max(self._least_rest, _REST * (now - started))
-            self._rested = now + (rest if self._extent else min(rest, _RETRY_SECONDS))
+            rest = max(self._min_seconds, _REST * (now - started))
+            if not self._extent:
+                rest = min(rest, _RETRY_SECONDS)
+            self._next_reading = now + rest
+
+    def _read_extent(self) -> Extent | None:
+        builder = ExtentBuilder()
+        with closing(self._source.search(Query(), Deadline())) as records:
+            while not self._is_stopped:
+                record = next(records, None)
+                if record is None:
+                    return builder.extent()
+                builder.add(record)
+        return None

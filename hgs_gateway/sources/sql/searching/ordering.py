@@ -1,146 +1,199 @@
-"""Read a relation's matches in an order other than the usual one, a batch at a time by keyset."""
+"""Read a relation's matches in an order other than the default, a batch at a time by keyset."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
 from heapq import merge
 from itertools import chain, groupby
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import sqlalchemy as sa
 
 from hgs_gateway.model.fields import START, Field, FieldType, Value
-from hgs_gateway.model.search.order import SORTED_CHARACTERS, Order, SortValues
+from hgs_gateway.model.search.order import SORTED_CHARACTERS, Order, SortKey, SortValues
 from hgs_gateway.model.values.time import Instant
 from hgs_gateway.sources.sorting import sort
 from hgs_gateway.sources.sql.columns import Sql
 from hgs_gateway.sources.sql.relations.relation import Relation
 from hgs_gateway.sources.sql.searching import keyset
-from hgs_gateway.sources.sql.searching.keyset import Found, KeysetReader
-from hgs_gateway.sources.sql.translation.conditions import Translator, is_not
+from hgs_gateway.sources.sql.searching.keyset import KeysetReader, MappedRow, OrderKey
+from hgs_gateway.sources.sql.translation.conditions import Translator
 from hgs_gateway.sources.sql.translation.time_columns import TimeColumn
+from hgs_gateway.sources.sql.translation.verdicts import is_not
 
 
-class _Key(NamedTuple):
+class SqlSortKey(NamedTuple):
+    """One key of an order, in SQL."""
+
     sql: Sql
-    """NULL where the value is missing."""
-    descends: bool
-    ahead: Callable[[Any, Sql], Sql]
-    """Of the rows with a value: those past one, and those at it that pass a further test."""
-    bare: Sql | None = None
+    """It is NULL where the value is missing."""
+    indexed: Sql
     """The same without its guard against odd values, as an index has it."""
+    descends: bool
+    ahead: Callable[[Value, Sql], Sql]
+    """It makes a test for the rows past a value, and those at it that pass a further test."""
 
 
-def sql_keys(order: Order, translator: Translator, relation: Relation) -> list[_Key] | None:
-    """None if SQL cannot sort so."""
+class _Cursor(NamedTuple):
+    """As much of a record's place in the order as SQL sorts by."""
+
+    values: SortValues
+    start: Instant | None
+
+
+def sql_keys(order: Order, translator: Translator, relation: Relation) -> list[SqlSortKey] | None:
+    """Return the keys of an order, or None if SQL cannot sort just as the model does."""
     keys = []
     for key in order:
-        field = key.field
-        if not isinstance(field, Field) or key.ignores_case:
+        sql_key = _sql_key(key, translator, relation)
+        if sql_key is None:
             return None
-        if (timed := translator.time_of(field)) and timed.is_exact:
-            is_start = field == START
-            sql = (
-                timed.column.sql
-                if is_start or relation.times_are_sound
-                else sa.case((timed.plain, timed.column.sql))
-            )
-            keys.append(
-                _Key(sql, key.descends, partial(_in_time, timed, key.descends), timed.column.sql)
-            )
-        elif (value := translator.value_of(field)) is not None and (
-            column := translator.column_of(field)
-        ):
-            is_text = field.type is FieldType.TEXT
-            sql = (
-                cast(Sql, relation.dialect.trimmed(column, SORTED_CHARACTERS)) if is_text else value
-            )
-            ahead = partial(_past, translator, field, sql, key.descends)
-            keys.append(_Key(sql, key.descends, ahead, None if is_text else column.sql))
-        else:
-            return None
+        keys.append(sql_key)
     return keys
 
 
-def _in_time(timed: TimeColumn, descends: bool, value: Value, _: Sql) -> Sql:
-    if isinstance(value, str):
+def _sql_key(key: SortKey, translator: Translator, relation: Relation) -> SqlSortKey | None:
+    field = key.field
+    if not isinstance(field, Field) or key.ignores_case:
+        return None
+    time = translator.time_of(field)
+    if time and time.is_exact:
+        stored = time.column.sql
+        is_always_plain = field == START or relation.times_are_sound  # Odd starts are read apart.
+        sql = stored if is_always_plain else sa.case((time.plain, stored))
+        return SqlSortKey(sql, stored, key.descends, partial(_time_ahead, time, key))
+    value, column = translator.value_of(field), translator.column_of(field)
+    if value is None or column is None:
+        return None
+    indexed = column.sql
+    if field.type is FieldType.TEXT:
+        value = indexed = cast(Sql, relation.dialect.trimmed(column, SORTED_CHARACTERS))
+    ahead = partial(_value_ahead, translator, field, value, descends=key.descends)
+    return SqlSortKey(value, indexed, key.descends, ahead)
+
+
+def _time_ahead(time: TimeColumn, key: SortKey, value: Value, _if_tied: Sql) -> Sql:
+    """Let through all the rows that tie on a time, for the model to tell apart."""
+    if isinstance(value, str):  # The cursor is from another catalogue, and past all times.
         return sa.false()
-    return timed.starts_by(value) if descends else timed.ends_from(value)
+    return time.starts_by(value) if key.descends else time.ends_from(value)
 
 
-def _past(
-    translator: Translator, field: Field, sql: Sql, descends: bool, value: Value, tie: Sql
+def _value_ahead(
+    translator: Translator, field: Field, sql: Sql, value: Value, if_tied: Sql, *, descends: bool
 ) -> Sql:
-    if isinstance(value, str) != (field.type is FieldType.TEXT):  # Numbers come before texts.
-        return sa.false() if isinstance(value, str) else sa.true()
+    # Another catalogue may have given the cursor a value of another type. Numbers come first.
+    is_text_field = field.type is FieldType.TEXT
+    if isinstance(value, str) and not is_text_field:
+        return sa.false()
+    if is_text_field and not isinstance(value, str):
+        return sa.true()
     bound = translator.bound(field, bool(value) if field.type is FieldType.BOOLEAN else value)
-    reached, passed = (sql <= bound, sql < bound) if descends else (sql >= bound, sql > bound)
-    return sa.and_(reached, sa.or_(passed, tie))
+    if descends:
+        return sa.and_(sql <= bound, sa.or_(sql < bound, if_tied))
+    return sa.and_(sql >= bound, sa.or_(sql > bound, if_tied))
 
 
 def in_order(
-    reader: KeysetReader, keys: list[_Key], start: TimeColumn | None, where: list[Sql]
-) -> Iterator[Found]:
-    """SQL sorts by the keys and the start. Rows without a plain start are sorted here."""
-    first = keys[0]
-    by_sql = [*where, *([start.plain] if start else [])]
-    phases = (
-        _batches(reader, keys, start, [*by_sql, first.sql.is_not(None)], has_first=True),
-        _batches(reader, keys, start, [*by_sql, first.sql.is_(None)], has_first=False),
+    reader: KeysetReader, keys: list[SqlSortKey], start: TimeColumn | None, where: list[Sql]
+) -> Iterator[MappedRow]:
+    """Return the matches in the order of some keys, and then of start and id.
+
+    SQL sorts by the keys and the start. The rows that have the first key are read apart from those
+    that lack it, so that its index can serve. Rows without a plain start are sorted here.
+    """
+    has_start = start.plain if start else sa.true()
+    first = keys[0].sql
+    with_first = _SortedPart(reader, keys, start, has_first_key=True)
+    without_first = _SortedPart(reader, keys, start, has_first_key=False)
+    sorted_in_sql = chain(
+        with_first.matches([*where, has_start, first.is_not(None)]),
+        without_first.matches([*where, has_start, first.is_(None)]),
     )
-    odd = is_not(start.plain) if start else sa.false()
-    others = () if isinstance(odd, sa.False_) else reader.unordered(*where, odd)
-    return merge(chain(*phases), others, key=reader.key)
+    lacks_start = is_not(has_start)
+    others = () if isinstance(lacks_start, sa.False_) else reader.sorted_here(*where, lacks_start)
+    return merge(sorted_in_sql, others, key=reader.key)
 
 
-def _batches(
-    reader: KeysetReader,
-    keys: list[_Key],
-    start: TimeColumn | None,
-    where: list[Sql],
-    *,
-    has_first: bool,
-) -> Iterator[Found]:
-    query = reader.query
-    order = [(keys[0].sql if keys[0].bare is None else keys[0].bare, keys[0].descends)] * has_first
-    order += [
-        pair for key in keys[1:] for pair in ((key.sql.is_(None), False), (key.sql, key.descends))
-    ]
-    order += [(start.column.sql, True)] if start and start.column.sql is not keys[0].sql else []
-    place = (query.resume_values, query.resume.start) if query.resume else None
+class _SortedPart:
+    """The rows that all have the first key of an order, or that all lack it."""
 
-    def ahead(values: SortValues, instant: Instant | None) -> Sql:
-        test = (
-            sa.true() if not start else sa.false() if instant is None else start.starts_by(instant)
-        )
-        for key, value in reversed([*zip(keys, values, strict=True)]):
+    def __init__(
+        self,
+        reader: KeysetReader,
+        keys: list[SqlSortKey],
+        start: TimeColumn | None,
+        *,
+        has_first_key: bool,
+    ) -> None:
+        self._reader = reader
+        self._keys = keys
+        self._start = start
+        self._has_first_key = has_first_key
+
+    def matches(self, where: list[Sql]) -> Iterator[MappedRow]:
+        """Yield the matches in order. Rows that SQL sees as tied are sorted here, by id."""
+        reader, query = self._reader, self._reader.query
+        order = self._order_by()
+        cursor = _Cursor(query.resume_values, query.resume.start) if query.resume else None
+        done_before: OrderKey = ()  # All the rows before this have been given.
+        for size in reader.batch_sizes():
+            tests = [*where, self._ahead_of(cursor)] if cursor else where
+            rows = reader.sorted_rows(tests, order, size)
+            if len(rows) < size:
+                yield from self._ties_sorted(reader.matching(rows), done_before, None)
+                return
+            last = reader.mapped(rows[-1])
+            unfinished = self._tie(last)  # More rows that tie with the last may follow.
+            has_advanced = unfinished > max(done_before, self._tie(reader.mapped(rows[0])))
+            if not has_advanced and size >= keyset.MAX_BATCH:  # No batch holds all that tie.
+                rest = (row for row in reader.scan(*tests) if self._tie(row) >= done_before)
+                yield from sort(rest, reader.key, query.limit)
+                return
+            yield from self._ties_sorted(reader.matching(rows), done_before, unfinished)
+            if unfinished > done_before:
+                done_before = unfinished
+                cursor = _Cursor(query.sort_values(last.record), last.record.position.start)
+
+    def _tie(self, row: MappedRow) -> OrderKey:
+        """Return a row's key without the id at its end, which SQL does not sort by."""
+        return self._reader.key(row)[:-1]
+
+    def _ties_sorted(
+        self, rows: Iterator[MappedRow], first: OrderKey, until: OrderKey | None
+    ) -> Iterator[MappedRow]:
+        """Yield, in full order, the rows from one tie up to but not including another."""
+        for tie, tied in groupby(rows, key=self._tie):
+            if first <= tie and (until is None or tie < until):
+                yield from sorted(tied, key=self._reader.key)
+
+    def _order_by(self) -> list[Sql]:
+        first, *others = self._keys
+        order: list[Sql] = []
+        if self._has_first_key:
+            order.append(first.indexed.desc() if first.descends else first.indexed)
+        for key in others:
+            order.append(key.sql.is_(None))  # A missing value comes last, either way.
+            order.append(key.sql.desc() if key.descends else key.sql)
+        if self._start and self._start.column.sql is not first.sql:
+            order.append(self._start.column.sql.desc())
+        return order
+
+    def _ahead_of(self, cursor: _Cursor) -> Sql:
+        """Return a test for the rows at or after a cursor, built from the last key outwards."""
+        test: Sql
+        if not self._start:
+            test = sa.true()
+        elif cursor.start is None:
+            test = sa.false()
+        else:
+            test = self._start.starts_by(cursor.start)
+        for key, value in reversed(list(zip(self._keys, cursor.values, strict=True))):
             if value is None:
                 test = sa.and_(key.sql.is_(None), test)
-            elif key is keys[0]:
-                test = key.ahead(value, test) if has_first else sa.true()
-            else:
+            elif key is not self._keys[0]:
                 test = sa.or_(key.sql.is_(None), key.ahead(value, test))
+            elif self._has_first_key:
+                test = key.ahead(value, test)
+            else:  # Rows that lack the first key come after all that have it.
+                test = sa.true()
         return test
-
-    def tie(found: Found) -> tuple[object, ...]:
-        return reader.key(found)[:-1]
-
-    floor: tuple[object, ...] = ()
-    for size in reader.batch_sizes():
-        tests = [*where, *([ahead(*place)] if place else [])]
-        rows = reader.sorted_rows(tests, order, size)
-        last = reader.found(rows[-1]) if len(rows) == size else None
-        if (
-            last
-            and tie(last) <= max(floor, tie(reader.found(rows[0])))
-            and size >= keyset.MAX_BATCH
-        ):
-            rest = (found for found in reader.scan(*tests) if tie(found) >= floor)
-            yield from sort(rest, reader.key, query.limit)  # So many tie that no batch holds them.
-            return
-        for held, tied in groupby(reader.matching(rows), key=tie):
-            if floor <= held and (not last or held < tie(last)):
-                yield from sorted(tied, key=reader.key)
-        if not last:
-            return
-        if tie(last) > floor:
-            floor, place = tie(last), (query.sort_values(last.record), last.record.position.start)

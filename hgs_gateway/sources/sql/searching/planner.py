@@ -1,4 +1,4 @@
-"""Part a relation's rows by where their start comes from, so that each part can use an index."""
+"""Split a relation's rows by where their start comes from, so that each part can use an index."""
 
 from collections.abc import Iterator
 from heapq import merge
@@ -8,105 +8,92 @@ import sqlalchemy as sa
 
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.search.conditions import needles
-from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.values.time import SINCE_EVER
 from hgs_gateway.sources.sql.columns import Sql
 from hgs_gateway.sources.sql.relations.relation import Relation
-from hgs_gateway.sources.sql.searching.keyset import Found, KeysetReader
+from hgs_gateway.sources.sql.searching.keyset import KeysetReader, MappedRow
 from hgs_gateway.sources.sql.searching.windows import by_spans
-from hgs_gateway.sources.sql.translation.time_columns import TimeColumn, range_tests, time_column
+from hgs_gateway.sources.sql.translation.time_columns import TimeColumn, TimeColumns, range_tests
+
+Part = Iterator[MappedRow]
+"""The matches among some of the rows, in order. No statement runs until the first is asked for."""
 
 
-def time_columns(relation: Relation, layout: Layout) -> dict[str, TimeColumn] | None:
-    """The column for each time role, in order of precedence, or None if SQL cannot read one."""
-    roles = [role for role in ("start", "end", "time") if getattr(layout.fields, role)]
-    span = relation.column(layout.fields.time[0]) if layout.fields.time else None
-    if roles == ["time"] and span and span.ends and not layout.time_formats.get(span.name):
-        start, end = (
-            TimeColumn(c, relation.dialect, relation.dialect.is_plain(c)) for c in span.ends
-        )
-        return {"start": start, "end": end}
-    times = {role: timed for role in roles if (timed := time_column(role, relation, layout))}
-    return times if len(times) == len(roles) else None
+def in_default_order(
+    reader: KeysetReader, relation: Relation, layout: Layout, times: TimeColumns | None
+) -> Iterator[MappedRow]:
+    """Return the matches by start and then id.
 
-
-def matches(
-    fetch: KeysetReader,
-    query: Query,
-    relation: Relation,
-    layout: Layout,
-    times: dict[str, TimeColumn] | None,
-) -> Iterator[Found]:
-    """The records that match, by start and then id."""
+    A row takes its start from the first of the time columns that has a value.
+    """
     if times is None:
-        return fetch.unordered()
-    since_ever = layout.open_ends and "start" in times
-    dated: list[Iterator[Found]] = []
-    last: list[Iterator[Found]] = []  # Those that have no start, and so need not be asked for yet.
-    empty: list[Sql] = []  # The columns before this one have no value.
-    empty += range_tests(relation, times, query.after, query.before)
-    for role, timed in times.items():
-        if role == "end" and since_ever:
-            late_enough = [] if query.after is None else [timed.ends_from(query.after)]
-            last.append(fetch.by_id(SINCE_EVER, *empty, timed.plain, *late_enough))
+        return reader.sorted_here()
+    query = reader.query
+    dated: list[Part] = []
+    startless: list[Part] = []
+    # These tests pick the rows that no earlier column has accounted for.
+    remaining = range_tests(relation, times, query.after, query.before)
+    for role, time in times.items():
+        if role == "end" and layout.open_ends and "start" in times:  # Their start is open.
+            late_enough = [] if query.after is None else [time.ends_from(query.after)]
+            startless.append(reader.by_id(SINCE_EVER, *remaining, time.plain, *late_enough))
         else:
             end = times.get("end") if role == "start" else None
-            dated.append(_ordered(fetch, query, timed, end, empty.copy(), relation, layout))
+            dated.append(_with_plain_starts(reader, time, end, remaining, relation, layout))
         if not relation.times_are_sound:
             # An odd value, such as infinity, gives no start, unless another column stands in.
-            stands_in = ("time" in times and role != "time") or not layout.open_ends
-            (dated if timed.has_other_times or stands_in else last).append(
-                fetch.unordered(*empty, timed.odd)
-            )
-        if not timed.column.nullable:
-            break
-        empty.append(relation.dialect.is_null(timed.column))
-    else:
-        if not query.timed:
-            last.append(fetch.by_id(None, *empty))
-    return _merged_lazily(dated, last)
+            has_stand_in = ("time" in times and role != "time") or not layout.open_ends
+            parts = dated if time.has_other_times or has_stand_in else startless
+            parts.append(reader.sorted_here(*remaining, time.odd))
+        if not time.column.nullable:  # No row remains.
+            return _merged_lazily(dated, startless)
+        remaining = [*remaining, relation.dialect.is_null(time.column)]
+    if not query.timed:
+        startless.append(reader.by_id(None, *remaining))
+    return _merged_lazily(dated, startless)
 
 
-def _merged_lazily(dated: list[Iterator[Found]], last: list[Iterator[Found]]) -> Iterator[Found]:
-    """`last` is asked only once `dated` runs out, or comes to its own records with no start."""
-    stream = merge(*dated, key=Found.place)
-    for found in stream:
-        start = found.record.position.start
+def _merged_lazily(dated: list[Part], startless: list[Part]) -> Iterator[MappedRow]:
+    """Merge the parts, but read `startless` only once `dated` has no more rows with a start."""
+    stream = merge(*dated, key=MappedRow.default_key)
+    for row in stream:
+        start = row.record.position.start
         if start is None or start == SINCE_EVER:
-            yield from merge(chain([found], stream), *last, key=Found.place)
+            yield from merge(chain([row], stream), *startless, key=MappedRow.default_key)
             return
-        yield found
-    yield from merge(*last, key=Found.place)
+        yield row
+    yield from merge(*startless, key=MappedRow.default_key)
 
 
-def _ordered(
-    fetch: KeysetReader,
-    query: Query,
+def _with_plain_starts(
+    reader: KeysetReader,
     start: TimeColumn,
     end: TimeColumn | None,
     where: list[Sql],
     relation: Relation,
     layout: Layout,
-) -> Iterator[Found]:
+) -> Part:
+    """Return the matches whose start is a plain value of one column."""
+    query = reader.query
     if query.after is None:
-        is_scan = not (query.area or relation.scans_are_cheap)
-        if is_scan and query.limit and needles(query.where, layout.text_fields):
-            return by_spans(fetch, start, query.limit)
-        return fetch.by_start(start, *where)
-    recent = start.ends_from(query.after)
+        is_costly_scan = not (query.area or relation.scans_are_cheap)
+        if is_costly_scan and query.limit and needles(query.where, layout.text_fields):
+            return by_spans(reader, start, query.limit)
+        return reader.by_start(start, *where)
+    starts_late = start.ends_from(query.after)
     if end is None:
-        return fetch.by_start(start, *where, recent)
-    lasting = [end.ends_from(query.after)]
+        return reader.by_start(start, *where, starts_late)
+    may_end_late = [end.ends_from(query.after)]
     if not relation.times_are_sound:
-        lasting += [
-            end.odd,
-            *[end.column.sql.is_(None)] * (layout.open_ends and end.column.nullable),
-        ]
+        may_end_late.append(end.odd)
+        if layout.open_ends and end.column.nullable:
+            may_end_late.append(end.column.sql.is_(None))
     if query.area or not start.is_exact:  # Two statements would each search the area.
-        lasting += [] if relation.times_are_sound else [recent]
-        return fetch.by_start(start, *where, sa.or_(*lasting))
+        if not relation.times_are_sound:  # An end may be before its start.
+            may_end_late.append(starts_late)
+        return reader.by_start(start, *where, sa.or_(*may_end_late))
     # Those that start late enough are a range of one index, and often fill the page alone.
     return chain(
-        fetch.by_start(start, *where, recent),
-        fetch.by_start(start, *where, sa.not_(recent), sa.or_(*lasting)),
+        reader.by_start(start, *where, starts_late),
+        reader.by_start(start, *where, sa.not_(starts_late), sa.or_(*may_end_late)),
     )

@@ -1,225 +1,252 @@
 """Say in SQL which rows may touch an area, however their coordinates were written."""
 
-import math
 from itertools import islice
-from typing import cast
+from typing import NamedTuple, cast
 
-import numpy
 import sqlalchemy as sa
 
 from hgs_gateway.config.settings import BOUNDS_ROLES
-from hgs_gateway.ingest.cells.projection import is_geographic, is_lon_lat, transformer
+from hgs_gateway.ingest.cells.projection import is_lon_lat
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.geometry.footprints import parts_of, to_geometry
 from hgs_gateway.model.geometry.plane import Box
 from hgs_gateway.model.geometry.region import Region
 from hgs_gateway.model.geometry.space import Area, Footprint
-from hgs_gateway.sources.sql.columns import Column, Kind, Sql, constant
+from hgs_gateway.sources.sql.columns import (
+    NUMBER_KINDS,
+    Envelope,
+    IrregularTests,
+    Kind,
+    Sql,
+    SqlColumn,
+    constant,
+)
 from hgs_gateway.sources.sql.dialects.base import Dialect
 from hgs_gateway.sources.sql.relations.relation import Relation
+from hgs_gateway.sources.sql.translation.numbers import roughly_between
+from hgs_gateway.sources.sql.translation.stored_boxes import (
+    INDEX_ROUNDING,
+    OFF_THE_MAP,
+    box_groups,
+    regular_box_groups,
+    wide_box_groups,
+)
+from hgs_gateway.sources.sql.translation.verdicts import Verdict
 
-_TURNS = (0, 360, -360)
-_PAD = 1e-7
-_EDGE = 1e-4  # An index holds single precision, so this little past ±180 passes for on the map.
-_DATUM_SHIFT = 0.1  # Degrees. No datum on Greenwich is further than this from WGS 84.
-# A ring that was not cut at the meridian, or that circles a pole, reaches outside its envelope.
-# But that envelope is at least 180° wide, so it holds both longitudes of one of these pairs: a
-# test that a spatial index answers at once, since next to nothing else does.
-_SPANS = ((-45, 0), (90, 135), (225, 270), (-180, -135))
-_BEYOND: list[list[Box]] = [[(180 + _EDGE, -91, 540, 91)], [(-540, -91, -180 - _EDGE, 91)]]
-_GRID = 17
 _MAX_PARTS = 8  # Of an area, for the database to test.
+_WORLD = (-180, -90, 180, 90)
+_POINT_ROLES = ("longitude", "latitude", "longitude", "latitude")
+
+
+class StoredEnvelope(NamedTuple):
+    """A row's bounding box in degrees, as SQL sees it."""
+
+    sides: Envelope
+    is_true: Sql
+    """A test that the sides are those of the record's footprint too."""
+
+
+class _BoundsColumns(NamedTuple):
+    """For a point, west is the same column as east, and south as north."""
+
+    west: SqlColumn
+    south: SqlColumn
+    east: SqlColumn
+    north: SqlColumn
 
 
 def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -> list[Sql] | None:
-    """Tests of which one is true of each row that touches the area. None narrows nothing."""
+    """Return tests for an index, of which one is true of each row that touches the area.
+
+    None means that SQL cannot narrow the rows.
+    """
     fields = layout.fields
     if layout.columns_of("crs") or fields.corners or not layout.has_plain_axes:
         return None
     if fields.footprint:
-        column = relation.spatial_column(fields.footprint)
-        if column is None or (crs := fields.crs or column.crs) is None:
-            return None
-        choices = _choices(area, crs)
-        if is_lon_lat(crs) and not relation.is_view:
-            column.irregular = column.irregular or irregular(column, relation.dialect)
-            if choices and relation.regularity.holds(column.irregular, deadline):
-                choices = [
-                    [(w - _EDGE, s - _PAD, e + _EDGE, n + _PAD)] for w, s, e, n in area.boxes
-                ]
-        tests = relation.dialect.overlaps(column, choices) if choices else None
-        if tests and column.nullable and (fields.bbox or fields.west or fields.longitude):
-            return [*tests, column.sql.is_(None)]  # Such a row has its place in other columns.
-        return tests
-    if not (columns := _bounds_columns(relation, layout)):
+        return _narrow_by_geometry(area, relation, layout, deadline)
+    columns = _bounds_columns(relation, layout)
+    if not columns:
         return None
-    choices = _choices(area, fields.crs or "")
-    return [_bounds_meet(columns, [c[0] for c in choices if len(c) == 1])] if choices else None
+    groups = box_groups(area, fields.crs or "")
+    if not groups:
+        return None
+    # Bounds are never a ring, so the groups that find very wide rings are not needed.
+    return [_bounds_meet(columns, [group[0] for group in groups if len(group) == 1])]
+
+
+def _narrow_by_geometry(
+    area: Area, relation: Relation, layout: Layout, deadline: Deadline
+) -> list[Sql] | None:
+    fields = layout.fields
+    column = relation.spatial_column(fields.footprint)
+    if column is None:
+        return None
+    crs = fields.crs or column.crs
+    if crs is None:
+        return None
+    groups = box_groups(area, crs)
+    if not groups:
+        return None
+    if is_lon_lat(crs) and not relation.is_view:
+        column.irregular = column.irregular or irregular_tests(column, relation.dialect)
+        if relation.regularity.holds(column.irregular, deadline):
+            groups = regular_box_groups(area)
+    tests = relation.dialect.overlaps(column, groups)
+    if tests and column.nullable and (fields.bbox or fields.west or fields.longitude):
+        return [*tests, column.sql.is_(None)]  # Such a row has its place in other columns.
+    return tests
+
+
+def irregular_tests(column: SqlColumn, dialect: Dialect) -> IrregularTests | None:
+    """Return the tests for irregular geometries, if the column has a way to search by box."""
+    off_the_map = dialect.overlaps(column, OFF_THE_MAP)
+    wide = dialect.overlaps(column, wide_box_groups(-90, 90))
+    if not (off_the_map and wide):
+        return None
+    very_wide = sa.and_(sa.or_(*wide), dialect.has_wide_part(column))
+    return IrregularTests(sa.or_(*off_the_map), very_wide)
+
+
+def _bounds_columns(relation: Relation, layout: Layout) -> _BoundsColumns | None:
+    """Return the columns of a place that is only four numbers, or only a point."""
+    fields = layout.fields
+    if fields.bbox or (fields.west and fields.longitude):
+        return None
+    columns = []
+    for role in BOUNDS_ROLES if fields.west else _POINT_ROLES:
+        column = relation.column(getattr(fields, role))
+        if column is None or column.kind not in NUMBER_KINDS:
+            return None
+        columns.append(column)
+    return _BoundsColumns(*columns)
+
+
+def _bounds_meet(columns: _BoundsColumns, boxes: list[Box]) -> Sql:
+    """Return a test that is true at least where a row's bounds meet one of some boxes."""
+
+    def overlap(low: SqlColumn, high: SqlColumn, start: float, end: float) -> Sql:
+        if low is high:
+            return roughly_between(low, start, end)
+        return sa.and_(roughly_between(low, None, end), roughly_between(high, start, None))
+
+    tests: list[Sql] = [
+        sa.and_(
+            overlap(columns.west, columns.east, west, east),
+            overlap(columns.south, columns.north, south, north),
+        )
+        for west, south, east, north in boxes
+    ]
+    if columns.west is not columns.east:  # A box may cross the meridian, or be upside down.
+        tests += [columns.west.sql > columns.east.sql, columns.south.sql > columns.north.sql]
+    return sa.or_(*tests)
 
 
 def envelope_of(
     relation: Relation, layout: Layout, *, may_be_cut: bool = False
-) -> tuple[list[Sql], Sql] | None:
-    """A row's west, south, east and north, and a test that they are those of its footprint.
+) -> StoredEnvelope | None:
+    """Return each row's envelope, if SQL can read it in degrees.
 
-    With `may_be_cut`, one in parts on both sides of the meridian passes too.
+    With `may_be_cut`, that of a geometry in parts on both sides of the meridian counts as true.
     """
-    fields, dialect = layout.fields, relation.dialect
+    fields = layout.fields
     if fields.corners or not (layout.has_plain_axes and is_lon_lat(fields.crs or "")):
         return None
     if fields.footprint:
         column = relation.column(fields.footprint)
-        is_degrees = (
-            column
-            and column.kind is Kind.GEOMETRY
-            and column.crs is not None
-            and is_lon_lat(column.crs)
-        )
-        if not (column and is_degrees and (sides := dialect.envelope(column))):
+        if column is None:
             return None
-        is_narrow = sides[2] - sides[0] < constant("180")
-        is_cut = sa.not_(dialect.has_wide_part(column)) if may_be_cut else sa.false()
-        tests = [dialect.is_readable(column), sa.or_(is_narrow, is_cut)]
-    elif (columns := _bounds_columns(relation, layout)) and not any(c.is_single for c in columns):
-        sides = [column.sql for column in columns]
-        tests = [sides[0] <= sides[2], sides[1] <= sides[3]]
-    else:
+        return _envelope_of_geometry(column, relation.dialect, may_be_cut=may_be_cut)
+    columns = _bounds_columns(relation, layout)
+    if not columns or any(column.is_single_precision for column in columns):
         return None
-    return sides, sa.and_(*tests, _within(sides, (-180, -90, 180, 90)))
+    sides = Envelope(*(column.sql for column in columns))
+    is_true = sa.and_(sides.west <= sides.east, sides.south <= sides.north, _within(sides, _WORLD))
+    return StoredEnvelope(sides, is_true)
 
 
-def _within(sides: list[Sql], box: Box) -> Sql:
-    return sa.and_(sides[0] >= box[0], sides[1] >= box[1], sides[2] <= box[2], sides[3] <= box[3])
+def _envelope_of_geometry(
+    column: SqlColumn, dialect: Dialect, *, may_be_cut: bool
+) -> StoredEnvelope | None:
+    if column.kind is not Kind.GEOMETRY or column.crs is None or not is_lon_lat(column.crs):
+        return None
+    sides = dialect.envelope(column)
+    if sides is None:
+        return None
+    has_no_long_way = sides.east - sides.west < constant("180")
+    if may_be_cut:
+        has_no_long_way = sa.or_(has_no_long_way, sa.not_(dialect.has_wide_part(column)))
+    is_true = sa.and_(dialect.has_straight_edges(column), has_no_long_way, _within(sides, _WORLD))
+    return StoredEnvelope(sides, is_true)
 
 
-def verdict(area: Area, relation: Relation, layout: Layout) -> tuple[Sql, Sql]:
-    """Tests that are true at least where a row touches the area, and only where it does."""
-    if not (found := envelope_of(relation, layout, may_be_cut=True)):
-        return sa.true(), sa.false()
-    sides, is_plain = found
-    is_box = type(area) is Area
-    shapes = (
-        cast(Region, area).parts if not is_box else parts_of(to_geometry(Footprint(area.boxes)))
+def _within(sides: Envelope, box: Box) -> Sql:
+    west, south, east, north = box
+    return sa.and_(
+        sides.west >= west, sides.south >= south, sides.east <= east, sides.north <= north
     )
-    touches: Sql = sa.null()
-    if column := relation.column(layout.fields.footprint):
-        each = [
-            relation.dialect.intersects(column, shape.wkb)
-            for shape in islice(shapes, _MAX_PARTS + 1)
-        ]
-        touches = touches if each[_MAX_PARTS:] else sa.or_(*each)
-    is_near = sa.or_(*(_within([*sides[2:], *sides[:2]], box) for box in area.boxes))
-    is_inside = sa.or_(*(_within(sides, box) for box in area.boxes)) if column else is_near
-    # Most rows are well inside a box. One under 180° wide has no long way round within it.
-    inner = [(w + _EDGE, s + _EDGE, e - _EDGE, n - _EDGE) for w, s, e, n in area.boxes if is_box]
-    inner = [(w, s, e, n) for w, s, e, n in inner if w < e < w + 180 and s < n]
+
+
+def _meets(sides: Envelope, box: Box) -> Sql:
+    west, south, east, north = box
+    return sa.and_(
+        sides.east >= west, sides.north >= south, sides.west <= east, sides.south <= north
+    )
+
+
+def verdict(area: Area, relation: Relation, layout: Layout) -> Verdict:
+    """Return what SQL can say of whether a row touches an area."""
+    envelope = envelope_of(relation, layout, may_be_cut=True)
+    if envelope is None:
+        return Verdict()
+    geometry = relation.column(layout.fields.footprint)
+    is_near = sa.or_(*(_meets(envelope.sides, box) for box in area.boxes))
     is_well_inside: Sql = sa.false()
-    if column and inner:
-        within = sa.or_(*(relation.dialect.lies_within(column, box) for box in inner))
-        is_well_inside = sa.and_(within, relation.dialect.is_readable(column))
-    decided = sa.case(
+    surely_touches: Sql = sa.false()
+    if type(area) is Area:  # It is just its boxes, where a region only lies within them.
+        if geometry:
+            is_well_inside = _is_well_inside(area, geometry, relation.dialect)
+            surely_touches = sa.or_(*(_within(envelope.sides, box) for box in area.boxes))
+        else:  # The row is just its box too.
+            surely_touches = is_near
+    # The cheapest tests come first. NULL leaves a row to the model.
+    touches = sa.case(
         (is_well_inside, sa.true()),
-        (is_plain.is_not(sa.true()), sa.null()),
-        (sa.and_(is_inside, sa.true() if is_box else sa.false()), sa.true()),
+        (envelope.is_true.is_not(sa.true()), sa.null()),
+        (surely_touches, sa.true()),
         (sa.not_(is_near), sa.false()),
-        else_=touches,
+        else_=_intersects(area, geometry, relation.dialect) if geometry else sa.null(),
     )
-    return decided.is_not(sa.false()), decided.is_(sa.true())
+    return Verdict(maybe=touches.is_not(sa.false()), sure=touches.is_(sa.true()))
 
 
-def between(column: Column, low: float | None, high: float | None) -> Sql:
-    """A little wider than asked, since a single-precision column is not quite what it shows."""
-    tests, sql = [], column.sql if column.floor is None else column.floor
-    for bound, way in (low, -1), (high, 1):
-        if bound is not None and abs(bound) < 1e18:
-            wider = bound + way * 1e-6 * abs(bound)
-            # Compared with a fraction, an integer column would lose the use of its index.
-            # But SQLite's may hold one.
-            is_whole = column.kind is Kind.INTEGER or column.floor is not None
-            whole = math.ceil(wider) if way > 0 and column.floor is None else math.floor(wider)
-            value = sa.literal(whole, sa.BigInteger) if is_whole else wider
-            tests.append(sql >= value if way < 0 else sql <= value)
-    return sa.and_(*tests) if tests else column.sql.is_not(None)
+def _is_well_inside(area: Area, geometry: SqlColumn, dialect: Dialect) -> Sql:
+    """Return a cheap test that settles most rows.
 
-
-def _bounds_columns(relation: Relation, layout: Layout) -> list[Column]:
-    """West, south, east and north, if the place is four numbers or a point."""
-    fields = layout.fields
-    if fields.bbox or (fields.west and fields.longitude):
-        return []
-    roles = BOUNDS_ROLES if fields.west else ("longitude", "latitude") * 2
-    columns = [c for role in roles if (c := relation.column(getattr(fields, role)))]
-    return columns * ([c.kind in (Kind.INTEGER, Kind.NUMBER) for c in columns] == [True] * 4)
-
-
-def irregular(column: Column, dialect: Dialect) -> list[Sql] | None:
-    """Tests for a geometry that goes past ±180, and for one that may be an uncut ring."""
-    beyond, wide = (dialect.overlaps(column, c) for c in (_BEYOND, _wide_choices(-90, 90)))
-    if not (beyond and wide):
-        return None
-    return [sa.or_(*beyond), sa.and_(sa.or_(*wide), dialect.has_wide_part(column))]
-
-
-def _bounds_meet(columns: list[Column], boxes: list[Box]) -> Sql:
-    def meets(low: Column, high: Column, start: float, end: float) -> Sql:
-        if low is high:
-            return between(low, start, end)
-        return sa.and_(between(low, -numpy.inf, end), between(high, start, numpy.inf))
-
-    west, south, east, north = columns
-    tests = [sa.and_(meets(west, east, w, e), meets(south, north, s, n)) for w, s, e, n in boxes]
-    if west is not east:  # A box across the meridian, or upside down.
-        tests += [west.sql > east.sql, south.sql > north.sql]
-    return sa.or_(*tests)
-
-
-def _choices(area: Area, crs: str) -> list[list[Box]] | None:
-    """A stored envelope must meet all the boxes of one of these lists."""
-    if is_lon_lat(crs):
-        return _in_degrees(area, _PAD)
-    if is_geographic(crs) and transformer(crs).source_crs.prime_meridian.longitude == 0:
-        return _in_degrees(area, _DATUM_SHIFT)
-    boxes = [_projected(box, turn, crs) for box in area.boxes for turn in _TURNS]
-    known = [box for box in boxes if box]
-    return [[box] for box in dict.fromkeys(known)] if len(known) == len(boxes) else None
-
-
-def _in_degrees(area: Area, pad: float) -> list[list[Box]]:
-    choices = [
-        [(west + turn - pad, south - pad, east + turn + pad, north + pad)]
-        for turn in _TURNS
+    Only boxes under 180° wide serve, since nothing within one has a long way round.
+    """
+    margin = INDEX_ROUNDING
+    inner_boxes = [
+        (west + margin, south + margin, east - margin, north - margin)
         for west, south, east, north in area.boxes
     ]
-    # A ring round a pole is on that pole's side of the equator, and covers all beyond it.
-    low, high = (
-        min(0, *(box[1] for box in area.boxes)) - pad,
-        max(0, *(box[3] for box in area.boxes)) + pad,
-    )
-    return choices + _wide_choices(low, high)
+    tests = [
+        dialect.lies_within(geometry, (west, south, east, north))
+        for west, south, east, north in inner_boxes
+        if west < east < west + 180 and south < north
+    ]
+    if not tests:
+        return sa.false()
+    return sa.and_(sa.or_(*tests), dialect.has_straight_edges(geometry))
 
 
-def _wide_choices(south: float, north: float) -> list[list[Box]]:
-    return [[(x - _PAD, south, x + _PAD, north) for x in span] for span in _SPANS]
-
-
-def _projected(box: Box, turn: float, crs: str) -> Box | None:
-    """An envelope of the box in a projection, or None if the projection cannot hold all of it."""
-    west, south, east, north = box
-    lon, lat = numpy.meshgrid(
-        numpy.linspace(west, east, _GRID) + turn, numpy.linspace(south, north, _GRID)
-    )
-    convert = transformer(crs, past_180=True).transform
-    x, y = convert(lon, lat, direction="INVERSE")
-    if not (numpy.abs([x, y]) < 1e9).all():
-        return None
-    back_lon, back_lat = convert(x, y)
-    drift = ((back_lon - lon + 180) % 360 - 180) * numpy.cos(numpy.radians(lat))
-    if not (numpy.abs([drift, back_lat - lat]) < 1e-5).all():
-        return None
-    step = max(numpy.hypot(numpy.diff(x, axis=a), numpy.diff(y, axis=a)).max() for a in (0, 1))
-    pad = step + 200  # Records' edges are followed to about 10 m, and a unit may be a foot.
-    left, bottom, right, top = (
-        float(round(v)) for v in (x.min() - pad, y.min() - pad, x.max() + pad, y.max() + pad)
-    )
-    return left, bottom, right, top
+def _intersects(area: Area, geometry: SqlColumn, dialect: Dialect) -> Sql:
+    """Return the engine's own exact test, or NULL for an area of too many parts."""
+    if type(area) is Area:
+        parts = list(islice(parts_of(to_geometry(Footprint(area.boxes))), _MAX_PARTS + 1))
+    else:
+        parts = list(cast(Region, area).parts)
+    if len(parts) > _MAX_PARTS:
+        return sa.null()
+    return sa.or_(*(dialect.intersects(geometry, part.wkb) for part in parts))
