@@ -3,6 +3,7 @@
 import itertools
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -21,13 +22,15 @@ _numbers = itertools.count()
 
 
 class Server:
-    """Each database has a user, "reader", who may only SELECT."""
+    """A server that runs for the length of a `with` block. Its user "reader" may only SELECT."""
 
     mark = "%s"
+    """What stands for a parameter in a statement."""
 
     def __enter__(self):
-        self.port, self.process = free_port(), None
-        self.user = self.account if os.geteuid() == 0 else None
+        self.port = free_port()
+        self.process = None
+        self.user = self.account if os.geteuid() == 0 else None  # No server runs as root.
         self.find_programs()
         self.folder = Path(tempfile.mkdtemp(prefix="hgs-db-"))
         if self.user:
@@ -58,45 +61,44 @@ class Server:
         self.process.wait(60)
 
     def run(self, database, *statements, many=None):
-        """As the administrator. Returns the last statement's rows."""
+        """Run statements as the administrator, each for `many` rows if given, and return the last one's rows."""
         with closing(self.connect(database)) as connection:
             cursor = connection.cursor()
             for statement in statements:
-                cursor.executemany(statement, many) if many else cursor.execute(statement)
+                if many:
+                    cursor.executemany(statement, many)
+                else:
+                    cursor.execute(statement)
             rows = list(cursor.fetchall()) if not many and cursor.description else None
             connection.commit()
             return rows
+
+    def create_url(self, *statements, **options):
+        """Make a new database with these statements, and return its URL."""
+        return self.url(self.create(*statements, **options))
 
     def url(self, database):
         return f"{self.name}://reader:{PASSWORD}@127.0.0.1:{self.port}/{database}"
 
 
 class Postgres(Server):
-    name, account, stop_signal = "postgresql", "postgres", 2
+    name = "postgresql"
+    account = "postgres"
+    stop_signal = signal.SIGINT  # Its fast shutdown, which waits for no client.
     create_reader = f"CREATE ROLE reader LOGIN PASSWORD '{PASSWORD}' IN ROLE pg_read_all_data"
 
     def find_programs(self):
         packages = "postgresql postgresql-postgis"
-        self.bin = Path(
-            program("initdb", packages, *sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True))
-        ).parent
+        newest_first = sorted(Path("/usr/lib/postgresql").glob("*/bin"), reverse=True)
+        self.bin = Path(program("initdb", packages, *newest_first)).parent
         if not list(Path("/usr/share/postgresql").glob("*/extension/postgis.control")):
             pytest.skip(f"apt-get install {packages}")
 
     def init_command(self):
         # A Turkish collation, in which the capital of i is not I.
         locale = ["--locale=C.UTF-8", "--locale-provider=icu", "--icu-locale=tr"]
-        return [
-            self.bin / "initdb",
-            "-D",
-            self.folder / "data",
-            "-U",
-            "postgres",
-            "-A",
-            "trust",
-            "-N",
-            *locale,
-        ]
+        options = ["--username=postgres", "--auth=trust", "--no-sync"]
+        return [self.bin / "initdb", "-D", self.folder / "data", *options, *locale]
 
     def command(self):
         settings = [
@@ -106,16 +108,7 @@ class Postgres(Server):
             "DateStyle=SQL,DMY",
         ]
         options = [f"-c{setting}" for setting in settings]
-        return [
-            self.bin / "postgres",
-            "-D",
-            self.folder / "data",
-            "-p",
-            str(self.port),
-            "-k",
-            self.folder,
-            *options,
-        ]
+        return [self.bin / "postgres", "-D", self.folder / "data", "-p", str(self.port), "-k", self.folder, *options]
 
     def connect(self, database):
         options = "-c TimeZone=UTC -c DateStyle=ISO"
@@ -135,13 +128,18 @@ class Postgres(Server):
         return name
 
     def create_pgstac(self, *folders, version=None):
-        """Each folder has a collection.json and an items.ndjson."""
-        # Before 0.10, pgstac cannot make a partition under the Turkish collation.
-        database = self.create(options="TEMPLATE template0 LOCALE_PROVIDER libc" * bool(version))
+        """Make a pgstac, and load the collection.json and items.ndjson of each folder into it."""
+        if version:  # Before 0.10, pgstac cannot make a partition under the Turkish collation.
+            database = self.create(options="TEMPLATE template0 LOCALE_PROVIDER libc")
+            commands = [["migrate", "--toversion", version]]
+        else:
+            database = self.create()
+            commands = [["migrate"]]
+        for folder in folders:
+            commands.append(["load", "collections", folder / "collection.json"])
+            commands.append(["load", "items", folder / "items.ndjson"])
         dsn = f"postgresql://postgres@127.0.0.1:{self.port}/{database}?options=-cDateStyle%3DISO%20-cTimeZone%3DUTC"
-        files = {"collections": "collection.json", "items": "items.ndjson"}
-        loads = [["load", kind, folder / name] for folder in folders for kind, name in files.items()]
-        for command in ["migrate", *["--toversion", version] * bool(version)], *loads:
+        for command in commands:
             subprocess.run([Path(sys.executable).with_name("pypgstac"), *command, "--dsn", dsn], check=True)
         return database
 
@@ -160,7 +158,9 @@ class Standby(Postgres):
 
 
 class MariaDb(Server):
-    name, account, stop_signal = "mariadb", "mysql", 15
+    name = "mariadb"
+    account = "mysql"
+    stop_signal = signal.SIGTERM
     create_reader = f"GRANT SELECT ON *.* TO reader@'127.0.0.1' IDENTIFIED BY '{PASSWORD}'"
 
     def find_programs(self):
@@ -185,9 +185,15 @@ class MariaDb(Server):
         ]
 
     def command(self):
-        return [self.daemon, *self._options(), f"--port={self.port}", "--bind-address=127.0.0.1",
-                f"--socket={self.folder}/socket", "--default-time-zone=-09:30",
-                "--innodb-flush-log-at-trx-commit=0"]  # fmt: skip
+        return [
+            self.daemon,
+            *self._options(),
+            f"--port={self.port}",
+            "--bind-address=127.0.0.1",
+            f"--socket={self.folder}/socket",
+            "--default-time-zone=-09:30",
+            "--innodb-flush-log-at-trx-commit=0",
+        ]
 
     def connect(self, database):
         start = "SET time_zone = '+00:00', sql_mode = 'ANSI_QUOTES'"
@@ -201,7 +207,10 @@ class MariaDb(Server):
 
 
 class Sqlite(Server):
-    name, mark = "sqlite", "?"
+    """Files in a folder, with the same methods as a server."""
+
+    name = "sqlite"
+    mark = "?"
 
     def __init__(self, folder):
         self.folder = folder
@@ -215,8 +224,9 @@ class Sqlite(Server):
         return name
 
     def create_spatialite(self, *statements):
-        """With the real extension, in a program of its own: not every Python can load one."""
-        packages, name = "sqlite3 libsqlite3-mod-spatialite", self.create()
+        """Make a file with the real extension, in the sqlite3 shell, since not every Python can load one."""
+        packages = "sqlite3 libsqlite3-mod-spatialite"
+        name = self.create()
         shell = [program("sqlite3", packages), "-bail", self.url(name), ".load mod_spatialite"]
         if subprocess.run(shell, capture_output=True, check=False).returncode:
             pytest.skip(f"apt-get install {packages}")

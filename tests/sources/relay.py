@@ -7,6 +7,8 @@ from contextlib import suppress
 
 
 class Relay:
+    """Listens on its own `port`, and passes bytes to and from the port that it was given."""
+
     def __init__(self, port):
         self._target = ("127.0.0.1", port)
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -28,7 +30,7 @@ class Relay:
 
     @property
     def connections(self):
-        """How many it has accepted."""
+        """How many it has accepted. Each has a socket to the client and one to the server."""
         return len(self._sockets) // 2
 
     @property
@@ -36,18 +38,23 @@ class Relay:
         return not self._open.is_set()
 
     def silence(self):
+        """Hold back all bytes until `resume`."""
         self._open.clear()
 
     def silence_at(self, words, *, others_pass=False):
         """Go silent when these bytes come from either side: altogether, or on that connection."""
-        self._words, self._others_pass = words, others_pass
+        self._words = words
+        self._others_pass = others_pass
 
     def drip(self):
         """Pass on a byte at a time, slowly."""
         self._drips = True
 
     def resume(self):
-        self._words, self._others_pass, self._drips = None, False, False
+        """Pass everything on again, at full speed."""
+        self._words = None
+        self._others_pass = False
+        self._drips = False
         self._open.set()
 
     def _accept(self):

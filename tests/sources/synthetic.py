@@ -31,10 +31,12 @@ from hgs_gateway.model.search.patterns import pattern_of
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.values.time import DAY, from_datetime
 
-WORDS = ["reef", "ÉGLISE", "e\u0301glise", "Снимок", "100%", "s2_l1c", "S2XL1C", "a\\b", 'say "hi"',
-         "O'Brien", "Straße", "İzmir", "ΟΔΟΣ", "東京", "\u212aelvin", "ﬁeld", "q", "a.*b", "😀"]  # fmt: skip
-NEEDLES = [*WORDS, "e", "é", "É", "ee", "z", "%", "_", "\\", '"', "'", "*", "東", "strasse", "izm",
-           "kelvin", "field", "οδος", "reef r", "nowhere", "r1", "R12", "\x1f", "\0", "eglise"]  # fmt: skip
+_FOLDING_WORDS = ["Straße", "İzmir", "ΟΔΟΣ", "東京", "\u212aelvin", "ﬁeld"]
+_SPECIAL_IN_SQL = ["100%", "s2_l1c", "S2XL1C", "a\\b", 'say "hi"', "O'Brien"]
+WORDS = ["reef", "ÉGLISE", "e\u0301glise", "Снимок", *_SPECIAL_IN_SQL, *_FOLDING_WORDS, "q", "a.*b", "😀"]
+_SHORT_NEEDLES = ["e", "é", "É", "ee", "z", "%", "_", "\\", '"', "'", "*", "東"]
+_FOLDED_NEEDLES = ["strasse", "izm", "kelvin", "field", "οδος"]
+NEEDLES = [*WORDS, *_SHORT_NEEDLES, *_FOLDED_NEEDLES, "reef r", "nowhere", "r1", "R12", "\x1f", "\0", "eglise"]
 PLATFORMS = ["spot", "Spot", "ers", "spöt", "landsat"]
 FIRST_DAY = datetime(2019, 12, 20, tzinfo=UTC)
 CLOUD = Field("cloud", FieldType.NUMBER)
@@ -44,54 +46,63 @@ ATTRIBUTES = """attributes = [
 ]"""
 
 
+def _weighted(chance, weights):
+    """Return one of a dict's keys, each as often as its value says."""
+    (choice,) = chance.choices(list(weights), list(weights.values()))
+    return choice
+
+
 def _longitude(chance):
     return chance.choice([-180, 180, 0, 178, -178, chance.randint(-180, 180)]) + chance.randint(-4, 4)
 
 
 def _footprint(chance):
+    """Return WKT, often near the antimeridian or a pole, or None."""
     x, y = _longitude(chance), chance.choice([0, 80, -86, chance.randint(-80, 80)])
-    lowest = chance.choice([-180, -180, 0, None])
+    lowest_longitude = chance.choice([-180, -180, 0, None])  # With None, longitudes are not wrapped.
 
-    def ring(*points):
-        points = [(x + dx, y + dy) for dx, dy in (*points, points[0])]
-        if lowest is not None:
-            points = [((px - lowest) % 360 + lowest, py) for px, py in points]
+    def ring(*offsets):
+        points = [(x + dx, y + dy) for dx, dy in (*offsets, offsets[0])]
+        if lowest_longitude is not None:
+            points = [((px - lowest_longitude) % 360 + lowest_longitude, py) for px, py in points]
         return "(" + ", ".join(f"{px} {py}" for px, py in points) + ")"
 
-    return chance.choices(
-        [
-            f"POLYGON ({ring((-3, -2), (2, -3), (3, 2), (-2, 3))})",
-            f"POLYGON ({ring((-3, -3), (3, -3), (3, 3), (-3, 3))})",
-            f"POLYGON ({ring((0, 0), (2, 2), (2, 0), (0, 2))})",
-            "MULTIPOLYGON (" + ", ".join(f"({ring((d, 0), (d + 1, 0), (d, 1))})" for d in range(-9, 9, 3)) + ")",
-            f"LINESTRING {ring((-4, 0), (4, 2))}",
-            f"POINT ({x} {chance.choice([y, y, 90, -90])})",
-            "POLYGON ((0 80, 120 75, -120 78, 0 80))",
-            "POLYGON ((-180 -90, 180 -90, 180 90, -180 90, -180 -90))",
-            None,
-        ],
-        [30, 10, 5, 5, 5, 20, 2, 2, 8],
-    )[0]
+    triangles = ", ".join(f"({ring((dx, 0), (dx + 1, 0), (dx, 1))})" for dx in range(-9, 9, 3))
+    weights = {
+        f"POLYGON ({ring((-3, -2), (2, -3), (3, 2), (-2, 3))})": 30,
+        f"POLYGON ({ring((-3, -3), (3, -3), (3, 3), (-3, 3))})": 10,
+        f"POLYGON ({ring((0, 0), (2, 2), (2, 0), (0, 2))})": 5,  # It crosses itself.
+        f"MULTIPOLYGON ({triangles})": 5,
+        f"LINESTRING {ring((-4, 0), (4, 2))}": 5,
+        f"POINT ({x} {chance.choice([y, y, 90, -90])})": 20,
+        "POLYGON ((0 80, 120 75, -120 78, 0 80))": 2,  # It circles the pole.
+        "POLYGON ((-180 -90, 180 -90, 180 90, -180 90, -180 -90))": 2,
+        None: 8,
+    }
+    return _weighted(chance, weights)
 
 
 def rows(count, seed=1):
-    """Times are datetimes, and many are the same, so that ties are tried."""
-    chance, made = random.Random(seed), []
+    """Return about so many rows. Times are datetimes, and many are the same, so that ties are tried."""
+    chance = random.Random(seed)
+    made = []
     for number in range(count):
         start = FIRST_DAY + timedelta(hours=6 * chance.randrange(100), seconds=chance.choice([0, 0, -0.5]))
         end = start + timedelta(days=chance.choice([0, 0, 0, 0.25, 3, 400, -1]))
         row = {
             "id": f"{chance.choice('rRé_')}{number}" if chance.random() > 0.03 else "twin",
-            "url": chance.choices([f"https://example.org/{number}", "https://example.org/", None], [8, 1, 1])[0],
+            "url": _weighted(chance, {f"https://127.0.0.1/{number}": 8, "https://127.0.0.1/": 1, None: 1}),
             "title": " ".join(chance.choices(WORDS, [40] + [1] * (len(WORDS) - 1), k=2)),
             "description": chance.choice([None, "one\ntwo", chance.choice(WORDS)]),
-            "platform": chance.choices([*PLATFORMS, None], [50, 10, 20, 5, 1, 5])[0],
+            "platform": _weighted(chance, {"spot": 50, "Spot": 10, "ers": 20, "spöt": 5, "landsat": 1, None: 5}),
             "cloud": chance.choice([None, chance.randrange(200) / 2, chance.randrange(200) / 2]),
             "start_time": start if chance.random() > 0.1 else None,
             "end_time": end if chance.random() > 0.1 else None,
             "footprint": _footprint(chance),
         }
-        made += [row] * (2 if chance.random() < 0.01 else 1)
+        made.append(row)
+        if chance.random() < 0.01:
+            made.append(row)
     return made
 
 
@@ -123,49 +134,42 @@ def _condition(chance, searched):
             lambda: compare(Field("platform"), chance.choice(["<", ">="]), chance.choice(PLATFORMS)),
             lambda: In(CLOUD, frozenset(chance.sample(range(100), 9))),
             lambda: Not(Range(CLOUD)),
-            lambda: Contains((*searched, "platform"), chance.choice([*NEEDLES, "spot"]), True),
+            lambda: Contains((*searched, "platform"), chance.choice([*NEEDLES, "spot"]), ignores_accents=True),
             lambda: Or((Touches(Area.box(170, -10, -170, 10)), During(before=from_datetime(FIRST_DAY)))),
         ]
     )()
 
 
 def order(chance):
-    fields = [
-        CLOUD,
-        CLOUD,
-        START,
-        START,
-        END,
-        Field("platform"),
-        Field(Core.TITLE),
-        Field("cloud"),
-    ]
+    """Return a random order of one or two keys."""
+    fields = [CLOUD, CLOUD, START, START, END, Field("platform"), Field(Core.TITLE), Field("cloud")]
     return order_of(SortKey(f, chance.random() < 0.5) for f in chance.sample(fields, chance.choice([1, 1, 2])))
 
 
 def query(chance, searched):
+    """Return a random query, whose texts are looked for in the `searched` fields."""
+
     def instant():
         if chance.random() < 0.65:
             return None
         near = from_datetime(FIRST_DAY) + chance.randrange(-5, 110) * DAY // 4 - chance.choice([0, 1])
-        return chance.choices([near, near + 300 * DAY, -(10**20), 10**20], [20, 2, 1, 1])[0]
+        return _weighted(chance, {near: 20, near + 300 * DAY: 2, -(10**20): 1, 10**20: 1})
 
     area = None
     if chance.random() < 0.55:
-        west, south = (
-            _longitude(chance),
-            chance.choice([-90, 0, 2, 78, 85, chance.randint(-90, 90)]),
-        )
+        west = _longitude(chance)
+        south = chance.choice([-90, 0, 2, 78, 85, chance.randint(-90, 90)])
         width, height = chance.choice([0, 1, 6, 100, 360]), chance.choice([0, 1, 5, 180])
         area = Area.box(west, south, west + width, min(90, south + height))
-    elif chance.random() < 0.3 and (outline := _footprint(chance)):
-        area = Region.of(from_geometry(shapely.from_wkt(outline)))
+    elif chance.random() < 0.3:
+        outline = _footprint(chance)
+        area = Region.of(from_geometry(shapely.from_wkt(outline))) if outline else None
     where = And(tuple(_condition(chance, searched) for _ in range(chance.choice([0, 0, 1, 1, 2]))))
     return Query(area, chance.random() < 0.15, instant(), instant(), where)
 
 
 def in_order(records, order):
-    """By the plainest means: stable sorts from the last key to the first. They come in the usual order."""
+    """Sort records that are in the default order by the plainest means: stably, from the last key to the first."""
     for key in reversed(order):
         valued = [record for record in records if key.field.values(record)]
         valued.sort(key=lambda record, key=key: key.field.values(record)[0], reverse=key.descends)
@@ -174,9 +178,11 @@ def in_order(records, order):
 
 
 def assert_pages_and_totals(site, catalogue, everything, query, chance):
-    """Follow a few cursors, through their text, as a client would."""
+    """Follow a few cursors through their text, as a client would, and return the number of matches."""
     wanted = [r.position for r in in_order([r for r in everything if query.matches(r)], query.order)]
-    size, cursor, found = chance.choice([1, 7, 100, 700]), None, []
+    size = chance.choice([1, 7, 100, 700])
+    cursor = None
+    found = []
     with Search(site) as search:
         search.deadline = Deadline()  # One request's would be for all these together.
         search.ask([catalogue], lambda _: query)

@@ -11,6 +11,6 @@ def server(request, tmp_path):
 
 @pytest.fixture(params=["in place", "snapshot"])
 def serve(request, gateway):
-    """A gateway for one table, with these lines of settings, each way that it can be served."""
+    """Make a gateway for one table, with these lines of settings, each way that it can be served."""
     snapshot = f"snapshot = {str(request.param == 'snapshot').lower()}"
     return lambda url, *lines: gateway(config(url, snapshot, *lines))

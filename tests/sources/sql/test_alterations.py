@@ -25,14 +25,15 @@ def test_constraints_that_are_dropped(server, gateway):
     )
     visitor = gateway(config(server.url(database)))
     assert visitor.get("/search").names == ["One"]
-    rebuilt = "CREATE TABLE u AS SELECT * FROM t", "DROP TABLE t", "ALTER TABLE u RENAME TO t"
-    changes = {
-        "postgresql": ["ALTER TABLE t ALTER taken DROP NOT NULL", "ALTER TABLE t DROP CONSTRAINT t_pkey"],
-        "mariadb": ["ALTER TABLE t MODIFY taken date NULL", "ALTER TABLE t DROP PRIMARY KEY"],
-    }.get(server.name)  # fmt: skip
-    server.run(database, *(changes[:1] if changes else rebuilt), "INSERT INTO t VALUES ('b', 'Two', NULL)")
+    rebuild = ["CREATE TABLE u AS SELECT * FROM t", "DROP TABLE t", "ALTER TABLE u RENAME TO t"]
+    allow_null, drop_key = {
+        "postgresql": (["ALTER TABLE t ALTER taken DROP NOT NULL"], ["ALTER TABLE t DROP CONSTRAINT t_pkey"]),
+        "mariadb": (["ALTER TABLE t MODIFY taken date NULL"], ["ALTER TABLE t DROP PRIMARY KEY"]),
+        "sqlite": (rebuild, []),  # That drops both.
+    }[server.name]
+    server.run(database, *allow_null, "INSERT INTO t VALUES ('b', 'Two', NULL)")
     assert visitor.get("/search").names == ["One", "Two"]
-    server.run(database, *(changes or ())[1:], "INSERT INTO t VALUES ('a', 'Three', NULL)")
+    server.run(database, *drop_key, "INSERT INTO t VALUES ('a', 'Three', NULL)")
     pages = [visitor.get(entry["URI"]).names for entry in visitor.get("/search").entries]
     assert pages == [["One"], ["Three"], ["Two"]]
 

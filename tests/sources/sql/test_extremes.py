@@ -4,10 +4,10 @@ from tests.sources.sql.tables import config
 
 
 def test_times_beyond_the_engines(server, gateway):
-    url = server.url(server.create(
+    url = server.create_url(
         "CREATE TABLE t (id varchar(9), start_time timestamp NULL, end_time timestamp NULL, seen date)",
         "INSERT INTO t VALUES ('over', '2020-01-01', '2020-02-01', '2020-01-01'), ('lasts', '2021-01-01', NULL, NULL)",
-    ))  # fmt: skip
+    )
     visitor = gateway(config(url))
     for query, ids in {
         "date_after=9999999999-12": ["lasts"],
@@ -24,10 +24,10 @@ def test_times_beyond_the_engines(server, gateway):
 
 
 def test_numbers_beyond_the_engines(server, gateway):
-    url = server.url(server.create(
+    url = server.create_url(
         "CREATE TABLE t (id int PRIMARY KEY, n smallint, mass double precision)",
         "INSERT INTO t VALUES (1, 1, 1.5), (2, 2, 1e30)",
-    ))  # fmt: skip
+    )
     visitor = gateway(config(url))
     for test, ids in {
         "n<'9223372036854775809'": ["1", "2"],
@@ -45,20 +45,21 @@ def test_numbers_beyond_the_engines(server, gateway):
 
 
 def test_mariadbs_largest_id(mariadb, gateway):
-    url = mariadb.url(mariadb.create(
+    url = mariadb.create_url(
         "CREATE TABLE t (id bigint unsigned PRIMARY KEY)",
         "INSERT INTO t VALUES (18446744073709551615), (18446744073709551614)",
-    ))  # fmt: skip
+    )
     assert gateway(config(url)).get("/record/c/18446744073709551615").names == ["18446744073709551615"]
 
 
 def test_mariadbs_dates_that_are_no_dates(mariadb, serve):
-    url = mariadb.url(mariadb.create(
-        "SET sql_mode = 'ALLOW_INVALID_DATES'", "CREATE TABLE b (id varchar(9), start_date date NOT NULL, end_date date)",
+    url = mariadb.create_url(
+        "SET sql_mode = 'ALLOW_INVALID_DATES'",
+        "CREATE TABLE b (id varchar(9), start_date date NOT NULL, end_date date)",
         """INSERT INTO b VALUES ('good', '2020-02-29', '2020-03-31'), ('month', '1990-01-01', '1990-03-00'),
            ('open', '1980-01-01', '0000-00-00'), ('thirty', '2020-02-30', NULL), ('zero', '0000-00-00', NULL)""",
         "CREATE VIEW t AS SELECT * FROM b",
-    ))  # fmt: skip
+    )
     visitor = serve(url, 'table = "t"')
     ids = ["good", "month", "open", "thirty", "zero"]
     assert visitor.get("/search").ids == ids

@@ -27,27 +27,23 @@ def server(request):
 @pytest.mark.parametrize("kind", [Postgres, MariaDb])
 def test_an_outage_and_a_restart(kind, gateway, caplog):
     with kind() as server:
-        config = f'[catalogues.c]\nsource = "{server.url(server.create(*TABLE))}"\n[catalogues.f]\nsource = "f.csv"'
+        url = server.create_url(*TABLE)
+        config = f'[catalogues.c]\nsource = "{url}"\n[catalogues.f]\nsource = "f.csv"'
         visitor = gateway(config, f=[{"id": "filed"}])
         assert visitor.get("/search/c").status == visitor.get("/health").status == 200
         server.stop()
         server.start()
-        assert visitor.get("/search/c").status == 200
+        assert visitor.get("/search/c").ids == ["a"]
         server.stop()
         started_meanwhile = gateway(config)
         for asker in visitor, started_meanwhile:
             answer = asker.get("/search/c?text=a")
-            assert (answer.status, answer.header["Error"]) == (
-                503,
-                "The database of c is not answering.",
-            )
+            assert (answer.status, answer.header["Error"]) == (503, "The database of c is not answering.")
             health = asker.get("/health")
-            assert (health.status, json.loads(health.text)["catalogues"]) == (
-                503,
-                {"c": "down", "f": "ok"},
-            )
+            assert (health.status, json.loads(health.text)["catalogues"]) == (503, {"c": "down", "f": "ok"})
             everything = asker.get("/search")
-            assert (everything.ids, "c is missing" in everything.comments) == (["filed"], True)
+            assert everything.ids == ["filed"]
+            assert "c is missing" in everything.comments
             assert asker.get("/hgs.txt").names == ["c", "f"]
         server.start()
         assert visitor.get("/search/c").ids == started_meanwhile.get("/search/c").ids == ["a"]
@@ -73,21 +69,24 @@ def test_a_slow_statement_is_stopped(server, gateway):
     sleep = "pg_sleep(1000) IS NOT NULL" if server.name == "postgresql" else "sleep(1000) = 0"
     server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
     answer = visitor.get("/search")
-    assert (answer.status, "limit of 2 seconds" in answer.header["Error"]) == (503, True)
+    assert answer.status == 503
+    assert "limit of 2 seconds" in answer.header["Error"]
 
 
 def test_the_users_own_time_limit_is_never_lengthened(server, gateway, hgs):
     is_postgres = server.name == "postgresql"
     sleep = "pg_sleep(3) IS NOT NULL" if is_postgres else "sleep(3) = 0"
     database = server.create(*TABLE, f"CREATE VIEW v AS SELECT * FROM t WHERE {sleep}")
-    server.run(
-        None,
-        f"ALTER ROLE reader IN DATABASE {database} SET statement_timeout = '1s'" if is_postgres
-        else f"GRANT SELECT ON {database}.* TO hasty@'127.0.0.1' IDENTIFIED BY '{PASSWORD}' WITH MAX_STATEMENT_TIME 1",
-    )  # fmt: skip
-    url = server.url(database).replace("reader", "reader" if is_postgres else "hasty")
+    url = server.url(database)
+    if is_postgres:
+        server.run(None, f"ALTER ROLE reader IN DATABASE {database} SET statement_timeout = '1s'")
+    else:
+        account = f"hasty@'127.0.0.1' IDENTIFIED BY '{PASSWORD}'"
+        server.run(None, f"GRANT SELECT ON {database}.* TO {account} WITH MAX_STATEMENT_TIME 1")
+        url = url.replace("reader", "hasty")
     answer = gateway(f'[catalogues.c]\nsource = "{url}"\ntable = "v"').get("/search")
-    assert (answer.status, "database's own time limit" in answer.header["Error"]) == (503, True)
+    assert answer.status == 503
+    assert "database's own time limit" in answer.header["Error"]
     assert "user's time limit" in hgs("check").output
 
 
@@ -110,20 +109,18 @@ def test_a_locked_table_takes_no_other_down(server, gateway):
 
 def test_one_address_leaves_a_connection_and_its_statements_end_with_it(server, tmp_path):
     database = server.create(*TABLE, "CREATE VIEW v AS SELECT * FROM t")
-    (tmp_path / "hgs.toml").write_text("[site]\nsearch_seconds = 250\n" + "".join(
+    catalogues = [
         f'[catalogues.{key}]\nsource = "{server.url(database)}"\ntable = "{table}"\n'
-        for key, table in zip("abc", "vvt", strict=True)
-    ))  # fmt: skip
-    sleep, sleepers = {
-        "postgresql": (
-            "pg_sleep(240) IS NOT NULL",
-            "pg_stat_activity WHERE wait_event = 'PgSleep'",
-        ),
-        "mariadb": ("sleep(240) = 0", "information_schema.processlist WHERE state = 'User sleep'"),
-    }[server.name]
+        for key, table in {"a": "v", "b": "v", "c": "t"}.items()
+    ]
+    (tmp_path / "hgs.toml").write_text("[site]\nsearch_seconds = 250\n" + "".join(catalogues))
+    if server.name == "postgresql":
+        sleep, sleepers = "pg_sleep(240) IS NOT NULL", "pg_stat_activity WHERE wait_event = 'PgSleep'"
+    else:
+        sleep, sleepers = "sleep(240) = 0", "information_schema.processlist WHERE state = 'User sleep'"
 
     def count():
-        return server.run(None, f"SELECT count(*) FROM {sleepers}")[0][0]
+        return len(server.run(None, f"SELECT 1 FROM {sleepers}"))
 
     with serving(tmp_path) as gateway:
         server.run(database, f"CREATE OR REPLACE VIEW v AS SELECT * FROM t WHERE {sleep}")
@@ -138,13 +135,9 @@ def test_one_address_leaves_a_connection_and_its_statements_end_with_it(server, 
 
 
 def sessions(postgres, database):
-    return [
-        state
-        for (state,) in postgres.run(
-            None,
-            f"SELECT state FROM pg_stat_activity WHERE datname = '{database}' AND usename = 'reader'",
-        )
-    ]
+    """Return the state of each of the gateway's sessions."""
+    sql = f"SELECT state FROM pg_stat_activity WHERE datname = '{database}' AND usename = 'reader'"
+    return [state for (state,) in postgres.run(None, sql)]
 
 
 def test_stalled_clients_hold_no_connection_and_the_pool_is_capped(postgres, gateway):
@@ -197,15 +190,16 @@ def test_serve_refreshes_a_snapshot_on_its_interval(postgres, tmp_path):
 )
 def test_errors_name_the_cause_and_never_the_password(hgs, url, message):
     result = hgs("check", url)
-    assert (result.exit_code, message in result.output) == (1, True), result.output
+    assert result.exit_code == 1, result.output
+    assert message in result.output
     assert "hunter" not in result.output
 
 
 def test_a_password_from_the_environment_is_escaped(monkeypatch):
     monkeypatch.setenv("SECRET", "p@ss/w?rd")
-    url = expand("postgresql://me:${SECRET}@host/db", "")
-    assert url == "postgresql://me:p%40ss%2Fw%3Frd@host/db"
-    assert hide_password(url) == "postgresql://me:***@host/db"
+    url = expand("postgresql://me:${SECRET}@127.0.0.1/db", "")
+    assert url == "postgresql://me:p%40ss%2Fw%3Frd@127.0.0.1/db"
+    assert hide_password(url) == "postgresql://me:***@127.0.0.1/db"
 
 
 def test_database_settings_on_a_file_are_refused(hgs, tmp_path):

@@ -25,7 +25,8 @@ def test_pycsw(gateway, hgs, tmp_path):
     assert "repository.filter" in hgs("init", path).output
     assert "repository.filter" in (tmp_path / "hgs.toml").read_text()
     assert gateway(tmp_path / "hgs.toml").get("/search").entries == entries
-    assert gateway(shared("data/pycsw-cite/cite.db")).get("/search?date_on=2006-03").entries
+    (dated,) = gateway(shared("data/pycsw-cite/cite.db")).get("/search?date_on=2006-03").entries
+    assert dated["X-Dates"] == "2006-03-26"
 
 
 def test_pycsw_on_postgis_gives_the_same_answers(gateway, postgres):
@@ -38,10 +39,8 @@ def test_pycsw_on_postgis_gives_the_same_answers(gateway, postgres):
         f"CREATE TABLE records ({', '.join(f'{n} text' for n in names)})",
     )
     postgres.run(database, f"INSERT INTO records VALUES ({', '.join(['%s'] * len(names))})", many=rows)
-    postgres.run(
-        database,
-        "ALTER TABLE records ADD wkb_geometry geometry GENERATED ALWAYS AS (ST_GeomFromText(wkt_geometry, 4326)) STORED",
-    )
+    copy = "ST_GeomFromText(wkt_geometry, 4326)"
+    postgres.run(database, f"ALTER TABLE records ADD wkb_geometry geometry GENERATED ALWAYS AS ({copy}) STORED")
     visitors = gateway(path), gateway(f'[catalogues.records]\nsource = "{postgres.url(database)}"')
     for query in (
         "",
@@ -57,13 +56,14 @@ def test_pycsw_on_postgis_gives_the_same_answers(gateway, postgres):
     ("links", "wanted"),
     [
         (
-            "a,Map, large,OGC:WMS,https://x.example/wms^None,None,WWW:LINK,https://x.example/p?a=1,2",
-            "https://x.example/p?a=1,2",
+            "a,Map, large,OGC:WMS,https://127.0.0.1/wms^None,None,WWW:LINK,https://127.0.0.1/p?a=1,2",
+            "https://127.0.0.1/p?a=1,2",
         ),
-        (",,,https://x.example/file", "https://x.example/file"),
+        (",,,https://127.0.0.1/file", "https://127.0.0.1/file"),
         (
-            '[{"url": "https://x.example/c", "function": "collection"}, {"url": "https://x.example/i", "function": "self"}]',
-            "https://x.example/i",
+            '[{"url": "https://127.0.0.1/c", "function": "collection"},'
+            ' {"url": "https://127.0.0.1/i", "function": "self"}]',
+            "https://127.0.0.1/i",
         ),
         ('[{"url": "./relative.json"}]', ""),
         ("[1]", ""),
@@ -80,12 +80,21 @@ def pgstac(postgres, tmp_path_factory):
     collection = json.loads((naip / "collection.json").read_text())
     (folder / "collection.json").write_text(json.dumps(collection | {"id": "fiji", "title": "Fiji"}))
     item = {
-        "type": "Feature", "stac_version": "1.0.0", "id": "reef", "collection": "fiji", "links": [],
+        "type": "Feature",
+        "stac_version": "1.0.0",
+        "id": "reef",
+        "collection": "fiji",
+        "links": [],
         "geometry": {"type": "Polygon", "coordinates": [[[179, -17], [-179, -16], [179, -15], [179, -17]]]},
-        "properties": {"datetime": None, "start_datetime": "2020-01-01T00:00:00Z", "end_datetime": "2021-01-01T00:00:00Z",
-                       "title": "RÉCIF", "keywords": ['a "quoted" word']},
-        "assets": {"image": {"href": "https://example.org/reef.tif"}},
-    }  # fmt: skip
+        "properties": {
+            "datetime": None,
+            "start_datetime": "2020-01-01T00:00:00Z",
+            "end_datetime": "2021-01-01T00:00:00Z",
+            "title": "RÉCIF",
+            "keywords": ['a "quoted" word'],
+        },
+        "assets": {"image": {"href": "https://127.0.0.1/reef.tif"}},
+    }
     (folder / "items.ndjson").write_text(json.dumps(item))
     database = postgres.create_pgstac(naip, folder)
     postgres.run(
@@ -156,17 +165,17 @@ def test_pgstac_answers_questions_as_the_file_does_and_by_the_index_that_is_advi
             "filter=NOT gsd=0.6&sort=datetime",
         ):
             first, second = (v.get(f"/search?{query}&count=true&limit=40") for v in (in_place, on_file))
-            assert (first.names, first.header["X-Matched"]) == (
-                second.names,
-                second.header["X-Matched"],
-            )
+            assert first.names == second.names
+            assert first.header["X-Matched"] == second.header["X-Matched"]
             first, second = (v.get(f"/summary?{query}").json for v in (in_place, on_file))
-            assert all(first[part] == second[part] for part in ("matched", "exact", "time", "grid"))
+            for part in "matched", "exact", "time", "grid":
+                assert first[part] == second[part], part
         return in_place
 
     compare()
     (statement,) = re.findall(r"DELETE FROM pgstac.queryables WHERE name = 'gsd'.*", hgs("check").output)
-    postgres.run(pgstac.rpartition("/")[2], "SET search_path = pgstac, public", statement, "ANALYZE")
+    _, _, database = pgstac.rpartition("/")
+    postgres.run(database, "SET search_path = pgstac, public", statement, "ANALYZE")
     visitor = compare()
     assert "'gsd'" not in hgs("check").output
     with plans_of("EXPLAIN") as plans:

@@ -37,7 +37,7 @@ SCENES = {
 @pytest.mark.parametrize(("server", "kind"), KINDS, indirect=["server"])
 def test_they_are_found_searched_and_sorted(server, kind, serve):
     visitor = serve(server.url(load(server, SCENES, kind)))
-    assert [page.names[0] for page in visitor.pages("/search?limit=1")] == ["Beta", "Étang", "Gamma", "d"]  # fmt: skip
+    assert [page.names[0] for page in visitor.pages("/search?limit=1")] == ["Beta", "Étang", "Gamma", "d"]
     for query, ids in {
         "date_on=2020-01-02": ["a"],
         "text=ÉTANG": ["a"],
@@ -71,9 +71,10 @@ def test_settings_name_them(server, serve):
     documents["z"] = {"links": [{"to": "T2"}], "x": {"y": "2020-01-02"}}
     url = server.url(load(server, documents))
     visitor = serve(
-        url, 'fields = { time = "metadata.x.y", title = "metadata.links.0.to" }',
+        url,
+        'fields = { time = "metadata.x.y", title = "metadata.links.0.to" }',
         'attributes = [{ name = "To", column = "metadata.links.to" }]',
-    )  # fmt: skip
+    )
     assert visitor.get("/search?date_on=2020-01-02").names == ["T2"]
     assert visitor.get(f"/search?Object={visitor.objects('c')['T2']}").ids == ["z"]
 
@@ -103,7 +104,9 @@ def test_what_is_not_published_stays_so(server, serve, column, settings, name):
         "/explain/c.txt",
         "/stac/queryables",
     ):
-        assert not re.search(r"orbit|2020-01-02|2\.10", visitor.get(url).text)
+        answer = visitor.get(url)
+        assert answer.status == 200, url
+        assert not re.search(r"orbit|2020-01-02|2\.10", answer.text)
     assert visitor.get(f"/search?filter={column}.properties.orbit=7").status == 400
 
 
@@ -113,9 +116,8 @@ def test_a_setting_cannot_reach_into_a_private_column(server, gateway):
 
 
 def test_real_columns_come_before_nested_copies_of_them(postgres, hgs):
-    url = postgres.url(postgres.create(
-        f"CREATE TABLE t AS SELECT 'a' AS k, date '2020-01-02' AS day, 10 AS lon, 40 AS lat, '{json.dumps(SCENES['a'])}'::jsonb AS item"
-    ))  # fmt: skip
+    real = "'a' AS k, date '2020-01-02' AS day, 10 AS lon, 40 AS lat"
+    url = postgres.create_url(f"CREATE TABLE t AS SELECT {real}, '{json.dumps(SCENES['a'])}'::jsonb AS item")
     output = hgs("check", url).output
     assert re.search(r"place +longitude = lon, latitude = lat\n +time +day\n", output), output
 
@@ -124,7 +126,8 @@ def test_real_columns_come_before_nested_copies_of_them(postgres, hgs):
 def test_the_indexes_that_check_advises_are_used(server, gateway, hgs):
     documents = {f"n{n}": {"acquired": f"{1000 + n}-01-01", "orbit": n} for n in range(2000)}
     database = load(server, documents)
-    url, explain = server.url(database), "EXPLAIN" + " QUERY PLAN" * (server.name == "sqlite")
+    url = server.url(database)
+    explain = "EXPLAIN QUERY PLAN" if server.name == "sqlite" else "EXPLAIN"
     server.run(database, *re.findall(r"(?m)^ +(CREATE INDEX .*)", hgs("check", url).output), "ANALYZE")
     assert "Each search sorts" not in hgs("check", url).output
     visitor = gateway(config(url))

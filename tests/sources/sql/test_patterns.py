@@ -1,3 +1,5 @@
+"""The regular expressions with which SQL narrows a search for text."""
+
 import re
 import sys
 import unicodedata
@@ -6,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hgs_gateway.model.values.text import fold
-from hgs_gateway.sources.sql.translation.patterns import pattern_for
+from hgs_gateway.sources.sql.translation.patterns import pattern_for, pattern_ignoring_accents
 
 AWKWARD = "sSßẞſtﬅfﬁﬃiIİıkK\u212aeéÉ\u0301\u0307\u0323ệσςΣᾳᾴ\u0345ιΐ한\u1112\u1161\u11abがक़ŉǰ^]\\-\n\0"
 
@@ -27,6 +29,12 @@ def test_a_pattern_finds_all_that_the_model_does(stored, data):
 def test_every_character_is_found_by_its_folded_form():
     changed = [c for c in map(chr, range(sys.maxunicode + 1)) if fold(c) != c]
     assert [c for c in changed if not finds(fold(c), c)] == []
+
+
+def test_a_pattern_may_ignore_accents():
+    pattern = pattern_ignoring_accents("eglise")
+    stored = ["ÉGLISE", "e\u0301glise", "Eglise", "eglie"]
+    assert [text for text in stored if re.search(pattern, text)] == stored[:-1]
 
 
 def test_a_pattern_narrows():

@@ -10,6 +10,8 @@ pytestmark = pytest.mark.xdist_group("pgstac changes")
 
 
 class Store:
+    """A new pgstac of some version, which is written through its own functions."""
+
     def __init__(self, postgres, version):
         self.postgres, self.database = postgres, postgres.create_pgstac(version=version)
         self.url = postgres.url(self.database)
@@ -22,17 +24,24 @@ class Store:
             "spatial": {"bbox": [[-180, -90, 180, 90]]},
             "temporal": {"interval": [[None, None]]},
         }
-        collection = {"type": "Collection", "stac_version": "1.0.0", "id": id, "extent": extent, "item_assets": assets}  # fmt: skip
+        collection = {"type": "Collection", "stac_version": "1.0.0", "id": id, "extent": extent, "item_assets": assets}
         self.run(f"SELECT upsert_collection('{json.dumps(collection)}')")
 
     def put_items(self, collection, ids, day="2020-01-01", **properties):
         items = [
-            {"type": "Feature", "stac_version": "1.0.0", "id": id, "collection": collection, "links": [],
-             "geometry": {"type": "Point", "coordinates": [10, 40]}, "bbox": [10, 40, 10, 40],
-             "assets": {"data": {"href": f"http://127.0.0.1/{id}", "type": "image/tiff"}},
-             "properties": {"datetime": f"{day}T00:00:00Z", **properties}}
+            {
+                "type": "Feature",
+                "stac_version": "1.0.0",
+                "id": id,
+                "collection": collection,
+                "links": [],
+                "geometry": {"type": "Point", "coordinates": [10, 40]},
+                "bbox": [10, 40, 10, 40],
+                "assets": {"data": {"href": f"http://127.0.0.1/{id}", "type": "image/tiff"}},
+                "properties": {"datetime": f"{day}T00:00:00Z", **properties},
+            }
             for id in ids
-        ]  # fmt: skip
+        ]
         self.run(f"SELECT create_items('{json.dumps(items)}')")
 
     def assert_served(self, visitor, *ids):
@@ -68,9 +77,9 @@ def test_collections_that_are_searched_together(store, gateway):
     for id in "left", "right":
         store.put_collection(id, data={"type": "image/tiff"})
         store.put_items(id, [id])
-    visitor = gateway("".join(
-        f'[catalogues.{id}]\nsource = "{store.url}"\ncollection = "{id}"\n' for id in ("left", "right")
-    ))  # fmt: skip
+    visitor = gateway(
+        "".join(f'[catalogues.{id}]\nsource = "{store.url}"\ncollection = "{id}"\n' for id in ("left", "right"))
+    )
     store.assert_served(visitor, "left", "right")
     store.put_collection("right", data={"type": "image/tiff", "title": "Data"})
     store.put_items("right", ["edited"], rare=1)

@@ -18,7 +18,7 @@ ROWS = """SELECT 's' || n, md5(n::text), timestamptz '2019-12-01Z' + n * interva
 
 @contextmanager
 def plans_of(explain):
-    """Collects the plan of each search statement, with the values that it was sent."""
+    """Collect the plan of each search statement, with the values that it was sent."""
     plans = []
 
     def note(connection, cursor, statement, parameters, context, many):
@@ -35,15 +35,24 @@ def plans_of(explain):
 
 
 def test_postgresqls_indexes_are_used(postgres, gateway):
-    url = postgres.url(postgres.create(
-        "CREATE EXTENSION postgis", "CREATE EXTENSION pg_trgm", f"CREATE TABLE t ({COLUMNS})", f"INSERT INTO t {ROWS}",
-        "CREATE INDEX by_time ON t (acquired)", "CREATE INDEX by_place ON t USING gist (geom)",
-        "CREATE INDEX by_text ON t USING gin (title gin_trgm_ops)", "ANALYZE t",
-    ))  # fmt: skip
+    url = postgres.create_url(
+        "CREATE EXTENSION postgis",
+        "CREATE EXTENSION pg_trgm",
+        f"CREATE TABLE t ({COLUMNS})",
+        f"INSERT INTO t {ROWS}",
+        "CREATE INDEX by_time ON t (acquired)",
+        "CREATE INDEX by_place ON t USING gist (geom)",
+        "CREATE INDEX by_text ON t USING gin (title gin_trgm_ops)",
+        "ANALYZE t",
+    )
     visitor = gateway(f'[catalogues.c]\nsource = "{url}"\ntext = ["title"]')
     second_page = visitor.get("/search?limit=100").header["X-Next"]
-    for url, index in [(f"/search?{BOX}", "by_place"), (f"/search?{DAYS}&limit=9", "by_time"),
-                       (second_page, "by_time"), ("/search?text=C4CA4238A0", "by_text")]:  # fmt: skip
+    for url, index in [
+        (f"/search?{BOX}", "by_place"),
+        (f"/search?{DAYS}&limit=9", "by_time"),
+        (second_page, "by_time"),
+        ("/search?text=C4CA4238A0", "by_text"),
+    ]:
         with plans_of("EXPLAIN") as plans:
             assert visitor.get(url).status == 200
         assert index in plans[0], plans[0]
@@ -51,11 +60,13 @@ def test_postgresqls_indexes_are_used(postgres, gateway):
 
 
 def test_mariadbs_indexes_are_used(mariadb, gateway):
-    url = mariadb.url(mariadb.create(
-        "CREATE TABLE t (id int PRIMARY KEY, acquired datetime NOT NULL, geom geometry NOT NULL, KEY by_time (acquired), SPATIAL KEY by_place (geom))",
-        "INSERT INTO t SELECT seq, '2019-12-01' + INTERVAL 4 * seq MINUTE, Point(seq % 353 - 176.0, seq % 167 - 83.0) FROM seq_1_to_30000",
+    url = mariadb.create_url(
+        """CREATE TABLE t (id int PRIMARY KEY, acquired datetime NOT NULL, geom geometry NOT NULL,
+           KEY by_time (acquired), SPATIAL KEY by_place (geom))""",
+        """INSERT INTO t SELECT seq, '2019-12-01' + INTERVAL 4 * seq MINUTE, Point(seq % 353 - 176.0, seq % 167 - 83.0)
+           FROM seq_1_to_30000""",
         "ANALYZE TABLE t",
-    ))  # fmt: skip
+    )
     visitor = gateway(f'[catalogues.c]\nsource = "{url}"')
     for query, index in (BOX, "by_place"), (DAYS, "by_time"):
         with plans_of("EXPLAIN") as plans:
@@ -66,10 +77,8 @@ def test_mariadbs_indexes_are_used(mariadb, gateway):
 
 
 def test_a_geopackages_own_tree_is_used(gateway):
-    visitor, statements = (
-        gateway(shared("data/airphoto-ucdavis/G4363_H8A4_1960_A3_HS[2_43-3_17].gpkg")),
-        [],
-    )
+    visitor = gateway(shared("data/airphoto-ucdavis/G4363_H8A4_1960_A3_HS[2_43-3_17].gpkg"))
+    statements = []
 
     def note(connection, cursor, statement, *_):
         statements.append(statement)
@@ -100,10 +109,12 @@ def shards(postgres):
                 "CREATE INDEX ON scenes USING gist (geom)",
             )
             statements += [
-                f"CREATE SERVER {name} FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '127.0.0.1', port '{server.port}', dbname '{database}', extensions 'postgis', batch_size '1000')",
+                f"""CREATE SERVER {name} FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '127.0.0.1',
+                    port '{server.port}', dbname '{database}', extensions 'postgis', batch_size '1000')""",
                 f"CREATE USER MAPPING FOR reader SERVER {name} OPTIONS (user 'reader', password_required 'false')",
                 f"CREATE USER MAPPING FOR postgres SERVER {name}",
-                f"CREATE FOREIGN TABLE scenes_{name} PARTITION OF scenes FOR VALUES FROM {span} SERVER {name} OPTIONS (table_name 'scenes')",
+                f"""CREATE FOREIGN TABLE scenes_{name} PARTITION OF scenes FOR VALUES FROM {span}
+                    SERVER {name} OPTIONS (table_name 'scenes')""",
             ]
         database = postgres.create(
             *statements,
@@ -121,6 +132,7 @@ def test_box_and_time_are_pushed_down_to_the_shards(shards, gateway):
     )
     query = "/search?lonmin=10&lonmax=60&latmin=10&latmax=40&date_after=2019-12-20&date_before=2020-01-10"
     wanted = whole.get(query).ids
+    assert len(wanted) > 40
     with plans_of("EXPLAIN VERBOSE") as plans:
         assert [id for page in sharded.pages(f"{query}&limit=40") for id in page.ids] == wanted
     remote = re.findall("Remote SQL: (.*)", plans[0])
@@ -129,6 +141,7 @@ def test_box_and_time_are_pushed_down_to_the_shards(shards, gateway):
     assert "Filter:" not in plans[0]
     with plans_of("EXPLAIN VERBOSE") as plans:
         sharded.get(f"/search?{DAYS}")
+    assert "scenes_new" in plans[0]
     assert "scenes_old" not in "".join(plans)
 
 

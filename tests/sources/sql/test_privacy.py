@@ -23,10 +23,12 @@ EMBARGO = [
 @pytest.mark.parametrize("snapshot", ["false", "true"])
 def test_row_security_and_where_keep_the_databases_zone(postgres, gateway, zone, snapshot):
     database = postgres.create(
-        f"SET TimeZone = '{zone}'", *(sql.format("timestamp") for sql in EMBARGO),
-        "CREATE TABLE u AS SELECT * FROM t", "ALTER TABLE u ENABLE ROW LEVEL SECURITY",
+        f"SET TimeZone = '{zone}'",
+        *(sql.format("timestamp") for sql in EMBARGO),
+        "CREATE TABLE u AS SELECT * FROM t",
+        "ALTER TABLE u ENABLE ROW LEVEL SECURITY",
         "CREATE POLICY p ON u USING (free <= now())",
-    )  # fmt: skip
+    )
     postgres.run(None, f"ALTER DATABASE {database} SET TimeZone = '{zone}'")
     for settings in 'table = "t"\nwhere = "free <= now()"', 'table = "u"':
         visitor = gateway(config(postgres, database, f"{settings}\nsnapshot = {snapshot}"))
@@ -46,10 +48,12 @@ def test_timestamps_stay_apart_in_the_hour_that_comes_twice(mariadb, gateway):
         f"INSERT INTO t VALUES {rows}",
     )
     mariadb.run(
-        "mysql", "INSERT INTO time_zone VALUES (1, 'N')", "INSERT INTO time_zone_name VALUES ('Falling', 1)",
+        "mysql",
+        "INSERT INTO time_zone VALUES (1, 'N')",
+        "INSERT INTO time_zone_name VALUES ('Falling', 1)",
         "INSERT INTO time_zone_transition_type VALUES (1, 0, 7200, 1, 'S'), (1, 1, 3600, 0, 'W')",
         "INSERT INTO time_zone_transition VALUES (1, 1585443600, 0), (1, 1603587600, 1)",
-    )  # fmt: skip
+    )
     mariadb.run(None, "SET GLOBAL time_zone = 'Falling'")
     try:
         pages = gateway(config(mariadb, database)).pages(
@@ -66,9 +70,9 @@ def test_the_date_style_is_the_operators_and_stored_times_still_read_in_utc(post
         " ARRAY[timestamptz '2020-01-02 10:00:00.5Z', NULL] passes, daterange('2020-01-02', '2020-02-03') days"
     )
     more = """where = "taken::text = '02/01/2020'"\nfields = { title = "" }"""
-    (texts,) = postgres.run(database, "SELECT span::text, passes::text, days::text FROM t")
+    ((span, passes, days),) = postgres.run(database, "SELECT span::text, passes::text, days::text FROM t")
     (entry,) = gateway(config(postgres, database, more)).get("/record/c/a").entries
-    assert [field.partition(": ")[2] for field in entry.all("X-Field")] == list(texts)
+    assert entry.all("X-Field") == [f"span: {span}", f"passes: {passes}", f"days: {days}"]
 
 
 @pytest.mark.parametrize("setting", ["where = '''{} '''", "select = '''SELECT id FROM t WHERE {} '''"])
@@ -85,24 +89,36 @@ def test_a_quoted_name_that_is_not_there_publishes_nothing(server, gateway, hgs,
     typo = setting.format("""("Acess Level" <> 'secret')""")
     assert gateway(config(server, database, typo)).get("/search").status == 503
     result = hgs("check")
-    assert (result.exit_code, "Acess Level" in result.output) == (1, True)
+    assert result.exit_code == 1
+    assert "Acess Level" in result.output
 
 
 def test_nor_does_one_within_a_view_on_sqlite(gateway, tmp_path):
     server = Sqlite(tmp_path)
     database = server.create(
-        'CREATE TABLE t (id, "Access Level")', "INSERT INTO t VALUES ('a', 'secret')",
+        'CREATE TABLE t (id, "Access Level")',
+        "INSERT INTO t VALUES ('a', 'secret')",
         """CREATE VIEW "as is" AS SELECT id FROM t WHERE "Acess Level" <> 'secret'""",
-        'CREATE VIEW outer_view (id) AS SELECT * FROM "as is"', 'CREATE VIEW good AS SELECT "id" FROM t',
-    )  # fmt: skip
+        'CREATE VIEW outer_view (id) AS SELECT * FROM "as is"',
+        'CREATE VIEW good AS SELECT "id" FROM t',
+    )
     for table, status in ("as is", 503), ("outer_view", 503), ("good", 200):
         assert gateway(config(server, database, f'table = "{table}"')).get("/search").status == status
 
 
 @pytest.mark.parametrize(
     "where",
-    ["lower({}) <> 'x'", "'x' <> {}", "({}) <> 'x'", "{} NOT REGEXP 'x'", "now() >= {}", "0 = {}", "NOT {}", "id = 'a' AND {} = 0"],
-)  # fmt: skip
+    [
+        "lower({}) <> 'x'",
+        "'x' <> {}",
+        "({}) <> 'x'",
+        "{} NOT REGEXP 'x'",
+        "now() >= {}",
+        "0 = {}",
+        "NOT {}",
+        "id = 'a' AND {} = 0",
+    ],
+)
 def test_mariadb_refuses_a_name_that_it_would_read_as_text(mariadb, gateway, where):
     database = mariadb.create('CREATE TABLE t (id text, "Is Shut" int)', "INSERT INTO t VALUES ('a', 1)")
     where = where.format('"Is Shut"')
@@ -126,7 +142,9 @@ def test_bytes_past_the_sample_are_not_published(server, gateway, source):
     visitor = gateway(config(server, database, source))
     for url in "/record/c/599", "/stac/search?ids=599":
         answer = visitor.get(url)
-        assert (answer.status, "599" in answer.text, "534543" in answer.text) == (200, True, False)
+        assert answer.status == 200
+        assert "599" in answer.text
+        assert "534543" not in answer.text
 
 
 def test_a_column_that_is_added_waits_for_a_restart(server, gateway, caplog):
@@ -134,8 +152,9 @@ def test_a_column_that_is_added_waits_for_a_restart(server, gateway, caplog):
     visitor = gateway(config(server, database))
     assert visitor.get("/record/c/a").status == 200
     server.run(database, "ALTER TABLE t ADD owner text DEFAULT 'hush'", "ALTER TABLE t DROP x")
-    answers = [visitor.get("/record/c/a") for _ in range(2)]
-    assert (answers[1].status, "hush" in answers[0].text + answers[1].text) == (200, False)
+    first, second = visitor.get("/record/c/a"), visitor.get("/record/c/a")
+    assert second.status == 200
+    assert "hush" not in first.text + second.text
     assert "the column 'owner' is new" in caplog.text
     assert "hush" in gateway(config(server, database)).get("/record/c/a").text
 

@@ -8,10 +8,16 @@ from tests.sources.sql.tables import config
 from tests.sources.sql.test_plans import plans_of
 
 SPANS = {
-    "closed": "[2020-01-02,2020-01-04]", "usual": "[2020-01-02,2020-01-04)", "open": "(2020-01-02,2020-01-04)",
-    "lasting": "[2020-01-05,)", "ever": "(,2020-01-01]", "always": "(,)", "empty": "empty",
-    "infinite": "[2020-01-06,infinity)", "ancient": "[-infinity,2019-01-01)",
-}  # fmt: skip
+    "closed": "[2020-01-02,2020-01-04]",
+    "usual": "[2020-01-02,2020-01-04)",
+    "open": "(2020-01-02,2020-01-04)",
+    "lasting": "[2020-01-05,)",
+    "ever": "(,2020-01-01]",
+    "always": "(,)",
+    "empty": "empty",
+    "infinite": "[2020-01-06,infinity)",
+    "ancient": "[-infinity,2019-01-01)",
+}
 
 
 @pytest.mark.parametrize(
@@ -21,14 +27,15 @@ SPANS = {
     indirect=["serve"],
 )
 def test_searches_agree_with_the_servers_own_operator(postgres, serve, kind):
-    is_multi = "multi" in kind
-    spans = {id: f"{{{span}}}" if is_multi else span for id, span in SPANS.items()}
-    spans |= {"twice": "{[2020-01-01,2020-01-02),[2020-01-05,2020-01-06]}"} if is_multi else {}
+    spans = SPANS
+    if "multi" in kind:
+        spans = {id: "{" + span + "}" for id, span in SPANS.items()}
+        spans["twice"] = "{[2020-01-01,2020-01-02),[2020-01-05,2020-01-06]}"
     database = postgres.create(
         "CREATE TYPE own AS RANGE (subtype = timestamptz)",
         f"CREATE TABLE t (id text PRIMARY KEY, acquired {kind}, added timestamptz DEFAULT now())",
         "INSERT INTO t VALUES ('none', NULL), " + ", ".join(f"('{id}', '{span}')" for id, span in spans.items()),
-    )  # fmt: skip
+    )
     visitor = serve(postgres.url(database))
     everything = visitor.get("/search").ids
     assert [id for page in visitor.pages("/search?limit=2") for id in page.ids] == everything
@@ -46,7 +53,7 @@ def test_searches_agree_with_the_servers_own_operator(postgres, serve, kind):
 
 
 def test_a_range_of_days_is_shown_by_its_first_and_last(postgres, gateway):
-    url = postgres.url(postgres.create("CREATE TABLE t AS SELECT daterange('2020-01-02', '2020-02-01') AS span"))  # fmt: skip
+    url = postgres.create_url("CREATE TABLE t AS SELECT daterange('2020-01-02', '2020-02-01') AS span")
     (entry,) = gateway(config(url, 'fields.time = "span"')).get("/search").entries
     assert entry["X-Dates"] == "2020-01-02/2020-01-31"
 

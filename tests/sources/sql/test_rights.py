@@ -38,11 +38,12 @@ def test_naming_a_column_that_is_not_granted(narrow, hgs, tmp_path):
     assert hgs("check", narrow).exit_code == 0
     (tmp_path / "hgs.toml").write_text(config(narrow, 'columns = ["id", "secret"]'))
     result = hgs("check")
-    assert (result.exit_code, "column 'secret'" in result.output) == (1, True)
+    assert result.exit_code == 1
+    assert "column 'secret'" in result.output
 
 
 def test_an_invisible_column_is_published_only_by_name(mariadb, serve):
-    url = mariadb.url(mariadb.create(*TABLE, "ALTER TABLE t MODIFY secret text INVISIBLE"))
+    url = mariadb.create_url(*TABLE, "ALTER TABLE t MODIFY secret text INVISIBLE")
     for settings, is_shown in ("", False), ('columns = ["id", "title", "secret"]', True):
         answer = serve(url, settings).get("/record/c/a")
         assert (answer.names, "hush" in answer.text) == (["Alpha"], is_shown)
@@ -50,10 +51,11 @@ def test_an_invisible_column_is_published_only_by_name(mariadb, serve):
 
 def test_no_right_to_postgiss_own_tables(postgres, serve):
     database = postgres.create(
-        "CREATE EXTENSION postgis", "REVOKE ALL ON spatial_ref_sys, geometry_columns FROM public",
+        "CREATE EXTENSION postgis",
+        "REVOKE ALL ON spatial_ref_sys, geometry_columns FROM public",
         "CREATE TABLE t AS SELECT n AS id, ST_Point(1113195 * n, 4865942, 3857) AS geom FROM generate_series(1, 600) n",
         "UPDATE t SET geom = ST_Point(0, 0, 3857) WHERE id > 1",
-    )  # fmt: skip
+    )
     postgres.run(database, f"CREATE ROLE u{database} LOGIN", f"GRANT SELECT ON t TO u{database}")
     visitor = serve(postgres.url(database).replace("reader", f"u{database}"))
     assert visitor.get("/search?lonmin=9&lonmax=11&latmin=39&latmax=41").ids == ["1"]
@@ -61,12 +63,14 @@ def test_no_right_to_postgiss_own_tables(postgres, serve):
 
 def test_logging_in_by_ed25519(mariadb, hgs, monkeypatch):
     database = mariadb.create(
-        *TABLE, "INSTALL SONAME 'auth_ed25519'",
+        *TABLE,
+        "INSTALL SONAME 'auth_ed25519'",
         f"GRANT SELECT ON t TO ed@'127.0.0.1' IDENTIFIED VIA ed25519 USING PASSWORD('{PASSWORD}')",
-    )  # fmt: skip
+    )
     url = mariadb.url(database).replace("reader", "ed")
     assert "1 record" in hgs("check", url).output
     monkeypatch.setattr(pymysql._auth, "_nacl_bindings", False)
     monkeypatch.setitem(sys.modules, "nacl", None)
     result = hgs("check", url)
-    assert (result.exit_code, "pip install 'hgs-gateway[mysql]'" in result.output) == (1, True)
+    assert result.exit_code == 1
+    assert "pip install 'hgs-gateway[mysql]'" in result.output

@@ -48,13 +48,13 @@ def days(server):
 
 
 def site(url, names="a"):
-    """The file comes last, so it is asked when the time has gone."""
+    """Return settings in which a file comes last, so that it is asked when the time has gone."""
     tables = "".join(f'[catalogues.{name}]\nsource = "{url}"\ntable = "t"\nconnections = 1\n' for name in names)
     return f'[site]\nsearch_seconds = 1\n{tables}[catalogues.z]\nsource = "z.csv"\n'
 
 
 def is_whole(answer):
-    """A first search also inspects the tables, which on a busy machine may pass the short limit."""
+    """Tell whether all answered. A first search also inspects the tables, which may pass the short limit."""
     return answer.ids == ["r1"] and not answer.header.all("X-Missing")
 
 
@@ -157,7 +157,8 @@ def test_a_snapshot_gives_up_and_keeps_what_it_had(relay, hgs, tmp_path, quick_p
     assert hgs("index").exit_code == 0
     relay.silence_at(b"r2900", others_pass=others_pass)
     result = hgs("index", "--force")
-    assert (result.exit_code, "stopped answering" in result.output) == (1, True), result.output
+    assert result.exit_code == 1, result.output
+    assert "stopped answering" in result.output
     assert "r1" in hgs("search", "hgs.toml", "--limit", "1").output
 
 
@@ -181,7 +182,7 @@ def test_a_statement_that_looks_busy_for_ever_is_given_up(server, relay, monkeyp
 
 def test_a_locked_sqlite_file_takes_no_other_down(tmp_path, gateway):
     server = Sqlite(tmp_path)
-    path = server.url(server.create("CREATE TABLE t (id, taken)", "INSERT INTO t VALUES ('r1', '2020-01-01')"))
+    path = server.create_url("CREATE TABLE t (id, taken)", "INSERT INTO t VALUES ('r1', '2020-01-01')")
     visitor = gateway(site(path, "ab"), z=[{"id": "filed"}])
     eventually(lambda: visitor.get("/search").ids == ["r1", "r1", "filed"])
     with closing(sqlite3.connect(path)) as owner:
