@@ -47,7 +47,8 @@ _TEXT_PROPERTIES = ("title", "description", "keywords")
 _USUAL_CELLS = (ADDRESS, "bbox", *_TEXT_PROPERTIES, "updated")
 _SAMPLE = 100
 _USE_OWN_PATH = "SELECT set_config('search_path', 'pgstac', true)"  # Its functions rely on that.
-_QUERYABLES = """SELECT name, min(coalesce(property_wrapper, (pgstac.queryable(name)).wrapper))
+_QUERYABLES = """SELECT name,
+    min(coalesce(property_wrapper, (pgstac.queryable(name)).wrapper)) AS wrapper
     FROM pgstac.queryables WHERE property_path IS NULL GROUP BY name
     HAVING bool_and(property_index_type IS NOT NULL AND collection_ids IS NULL) ORDER BY name"""
 _WRAPPER_OF_TYPE = {DataType.NUMBER: "to_float", DataType.TEXT: "to_text"}
@@ -110,7 +111,7 @@ class Pgstac(Relation):
         """Return each indexed property's wrapper function, where all collections agree."""
         with suppress(SourceError), self.database.session(deadline) as connection:
             connection.execute(sa.text(_USE_OWN_PATH))
-            return dict(connection.execute(sa.text(_QUERYABLES)).tuples().all())
+            return {row.name: row.wrapper for row in connection.execute(sa.text(_QUERYABLES))}
         return {}
 
     def _add_columns(self, examples: Cells) -> None:
