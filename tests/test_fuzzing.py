@@ -16,7 +16,6 @@ from hgs_gateway import HgsError, create_app
 from hgs_gateway.cli.arguments import SAMPLE
 from hgs_gateway.config import settings
 from hgs_gateway.config.draft import toml
-from hgs_gateway.formats.rfc822 import read_blocks
 from tests.databases import Sqlite
 from tests.sources import synthetic
 from tests.sources.sql.tables import load_catalogue
@@ -128,8 +127,6 @@ def test_paths_headers_and_bodies(sample, start, rest, headers, kind, body):
         with closing(sample.app(given, lambda status, headers: statuses.append(status))) as reply:
             b"".join(reply)
     assert [status for status in statuses if status.startswith("5")] == []
-
-
 
 
 TABLES_OF_SETTINGS = {

@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from hgs_gateway.config.settings import Config
-from hgs_gateway.serving.routes import load_site
+from hgs_gateway.serving.routes import load_config
 from hgs_gateway.sources.discovery import for_sources
 
 SAMPLE = Path(__file__).parent.parent / "demo" / "sample.csv"
@@ -61,9 +61,9 @@ def _config(sources: tuple[str, ...], tables: tuple[str, ...], *, demo: bool) ->
         settings = for_sources([str(SAMPLE)]).settings
         return Config(replace(settings, site=replace(settings.site, name="Synthetic sample")))
     if not sources:
-        return load_site()
+        return load_config()
     if not names_config:
         return for_sources(sources, tables)
     if len(sources) > 1:
         raise click.UsageError("Give one configuration file, or sources, not both.")
-    return load_site(sources[0])
+    return load_config(sources[0])

@@ -12,7 +12,7 @@ from hgs_gateway.cli.search import EXIT_FAILED, EXIT_PARTIAL
 from hgs_gateway.client.arguments import checked_timeout
 from hgs_gateway.client.failures import JsonError
 from hgs_gateway.client.objects import objects_in
-from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Directory, Entry, Session
+from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Directory, DirectoryEntry, Session
 from hgs_gateway.http.outcomes import SiteError, Status
 
 _INDENT = "  "
@@ -49,7 +49,7 @@ class _Tree:
         self._session = session
         self._visited: set[str] = set()
 
-    def lines(self, entry: Entry, depth: int) -> list[str]:
+    def lines(self, entry: DirectoryEntry, depth: int) -> list[str]:
         """Return an entry's heading, and under it what it holds or why that is not known."""
         name = entry.name
         contents: list[str] = []
@@ -76,14 +76,14 @@ class _Tree:
         heading = f"{name}  {self._session.shown(entry.url)}".rstrip()
         return [heading, *(_INDENT + line for line in contents)]
 
-    def _object_lines(self, entry: Entry) -> Iterator[str]:
+    def _object_lines(self, entry: DirectoryEntry) -> Iterator[str]:
         if not entry.explains:
             return
         for item in objects_in(self._session.document(entry.explains).blocks):
             *ancestors, name = item.path
             yield f"{_INDENT * len(ancestors)}- {name} ({item.id})"
 
-    def _directory_lines(self, entry: Entry, depth: int) -> tuple[str, list[str]]:
+    def _directory_lines(self, entry: DirectoryEntry, depth: int) -> tuple[str, list[str]]:
         """Return the name that a directory or a STAC API gives itself, and lines for its parts."""
         try:
             directory = self._read_directory(entry, depth)
@@ -95,7 +95,7 @@ class _Tree:
         lines = [line for part in directory.entries for line in self.lines(part, depth + 1)]
         return directory.name, lines
 
-    def _read_directory(self, entry: Entry, depth: int) -> Directory:
+    def _read_directory(self, entry: DirectoryEntry, depth: int) -> Directory:
         if depth > MAX_DEPTH or len(self._visited) > MAX_ENTRIES:
             raise SiteError(Status.ERROR, "too deep or too many to follow")
         self._visited.update(entry.directories)

@@ -15,7 +15,7 @@ from hgs_gateway.errors import OperatorError
 from hgs_gateway.publishing import script
 from hgs_gateway.publishing.apache import apache_lines
 from hgs_gateway.publishing.pages import SCRIPT, pages, write_site
-from hgs_gateway.serving.routes import load_site
+from hgs_gateway.serving.routes import load_config
 
 
 @click.command()
@@ -29,7 +29,7 @@ from hgs_gateway.serving.routes import load_site
 )
 def publish(folder: Path, config_file: str | None, *, url: str | None, portable: bool) -> None:
     """Make a drop-in site for Apache in DIR, and print the lines that serve it."""
-    config = load_site(config_file)
+    config = load_config(config_file)
     assert config.path  # It was read from a file.
     folder = folder.resolve()
     url = (url or config.settings.site.url).rstrip("/")

@@ -12,7 +12,13 @@ from hgs_gateway.client.background import in_background
 from hgs_gateway.client.criteria import ClientCriteria
 from hgs_gateway.client.failures import JsonError, XmlError
 from hgs_gateway.client.ordering import in_order
-from hgs_gateway.client.session import MAX_DEPTH, MAX_ENTRIES, Entry, RegistryError, Session
+from hgs_gateway.client.session import (
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    DirectoryEntry,
+    RegistryError,
+    Session,
+)
 from hgs_gateway.client.site_search import IsDirectoryError, SiteSearch
 from hgs_gateway.formats import summaries
 from hgs_gateway.formats.jsontext import Json
@@ -43,7 +49,9 @@ class Gathered(NamedTuple):
     """Lines on how local sources were read."""
 
 
-def federate(session: Session, entries: Iterable[Entry], criteria: ClientCriteria) -> Gathered:
+def federate(
+    session: Session, entries: Iterable[DirectoryEntry], criteria: ClientCriteria
+) -> Gathered:
     """Search every site that some entries lead to, and merge what they give by the deadline."""
     walk = _Walk(session, criteria)
     walk.visit(list(entries), depth=0)
@@ -103,7 +111,9 @@ def _unknown_field_message(searches: list[SiteSearch], names: Iterable[str]) -> 
     return ""
 
 
-def _is_searched_through_a_set(entry: Entry, parts_by_set: Mapping[Entry, Set[str]]) -> bool:
+def _is_searched_through_a_set(
+    entry: DirectoryEntry, parts_by_set: Mapping[DirectoryEntry, Set[str]]
+) -> bool:
     """Tell whether an entry is a part of a set. Two sets that list each other are not parts."""
     own_parts = parts_by_set.get(entry, frozenset())
     return any(
@@ -124,7 +134,7 @@ class _Walk:
         self._sites: dict[_Place, SiteSearch | Outcome] = {}
         """They are kept by place, so that the order does not depend on which was quick."""
 
-    def visit(self, entries: list[Entry], depth: int, parent: _Place = ()) -> None:
+    def visit(self, entries: list[DirectoryEntry], depth: int, parent: _Place = ()) -> None:
         """Start on each entry of the directory at `parent`, unless another entry covers it."""
         if self._criteria.objects:  # A set with no Explain page of its own is asked by its parts.
             entries = [
@@ -158,13 +168,13 @@ class _Walk:
         outcomes = [site.outcome() if isinstance(site, SiteSearch) else site for site in sites]
         return searches, outcomes
 
-    def _start_search(self, entry: Entry, parts: Set[str], place: _Place) -> None:
+    def _start_search(self, entry: DirectoryEntry, parts: Set[str], place: _Place) -> None:
         if self._claim(entry.searches, parts):
             site_search = SiteSearch(self._session, entry, self._criteria)
             self._sites[place] = site_search
             self._start(partial(self._search_or_descend, site_search, entry, place), place)
 
-    def _start_directory(self, entry: Entry, depth: int, place: _Place) -> None:
+    def _start_directory(self, entry: DirectoryEntry, depth: int, place: _Place) -> None:
         if self._claim(entry.directories, set()):
             # This stands until the directory's entries take its place.
             url = self._session.shown(entry.url)
@@ -186,7 +196,9 @@ class _Walk:
         why = f"only {MAX_ENTRIES} are asked"
         self._sites[_LAST_PLACE] = Outcome("Further sites", "", Status.ERROR, detail=why)
 
-    def _search_or_descend(self, site_search: SiteSearch, entry: Entry, place: _Place) -> None:
+    def _search_or_descend(
+        self, site_search: SiteSearch, entry: DirectoryEntry, place: _Place
+    ) -> None:
         try:
             self._search(site_search, place)
         except IsDirectoryError as error:
@@ -201,7 +213,7 @@ class _Walk:
             self.visit(error.entries, MAX_DEPTH, place)
             del self._sites[place]
 
-    def _descend(self, entry: Entry, depth: int, place: _Place) -> None:
+    def _descend(self, entry: DirectoryEntry, depth: int, place: _Place) -> None:
         """Read a directory, whose entries then take its place."""
         try:
             if depth > MAX_DEPTH:
@@ -220,7 +232,9 @@ class _Walk:
             self.visit(directory.entries, depth + 1, place)
             del self._sites[place]
 
-    def _parts_of_sets(self, sets: list[Entry], depth: int) -> dict[Entry, set[str]]:
+    def _parts_of_sets(
+        self, sets: list[DirectoryEntry], depth: int
+    ) -> dict[DirectoryEntry, set[str]]:
         """Return the addresses of each set's parts, as far as they can be learnt soon."""
         soon = Deadline(self._session.deadline.remaining() * _FRACTION_FOR_PARTS)
         futures = {
@@ -230,7 +244,7 @@ class _Walk:
         return {entry: future.result() - set(entry.searches) for entry, future in futures.items()}
 
     def _searches_within(
-        self, entry: Entry, depth: int, deadline: Deadline, visited: set[str]
+        self, entry: DirectoryEntry, depth: int, deadline: Deadline, visited: set[str]
     ) -> set[str]:
         """Return the searches at any depth in an entry's directory, which joins `visited`."""
         is_new = bool(entry.directories) and visited.isdisjoint(entry.directories)

@@ -41,7 +41,7 @@ class _SortTerm:
     def sort_key(self, listed: Listed) -> tuple[object, ...]:
         """Return something that ascends with the record's place in this order."""
         key = SortKey(self._field_for(listed), self._descends)
-        return key.rank(key.value(listed.record._replace(fields=listed.extras)))
+        return key.comparable(key.value(listed.record._replace(fields=listed.extras)))
 
     def _field_for(self, listed: Listed) -> Field:
         if not self._is_shown_by(listed):

@@ -34,7 +34,7 @@ _ADDRESS_WITHOUT_SCHEME = re.compile(r"[\w.-]+:\d+(/.*)?|www\..*")  # Such as lo
 
 
 @dataclass(frozen=True)
-class Entry:
+class DirectoryEntry:
     """An entry of a directory. Its addresses of each kind are mirrors, and all are safe to fetch.
 
     An entry with both directories and searches is a *set*: its search covers the parts that its
@@ -75,13 +75,13 @@ class Directory(NamedTuple):
     """A site's ``hgs.txt``, or a hotlist."""
 
     name: str
-    entries: list[Entry]
+    entries: list[DirectoryEntry]
 
 
 class RegistryError(Exception):
     """An address is that of an SDDI registry, whose services are to be asked instead."""
 
-    def __init__(self, entries: list[Entry]) -> None:
+    def __init__(self, entries: list[DirectoryEntry]) -> None:
         self.entries = entries
 
 
@@ -111,7 +111,7 @@ class Session:
         """They are keyed by the made-up host in their addresses."""
         self._documents: dict[tuple[str, ...], Future[Document]] = {}
 
-    def target(self, text: str) -> Entry:
+    def target(self, text: str) -> DirectoryEntry:
         """Return the entry for what a user named. If that is unusable, its `problem` says why.
 
         It may be the address of a directory or a search, a hotlist, or a local catalogue or
@@ -122,16 +122,18 @@ class Session:
                 raise HgsError("there is no such file. For a site, put http:// or https:// first")
             if not is_web(text):
                 directory = self._open_local(text)
-                return Entry(hide_password(text), directories=(directory,), is_target=True)
+                return DirectoryEntry(hide_password(text), directories=(directory,), is_target=True)
             url = self.transport.remember_password(text)
             path = urlsplit(url).path
         except (HgsError, ValueError) as error:
-            return Entry(hide_password(text), problem=getattr(error, "detail", "") or str(error))
+            return DirectoryEntry(
+                hide_password(text), problem=getattr(error, "detail", "") or str(error)
+            )
         if path in ("", "/") or (path.endswith("/") and "search" not in path):
-            return Entry(url, directories=(urljoin(url, "hgs.txt"), url), is_target=True)
+            return DirectoryEntry(url, directories=(urljoin(url, "hgs.txt"), url), is_target=True)
         if path.endswith(".txt"):
-            return Entry(url, directories=(url,), is_target=True)
-        return Entry(url, searches=(url,), is_target=True)
+            return DirectoryEntry(url, directories=(url,), is_target=True)
+        return DirectoryEntry(url, searches=(url,), is_target=True)
 
     def document(self, urls: tuple[str, ...], seconds: float | None = None) -> Document:
         """Return a document from the first of its mirrors that answers. Each is fetched once.
@@ -162,7 +164,7 @@ class Session:
         name = "" if header.is_directory_entry else header.first("name")
         return Directory(name, [self._entry(block, url) for block in entries])
 
-    def advertised(self, target: Entry) -> Entry:
+    def advertised(self, target: DirectoryEntry) -> DirectoryEntry:
         """Return a search's entry in its own site's directory, or else the target itself.
 
         A search's address does not lead to its Explain page or to its parts, but that entry may.
@@ -178,7 +180,11 @@ class Session:
             if url in entry.searches:
                 return entry
         is_whole_site = bool(search_path) and catalogue_path in ("", "/")
-        return Entry(directory.name, directories=(directory_url,)) if is_whole_site else target
+        return (
+            DirectoryEntry(directory.name, directories=(directory_url,))
+            if is_whole_site
+            else target
+        )
 
     def shown(self, url: str) -> str:
         """Return an address as a user should see it. A local one becomes that of its source."""
@@ -237,20 +243,20 @@ class Session:
             self.transport.local[host] = self._local_sites.setdefault(host, site).open
         return f"{LOCAL_SCHEME}{host}/hgs.txt"
 
-    def _entry(self, block: ParsedBlock, directory_url: str) -> Entry:
+    def _entry(self, block: ParsedBlock, directory_url: str) -> DirectoryEntry:
         """Return the entry for one block of a directory."""
         name = block.first("name")[:MAX_NAME_LENGTH] or "(no name)"
         directories = self._safe_mirrors(block.addresses("directoryuri"), directory_url)
         searches = self._safe_mirrors(block.addresses("searchuri"), directory_url)
         explains = self._safe_mirrors(block.addresses("explainuri"), directory_url)
         if directories or searches:
-            return Entry(name, block.first("description"), directories, searches, explains)
+            return DirectoryEntry(name, block.first("description"), directories, searches, explains)
 
         addresses = block.addresses("directoryuri") + block.addresses("searchuri")
         if not addresses:
-            return Entry(name, problem="it has no SearchURI or DirectoryURI")
+            return DirectoryEntry(name, problem="it has no SearchURI or DirectoryURI")
         if is_url(directory_url):
-            return Entry(name, problem="its address is not http(s)")
+            return DirectoryEntry(name, problem="its address is not http(s)")
         # Only the user's own hotlist may lead to local files.
         path = addresses[0]
         if path.startswith("file:"):

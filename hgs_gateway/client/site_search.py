@@ -21,7 +21,7 @@ from hgs_gateway.client.fields import declared_types, values_in
 from hgs_gateway.client.objects import ids_for, missing_objects, objects_in
 from hgs_gateway.client.parsing import MAX_NAME_LENGTH, ParsedBlock, blocks_of
 from hgs_gateway.client.records import current_instant, record_of
-from hgs_gateway.client.session import LOCAL_SCHEME, Entry, Session, first_mirror
+from hgs_gateway.client.session import LOCAL_SCHEME, DirectoryEntry, Session, first_mirror
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.errors import SourceError, import_extra
 from hgs_gateway.formats.jsontext import Json
@@ -55,7 +55,7 @@ class _AskAgainError(Exception):
 class SiteSearch:
     """One site's part of a search. Another thread may take what it has found at any time."""
 
-    def __init__(self, session: Session, entry: Entry, criteria: ClientCriteria) -> None:
+    def __init__(self, session: Session, entry: DirectoryEntry, criteria: ClientCriteria) -> None:
         self.name = entry.name
         self.records: dict[str, Listed] = {}
         """The matches so far, by address."""

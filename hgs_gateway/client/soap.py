@@ -10,7 +10,7 @@ from hgs_gateway.client.criteria import BOX_PARAMETERS, ClientCriteria
 from hgs_gateway.client.failures import MAX_MESSAGE_LENGTH, REFUSAL_STATUSES
 from hgs_gateway.client.parsing import MAX_NAME_LENGTH, ParsedBlock
 from hgs_gateway.client.records import current_instant, record_of
-from hgs_gateway.client.session import MAX_ENTRIES, Entry, RegistryError, Session
+from hgs_gateway.client.session import MAX_ENTRIES, DirectoryEntry, RegistryError, Session
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.formats import xmltext
 from hgs_gateway.formats.rfc822 import one_line, read_blocks
@@ -236,7 +236,7 @@ def _raise_if_registry(root: Element) -> None:
         raise RegistryError(_registry_entries(services))
 
 
-def _registry_entries(services: list[tuple[str, str]]) -> list[Entry]:
+def _registry_entries(services: list[tuple[str, str]]) -> list[DirectoryEntry]:
     """Return an entry for each service of a registry, given its title and its access point."""
     if len(services) > MAX_ENTRIES:
         raise SiteError(Status.ERROR, f"the registry has over {MAX_ENTRIES} entries")
@@ -245,9 +245,9 @@ def _registry_entries(services: list[tuple[str, str]]) -> list[Entry]:
         name = one_line(title or access_point)[:MAX_NAME_LENGTH]
         url = one_line(access_point)
         if is_web(url):
-            entries.append(Entry(name, searches=(url,), is_irpdl=True))
+            entries.append(DirectoryEntry(name, searches=(url,), is_irpdl=True))
         else:
-            entries.append(Entry(name, problem="its address is not http(s)"))
+            entries.append(DirectoryEntry(name, problem="its address is not http(s)"))
     return entries
 
 

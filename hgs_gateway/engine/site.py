@@ -79,9 +79,9 @@ class Catalogue:
         """Return what finds the assets of its records, such as their files and previews."""
         from hgs_gateway.formats.assets import AssetFinder
 
-        return self.kept("assets", lambda: AssetFinder(self.schema(), self.settings.stac))
+        return self.cached("assets", lambda: AssetFinder(self.schema(), self.settings.stac))
 
-    def kept(self, name: Hashable, make: Callable[[], T]) -> T:
+    def cached(self, name: Hashable, make: Callable[[], T]) -> T:
         """Return the cached result of `make`, which is called again once the source has changed."""
         schema = self.schema()
         changed = self.source.changed()

@@ -32,7 +32,8 @@ def read_request(
     environ: Mapping[str, Any],
     read: Callable[[int], bytes],
     site: SiteSettings,
-    cgi: bool = False,  # noqa: FBT001, FBT002 (callers give it by position)
+    *,
+    cgi: bool = False,
     max_body: int = MAX_BODY_BYTES,
 ) -> Request:
     """Return the request that `environ` describes. Raise RequestError if it is bad or too large.

@@ -59,3 +59,10 @@ class SiteError(HgsError):
     def __init__(self, status: Status, detail: str = "") -> None:
         super().__init__(detail)
         self.status = status
+
+
+class NoConnectionError(SiteError):
+    """Nothing answered at the address, which may pass if it is tried again."""
+
+    def __init__(self) -> None:
+        super().__init__(Status.REFUSED, "no connection")

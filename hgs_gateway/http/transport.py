@@ -16,7 +16,7 @@ import urllib3
 from hgs_gateway.config.credentials import escape_password
 from hgs_gateway.config.locations import is_web
 from hgs_gateway.http.guarded_connections import POOL_CLASSES, FetchGuard, current_guard
-from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.http.outcomes import NoConnectionError, SiteError, Status
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.values.uris import absolute_uri
 from hgs_gateway.version import __version__
@@ -255,7 +255,7 @@ def _as_site_error(error: Any, guard: FetchGuard) -> SiteError:
     if guard.has_expired or isinstance(error, TimeoutError | urllib3.exceptions.TimeoutError):
         return SiteError(Status.TIMED_OUT)
     if isinstance(error, ConnectionRefusedError):
-        return SiteError(Status.REFUSED, "no connection")
+        return NoConnectionError()
     if isinstance(error, http.client.IncompleteRead | EOFError | ConnectionError):
         return CutShortError()
     if isinstance(error, zlib.error):

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from hgs_gateway.config.settings import TEXT_ROLES, CatalogueSettings, Fields
 from hgs_gateway.ingest.detect.ambiguities import require_clear, unclear
-from hgs_gateway.ingest.detect.choices import keeping_remarks, settings_keeping
+from hgs_gateway.ingest.detect.choices import keeping_notices, settings_keeping
 from hgs_gateway.ingest.detect.columns import resolve
 from hgs_gateway.ingest.detect.profile import HANDFUL, TableProfile
 from hgs_gateway.ingest.layout import Layout
@@ -56,7 +56,7 @@ def own_layout(
         fields = replace(own.fields, crs=settings.fields.crs)
         layout = resolve(name, replace(own, fields=fields), profile)
     require_clear(name, layout, profile)
-    return keeping_remarks(layout, earlier)
+    return keeping_notices(layout, earlier)
 
 
 def without_borrowed_times(layouts: dict[str, Layout]) -> dict[str, Layout]:

@@ -76,7 +76,7 @@ class SnapshotFeed(Feed, Protocol):
 
 def profiling(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextManager[Advance]:
     """Return the progress bar for the pass that profiles a source."""
-    return progress(f"{origin.name}: surveying", feed.size(), feed.unit, shown=shown)
+    return progress(f"{origin.name}: profiling", feed.size(), feed.unit, shown=shown)
 
 
 def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, TableProfile]:

@@ -39,8 +39,9 @@ def without_misread(
     if not missing or not _were_misread(missing, settings, files):
         return settings, []
     warning = (
-        f"{remarks.DOUBT}the settings that name {remarks.listed(missing)} are ignored, as the "
-        "source is read with other columns. Remove them, or run `hgs init --force` on the source."
+        f"{remarks.WARNING_PREFIX}the settings that name {remarks.listed(missing)} are ignored, "
+        "as the source is read with other columns. "
+        "Remove them, or run `hgs init --force` on the source."
     )
     return _without(settings, missing), [warning]
 

@@ -11,14 +11,14 @@ from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.http.messages import Reply
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.serving.dispatch import respond
-from hgs_gateway.serving.routes import load_site
+from hgs_gateway.serving.routes import load_config
 
 
 def answer(config: str | os.PathLike[str] | None) -> None:
     """Answer the request in this process's environment. HGS_CONFIG overrides `config`."""
     logging.basicConfig(format="hgs-gateway: %(message)s")
     try:
-        site = Site(load_site(os.environ.get("HGS_CONFIG") or config))
+        site = Site(load_config(os.environ.get("HGS_CONFIG") or config))
     except OperatorError as error:
         _send(error_reply(None, for_visitor(error)))
         return

@@ -6,7 +6,7 @@ from hgs_gateway.engine.site import Site
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.messages import Reply, Request, whole_reply
 from hgs_gateway.model.values.time import SECOND, iso_instant
-from hgs_gateway.sources.base import Standing
+from hgs_gateway.sources.base import Freshness
 
 
 def health(site: Site, _request: Request) -> Reply:
@@ -17,7 +17,7 @@ def health(site: Site, _request: Request) -> Reply:
         try:
             catalogue.source.ping()
             states[key] = "ok"
-            if standing := catalogue.source.standing():
+            if standing := catalogue.source.freshness():
                 updates[key] = _as_json(standing)
         except UnavailableError:
             states[key] = "down"
@@ -27,7 +27,7 @@ def health(site: Site, _request: Request) -> Reply:
     return whole_reply(200 if is_healthy else 503, headers, f"{json.dumps(report)}\n".encode())
 
 
-def _as_json(standing: Standing) -> dict[str, str]:
+def _as_json(standing: Freshness) -> dict[str, str]:
     described = {"updated": iso_instant(int(standing.updated) * SECOND), "state": standing.state}
     if standing.why:
         described["why"] = standing.why

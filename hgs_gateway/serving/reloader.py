@@ -11,9 +11,8 @@ from flask import Flask
 from hgs_gateway.config.settings import Config
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError
-from hgs_gateway.serving.routes import load_site
-from hgs_gateway.sources.index.source import IndexSource
-from hgs_gateway.sources.indexing import refreshing
+from hgs_gateway.serving.routes import load_config
+from hgs_gateway.sources.indexing import housekeeping, inspection
 from hgs_gateway.sources.indexing.scheduler import Scheduler
 from hgs_gateway.sources.indexing.staging import Stage
 from hgs_gateway.sources.indexing.worker import Task, Worker
@@ -69,18 +68,17 @@ class Reloader(threading.Thread):
                 self._wake.clear()
                 self._reload()
             elif not self._scheduler.is_alive():
-                log.error("The upkeep of indexes had stopped, and is started again.")
+                log.error("The refreshing of indexes had stopped, and is started again.")
                 self._start_scheduler()
         self._scheduler.stop()
 
     def _start_scheduler(self) -> None:
         """Replace the scheduler with one that refreshes the indexes of the present site."""
         self._scheduler.stop()
-        indexes = [
-            (catalogue.origin, catalogue.source)
-            for catalogue in self.site().catalogues.values()
-            if catalogue.is_indexed and isinstance(catalogue.source, IndexSource)
-        ]
+        indexes = []
+        for catalogue in self.site().catalogues.values():
+            if index := catalogue.source.maintained_index():
+                indexes.append((catalogue.origin, index))
         self._scheduler = Scheduler(indexes, loaded=self._loaded)
         self._scheduler.start()
 
@@ -97,10 +95,12 @@ class Reloader(threading.Thread):
             edited = path.stat().st_mtime_ns
             if edited == self._edit_followed:
                 return False
-            concerned = [origin for origin in origins(load_site(path)) if origin.name in taken_over]
+            concerned = [
+                origin for origin in origins(load_config(path)) if origin.name in taken_over
+            ]
         except (OSError, OperatorError):
             return False
-        if not any(map(refreshing.fits_settings, concerned)):
+        if not any(map(inspection.fits_settings, concerned)):
             return False
         log.info("Another process has rebuilt an index for the edited %s, so it is reloaded.", path)
         self._edit_followed = edited
@@ -124,7 +124,7 @@ class Reloader(threading.Thread):
     def _replace_site(self) -> None:
         """Prepare a new site and swap it in. If this raises, the old site is as it was."""
         loaded = time.time()
-        new = Site(load_site(self._config.path) if self._config.path else self._config)
+        new = Site(load_config(self._config.path) if self._config.path else self._config)
         try:
             with closing(Stage()) as stage:
                 # Tables in place come first, since they are quick to find fault with.
@@ -143,7 +143,7 @@ class Reloader(threading.Thread):
             raise
         for catalogue in new.catalogues.values():
             if catalogue.is_indexed:
-                refreshing.record_harvest_settings(catalogue.origin)
+                housekeeping.record_harvest_settings(catalogue.origin)
 
 
 def _prepare(catalogue: Catalogue, old: Site, stage: Stage) -> None:
@@ -169,7 +169,7 @@ def _prepare(catalogue: Catalogue, old: Site, stage: Stage) -> None:
 def _publish_new_columns(site: Site) -> None:
     """Rebuild each snapshot whose table has gained columns, which were waiting for a reload."""
     for catalogue in site.catalogues.values():
-        meta = refreshing.existing(catalogue.origin) if catalogue.is_indexed else None
+        meta = inspection.existing(catalogue.origin) if catalogue.is_indexed else None
         if meta and meta.layout.has_new_columns:
             with closing(Worker()) as worker:
                 worker.begin(Task(catalogue.origin, in_background=False))

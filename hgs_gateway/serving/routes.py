@@ -214,6 +214,6 @@ def handler_of(name: str) -> Any:
     return getattr(import_module(f"hgs_gateway.{module}"), function)
 
 
-def load_site(path: str | os.PathLike[str] | None = None) -> Config:
+def load_config(path: str | os.PathLike[str] | None = None) -> Config:
     """Load a configuration, checking its ``protocols_off`` against these protocols."""
     return load(path, [name for name, protocol in PROTOCOLS.items() if protocol.is_optional])

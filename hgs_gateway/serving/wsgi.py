@@ -20,7 +20,7 @@ from hgs_gateway.errors import OperatorError
 from hgs_gateway.http.failures import for_visitor
 from hgs_gateway.protocols.hgs.replies import error_reply
 from hgs_gateway.serving.dispatch import respond
-from hgs_gateway.serving.routes import load_site
+from hgs_gateway.serving.routes import load_config
 from hgs_gateway.sources.discovery import for_sources
 
 log = logging.getLogger("hgs_gateway.app")
@@ -38,7 +38,7 @@ def application(config: str | os.PathLike[str] | None) -> Flask:
         return _configured_by_apache()
     if config and Path(config).suffix.lower() != ".toml":
         return flask_app(_ready_site(for_sources([os.fspath(config)])))
-    return flask_app(_ready_site(load_site(config)))
+    return flask_app(_ready_site(load_config(config)))
 
 
 def _ready_site(config: Config) -> Site:
@@ -72,7 +72,7 @@ def _configured_by_apache() -> Flask:
         path = environ.get("HGS_CONFIG")
         with opening:
             if path not in sites:
-                config = load_site(path)
+                config = load_config(path)
                 _export_variables(config, environ)
                 sites[path] = _ready_site(config)
             return sites[path]

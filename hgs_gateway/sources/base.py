@@ -7,7 +7,7 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.ingest.layout import Layout
@@ -48,7 +48,7 @@ class Change(NamedTuple):
     """The record as it is now, or None if it has gone."""
 
 
-class Standing(NamedTuple):
+class Freshness(NamedTuple):
     """How current an index is."""
 
     updated: float
@@ -56,6 +56,22 @@ class Standing(NamedTuple):
     state: str
     why: str
     """The cause of that state, or '' if nothing is wrong."""
+
+
+class MaintainedIndex(Protocol):
+    """What a scheduler needs of a source whose index it keeps current."""
+
+    status: Any
+    """How the last refresh went, which the scheduler sets."""
+
+    def keep_own_settings(self) -> None:
+        """From now on, go on with the open version if one with other settings replaces it."""
+
+    def catch_up(self) -> None:
+        """Let go of a version that has been replaced."""
+
+    def is_damaged(self) -> bool:
+        """Tell whether a search has found the version in place to be damaged."""
 
 
 class _Described(NamedTuple):
@@ -131,7 +147,11 @@ class Source(ABC):
         layout = self.layout()
         return [*(f"fault: {loss}" for loss in layout.losses), *layout.remarks]
 
-    def standing(self) -> Standing | None:
+    def maintained_index(self) -> MaintainedIndex | None:
+        """Return its index, if it has one that must be kept current."""
+        return None
+
+    def freshness(self) -> Freshness | None:
         """Return how current it is, if it is a copy that can fall behind."""
         return None
 

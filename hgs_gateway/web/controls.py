@@ -296,7 +296,7 @@ def _lists_values(attribute: AttributeObject) -> bool:
 def _bounds_of(test: Range) -> list[cql_text.Bound]:
     bounds = []
     if test.low is not None:
-        bounds.append((">=" if test.has_low else ">", test.low))
+        bounds.append((">=" if test.includes_low else ">", test.low))
     if test.high is not None:
-        bounds.append(("<=" if test.has_high else "<", test.high))
+        bounds.append(("<=" if test.includes_high else "<", test.high))
     return bounds

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from hgs_gateway.client.criteria import ClientCriteria
 from hgs_gateway.client.federation import federate
-from hgs_gateway.client.session import Entry, Session
+from hgs_gateway.client.session import DirectoryEntry, Session
 from hgs_gateway.errors import UnavailableError
 from hgs_gateway.http.outcomes import Outcome
 from hgs_gateway.model.record import Listed
@@ -20,7 +20,9 @@ def search_elsewhere(asked: SearchRequest, limit: int) -> tuple[list[Listed], li
     criteria = asked.criteria
     asked.search.become_long()
     entries = [
-        Entry(other.name or key, other.description, other.directory, other.search, other.explain)
+        DirectoryEntry(
+            other.name or key, other.description, other.directory, other.search, other.explain
+        )
         for key, other in site.other_sites.items()
     ]
     # Their directories may lead anywhere, but not into the network that this server stands in.

@@ -15,7 +15,7 @@ from hgs_gateway.formats.summaries import cell_across
 from hgs_gateway.model.deadline import Deadline
 from hgs_gateway.model.extent import Extent
 from hgs_gateway.model.search.query import Query
-from hgs_gateway.protocols.common.facets import furthest, summary_of
+from hgs_gateway.protocols.common.facets import extreme_value, summary_of
 from hgs_gateway.web.controls import Menu, Scale, Slider
 from hgs_gateway.web.timeline import timeline
 from hgs_gateway.web.visit import Visit
@@ -118,14 +118,14 @@ def _extremes_of(slider: Slider, deadline: Deadline) -> list[float]:
     values = []
     for catalogue, column in slider.columns.items():
         look_up = partial(_extremes_in, catalogue, column, deadline)
-        values += catalogue.kept(("ends", column), look_up)
+        values += catalogue.cached(("ends", column), look_up)
     return values
 
 
 def _extremes_in(catalogue: Catalogue, column: str, deadline: Deadline) -> list[float]:
     field = catalogue.schema().fields[column].field
-    least = furthest(catalogue, Query(), field, deadline, high=False)
-    greatest = furthest(catalogue, Query(), field, deadline, high=True)
+    least = extreme_value(catalogue, Query(), field, deadline, high=False)
+    greatest = extreme_value(catalogue, Query(), field, deadline, high=True)
     return [float(value) for value in [*least, *greatest]]
 
 

@@ -12,7 +12,7 @@ import pytest
 
 from hgs_gateway.client import search
 from hgs_gateway.engine.site import Site
-from hgs_gateway.serving.routes import load_site
+from hgs_gateway.serving.routes import load_config
 from hgs_gateway.serving.wsgi import flask_app
 from tests.compatibility.release import (
     RELEASES,
@@ -174,7 +174,7 @@ def test_todays_code_updates_its_indexes_as_it_does_itself(release, site, hgs, t
     """Records and addresses are the release's, and only what changed gets a new datestamp."""
 
     def harvested(folder):
-        with closing(Site(load_site(folder / "hgs.toml"))) as served:
+        with closing(Site(load_config(folder / "hgs.toml"))) as served:
             visitor = Visitor(flask_app(served))
             return harvest(visitor, "archive") | harvest(visitor, "ledger")
 

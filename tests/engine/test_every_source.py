@@ -147,7 +147,7 @@ def test_orders_cursors_and_counts_agree_with_brute_force(site, catalogue, every
 
 def test_summaries_agree_with_brute_force(site, catalogue, everything):
     chance = random.Random(4)
-    tests = Range(synthetic.CLOUD, None, 10, has_high=False), Range(synthetic.CLOUD, 10)
+    tests = Range(synthetic.CLOUD, None, 10, includes_high=False), Range(synthetic.CLOUD, 10)
     for _ in range(15):
         query = synthetic.query(chance, catalogue.source.layout().text_fields)
         breakdown = Breakdown((Field("platform"), synthetic.CLOUD), tests, chance.choice([25, 500]))

@@ -14,8 +14,8 @@ from hgs_gateway.model.values.time import SECOND
 from hgs_gateway.sources import indexing
 from hgs_gateway.sources.index.status import Status
 from hgs_gateway.sources.indexing import job
+from hgs_gateway.sources.indexing.failures import TakenOverError
 from hgs_gateway.sources.indexing.locks import locked
-from hgs_gateway.sources.indexing.refreshing import TakenOverError
 from hgs_gateway.sources.indexing.staging import Stage
 from tests.client.sites import mock_site
 from tests.sources.indexing.archive import append, as_text, history, scenes, write

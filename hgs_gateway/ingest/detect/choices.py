@@ -31,7 +31,7 @@ def settings_keeping(
     return replace(settings, fields=fields, time_formats=time_formats)
 
 
-def keeping_remarks(layout: Layout, earlier: Layout | None) -> Layout:
+def keeping_notices(layout: Layout, earlier: Layout | None) -> Layout:
     """Return a layout with the notices of an earlier one that has the same roles.
 
     Roles that were kept look as if they had been set, so detection says nothing of them. But they

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from hgs_gateway.ingest.detect.notices import Argument, DetectionCode, DetectionNotice
 from hgs_gateway.model.notices import Severity
 
-DOUBT = "doubt: "
+WARNING_PREFIX = "doubt: "
 """What the sentence for a warning begins with."""
 
 _MAX_NAMES_LISTED = 6
@@ -104,7 +104,7 @@ def in_words(notice: DetectionNotice) -> str:
     statement = wording.statement.format_map(words)
     setting = wording.setting.format_map(words)
     if notice.severity is Severity.WARNING:
-        return f"{DOUBT}{statement}. To decide, set {setting}."
+        return f"{WARNING_PREFIX}{statement}. To decide, set {setting}."
     return f"note: {statement}. To change that, set {setting}."
 
 

@@ -10,7 +10,7 @@ from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest import common_columns
 from hgs_gateway.ingest.detect.choices import (
     contradicts,
-    keeping_remarks,
+    keeping_notices,
     settings_keeping,
     with_columns,
 )
@@ -82,7 +82,7 @@ class LayoutFinder:
             layout = resolve_without_refusing(self._name, settings, profile, before)
         else:  # Any fields that the settings have now are kept choices.
             layout = resolve(self._name, settings, profile)
-        layout = keeping_remarks(replace(layout, remarks=(*ignored, *layout.remarks)), before)
+        layout = keeping_notices(replace(layout, remarks=(*ignored, *layout.remarks)), before)
 
         layouts = dict.fromkeys((group.kind for group in groups), layout)
         if len(groups) > 1:

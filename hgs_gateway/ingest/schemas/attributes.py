@@ -69,5 +69,5 @@ def object_tests(item: ObjectSettings, column: str) -> tuple[Condition, ...]:
     ]
     if item.is_range:
         high = item.max if item.below is None else item.below
-        tests.append(Range(number, item.min, high, has_high=item.below is None))
+        tests.append(Range(number, item.min, high, includes_high=item.below is None))
     return tuple(tests)

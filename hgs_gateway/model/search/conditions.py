@@ -70,18 +70,18 @@ class Range(FieldTest):
 
     low: Any = None
     high: Any = None
-    has_low: bool = True
-    """Whether `low` itself is in the range. `has_high` says the same of `high`."""
-    has_high: bool = True
+    includes_low: bool = True
+    """Whether `low` itself is in the range. `includes_high` says the same of `high`."""
+    includes_high: bool = True
 
     def accepts(self, value: Any) -> bool:
         if self.low is not None:
-            is_high_enough = value >= self.low if self.has_low else value > self.low
+            is_high_enough = value >= self.low if self.includes_low else value > self.low
             if not is_high_enough:
                 return False
         if self.high is None:
             return True
-        is_low_enough: bool = value <= self.high if self.has_high else value < self.high
+        is_low_enough: bool = value <= self.high if self.includes_high else value < self.high
         return is_low_enough
 
 
@@ -234,8 +234,8 @@ def compare(field: Field, operator: str, value: Value) -> FieldTest:
     if operator == "=":
         return In(field, frozenset([value]))
     if operator.startswith("<"):
-        return Range(field, high=value, has_high=operator == "<=")
-    return Range(field, low=value, has_low=operator == ">=")
+        return Range(field, high=value, includes_high=operator == "<=")
+    return Range(field, low=value, includes_low=operator == ">=")
 
 
 def conjuncts(condition: Condition) -> Iterator[Condition]:

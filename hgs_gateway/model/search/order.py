@@ -65,7 +65,7 @@ class SortKey(NamedTuple):
             value = fold(value)
         return value[:SORTED_CHARACTERS]
 
-    def rank(self, value: Value | None) -> tuple[object, ...]:
+    def comparable(self, value: Value | None) -> tuple[object, ...]:
         """Return a key that ascends in this order: numbers, then texts, then missing values."""
         if value is None:
             return (_MISSING,)

@@ -87,7 +87,7 @@ class Query:
 
     def sort_key(self, position: Position, values: SortValues = ()) -> tuple[object, ...]:
         """Return a key that ascends in the query's order, from a position and `sort_values`."""
-        ranks = map(SortKey.rank, self.order, values)
+        ranks = map(SortKey.comparable, self.order, values)
         return (*ranks, *position.sort_key())
 
     def key_of(self, record: Record) -> tuple[object, ...]:

@@ -144,7 +144,7 @@ def _array_test(operator: str, field: Field, spans: list[Span], present: Conditi
     # Any other member lies in a gap between the array's values, or beyond them.
     unbounded = Span(None, None)
     has_another = any_of(
-        Range(field, below.greatest, above.least, has_low=False, has_high=False)
+        Range(field, below.greatest, above.least, includes_low=False, includes_high=False)
         for below, above in pairwise([unbounded, *sorted(spans), unbounded])
     )
     if operator == "a_equals" and has_each:

@@ -102,8 +102,8 @@ def _object_facets(root: AttributeObject) -> list[_ObjectFacet]:
 def _label(item: AttributeObject) -> Json:
     """Return an object's entry, with a place kept for its count. A range gives its bounds."""
     match item.tests:
-        case [Range(low=low, high=high, has_high=has_high)]:
-            bounds = {"min": low, "max" if has_high else "below": high}
+        case [Range(low=low, high=high, includes_high=includes_high)]:
+            bounds = {"min": low, "max" if includes_high else "below": high}
             label: Json = {name: bound for name, bound in bounds.items() if bound is not None}
         case _:
             label = {"value": item.name}
@@ -116,7 +116,7 @@ def _shown(value: Value, field: Field) -> object:
     return without_point(value)
 
 
-def furthest(
+def extreme_value(
     catalogue: Catalogue, query: Query, field: Field, deadline: Deadline, *, high: bool
 ) -> list[Value]:
     """Return a field's least value among the matches, or if `high` its greatest, in a list.

@@ -16,7 +16,7 @@ from hgs_gateway.model.geometry.space import Area
 from hgs_gateway.model.search.summary import Breakdown
 from hgs_gateway.model.values.text import as_text
 from hgs_gateway.protocols.common.areas import is_number
-from hgs_gateway.protocols.common.facets import furthest, summary_of, summary_seconds
+from hgs_gateway.protocols.common.facets import extreme_value, summary_of, summary_seconds
 from hgs_gateway.protocols.common.json_replies import clamped, json_reply, link
 from hgs_gateway.protocols.common.ogc_parameters import read_parameters
 from hgs_gateway.protocols.stac.collections import (
@@ -182,7 +182,7 @@ class _Counts:
         instants = [
             float(instant)
             for catalogue, query in self.search.queries.items()
-            for instant in furthest(catalogue, query, side, self.search.deadline, high=high)
+            for instant in extreme_value(catalogue, query, side, self.search.deadline, high=high)
         ]
         if not instants:
             return None

@@ -37,7 +37,7 @@ class CollectionPart(NamedTuple):
         """Whether it is all of the catalogue."""
         if not self.ids:
             return True
-        return self.ids == self.catalogue.kept("held", lambda: set(_own_ids(self.catalogue)))
+        return self.ids == self.catalogue.cached("held", lambda: set(_own_ids(self.catalogue)))
 
     @property
     def condition(self) -> Condition:
@@ -78,7 +78,7 @@ def _own_ids(catalogue: Catalogue, *, fresh: bool = False) -> list[str]:
     if not has_collections(catalogue):
         return [_NO_COLLECTION]
     if catalogue.is_indexed:
-        return catalogue.kept("collections", lambda: _own_ids_in_index(catalogue))
+        return catalogue.cached("collections", lambda: _own_ids_in_index(catalogue))
     if only := catalogue.settings.collection:
         return [only]
     return sorted(catalogue.source.values("collection", fresh=fresh)) or [_NO_COLLECTION]

@@ -15,7 +15,7 @@ from hgs_gateway.model.record import Record
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown
 from hgs_gateway.model.values.text import without_point
-from hgs_gateway.protocols.common.facets import furthest
+from hgs_gateway.protocols.common.facets import extreme_value
 from hgs_gateway.protocols.stac.collections import CollectionPart
 
 _ITEMS_SAMPLED = 20
@@ -30,7 +30,7 @@ def extent_of(site: Site, part: CollectionPart) -> Extent | None:
         return source.extent()
     where = part.condition
     deadline = Deadline(site.settings.search_seconds)
-    return part.catalogue.kept(("extent", where), lambda: source.extent_where(where, deadline))
+    return part.catalogue.cached(("extent", where), lambda: source.extent_where(where, deadline))
 
 
 def _newest(part: CollectionPart, count: int, deadline: Deadline) -> list[Record]:
@@ -41,7 +41,7 @@ def _newest(part: CollectionPart, count: int, deadline: Deadline) -> list[Record
 
 def item_assets(site: Site, part: CollectionPart) -> Json:
     """Return a description of each asset that the newest items have, by its key."""
-    return part.catalogue.kept(("item assets", part.ids), lambda: _sampled_assets(site, part))
+    return part.catalogue.cached(("item assets", part.ids), lambda: _sampled_assets(site, part))
 
 
 def _sampled_assets(site: Site, part: CollectionPart) -> Json:
@@ -70,7 +70,9 @@ def summaries_of(site: Site, part: CollectionPart, fields: Mapping[str, Field]) 
         for name, field in fields.items():
             if field.is_list and field.type is FieldType.NUMBER:
                 continue
-            values = part.catalogue.kept(("values", part.ids, field), partial(finder.values, field))
+            values = part.catalogue.cached(
+                ("values", part.ids, field), partial(finder.values, field)
+            )
             if values:
                 summaries[name] = _summary(field, values)
     return summaries
@@ -100,7 +102,7 @@ class _ValueFinder:
         return self._few_values(field)
 
     def _extreme(self, field: Field, *, high: bool) -> list[Value]:
-        return furthest(self._part.catalogue, self._query, field, self._deadline, high=high)
+        return extreme_value(self._part.catalogue, self._query, field, self._deadline, high=high)
 
     def _few_values(self, field: Field) -> list[Value]:
         # A sample shows cheaply that a field such as a file's name has too many.

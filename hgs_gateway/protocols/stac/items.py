@@ -66,7 +66,7 @@ class ItemMaker:
         self._addresses = addresses
         self._catalogue = catalogue
         self._pages = addresses.records(catalogue.key)
-        self._properties = catalogue.kept("item properties", lambda: Properties(catalogue))
+        self._properties = catalogue.cached("item properties", lambda: Properties(catalogue))
         self._assets = catalogue.assets()
         self._keeps_own_collections = not part.is_named and has_collections(catalogue)
         self._homes: dict[str, _Home] = {}

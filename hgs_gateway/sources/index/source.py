@@ -25,7 +25,7 @@ from hgs_gateway.model.search.conditions import Condition, Range, all_of, conjun
 from hgs_gateway.model.search.query import Query
 from hgs_gateway.model.search.summary import Breakdown, Summary
 from hgs_gateway.model.values.time import ALWAYS, SECOND, Instant, Period
-from hgs_gateway.sources.base import Change, Plan, Records, Source, Standing
+from hgs_gateway.sources.base import Change, Freshness, MaintainedIndex, Plan, Records, Source
 from hgs_gateway.sources.index.searching.filters import implied_text_search, is_key_test
 from hgs_gateway.sources.index.storage.connections import FileIdentity, file_identity
 from hgs_gateway.sources.index.storage.file import DAMAGE, IndexFile
@@ -169,7 +169,10 @@ class IndexSource(Source):
     def reading_notes(self) -> list[str]:
         return [*super().reading_notes(), *self._current().meta.report.lines(1)]
 
-    def standing(self) -> Standing:
+    def maintained_index(self) -> MaintainedIndex:
+        return self
+
+    def freshness(self) -> Freshness:
         from hgs_gateway.sources.index.status import State, Status
 
         meta = self._current().meta
@@ -178,7 +181,7 @@ class IndexSource(Source):
             status = Status.read(self._path)
             if status.state == State.CURRENT and self._has_new_files(meta, status):
                 status = Status(State.BEHIND, "its source has changed since `hgs index` last ran")
-        return Standing(meta.built, status.state, status.why)
+        return Freshness(meta.built, status.state, status.why)
 
     def _has_new_files(self, meta: Meta, status: Status) -> bool:
         """Tell whether the source's files are known to have changed since they were indexed.

@@ -12,8 +12,8 @@ One attempt has these steps:
 import time
 
 from hgs_gateway.config.conversion import build, plain
-from hgs_gateway.ingest.files.kinds import Kinds
 from hgs_gateway.ingest.files.feed import describe
+from hgs_gateway.ingest.files.kinds import Kinds
 from hgs_gateway.ingest.files.manifest import FileSlice, ManifestEntry
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.readers.members import Members, members_of, stamp_of

@@ -19,20 +19,10 @@ from hgs_gateway.sources.indexing.conversion import convert
 from hgs_gateway.sources.indexing.failures import CannotWriteError, TakenOverError, why_behind
 from hgs_gateway.sources.indexing.files import refresh_files
 from hgs_gateway.sources.indexing.housekeeping import record_harvest_settings
-from hgs_gateway.sources.indexing.inspection import existing, fits_settings
+from hgs_gateway.sources.indexing.inspection import existing
 from hgs_gateway.sources.indexing.job import BUILT, Job, seldom_collecting
 from hgs_gateway.sources.indexing.locks import explaining_write_errors, lock_path, locked
 from hgs_gateway.sources.indexing.snapshots import refresh_snapshot
-
-__all__ = [
-    "Outcome",
-    "TakenOverError",
-    "existing",
-    "fits_settings",
-    "record_harvest_settings",
-    "refresh",
-    "stage",
-]
 
 _BYTES_QUICK_TO_CHECK = 200 << 20
 _ROUNDS = 3  # A file that grows while it is indexed is caught up with at most so many times.

@@ -9,7 +9,7 @@ from dataclasses import replace
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import OperatorError
 from hgs_gateway.ingest.readers.members import members_of
-from hgs_gateway.sources.index.source import IndexSource
+from hgs_gateway.sources.base import MaintainedIndex
 from hgs_gateway.sources.index.status import State, Status
 from hgs_gateway.sources.index.writing import merging
 from hgs_gateway.sources.indexing import inspection
@@ -28,7 +28,7 @@ _MAX_DOUBLINGS = 10
 class Schedule:
     """What the scheduler knows of one catalogue. Only the scheduler's thread uses it."""
 
-    def __init__(self, origin: Origin, source: IndexSource) -> None:
+    def __init__(self, origin: Origin, source: MaintainedIndex) -> None:
         self.origin = origin
         self.source = source
         self.refresh_due = math.inf

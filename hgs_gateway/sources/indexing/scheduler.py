@@ -13,7 +13,7 @@ from multiprocessing.connection import wait
 from operator import attrgetter
 
 from hgs_gateway.config.origin import Origin
-from hgs_gateway.sources.index.source import IndexSource
+from hgs_gateway.sources.base import MaintainedIndex
 from hgs_gateway.sources.index.status import State, Status
 from hgs_gateway.sources.indexing.schedule import NOTABLE_SECONDS, Schedule
 from hgs_gateway.sources.indexing.worker import Task, TaskResult, Worker
@@ -39,7 +39,7 @@ class Scheduler(threading.Thread):
     """
 
     def __init__(
-        self, indexes: Iterable[tuple[Origin, IndexSource]], loaded: float = math.inf
+        self, indexes: Iterable[tuple[Origin, MaintainedIndex]], loaded: float = math.inf
     ) -> None:
         super().__init__(name="indexing", daemon=True)
         self._schedules = [Schedule(origin, source) for origin, source in indexes]
@@ -76,7 +76,7 @@ class Scheduler(threading.Thread):
             try:
                 self._turn()
             except Exception:
-                log.exception("The upkeep of indexes failed, and goes on shortly")
+                log.exception("The refreshing of indexes failed, and goes on shortly")
                 self._stopping.wait(_PAUSE_AFTER_FAULT_SECONDS)
 
     def _turn(self) -> None:

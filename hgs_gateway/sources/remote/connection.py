@@ -14,7 +14,7 @@ from hgs_gateway.config.credentials import escape_password, hide_password
 from hgs_gateway.config.origin import Origin
 from hgs_gateway.errors import SourceError
 from hgs_gateway.formats import jsontext
-from hgs_gateway.http.outcomes import SiteError, Status
+from hgs_gateway.http.outcomes import NoConnectionError, SiteError, Status
 from hgs_gateway.http.transport import CutShortError, Response, Transport, proxy_for
 from hgs_gateway.model.deadline import Deadline, TooSlowError
 from hgs_gateway.model.slots import Slots
@@ -35,7 +35,6 @@ _MAX_COMPLAINT_BYTES = 1 << 20
 _MAX_COMPLAINT_LENGTH = 300
 _REFUSAL_STATUSES = (401, 403, 429)
 _BUSY_STATUSES = (429, 502, 503, 504)
-_NO_CONNECTION = "no connection"  # The transport has no class of error for this.
 
 
 class AnswerError(SiteError):
@@ -113,7 +112,7 @@ class Connection:
         """Tell whether a failure is worth another try."""
         if isinstance(error, _BusyError | CutShortError):
             return True
-        is_away = error.status is Status.TIMED_OUT or str(error) == _NO_CONNECTION
+        is_away = error.status is Status.TIMED_OUT or isinstance(error, NoConnectionError)
         return is_away and self._is_patient and self._has_answered
 
     def _error_for(self, response: Response) -> AnswerError:

@@ -297,7 +297,7 @@ def test_a_filter_means_the_same_as_text():
     kinds = {"eo:cloud": FieldType.NUMBER, "a b": FieldType.TEXT}
     tests = (
         Not(In(Field("a b"), frozenset(["o'clock", "x"]))),
-        Range(Field("eo:cloud", FieldType.NUMBER), -1.5, 9, has_high=False),
+        Range(Field("eo:cloud", FieldType.NUMBER), -1.5, 9, includes_high=False),
         Range(MODIFIED, 10**15),
     )
     tree = translate(And(tests), kinds).tree

@@ -254,9 +254,9 @@ def _facet_sql(test: In | Range, column: str, parameters: BoundParameters) -> st
         return f"{column} IN ({', '.join(map(parameters.bind, test.values))})"
     parts = [f"{column} IS NOT NULL"]
     if test.low is not None:
-        operator = ">=" if test.has_low else ">"
+        operator = ">=" if test.includes_low else ">"
         parts.append(f"{column} {operator} {parameters.bind(test.low)}")
     if test.high is not None:
-        operator = "<=" if test.has_high else "<"
+        operator = "<=" if test.includes_high else "<"
         parts.append(f"{column} {operator} {parameters.bind(test.high)}")
     return " AND ".join(parts)

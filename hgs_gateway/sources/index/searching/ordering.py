@@ -26,7 +26,7 @@ def column_of(store: ColumnStore, key: SortKey) -> StoredColumn:
 
 def comparable(key: SortKey, cells: list[Any]) -> tuple[object, ...]:
     """Return what a record with these cells is sorted by. It compares across segments too."""
-    return key.rank(key.first(cast(Field, key.field).read(cells)))
+    return key.comparable(key.first(cast(Field, key.field).read(cells)))
 
 
 class _OrdinalsByCode:
@@ -77,7 +77,7 @@ class _OrdinalsByLookup:
 
     def of_value(self, value: Value | None) -> range:
         """Return a range of the value's one ordinal, or an empty range where it would stand."""
-        wanted = self._key.rank(value)
+        wanted = self._key.comparable(value)
         return range(bisect_left(self._distinct, wanted), bisect_right(self._distinct, wanted))
 
 

@@ -16,7 +16,10 @@ def passing_codes(column: StoredColumn, test: FieldTest, deadline: Deadline) -> 
     if column.is_in_order_of(test.field):
         if isinstance(test, Range):
             return column.codes_between(
-                test.low, test.high, has_low=test.has_low, has_high=test.has_high
+                test.low,
+                test.high,
+                includes_low=test.includes_low,
+                includes_high=test.includes_high,
             )
         if isinstance(test, In) and TERMS_PER_SEARCH * (len(test.values) - 1) < column.size:
             return _codes_of_values(column, test)

@@ -195,17 +195,17 @@ class StoredColumn(NamedTuple):
         return self.is_ordered and field.type is self.type and not (field.default or field.form)
 
     def codes_between(
-        self, low: Any, high: Any, *, has_low: bool = True, has_high: bool = True
+        self, low: Any, high: Any, *, includes_low: bool = True, includes_high: bool = True
     ) -> range:
         """Return the codes of the values between two bounds. None is no bound.
 
-        `has_low` and `has_high` say whether the bounds themselves are included.
+        `includes_low` and `includes_high` say whether the bounds themselves are included.
         """
         first, stop = 1, self.size + 1
         if low is not None:
-            first = self._bisect(low, bisect_left if has_low else bisect_right)
+            first = self._bisect(low, bisect_left if includes_low else bisect_right)
         if high is not None:
-            stop = self._bisect(high, bisect_right if has_high else bisect_left)
+            stop = self._bisect(high, bisect_right if includes_high else bisect_left)
         return range(first, stop)
 
     def _bisect(self, value: Any, bisect: Callable[..., int]) -> int:

@@ -163,10 +163,12 @@ def _translate_number_range(test: Range, name: str) -> Translation:
     if low is not None and abs(low) < _MAX_BOUND:
         trees.append(comparison(name, ">=", math.floor(low)))
     if high is not None and abs(high) < _MAX_BOUND:
-        trees.append(comparison(name, "<=" if test.has_high else "<", math.ceil(high)))
+        trees.append(comparison(name, "<=" if test.includes_high else "<", math.ceil(high)))
     bounds = [bound for bound in (low, high) if bound is not None]
     are_sent_unchanged = all(abs(bound) < _MAX_BOUND and bound % 1 == 0 for bound in bounds)
-    return Translation(joined("and", trees), are_sent_unchanged and (test.has_low or low is None))
+    return Translation(
+        joined("and", trees), are_sent_unchanged and (test.includes_low or low is None)
+    )
 
 
 def as_parameters(tree: Json | None, language: str) -> Json:

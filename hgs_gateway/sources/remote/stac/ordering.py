@@ -13,7 +13,7 @@ from hgs_gateway.sources.remote.stac.dialect import Dialect, ItemTimes, Timing
 from hgs_gateway.sources.remote.stac.filters import property_of
 
 Rank = tuple[object, ...]
-"""A value as `SortKey.rank` gives it, which ascends whichever way the key runs."""
+"""A value as `SortKey.comparable` gives it, which ascends whichever way the key runs."""
 OrderKey = tuple[Rank, ...]
 """A rank for each key of an order. A shorter one comes before all that begin with it."""
 
@@ -21,13 +21,15 @@ ID = Field(Core.ID)
 BY_ID = SortKey(ID)
 USUAL_ORDER = (SortKey(START, descends=True), BY_ID)
 """It follows the keys of any other order, to settle ties."""
-MISSING = SortKey(START).rank(None)
+MISSING = SortKey(START).comparable(None)
 """The rank of no value, which is the last under any key."""
 
 
 def order_key(order: Order, position: Position, values: SortValues) -> OrderKey:
     """Return where a record comes in an order, given its values for that order's own keys."""
-    return tuple(map(SortKey.rank, order + USUAL_ORDER, (*values, position.start, position.id)))
+    return tuple(
+        map(SortKey.comparable, order + USUAL_ORDER, (*values, position.start, position.id))
+    )
 
 
 def is_time(key: SortKey) -> bool:
@@ -56,9 +58,9 @@ class SortbyTerm(NamedTuple):
     def ranks(self, item: Json, record: Record) -> ItemRanks:
         """Return the item's own rank, and the earliest that a later item can have."""
         value = self._sorted_value(item, record)
-        rank = self.key.rank(value)
+        rank = self.key.comparable(value)
         if self.may_be_start and (value is None or self.key.field == START):
-            start_rank = self.key.rank(record.position.start)
+            start_rank = self.key.comparable(record.position.start)
             return ItemRanks(min(rank, start_rank), start_rank)
         return ItemRanks(rank, rank)
 

@@ -74,7 +74,7 @@ class Stream:
             with suppress(RejectedError):
                 page = next(pages)
                 # The server's order says what it leaves out. We know that only of its own items.
-                id_ranks = [BY_ID.rank(as_text(item.get("id"))) for item in page.members]
+                id_ranks = [BY_ID.comparable(as_text(item.get("id"))) for item in page.members]
                 if cursor[-1] in id_ranks:
                     self._pages = pages
                     self._furthest = ()

@@ -216,10 +216,10 @@ class Translator:
         tests = []
         if test.low is not None:
             low = self.bound(test.field, test.low)
-            tests.append(value >= low if test.has_low else value > low)
+            tests.append(value >= low if test.includes_low else value > low)
         if test.high is not None:
             high = self.bound(test.field, test.high)
-            tests.append(value <= high if test.has_high else value < high)
+            tests.append(value <= high if test.includes_high else value < high)
         return sa.and_(*tests) if tests else value.is_not(None)
 
     def _roughly_equals(self, column: SqlColumn, texts: list[str]) -> Sql:
@@ -308,9 +308,9 @@ def _plain_time_in(time: TimeColumn, span: Range) -> Verdict:
     """Test a plain time against a range. It is surely inside if it cannot be just outside."""
     terms = []
     if span.low is not None:
-        just_before = span.low - 1 if span.has_low else span.low
+        just_before = span.low - 1 if span.includes_low else span.low
         terms.append(Verdict(time.ends_from(span.low), sa.not_(time.starts_by(just_before))))
     if span.high is not None:
-        just_after = span.high + 1 if span.has_high else span.high
+        just_after = span.high + 1 if span.includes_high else span.high
         terms.append(Verdict(time.starts_by(span.high), sa.not_(time.ends_from(just_after))))
     return all_hold(terms)
