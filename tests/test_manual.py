@@ -42,3 +42,10 @@ def test_the_recipes(tmp_path):
     assert (done.returncode, done.stderr) == (0, "")
     assert "Comment:" not in done.stdout
     assert (tmp_path / "all.csv").read_text().count("\n") == 401
+
+
+def test_the_files_that_the_guide_to_the_code_names_exist():
+    guide = (ROOT / "docs/development.md").read_text("utf-8")
+    named = set(re.findall(r"`(\w+/[\w/]+\.py)`", guide))
+    assert len(named) > 20
+    assert {name for name in named if not ((ROOT / name).exists() or (ROOT / "hgs_gateway" / name).exists())} == set()
