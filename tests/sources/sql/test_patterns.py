@@ -31,6 +31,12 @@ def test_every_character_is_found_by_its_folded_form():
     assert [c for c in changed if not finds(fold(c), c)] == []
 
 
+def test_a_subscript_iota_is_found_past_the_accents_that_follow_it():
+    for stored in "\u1fb3\u0307x", "\u03b1\u0345\u0307x", "\u1fb3\u093cx":
+        assert finds(fold(stored), stored)
+        assert finds("\u03b9x", stored)
+
+
 def test_a_pattern_may_ignore_accents():
     pattern = pattern_ignoring_accents("eglise")
     stored = ["ÉGLISE", "e\u0301glise", "Eglise", "eglie"]

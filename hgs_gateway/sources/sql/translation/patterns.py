@@ -28,6 +28,7 @@ _FOLDING_RANGES = (
 _ACCENTED_RANGES = (range(0x41, 0x530), range(0x1E00, 0x2200))  # Latin, Greek and Cyrillic.
 _ACCENTS = "\u0300-\u036f"
 _HANGUL_VOWELS_AND_FINALS = "\u1160-\u11ff"
+_IOTA = "\u03b9"
 _DOT_ABOVE = "\u0307"
 _REPLACEMENT_CHARACTER = "\ufffd"
 _PLAIN_LETTERS = re.compile("[a-z0-9а-я]*")
@@ -98,11 +99,20 @@ def _character_pattern(needle: str, position: int) -> str:
     pattern = f"[{escape}{character}{folding.spellings.get(character, '')}]"
     if unicodedata.normalize("NFD", character) != character:  # It may be stored in pieces.
         pattern = f"(?:{pattern}|.?{folding.any_mark}+)"
+    if character == _IOTA:
+        # A subscript iota folds to this letter, and so moves past the accents that follow it.
+        follows_accent = position > 0 and _ends_in_a_mark(needle[position - 1])
+        optional = "?" if follows_accent or _ends_a_pair(needle, position) else ""
+        return f"{pattern}{optional}{folding.any_mark}*"
     if _ends_a_pair(needle, position):
         pattern += "?"
     if character == "i" and position + 1 < len(needle):  # A Turkish İ may be stored in pieces too.
         pattern += f"{_DOT_ABOVE}?"
     return pattern
+
+
+def _ends_in_a_mark(character: str) -> bool:
+    return bool(unicodedata.combining(unicodedata.normalize("NFD", character)[-1]))
 
 
 def _ends_a_pair(needle: str, position: int) -> bool:
