@@ -18,7 +18,7 @@ def among(subject, values):
 
 FILTERS = {
     "dates": (among({"property": "datetime"}, DAYS), ["c", "a"]),
-    "not dates": ({"op": "not", "args": [among({"property": "datetime"}, DAYS)]}, ["b"]),
+    "not casei": ({"op": "not", "args": [among(ANY_CASE, NAMES)]}, ["b"]),
     "casei": (among(ANY_CASE, NAMES), ["c", "a"]),
     "many lists": ({"op": "or", "args": [among(ANY_CASE, NAMES[n::55]) for n in range(55)]}, ["c", "a"]),
 }

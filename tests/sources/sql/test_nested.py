@@ -97,13 +97,8 @@ def test_a_slip_in_a_path_is_reported(server, hgs, tmp_path):
 def test_what_is_not_published_stays_so(server, serve, column, settings, name):
     visitor = serve(server.url(load(server, SCENES, column=column)), settings)
     assert visitor.get("/record/c/a").names == [name]
-    for url in (
-        "/record/c/a",
-        "/stac/search",
-        "/search?fields=*",
-        "/explain/c.txt",
-        "/stac/queryables",
-    ):
+    assert visitor.get("/explain/c.txt").status == 501  # It has no attribute to list.
+    for url in "/record/c/a", "/stac/search", "/search?fields=*", "/stac/queryables":
         answer = visitor.get(url)
         assert answer.status == 200, url
         assert not re.search(r"orbit|2020-01-02|2\.10", answer.text)
