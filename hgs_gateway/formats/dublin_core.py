@@ -35,7 +35,10 @@ def fields_of(about: About) -> dict[str, list[Field]]:
         "publisher": by_column("publisher", about.publisher),
         "contributor": by_column("contributor"),
         "date": [Field(Derived.DATES)],
-        "type": [Field(Core.TYPE, default=(about.type,), form=("dcmi type",)), Field(Core.TYPE)],
+        "type": [
+            Field(Core.TYPE, default=(about.type,), rewrites=("dcmi type",)),
+            Field(Core.TYPE),
+        ],
         "format": by_column("format", *about.formats),
         "identifier": [Field(Derived.ADDRESS), Field(Core.ID)],
         "source": by_column("source", *about.sources),

@@ -59,8 +59,12 @@ def own_layout(
     return keeping_notices(layout, earlier)
 
 
-def without_borrowed_times(layouts: dict[str, Layout]) -> dict[str, Layout]:
-    """Stop a column from dating one kind, if in another it only says when records were modified."""
+def demote_modification_times(layouts: dict[str, Layout]) -> dict[str, Layout]:
+    """Return the layouts with no record dated by when it was last modified.
+
+    A table with no real time may take a column such as ``updated`` for one. If another table has
+    a real time, and has that column as its time of modification, it is only that in both.
+    """
     modification_columns = {
         (layout.fields.modified,)
         for layout in layouts.values()

@@ -180,7 +180,7 @@ class Field(NamedTuple):
     """Whether a list gives its members. Otherwise it is one text."""
     default: tuple[Value, ...] = ()
     """The values of a record that has none of its own."""
-    form: tuple[str, ...] = ()
+    rewrites: tuple[str, ...] = ()
     """The names of the `FORMS` that rewrite each value first."""
 
     def values(self, record: Record) -> Sequence[Value]:
@@ -198,10 +198,12 @@ class Field(NamedTuple):
         """Turn stored cells into this field's values: open lists, rewrite, and read as its type."""
         if self.is_list:
             cells = [member for cell in cells for member in members(cell)]
-        if self.form:
+        if self.rewrites:
             from hgs_gateway.model.forms import rewritten  # Late: a plain search has no use for it.
 
-            cells = [new for cell in cells for new in rewritten(as_text(cell).strip(), self.form)]
+            cells = [
+                new for cell in cells for new in rewritten(as_text(cell).strip(), self.rewrites)
+            ]
         values = [value for value in map(READERS[self.type], cells) if value is not None]
         return values or self.default
 
@@ -211,7 +213,7 @@ class Field(NamedTuple):
 
         It is empty if a value may differ from what is stored.
         """
-        if self.default or self.form or self.type is not FieldType.TEXT:
+        if self.default or self.rewrites or self.type is not FieldType.TEXT:
             return ()
         if isinstance(self.name, Derived):
             return (Core.TITLE, Core.ID) if self.name is Derived.NAME else ()

@@ -74,8 +74,8 @@ class FieldSpec:
         """Return the condition that a record has this field. An empty list counts as a value."""
         if self.stated:
             return self.stated
-        if self.field.is_list and not self.field.form:
-            return Range(Field(self.field.name, form=("present",)))
+        if self.field.is_list and not self.field.rewrites:
+            return Range(Field(self.field.name, rewrites=("present",)))
         return Range(self.field)
 
     def compared_with(self, literal_type: FieldType) -> Field:
@@ -89,7 +89,7 @@ class FieldSpec:
     def value_in(self, record: Record) -> object:
         """Return a record's value as a reply shows it, or None if it has none."""
         name = self.field.name
-        if isinstance(name, str) and not self.field.form:
+        if isinstance(name, str) and not self.field.rewrites:
             cells = record.values(name)
             return self.shown(cells[0]) if cells else None
         values: list[Any] = [without_point(value) for value in self.field.values(record)]

@@ -16,7 +16,7 @@ class Standard(NamedTuple):
     columns: str
     """A pattern for the column's name, in lower case and with only letters and digits."""
     type: FieldType = FieldType.NUMBER
-    form: tuple[str, ...] = ()
+    rewrites: tuple[str, ...] = ()
     """The names of the `FORMS` that rewrite a cell as STAC has it."""
     least: float = 0
     """The range of a number that is plausible for the property runs from this to `most`."""
@@ -29,7 +29,7 @@ STANDARDS = {
     "instruments": Standard(r"(?:instruments?|sensor)(?:(?:short)?name|id)?", _TEXT, ("listed",)),
     "gsd": Standard(RESOLUTION, least=1e-9),
     "eo:cloud_cover": Standard(CLOUD_COVER, most=100),
-    "proj:epsg": Standard(r"(?:proj)?(?:epsg(?:code)?|crs|srs|srid)|projcode", form=("epsg",)),
+    "proj:epsg": Standard(r"(?:proj)?(?:epsg(?:code)?|crs|srs|srid)|projcode", rewrites=("epsg",)),
     "sat:orbit_state": Standard(
         r"pass|(?:orbit|flight|pass)(?:direction|state|pass)|ascendingordescending",
         _TEXT,

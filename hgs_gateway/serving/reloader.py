@@ -88,7 +88,7 @@ class Reloader(threading.Thread):
         The operator has then put that edit to use, and an index cannot serve both versions.
         """
         path = self._config.path
-        taken_over = self._scheduler.take_news_of_takeovers()
+        taken_over = self._scheduler.pop_rebuilt_elsewhere()
         if not path or not taken_over:
             return False
         try:

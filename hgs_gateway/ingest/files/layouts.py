@@ -60,7 +60,7 @@ class LayoutFinder:
         if len(groups) > 1:
             may_keep = self._earlier.is_mixed or not self._names_fields
             own = self._own_layouts(groups, kept if may_keep else {})
-            own = common_columns.without_borrowed_times(own)
+            own = common_columns.demote_modification_times(own)
             groups = self._usable(groups, own, beside=list(own.values()))
             if named := selection.groups_named_by(self._settings.fields, groups, own):
                 groups, is_configured = selection.leave_out_all_but(named, groups), True
@@ -147,7 +147,7 @@ class LayoutFinder:
         """
         earlier = self._earlier
         new = self._own_layouts([g for g in groups if g.kind not in earlier.layouts], {})
-        own = common_columns.without_borrowed_times(earlier.layouts | new)
+        own = common_columns.demote_modification_times(earlier.layouts | new)
         if any(own[kind] != before for kind, before in earlier.layouts.items()):
             return None
         groups = self._usable(groups, own, beside=[layout, *new.values()])

@@ -137,7 +137,7 @@ def _standard_properties(
         field = columns[column]
         if name in STANDARDS:
             standard, is_list = STANDARDS[name], field.is_list or name in LISTS
-            field = Field(column, standard.type, is_list, form=standard.form)
+            field = Field(column, standard.type, is_list, rewrites=standard.rewrites)
         found[name] = field
     return found
 
@@ -147,7 +147,7 @@ def _column_for(name: str, schema: Schema, columns: Mapping[str, Field]) -> str:
     if name in columns and name not in RESERVED:  # It goes out under its own name.
         return ""
     standard = STANDARDS[name]
-    needs_number = standard.type is FieldType.NUMBER and not standard.form
+    needs_number = standard.type is FieldType.NUMBER and not standard.rewrites
     for column, field in columns.items():
         if needs_number and (field.type is not FieldType.NUMBER or field.is_list):
             continue

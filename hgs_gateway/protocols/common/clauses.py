@@ -119,7 +119,7 @@ def _may_add_matches(catalogue: Catalogue, schema: Schema, test: Like) -> bool:
     Each field is to be tested once, and a database could not narrow by one that it lacks.
     """
     field = test.field
-    if field.form:  # It is read as a DCMI type, so it can have no other values.
+    if field.rewrites:  # It is read as a DCMI type, so it can have no other values.
         if not any(map(test.accepts, DCMI_TYPES)):
             return False
     elif field.name in schema.text_fields:

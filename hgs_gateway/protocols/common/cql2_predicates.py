@@ -95,7 +95,7 @@ def compared(
             f"can use LIKE, CASEI and ACCENTI only on text ({name} is of type {field.type})"
         )
     spans = [span_of(field, name, value) for value in values]  # This checks their types too.
-    field = field._replace(form=field.form + form)
+    field = field._replace(rewrites=field.rewrites + form)
     if is_like:
         texts = map(str, values)
         patterns = texts if operator == "like" else map(pattern_of, texts)

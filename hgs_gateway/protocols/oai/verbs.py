@@ -183,8 +183,9 @@ class _Repository:
             set_spec, _, record_slug = identifier.removeprefix(self._prefix).partition("/")
             id, id_suffix = from_slug(record_slug)
             for catalogue in self._in_set(set_spec):
-                configured = self._configured_at(catalogue)
-                if change := catalogue.source.change_of(id, id_suffix, self._deadline, configured):
+                # An edit of the settings counts as a change to every record.
+                edited_at = self._configured_at(catalogue)
+                if change := catalogue.source.change_of(id, id_suffix, self._deadline, edited_at):
                     return catalogue, change
         raise OaiError("idDoesNotExist", f"There is no record {quoted(identifier, 200)}.")
 

@@ -88,22 +88,23 @@ def _field_aggregations(parts: list[CollectionPart]) -> dict[str, set[str]]:
 
     ``eo:cloud_cover`` gives ``eo:cloud_cover_frequency``, and ``cloud_cover_frequency`` too.
     """
-    columns: dict[str, set[str]] = {}
+    aggregations: dict[str, set[str]] = {}
     for part in parts:
         schema = part.catalogue.schema()
         ranged = schema.attribute_columns.ranged
         for name, spec in schema.properties.items():
             field = spec.field
-            if not isinstance(field.name, str):
+            if not isinstance(field.name, str):  # It is a part such as the title, and no column.
                 continue
             has_buckets = field.type in (FieldType.TEXT, FieldType.BOOLEAN) or field.name in ranged
-            if field.form and not has_buckets:
+            if field.rewrites and not has_buckets:
                 continue
-            counted_as = name if field.form else field.name
+            # A rewritten field has other values than its column, and so goes by its STAC name.
+            counted_as = name if field.rewrites else field.name
             short_name = re.sub(_DROPPED_PREFIX, "", name).replace(":", "_")
             for spelling in short_name, name:
-                columns.setdefault(f"{spelling}_frequency", set()).add(counted_as)
-    return columns
+                aggregations.setdefault(f"{spelling}_frequency", set()).add(counted_as)
+    return aggregations
 
 
 @dataclass

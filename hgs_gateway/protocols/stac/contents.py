@@ -87,15 +87,16 @@ class _ValueFinder:
         self._source = part.catalogue.source
         self._listed_columns = self._source.schema().attribute_columns.listed
         self._query = Query(where=part.condition)
-        self._is_quick = self._source.counts_quickly(self._query)
+        self._counts_quickly = self._source.counts_quickly(self._query)
 
     def values(self, field: Field) -> list[Value]:
         """Return a field's few values, or a number's extremes, or none if it has no summary."""
-        # The source lists whole cells, which are not the members of a column of lists.
-        is_listed = field.name in self._listed_columns and (field.form or not field.is_list)
+        # The source lists whole cells, which are not the members of a column of lists. They
+        # do serve where the field's rewrites make a list out of one cell.
+        is_listed = field.name in self._listed_columns and (field.rewrites or not field.is_list)
         if is_listed and self._part.is_whole:
             return list(field.read(self._source.values(str(field.name))))
-        if not self._is_quick or field.type in (FieldType.INSTANT, FieldType.MIXED):
+        if not self._counts_quickly or field.type in (FieldType.INSTANT, FieldType.MIXED):
             return []
         if field.type is FieldType.NUMBER:
             return self._extreme(field, high=False) + self._extreme(field, high=True)

@@ -100,7 +100,7 @@ def _checked_values(operator: str, value: Any) -> list[Any]:
 
 def _as_one_text(field: Field) -> Field:
     """Return a field that is read as one text. A list is its members with ", " between."""
-    return field if field.form else field._replace(type=FieldType.TEXT, is_list=False)
+    return field if field.rewrites else field._replace(type=FieldType.TEXT, is_list=False)
 
 
 def _as_numbers(field: Field) -> Field:

@@ -64,8 +64,11 @@ class Scheduler(threading.Thread):
             worker.close()
         self._idle, self._refreshing, self._merging = [], {}, {}
 
-    def take_news_of_takeovers(self) -> set[str]:
-        """Return the catalogues whose indexes were left alone since this was last called."""
+    def pop_rebuilt_elsewhere(self) -> set[str]:
+        """Return and forget the catalogues whose indexes another process has rebuilt.
+
+        It did so with other settings, so the server may have to reload its configuration.
+        """
         names = set()
         while self._takeovers:
             names.add(self._takeovers.popleft())

@@ -257,14 +257,15 @@ class SqlSource(Source):
 
     def _inspect_in_turn(self) -> KnownRelation:
         """Inspect the table, or share the outcome of a request that is already doing so."""
-        # Outside the lock, so that requests do not queue up behind a server that is not there.
+        # Ping outside the lock, so that requests do not queue behind a server that is not there.
         self._database.rows(sa.select(sa.null()), Deadline(self._ping_seconds))
-        waiter = Deadline(self._seconds)
+        wait_deadline = Deadline(self._seconds)
         waiting_since = time.monotonic()
         busy = DatabaseDownError(f"{self._database.label}: its table is still being looked at")
-        # What is learnt serves later requests, so it goes on if this one is given up.
+        # What is learnt serves later requests. It is therefore done for a blank client, so that
+        # it goes on if this request's own client hangs up.
         with (
-            self._inspecting.taken(refusal=busy, seconds=self._seconds, check=waiter.check),
+            self._inspecting.taken(refusal=busy, seconds=self._seconds, check=wait_deadline.check),
             working_for(Client()),
         ):
             if self._failure and self._failure.time > waiting_since:
@@ -274,7 +275,7 @@ class SqlSource(Source):
             except HgsError as error:
                 self._failure = _Failure(time.monotonic(), error)
                 if isinstance(error, DatabaseSilentError):
-                    self._database.note_outage(waiter.client, error)
+                    self._database.note_outage(wait_deadline.client, error)
                 raise
 
     def _inspect(self) -> KnownRelation:

@@ -49,7 +49,7 @@ def codes_like(column: StoredColumn, test: Like, candidates: Array, deadline: De
     passes[candidates] = True
     passes[0] &= any(test.accepts(str(value)) for value in field.default)
     # A value that is rewritten or supplied may have text that the stored term lacks.
-    literal = "" if field.form or field.default else fold(test.literal)
+    literal = "" if field.rewrites or field.default else fold(test.literal)
     has_several_cells = column.has_several_cells
 
     for number in range(column.block_count):

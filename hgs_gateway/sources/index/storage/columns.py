@@ -192,7 +192,7 @@ class StoredColumn(NamedTuple):
 
     def is_in_order_of(self, field: Field) -> bool:
         """Tell whether codes compare as a field's values do."""
-        return self.is_ordered and field.type is self.type and not (field.default or field.form)
+        return self.is_ordered and field.type is self.type and not (field.default or field.rewrites)
 
     def codes_between(
         self, low: Any, high: Any, *, includes_low: bool = True, includes_high: bool = True

@@ -78,7 +78,7 @@ def property_of(field: object, json_types: JsonTypes) -> str:
     """Return the property that the server holds just as we read this field, or '' if none."""
     if not (isinstance(field, Field) and isinstance(field.name, str)):
         return ""
-    if field.default or field.form or json_types.get(field.name) is not field.type:
+    if field.default or field.rewrites or json_types.get(field.name) is not field.type:
         return ""
     return field.name
 

@@ -45,7 +45,10 @@ def streams_for(stac_query: StacQuery, query: Query, deadline: Deadline) -> list
 
 
 class _Planner:
-    """It makes the streams of one query in one wording."""
+    """Splits one query into streams, which are paged requests whose order we can follow.
+
+    `stac_query` is `query` as it is worded for this server: which tests are sent, and how.
+    """
 
     def __init__(self, stac_query: StacQuery, query: Query, deadline: Deadline) -> None:
         self._stac_query = stac_query

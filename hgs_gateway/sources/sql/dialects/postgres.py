@@ -63,13 +63,16 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return NestedValue(text, number, is_string)
 
     def exact(self, column: SqlColumn) -> Sql | None:
-        """Return text in the C collation, or in a database of another encoding its UTF-8 bytes."""
+        """Return text that compares and sorts by code point, as the model's does.
+
+        That is the C collation, or in a database of another encoding the text's UTF-8 bytes.
+        """
         if column.kind not in TEXT_KINDS:
             return None
         text = sa.cast(column.sql, sa.Text)
         if self._is_utf8:
             return sa.collate(text, "C")
-        if self._assumed_encoding:
+        if self._assumed_encoding:  # A SQL_ASCII database declares none, and holds raw bytes.
             encoding = constant(f"'{self._assumed_encoding}'")
             return sa.func.convert(sa.func.textsend(text), encoding, constant("'UTF8'"))
         return sa.func.convert_to(text, constant("'UTF8'"))

@@ -167,8 +167,8 @@ class KeysetReader:
     ) -> Instant | None:
         """Return the start of one of the rows still ahead, whether it matches or not."""
         reader = self._relation.reader([time.column.name])
-        is_ahead = _starts_by(time, self._latest_start())
-        statement = self._relation.select(*reader.selected).where(time.plain, *is_ahead)
+        after_cursor = _starts_by(time, self._latest_start())
+        statement = self._relation.select(*reader.selected).where(time.plain, *after_cursor)
         order = time.column.sql if from_oldest else time.column.sql.desc()
         rows = self.rows(statement.order_by(order).offset(offset).limit(1))
         return self._start_of(time, reader.row(rows[0]).cells) if rows else None
@@ -188,23 +188,24 @@ class KeysetReader:
     def _by_own_id(
         self, id: Sql, start: Instant | None, where: Sequence[Sql]
     ) -> Iterator[MappedRow]:
+        """Yield, in order of id, the matches with this start whose id is stored and not made up."""
         resume = self.query.resume
-        is_ahead = []
+        after_cursor = []
         if resume and resume.start == start:
-            is_ahead = [id >= self._relation.dialect.exact_value(resume.id)]
+            after_cursor = [id >= self._relation.dialect.exact_value(resume.id)]
         for size in self.batch_sizes():
             batch = _Batch(id, id, descending=False, size=size)
-            rows = self._read_batch(self._reader.selected, [*where, *is_ahead], batch)
+            rows = self._read_batch(self._reader.selected, [*where, *after_cursor], batch)
             if len(rows) < size:
                 yield from self.matching(rows)
                 return
             # The last id may have duplicates beyond this batch, so the next batch starts with it.
             last_id = _batch_key(rows[-1])
             yield from self.matching(row for row in rows if _batch_key(row) != last_id)
-            is_ahead = [id >= last_id]
+            after_cursor = [id >= last_id]
             if _batch_key(rows[0]) == last_id:  # They fill a whole batch.
                 yield from self.sorted_here(*where, id == last_id)
-                is_ahead = [id > last_id]
+                after_cursor = [id > last_id]
 
     def _by_value(
         self, time: TimeColumn, where: Sequence[Sql], *, is_sparse: bool

@@ -128,7 +128,12 @@ class Translator:
 
     def column_of(self, field: Field) -> SqlColumn | None:
         """Return the column that holds a field's one value as that type, if there is one."""
-        if field.default or field.form or field.is_list or not isinstance(field.name, str | Core):
+        if (
+            field.default
+            or field.rewrites
+            or field.is_list
+            or not isinstance(field.name, str | Core)
+        ):
             return None
         column = self._column(field.name)
         if column is None:

@@ -89,6 +89,7 @@ def pattern_ignoring_accents(text: str) -> str:
 
 
 def _character_pattern(needle: str, position: int) -> str:
+    """Return a pattern for every way in which one character of the needle may be stored."""
     character, folding = needle[position], _folding()
     if character == _REPLACEMENT_CHARACTER or unicodedata.combining(character):
         return ".?"  # It stands for a control code, or is a mark that may be ordered otherwise.
@@ -104,7 +105,7 @@ def _character_pattern(needle: str, position: int) -> str:
         follows_accent = position > 0 and _ends_in_a_mark(needle[position - 1])
         optional = "?" if follows_accent or _ends_a_pair(needle, position) else ""
         return f"{pattern}{optional}{folding.any_mark}*"
-    if _ends_a_pair(needle, position):
+    if _ends_a_pair(needle, position):  # One stored ß stands for both letters of ss.
         pattern += "?"
     if character == "i" and position + 1 < len(needle):  # A Turkish İ may be stored in pieces too.
         pattern += f"{_DOT_ABOVE}?"
