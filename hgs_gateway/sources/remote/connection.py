@@ -112,6 +112,7 @@ class Connection:
         """Tell whether a failure is worth another try."""
         if isinstance(error, _BusyError | CutShortError):
             return True
+        # A silent server is tried again only if it has answered before and no visitor is waiting.
         is_away = error.status is Status.TIMED_OUT or isinstance(error, NoConnectionError)
         return is_away and self._is_patient and self._has_answered
 
@@ -177,6 +178,7 @@ def connect(origin: Origin, *, is_patient: bool) -> tuple[Connection, str]:
 
     @contextmanager
     def lend(deadline: Deadline) -> Iterator[Transport]:
+        """Wait for one of the source's connections, and give a transport with its credentials."""
         with slots.taken(
             deadline.client.address,
             refusal=TooSlowError(deadline.seconds),
@@ -188,6 +190,7 @@ def connect(origin: Origin, *, is_patient: bool) -> tuple[Connection, str]:
             transport.remember_headers(url, headers)
             yield transport
 
+    # Each word counts apart, since a server may repeat a token without its "Bearer".
     secrets = tuple(word for value in headers.values() for word in value.split())
     return Connection(lend, is_patient=is_patient, secrets=secrets), url
 

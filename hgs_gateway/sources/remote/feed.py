@@ -127,6 +127,7 @@ class RemoteFeed:
             yield ListedRow(as_text(row.cells["id"]), modified(row))
 
     def advice(self, layout: Layout) -> Iterator[str]:
+        """Yield notes for `hgs check`: that it stopped early, and that the API cannot sort."""
         if self._has_checked_enough():
             yield f"Only the first {self._items_read:,} items were checked."
         if self._remote.dialect.tie_breakers is None and not self._origin.settings.snapshot:

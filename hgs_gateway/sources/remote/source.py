@@ -77,6 +77,7 @@ class RemoteSource(Source):
             yield from records(remote.dialect, Mapper(remote.layout, Report()), query, deadline)
 
     def plan(self, query: Query) -> Plan:
+        """Take on the query's order too, if the API can sort by its first key."""
         if query.order:
             deadline = Deadline(self._search_seconds)
             with self._guarded(deadline) as remote:
@@ -93,6 +94,7 @@ class RemoteSource(Source):
             return totals.count(remote.dialect, Mapper(remote.layout, Report()), query, deadline)
 
     def find(self, id: str, id_suffix: str) -> Record | None:
+        """Return the record with an id and suffix, or else the first that has the id."""
         found = list(
             self.search(Query(where=HasId(frozenset([id]))), Deadline(self._search_seconds))
         )
@@ -102,6 +104,7 @@ class RemoteSource(Source):
         return found[0] if found else None
 
     def collection(self, id: str | None) -> Mapping[str, Any] | None:
+        """Return a collection as the API lists it, unless the settings withhold whole documents."""
         with self._guarded() as remote:
             self._relist_if_due(remote)
             if not remote.layout.keeps_documents:
@@ -119,6 +122,7 @@ class RemoteSource(Source):
         return self._listed_at
 
     def _relist_if_due(self, remote: ProfiledApi) -> None:
+        """Fetch the list of collections again if it is old, so that new ones appear."""
         if time.time() > self._listed_at + _RELIST_SECONDS:
             self._listed_at = time.time()
             deadline = Deadline(self._search_seconds)

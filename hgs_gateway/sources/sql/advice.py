@@ -53,6 +53,7 @@ class _Adviser:
                 self._indexes = relation.dialect.indexes(connection, relation.table)
 
     def on_times(self) -> Iterator[str]:
+        """Advise on the time columns, by which every search is sorted."""
         times = time_columns(self._relation, self._layout)
         if times is None:
             yield (
@@ -67,6 +68,11 @@ class _Adviser:
                 yield from self._on_start(time)
 
     def _on_start(self, time: TimeColumn) -> Iterator[str]:
+        """Advise an index for the usual order, and for text a second one of its odd dates.
+
+        An odd date is one that is not plain ISO 8601. SQL cannot sort those, so each search must
+        find them all.
+        """
         if not self._manages_own_indexes:
             cost = f"Each search sorts {self._all_rows}"
             yield from self._unless_indexed(time.column, Purpose.ORDER, cost)
@@ -79,6 +85,7 @@ class _Adviser:
             yield from self._partial_index(time.column, time.odd)
 
     def _on_end(self, end: SqlColumn) -> Iterator[str]:
+        """Advise an index for searches by date: on the end, or on the range that it is part of."""
         whole = self._relation.column(end.name)
         if whole and whole.ends:  # It is one end of a range.
             cost = f"A search by date may read {self._all_rows}"
@@ -88,10 +95,12 @@ class _Adviser:
             yield from self._unless_indexed(end, Purpose.ORDER, cost)
 
     def on_places(self) -> Iterator[str]:
+        """Advise the index that a search by box needs, or say that SQL cannot narrow one."""
         relation, layout = self._relation, self._layout
         if not layout.located:
             return
         geometry = relation.spatial_column(layout.fields.footprint)
+        # A trial box shows whether SQL can narrow by place at all.
         any_box = Area.box(0, 0, 1, 1)
         can_narrow = places.narrow(any_box, relation, layout, Deadline())
         # A projection may hold the boxes that visitors ask for, though it cannot hold that one.
@@ -111,6 +120,7 @@ class _Adviser:
             yield from self._unless_indexed(latitude, Purpose.ORDER, cost)
 
     def _on_irregular(self, geometry: SqlColumn) -> Iterator[str]:
+        """Report the footprints that a plain search of the spatial index would miss."""
         tests = places.irregular_tests(geometry, self._relation.dialect)
         if tests is None:
             return
@@ -126,6 +136,7 @@ class _Adviser:
             )
 
     def on_texts(self) -> Iterator[str]:
+        """Advise an index for substrings on each searched text column, if the engine has such."""
         if self._manages_own_indexes:
             return
         names = [
@@ -138,6 +149,7 @@ class _Adviser:
                 yield from self._unless_indexed(column, Purpose.TEXT, cost)
 
     def on_keys(self) -> Iterator[str]:
+        """Advise indexes on the id and the address, by which records and duplicates are found."""
         for role in ("id", "uri"):
             names = self._layout.columns_of(role)
             column = self._relation.column(names[0]) if names else None
@@ -166,6 +178,11 @@ class _Adviser:
                 yield f"  {statement}"
 
     def on_padding(self) -> Iterator[str]:
+        """Warn of texts with spaces around them that lie beyond the rows which a search checks.
+
+        The model trims a text before it compares it. A search that has seen no such spaces uses a
+        plain `=`, and so would miss those rows.
+        """
         relation = self._relation
         if not relation.scans_are_cheap:
             return
@@ -210,12 +227,14 @@ class _Adviser:
             yield f"  {whole.removesuffix(';')} WHERE {relation.database.literal_sql(test)};"
 
     def _index_name(self, column: SqlColumn, ending: str) -> str:
+        """Return the name to advise for an index, by which a later check sees that it exists."""
         table = self._relation.table.name if self._relation.table else ""
         # Nested values differ at the ends of their paths.
         part = column.name[-_MAX_NAME_PART:] if column.is_derived else column.name[:_MAX_NAME_PART]
         return re.sub(r"[^a-z0-9]+", "_", f"hgs_{table[:_MAX_NAME_PART]}_{part}_{ending}".lower())
 
     def _create_index(self, column: SqlColumn, purpose: Purpose, name: str) -> str:
+        """Return the statement that would index a column, or '' if the engine has no such index."""
         database = self._relation.database
         table = ".".join(database.quoted(part) for part in self._relation.table or () if part)
         if column.is_derived:

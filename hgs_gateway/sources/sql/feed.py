@@ -67,6 +67,7 @@ class SqlFeed:
                 yield row
 
     def changed(self, layout: Layout, report: Report, since: Instant) -> Iterator[Row] | None:
+        """Return the rows that may have changed since a time, or None if all must be read again."""
         is_changed = self._modified_since(layout, since)
         if is_changed is None:
             return None
@@ -99,6 +100,11 @@ class SqlFeed:
             return relation.dialect.may_hide_rows(connection, relation.table)
 
     def hidden_ids(self, layout: Layout) -> Iterator[str] | None:
+        """Return the ids of the rows that `where` leaves out, so that a snapshot can drop them.
+
+        None means that they cannot be told: the database hides rows too, or a hidden row has no
+        key.
+        """
         if self._is_filtered_by_database:
             return None
         relation = self._relation
@@ -117,6 +123,7 @@ class SqlFeed:
         return True
 
     def listing(self, layout: Layout, since: Instant | None) -> Iterator[ListedRow]:
+        """Yield each row's id and time of change, reading no more if the id is stored."""
         is_recent = None if since is None else self._modified_since(layout, since)
         where = [] if is_recent is None else [is_recent]
         id_column = layout.fields.id

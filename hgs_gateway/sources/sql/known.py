@@ -63,6 +63,7 @@ class KnownRelation:
         self._record_of = self._widen_and_map if relation.gains_columns(layout) else self._map
 
     def _use(self, layout: Layout) -> None:
+        """Make a layout the current one, and rebuild the mapper and the translator for it."""
         self._map = Mapper(layout, Report()).record
         self._translator = Translator(self.relation, layout, self._times)
         self.layout = layout
@@ -71,6 +72,7 @@ class KnownRelation:
         """When the layout, or an attribute's values, last changed."""
 
     def _widen_and_map(self, row: Row) -> Record:
+        """Return a row's record, having first added any new properties of it to the layout."""
         if not self._names.issuperset(row.cells):
             self._widen(row.cells)
         return self._map(row)
@@ -138,6 +140,7 @@ class KnownRelation:
         return can_break_ties and bool(sql_keys(order, self._translator, self.relation))
 
     def reader_for(self, query: Query, deadline: Deadline) -> KeysetReader:
+        """Return what reads a query's matching rows, in batches, under the current layout."""
         return KeysetReader(
             self.relation,
             self.layout,

@@ -91,6 +91,7 @@ class SqlSource(Source):
         return self._ask(lambda known: known.values(column, self._seconds, fresh=fresh))
 
     def plan(self, query: Query) -> Plan:
+        """Take on the query's order too, if SQL can sort by it as the model does."""
         if query.order:
             with self._guarded() as known:
                 if known.can_sort(query.order):
@@ -98,7 +99,10 @@ class SqlSource(Source):
         return super().plan(query)
 
     def search(self, query: Query, deadline: Deadline) -> Records:
+        """Yield a query's matches in order, with id suffixes for any that share an id."""
+
         def begin(known: KnownRelation) -> tuple[KnownRelation, Iterator[Record]]:
+            """Start the search, and return its records with the relation that they come from."""
             reader = known.reader_for(query, deadline)
             rows = known.matches(reader)
             every = told_apart(
@@ -155,6 +159,7 @@ class SqlSource(Source):
     def search_batch(
         self, sources: Sequence["SqlSource"], query: Query, deadline: Deadline
     ) -> Generator[tuple[int, Record], None, None]:
+        """Search several pgstac collections at once, giving each match its source's number."""
         numbers = {source._origin.settings.collection: n for n, source in enumerate(sources)}
 
         def source_number(row: MappedRow) -> int:
@@ -174,10 +179,13 @@ class SqlSource(Source):
 
     @contextmanager
     def _together(self, sources: Sequence["SqlSource"]) -> Iterator[KnownRelation]:
+        """Give one relation over the collections of several sources, guarded as each one's is."""
         with ExitStack() as stack:
             yield joined([stack.enter_context(source._guarded()) for source in sources])
 
     def find(self, id: str, id_suffix: str) -> Record | None:
+        """Read all the rows with the id and choose one, since id suffixes are not stored."""
+
         def records_with_the_id(known: KnownRelation) -> list[Record]:
             deadline, key = Deadline(self._seconds), MappedRow.default_key
             reader = known.reader_for(Query(where=HasId(frozenset([id]))), deadline)
@@ -279,6 +287,7 @@ class SqlSource(Source):
                 raise
 
     def _inspect(self) -> KnownRelation:
+        """Describe, sample and lay out the table, and keep the result unless the table is empty."""
         name, settings = self._origin.name, self._origin.settings
         deadline = Deadline(self._seconds)
         relation = open_relation(self._database, settings, deadline, self._first_columns)

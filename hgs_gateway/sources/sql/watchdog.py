@@ -104,6 +104,7 @@ class SessionWatch:
             self._failed_probes = 0
 
     def is_slow_to_begin(self) -> bool:
+        """Tell whether the server's first answer is late enough to suggest that it is silent."""
         return not self.has_begun and self._waited() > _SLOW_BEGIN_SECONDS
 
     def _waited(self) -> float:
@@ -129,6 +130,10 @@ class SessionWatch:
                 self._start(self._probe)
 
     def _is_overdue(self) -> bool:
+        """Tell whether the server has kept us waiting so long that its socket should be cut.
+
+        A session with no deadline is cut only after failed probes, or at `MAX_QUIET_SECONDS`.
+        """
         if self._waiting_since is None:
             return False
         if self.seconds_left() < 0:
@@ -146,6 +151,7 @@ class SessionWatch:
         return self._waited() > QUIET_SECONDS and since_last_probe > QUIET_SECONDS
 
     def _probe(self) -> None:
+        """Ask whether the server is still at work on the session, and count the noes in a row."""
         assert self._is_working
         since = self._waiting_since
         if self._is_working():
@@ -213,6 +219,7 @@ class Watchdog:
             return any(watch.is_slow_to_begin() for watch in self._watches)
 
     def _run(self) -> None:
+        """Inspect every session at each interval, and end the thread once there are none."""
         while True:
             time.sleep(WATCH_SECONDS)
             with self._lock:

@@ -139,6 +139,7 @@ class Crawl:
         return old
 
     def _note_failure(self, name: str, url: str, why: str) -> None:
+        """Record a failure, and give up the crawl if it is the root's or one of too many."""
         is_root = name == self._root_name
         self._failures.append(f"{label(self._origin) if is_root else bare_url(url)}: {why}")
         if is_root or len(self._failures) >= MAX_FAILURES:
@@ -218,6 +219,7 @@ class Crawl:
         return links
 
     def _remove_all_but(self, names: set[str]) -> None:
+        """Delete the copies that nothing leads to any more, and the folders that this empties."""
         for folder, _, file_names in os.walk(self._files_folder, topdown=False):
             for file_name in file_names:
                 path = Path(folder, file_name)

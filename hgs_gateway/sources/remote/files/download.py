@@ -43,6 +43,7 @@ def download(
     last_size = old_size
 
     def read(response: Response) -> Download | None:
+        """Save one reply. Raising CutShortError has the connection ask again."""
         nonlocal last_size
         if response.status == HTTPStatus.NOT_MODIFIED:
             if not conditions:
@@ -62,6 +63,7 @@ def download(
 
 
 def _conditions_of(response: Response) -> dict[str, str]:
+    """Return the headers that will ask for this file again only if it has changed."""
     headers = response.headers
     conditions = {}
     if "ETag" in headers:

@@ -95,6 +95,10 @@ def localise(document: Json, url: str, name: str, root: TreeRoot) -> Links:
 
 
 def _point_at_copies(links: list[Json], url: str, name: str, root: TreeRoot) -> Links:
+    """Rewrite child and item links as paths in the mirror, and return the addresses to fetch.
+
+    The links are those of the catalog that came from `url`, and whose copy is `name`.
+    """
     targets: Links = {}
     root_folder = urljoin(root.url, ".")
     own_folder = posixpath.dirname(name) or "."

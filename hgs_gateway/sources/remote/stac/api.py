@@ -146,6 +146,7 @@ class Api:
         return self._known_collections
 
     def _list_collections(self, deadline: Deadline, *, fresh: bool) -> Iterator[tuple[str, Json]]:
+        """Yield each collection with its id, from the children if there are any."""
         if self._children:
             for child in self._children:
                 yield from child.collections(deadline, fresh=fresh).items()

@@ -47,6 +47,7 @@ class ItemTimes(NamedTuple):
 
     @classmethod
     def of(cls, item: Json) -> "ItemTimes":
+        """Return an item's times. One that is missing or unreadable is None."""
         properties = as_dict(item.get("properties"))
         return cls(
             _instant(properties.get("datetime")),

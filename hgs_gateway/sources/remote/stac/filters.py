@@ -102,12 +102,14 @@ def translate(condition: Condition, json_types: JsonTypes) -> Translation:
 
 
 def _translate_and(terms: Sequence[Condition], json_types: JsonTypes) -> Translation:
+    """Translate as many terms as can be sent. Leaving one out only lets more through."""
     parts = [translate(term, json_types) for term in terms[:_MAX_TERMS]]
     is_exact = len(terms) <= _MAX_TERMS and all(part.is_exact for part in parts)
     return Translation(joined("and", (part.tree for part in parts)), is_exact)
 
 
 def _translate_or(terms: Sequence[Condition], json_types: JsonTypes) -> Translation:
+    """Translate all the terms or none, since leaving one out would lose its matches."""
     parts = [translate(term, json_types) for term in terms]
     if not all(part.tree for part in parts):
         return _UNTRANSLATABLE

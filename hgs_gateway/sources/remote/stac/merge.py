@@ -133,6 +133,7 @@ class _Merge:
         return page.is_last
 
     def _matches(self, item: Json, record: Record) -> bool:
+        """Tell whether an item really matches, since a server may ignore any criterion."""
         is_in_collection = self._dialect.collection in ("", self._collection_of(item))
         return is_in_collection and self._query.matches(record)
 
@@ -143,6 +144,7 @@ class _Merge:
         return order_key(self._query.order, record.position, self._query.sort_values(record))
 
     def _hold(self, record: Record, collection: str) -> None:
+        """Keep a match until its turn, unless it is before the cursor or was delivered already."""
         key = self._key(record)
         if key > self._last_delivered and key >= self._cursor:
             self._held.setdefault(key, {})[digest(collection)] = record

@@ -225,6 +225,7 @@ def _area_parameters(query: Query, *, may_send_shape: bool) -> tuple[list[Json],
 
 
 def _bbox_parameters(area: Area) -> Iterator[Json]:
+    """Yield a ``bbox`` for each of an area's boxes, a little widened but kept on the map."""
     for west, south, east, north in area.boxes:
         bbox = [
             max(-180, round(west - _MARGIN, _DECIMALS)),

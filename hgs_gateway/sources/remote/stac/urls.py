@@ -53,6 +53,7 @@ def with_query(url: str, parameters: Json) -> str:
 
 
 def _parameter_text(name: str, value: Any) -> str:
+    """Return a parameter as a GET search writes it: a list with commas, and "-" to descend."""
     if name == "sortby":
         return ",".join(
             f"-{term['field']}" if term["direction"] == "desc" else term["field"] for term in value

@@ -61,7 +61,9 @@ class Database:
         self._holder = ""
         """The name under which a catalogue takes its fair part of the connections."""
         self._lock_seconds = 0
+        # The monotonic time until which searches fail at once, after one found a table locked.
         self._locked_until = 0.0
+        # The least seconds that the server gets before it is taken to have stopped answering.
         self._patience = 0.0
         # Without a limit on the queue, a database that hangs would take every thread from others.
         self._queue = Slots(connections + MAX_WAITING, MAX_WAITING)
@@ -71,6 +73,7 @@ class Database:
         self._engine.update_execution_options(compiled_cache=StatementCache())
 
     def _new_engine(self, connections: int) -> sa.Engine:
+        """Return the pool, or raise SourceError for a bad URL or a missing driver."""
         try:
             return self.dialect.engine(
                 self._location,
@@ -117,6 +120,11 @@ class Database:
 
     @contextmanager
     def _session(self, deadline: Deadline) -> Iterator[tuple[sa.Connection, SessionWatch]]:
+        """Lend a connection as `session` does, with the watch that times its server's answers.
+
+        A request that has already found this database silent fails at once, and does not wait
+        again.
+        """
         if reason := deadline.client.outages.get(self._location):
             raise DatabaseSilentError(reason)
         try:
@@ -194,6 +202,7 @@ class Database:
             return None
 
         def is_working() -> bool:
+            """Ask the server, on another connection, whether it is still at work on the session."""
             # It has a pool of its own, since every connection of this one may be waiting.
             with closing(Database(self._location, 1)) as aside:
                 try:
@@ -253,6 +262,7 @@ class Database:
         return DatabaseSilentError(f"{self.label}: it has stopped answering")
 
     def _locked(self) -> DatabaseDownError:
+        """Return the error for a lock. One on all tables is an outage for every catalogue here."""
         kind = DatabaseSilentError if self.dialect.locks_all_tables else DatabaseDownError
         return kind(f"{self.label}: a table is locked")
 

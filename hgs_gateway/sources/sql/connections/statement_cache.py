@@ -21,6 +21,7 @@ class StatementCache(dict[Any, Any]):
         self._adding = threading.Lock()
 
     def __setitem__(self, key: Any, compiled: Any) -> None:
+        """Keep a compiled statement, unless it is so large that it would crowd out the others."""
         values = [parameter.value for parameter in compiled.bind_names]
         size = len(compiled.string) + _size_of(values)
         if size > _MAX_CHARACTERS_FOR_ONE:
@@ -34,6 +35,7 @@ class StatementCache(dict[Any, Any]):
 
 
 def _size_of(value: object) -> int:
+    """Return roughly how many characters a bound value, or a list of them, keeps in memory."""
     if isinstance(value, list | tuple):
         return sum(map(_size_of, value))
     if isinstance(value, str | bytes):

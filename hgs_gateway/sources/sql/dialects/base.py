@@ -88,6 +88,7 @@ class Dialect(Sessions, Inspection):
         return None
 
     def is_null(self, column: SqlColumn) -> Sql:
+        """Return a test that is true just where the column is NULL."""
         return column.sql.is_(None)
 
     def shallow(self, test: Sql) -> Sql:

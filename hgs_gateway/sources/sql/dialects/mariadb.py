@@ -82,6 +82,7 @@ class MariaDb(MariaDbSessions):
     def definition(
         self, connection: sa.Connection, table: TableName | None, empty: sa.Select[Any]
     ) -> object:
+        """Return the result's names, types and constraint flags, which need only SELECT to read."""
         with connection.execute(empty) as result:
             cursor: Any = result.cursor
             return [
@@ -125,13 +126,16 @@ class MariaDb(MariaDbSessions):
     def index_sql(
         self, table: str, quoted: str, column: SqlColumn, name: str, purpose: Purpose
     ) -> str:
+        """Use a spatial index for places, and otherwise an ordinary one."""
         if purpose is Purpose.PLACE:
             caveat = " -- The column must be NOT NULL." if column.nullable else ""
             return f"CREATE SPATIAL INDEX {name} ON {table} ({quoted});{caveat}"
+        # Only the start of a TEXT column can be indexed.
         prefix_length = "(100)" if column.type_name.endswith("TEXT") else ""
         return super().index_sql(table, quoted + prefix_length, column, name, purpose)
 
     def _selection_by_type(self, column: SqlColumn) -> Selection:
+        """Read times, floats and geometries in forms that lose nothing and suit our readers."""
         if column.type_name == "TIMESTAMP":  # It would be shown in the session's zone.
             return Selection(sa.func.unix_timestamp(column.sql), _instant)
         if column.kind in TIME_KINDS:
@@ -196,6 +200,7 @@ class MariaDb(MariaDbSessions):
         return self.selection(column).sql
 
     def compared(self, column: SqlColumn, instant: int, *, at_most: bool) -> Sql:
+        """Compare a TIMESTAMP as Unix time, since the server shows it in the session's zone."""
         if column.type_name != "TIMESTAMP":
             return super().compared(column, instant, at_most=at_most)
         # Only a local time can use the index, and one may occur twice. So that test has a margin.
@@ -213,6 +218,7 @@ class MariaDb(MariaDbSessions):
         return int.from_bytes(value[5:9], "little")  # It follows the byte order and the type.
 
     def envelope(self, column: SqlColumn) -> Envelope | None:
+        """Read the sides from two corners of `ST_Envelope`. On MySQL, leave them to the model."""
         if not self._is_mariadb:
             return None
         ring = sa.func.ST_ExteriorRing(sa.func.ST_Envelope(column.sql))
@@ -226,6 +232,7 @@ class MariaDb(MariaDbSessions):
         )
 
     def overlaps(self, column: SqlColumn, groups: list[BoxGroup]) -> list[Sql] | None:
+        """Return one test for each group, or None for MySQL's geometries not in plain degrees."""
         if column.crs and not self._is_mariadb:
             return None  # MySQL would compare on the ellipsoid, along great circles.
         # A spatial index serves one box, and gives up on an OR or an AND of them. So each group
@@ -247,10 +254,12 @@ def _type_code(field: Any) -> Any:
 
 
 def _as_double(value: Sql) -> Sql:
+    """Make a value a double by adding a zero of that type, which needs no CAST."""
     return value + constant("0e0")
 
 
 def _as_utf8(column: SqlColumn) -> Sql:
+    """Return a column as text in a character set that can hold any text searched for."""
     # Adding nothing drops the zeros of ZEROFILL, as the driver does.
     sql = column.sql + constant("0") if column.kind is Kind.INTEGER else column.sql
     return sa.cast(sql, mysql.CHAR(charset="utf8mb4"))

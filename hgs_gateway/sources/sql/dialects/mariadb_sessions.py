@@ -42,6 +42,11 @@ class MariaDbSessions(Dialect):
         """False once a session has shown that the server is MySQL."""
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
+        """Return a pool of read-only PyMySQL connections.
+
+        A second engine, with no pool, is kept for `cancel`, which must connect even while every
+        pooled connection is busy.
+        """
         import_extra("pymysql", "mysql", "MariaDB or MySQL")
         url = sa.make_url(escape_password(location)).set(drivername="mysql+pymysql")
         options = {
@@ -55,6 +60,7 @@ class MariaDbSessions(Dialect):
 
         @sa.event.listens_for(engine, "do_connect")
         def connect(dialect: Any, _: Any, arguments: Any, given: dict[str, Any]) -> Any:
+            """Connect within the session's time, and then hand the socket to the watchdog."""
             watch = current_watch()
             seconds = watch.connect_seconds()
             timeouts = {"connect_timeout": seconds, "read_timeout": seconds}
@@ -72,6 +78,10 @@ class MariaDbSessions(Dialect):
         return engine
 
     def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
+        """Set the limits on time and on locks, each to the lower of ours and the user's own.
+
+        `max_sort_length` is raised too, since the server sorts by only that many bytes of a text.
+        """
         self._is_mariadb = bool(getattr(connection.dialect, "is_mariadb", False))
         own_milliseconds, own_lock_seconds = self._own_limits(connection)
         limits = [limit for limit in (own_milliseconds, milliseconds_left(deadline)) if limit]

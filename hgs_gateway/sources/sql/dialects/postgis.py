@@ -44,6 +44,7 @@ class Postgis(Dialect):
     """The part of the PostgreSQL dialect that deals with geometries."""
 
     def _geometry_selection(self, column: SqlColumn) -> Selection:
+        """Read a geometry or a geography as extended WKB, which carries each row's SRID."""
         shape = _as_geometry(column)
         if column.type_name == "geography":
             # Big-endian bytes mark those that are wide, so that no other need be parsed.
@@ -66,6 +67,7 @@ class Postgis(Dialect):
         return ReferenceSystem(*row) if row else None
 
     def declares_srid(self, connection: sa.Connection, table: TableName, column: SqlColumn) -> bool:
+        """Look for an SRID in the column's type, and then for one that a constraint enforces."""
         names = {**table._asdict(), "column": column.name}
         if connection.scalar(sa.text(_TYPE_HAS_SRID), names):
             return True
@@ -81,6 +83,7 @@ class Postgis(Dialect):
         return int.from_bytes(value[5:9], "little") if type_code & _HAS_SRID_FLAG else 0
 
     def envelope(self, column: SqlColumn) -> Envelope | None:
+        """Return the sides on the plane, even of a geography, since footprints are straight."""
         shape = _as_geometry(column)
         return Envelope(
             west=sa.func.ST_XMin(shape),
@@ -107,6 +110,7 @@ class Postgis(Dialect):
         return sa.case((is_valid, sa.func.ST_Intersects(area, shape)))
 
     def overlaps(self, column: SqlColumn, groups: list[BoxGroup]) -> list[Sql] | None:
+        """Return a single test, since PostgreSQL can use its spatial index for an OR of boxes."""
         shape = _as_geometry(column)
 
         def meets_all(boxes: BoxGroup) -> Sql:

@@ -37,6 +37,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
     instants = range(day_number(-4712) * DAY, day_number(294_000) * DAY)
 
     def _selection_by_type(self, column: SqlColumn) -> Selection:
+        """Read times and geometries in our own forms, and an unknown type as the server's text."""
         if column.kind in TIME_KINDS:
             return times.time_selection(column)
         if column.kind is Kind.GEOMETRY:
@@ -51,6 +52,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return Selection(column.sql)
 
     def nested(self, column: SqlColumn, keys: Sequence[str]) -> NestedValue | None:
+        """Read a path in a json or jsonb column. Only text that looks like a number is cast."""
         if column.type_name not in JSON_TYPES:
             return None
         steps = ",".join(f'"{key}"' for key in keys)
@@ -78,6 +80,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return sa.func.convert_to(text, constant("'UTF8'"))
 
     def trimmed(self, column: SqlColumn, max_length: int | None = None) -> Sql | None:
+        """Trim and cut by characters, which is left to the model unless the database is UTF-8."""
         if not self._is_utf8:
             return None
         text: Sql = sa.func.btrim(sa.cast(column.sql, sa.Text), SPACES)
@@ -90,6 +93,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return storable if self._is_utf8 else storable.encode()
 
     def equals(self, column: SqlColumn, texts: Sequence[str]) -> Sql | None:
+        """Compare in the column's own type and collation if possible, so that its index serves."""
         if column.type_name == "uuid":
             return column.sql.in_(_uuids_among(texts))
         if column.kind is not Kind.TEXT:
@@ -102,6 +106,10 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return _as_text(column).in_(texts)
 
     def fits(self, column: SqlColumn, pattern: str) -> Sql | None:
+        """Match a text, or the joined members of an array of texts.
+
+        A pattern that is not ASCII is left to the model unless the database is UTF-8.
+        """
         if not (self._is_utf8 or pattern.isascii()):
             return None
         if column.type_name in TEXT_ARRAYS:
@@ -115,6 +123,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return text.regexp_match(pattern)
 
     def is_plain(self, column: SqlColumn) -> Sql:
+        """Test for a value between two bounds. That rules out NaN, which sorts above them."""
         if column.kind is Kind.INTEGER:
             return column.sql.is_not(None)
         if column.kind is Kind.NUMBER:
@@ -134,6 +143,7 @@ class Postgres(PostgresSessions, PostgresInspection, Postgis):
         return sa.literal(times.written(instant, column.kind), NamedType(column.type_name))
 
     def meets(self, column: SqlColumn, after: Instant | None, before: Instant | None) -> Sql:
+        """Test with `&&` against a range of the column's own type, which a GiST index serves."""
         assert column.ends
         if after is not None and before is not None and after > before:
             return sa.true()  # The server would refuse such a range.

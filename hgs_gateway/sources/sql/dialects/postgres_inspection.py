@@ -91,6 +91,7 @@ class PostgresInspection(Dialect):
     def definition(
         self, connection: sa.Connection, table: TableName | None, empty: sa.Select[Any]
     ) -> object:
+        """Return a table's columns, rights and unique indexes, or a SELECT's names and types."""
         if table:
             return connection.execute(sa.text(_DEFINITION), table._asdict()).all()
         with connection.execute(empty) as result:
@@ -106,6 +107,7 @@ class PostgresInspection(Dialect):
         columns: list[SqlColumn],
         codes: list[Any],
     ) -> None:
+        """Look up each type's name in `pg_type`, and set up ranges and lists of times."""
         rows = connection.execute(sa.text(_TYPES), {"codes": codes})
         types = {code: (name, range_subtype) for code, name, range_subtype in rows}
         for column, code in zip(columns, codes, strict=True):
@@ -117,6 +119,7 @@ class PostgresInspection(Dialect):
                 times.describe_list(column)
 
     def indexes(self, connection: sa.Connection, table: TableName) -> Indexes:
+        """Tell what each index is good for, from its method and its first key's operator class."""
         indexes = Indexes(set(), set())
         rows = connection.execute(sa.text(_INDEXES), table._asdict())
         for method, first_key, operator_class, index_name in rows:
@@ -129,6 +132,10 @@ class PostgresInspection(Dialect):
     def index_sql(
         self, table: str, quoted: str, column: SqlColumn, name: str, purpose: Purpose
     ) -> str:
+        """Use GiST for places and periods, and trigrams for texts.
+
+        A geography is indexed as a geometry, since that is how searches test it.
+        """
         create = f"CREATE INDEX {name} ON {table}"
         if purpose is Purpose.PLACE and column.type_name == "geography":
             return f"{create} USING gist (({quoted}::geometry));"

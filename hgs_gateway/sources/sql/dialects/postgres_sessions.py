@@ -59,6 +59,7 @@ class PostgresSessions(Dialect):
         """The encoding that we read a database in if it declares none, and otherwise ''."""
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
+        """Return a pool that connects through psycopg, whatever driver the URL names."""
         psycopg = import_extra("psycopg", "postgresql", "PostgreSQL")
         url = re.sub(r"^[^:]+:", "postgresql:", escape_password(location))
         connect = partial(self._connect, psycopg, url)

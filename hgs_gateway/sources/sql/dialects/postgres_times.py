@@ -62,6 +62,7 @@ def describe_range(column: SqlColumn, subtype: str) -> None:
         SqlColumn(column.name, start, kind, type_name, is_derived=True),
         SqlColumn(column.name, end, kind, type_name, is_derived=True),
     )
+    # A range of dates lasts until the end of its last day.
     rest_of_day = DAY - 1 if is_days else 0
     if is_multirange(column):
         each_range = sa.func.unnest(column.sql).column_valued("hgs_range")
@@ -172,12 +173,14 @@ def _in_utc(text: str) -> str:
 
 
 def _list_in_utc(value: Any) -> str:
+    """Write an array of times, of any depth, as the server would in UTC."""
     if isinstance(value, list):
         return "{" + ",".join(map(_list_in_utc, value)) + "}"
     return _in_utc(value or "NULL")
 
 
 def _range_in_utc(parts: list[Any]) -> str:
+    """Write a range as the server would in UTC, from the parts that `text_selection` selects."""
     is_empty, includes_low, low, high, includes_high = parts
     if is_empty:
         return "empty"

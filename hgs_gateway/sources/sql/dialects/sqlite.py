@@ -54,6 +54,7 @@ class Sqlite(SqliteSessions):
         columns: list[SqlColumn],
         codes: list[Any],
     ) -> None:
+        """Mark the columns that the file registers as geometries. Sampling does the rest."""
         if not table:
             return
         by_name = {column.name.lower(): column for column in columns}
@@ -75,6 +76,7 @@ class Sqlite(SqliteSessions):
         return sqlite_layers.system_of(connection, srid)
 
     def indexes(self, connection: sa.Connection, table: TableName) -> Indexes:
+        """Return the ordinary indexes, and all names, by which one on an expression is known."""
         indexes = super().indexes(connection, table)
         for name, _ in list(indexes.served):  # Only an R*Tree, which is a table, serves a box.
             indexes.served.discard((name, Purpose.PLACE))
@@ -83,11 +85,13 @@ class Sqlite(SqliteSessions):
         return indexes
 
     def _selection_by_type(self, column: SqlColumn) -> Selection:
+        """Read a stray blob as NULL in a column that is not binary, so that it is not published."""
         if column.may_hold_bytes:
             return Selection(column.sql)
         return Selection(sa.case((sa.func.typeof(column.sql) != constant("'blob'"), column.sql)))
 
     def nested(self, column: SqlColumn, keys: Sequence[str]) -> NestedValue | None:
+        """Read a path in JSON that is stored as text. A row of invalid JSON has no value there."""
         document = sa.case((sa.func.json_valid(column.sql), column.sql))  # Bad JSON is an error.
         value = sa.func.json_extract(document, json_path(keys))
         json_type = sa.func.json_type(document, json_path(keys))
@@ -121,6 +125,7 @@ class Sqlite(SqliteSessions):
         return sa.collate(sa.func.nullif(text, ""), self._code_point_collation)
 
     def equals(self, column: SqlColumn, texts: Sequence[str]) -> Sql | None:
+        """Match numbers too, where a column that is not declared as text may have stored them."""
         test = super().equals(column, texts)
         if test is None or _holds_only_text(column):
             return test
@@ -133,11 +138,13 @@ class Sqlite(SqliteSessions):
         return column.sql.in_(values)
 
     def fits(self, column: SqlColumn, pattern: str) -> Sql | None:
+        """Match in Python, as SQLite has no regular expressions. Bytes let any encoding through."""
         if column.kind not in TEXT_KINDS:
             return None
         return sa.func.hgs_fits(pattern, sa.cast(column.sql, sa.LargeBinary)) == 1
 
     def surely_fits(self, column: SqlColumn, pattern: str) -> Sql | None:
+        """Rule out what `fits` lets through unjudged: a text with a NUL, or any other type."""
         stored = sa.cast(column.sql, sa.LargeBinary)
         is_text = sa.func.typeof(column.sql) == constant("'text'")
         has_no_nul = sa.func.instr(stored, b"\0") == 0
@@ -168,6 +175,7 @@ class Sqlite(SqliteSessions):
         return sqlite_layers.srid_in(value) or 0
 
     def overlaps(self, column: SqlColumn, groups: list[BoxGroup]) -> list[Sql] | None:
+        """Look up row ids in the layer's R*Tree, or return None if it has none."""
         if column.rtree is None:
             return None
         id, left, bottom, right, top = column.rtree.columns

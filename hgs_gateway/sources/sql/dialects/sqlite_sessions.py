@@ -28,6 +28,7 @@ class SqliteSessions(Dialect):
     _code_point_collation = "BINARY"
 
     def engine(self, location: str, **pool: Any) -> sa.Engine:
+        """Return an engine that opens the file afresh for each session, and so ignores `pool`."""
         if is_url(location):
             location = sa.make_url(location).database or ""
         connect = partial(self._connect, Path(location).absolute())
@@ -43,6 +44,7 @@ class SqliteSessions(Dialect):
         return engine
 
     def _connect(self, path: Path) -> sqlite3.Connection:
+        """Open the file read-only, and add the functions and the collation that our SQL calls."""
         try:
             path.open("rb").close()  # SQLite would not say why it cannot.
         except OSError as error:
@@ -69,6 +71,7 @@ class SqliteSessions(Dialect):
         return connection
 
     def begin(self, connection: sa.Connection, deadline: Deadline, lock_seconds: int) -> None:
+        """Have SQLite check the deadline as it works, since it has no statement timeout."""
         driver: Any = connection.connection.driver_connection
         driver.set_progress_handler(deadline.is_over, _STEPS_BETWEEN_CHECKS)
 

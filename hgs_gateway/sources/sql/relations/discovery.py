@@ -83,6 +83,11 @@ def _open_table(
     deadline: Deadline,
     known_columns: frozenset[str] | None = None,
 ) -> Relation:
+    """Describe and sample a table, or with None the `select`, as the class for its schema.
+
+    pgstac is known by its table's name. pycsw is known only by its columns, and so is described a
+    second time.
+    """
     relation: Relation
     if table == pgstac.ITEMS:
         relation = pgstac.Pgstac(database, table, settings)
@@ -134,6 +139,10 @@ def _ever_looser_matches(name: str, tables: list[TableName]) -> Iterator[list[Ta
 
 
 def _only_plausible(database: Database, tables: list[TableName], deadline: Deadline) -> TableName:
+    """Return the one table that looks most like a catalogue, or ask the operator to choose.
+
+    Tables in the database that the URL names are preferred. Of pgstac's, only `items` counts.
+    """
     in_own_database = [table for table in tables if table.schema is None]
     candidates = [
         table
@@ -152,6 +161,7 @@ def _only_plausible(database: Database, tables: list[TableName], deadline: Deadl
 
 
 def _plausibility(database: Database, table: TableName, deadline: Deadline) -> _Plausibility:
+    """Sample a table briefly, and tell whether places and times can be detected in it."""
     settings = CatalogueSettings(source="", attributes=())
     seconds = min(_SECONDS_FOR_A_TABLE, deadline.remaining())
     try:

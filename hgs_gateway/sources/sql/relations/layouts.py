@@ -103,6 +103,7 @@ def _needless_columns(layout: Layout, plain: Layout, profile: TableProfile) -> s
 
 
 def _start_days(layout: Layout, profile: TableProfile) -> list[float | None]:
+    """Return the day on which each sampled row starts under a layout, to compare two layouts."""
     records = map(Mapper(layout, Report()).record, profile.sample)
     return [record.period.start // DAY if record.period else None for record in records]
 
@@ -143,6 +144,7 @@ def _with_column_types(layout: Layout, relation: Relation) -> Layout:
 
 
 def _type_of(column: SqlColumn, relation: Relation, layout: Layout) -> DataType | None:
+    """Return the type to publish a column as, or None to keep the one guessed from its values."""
     if relation.dialect.lacks_times and column.kind is Kind.TEXT:
         # SQLite holds times as text, and lets a column of numbers hold a mark such as NA.
         guessed = layout.types.get(column.name)

@@ -106,6 +106,7 @@ def _parsed(value: object, *, opening: str) -> object:
 
 
 def _offer_common_paths(relation: Relation, root: SqlColumn, allowed: Collection[str]) -> None:
+    """Offer as columns the commonest nested values in the sample, of those that are `allowed`."""
     rows_with: Counter[str] = Counter()
     for row in relation.sample:
         for path in dict.fromkeys(paths_in(row.cells.get(root.name), root.name)):
@@ -145,6 +146,7 @@ def _may_occur_later(relation: Relation, root: SqlColumn, inner: str) -> bool:
 
 
 def _require_offered(relation: Relation, root: str, path: str) -> None:
+    """Raise ConfigError if the settings name a path that the JSON column `root` does not have."""
     offered = [each for each in relation.paths if each.startswith(f"{root}.")]
     if offered and path not in offered and path not in relation.columns:
         hint = did_you_mean(path, offered) or f" (it has {listed(offered)})"
@@ -152,6 +154,10 @@ def _require_offered(relation: Relation, root: str, path: str) -> None:
 
 
 def _offer(relation: Relation, root: SqlColumn, path: str) -> None:
+    """Make a nested value a column: add it to the sample, to `paths`, and if possible to `nested`.
+
+    `root` is the JSON column that holds it.
+    """
     if path in relation.columns or root_of(path, relation.columns) != root.name:
         return  # A real column has the name, or the start of it.
     inner = _inner_path(root, path)
@@ -197,12 +203,14 @@ def _keys_to(value: Any, path: str) -> tuple[str, ...]:
 
 
 def _in_sql(dialect: Dialect, root: SqlColumn, keys: tuple[str, ...]) -> NestedValue | None:
+    """Return the SQL for a nested value, or None unless its keys are safe to write into a path."""
     if root.kind is Kind.OTHER and keys and all(_PLAIN_KEY.fullmatch(key) for key in keys):
         return dialect.nested(root, keys)
     return None
 
 
 def _text_column(path: str, value: NestedValue, sample: list[str]) -> SqlColumn:
+    """Return a nested text as a column that SQL can test. `sample` shows if it needs trimming."""
     return SqlColumn(
         path,
         value.text,
@@ -216,6 +224,7 @@ def _text_column(path: str, value: NestedValue, sample: list[str]) -> SqlColumn:
 
 
 def _number_column(path: str, value: NestedValue) -> SqlColumn:
+    """Return a nested number as a column that SQL can test, as a double."""
     number = sa.type_coerce(value.number, sa.types.NullType())  # Or it would come as a Decimal.
     return SqlColumn(
         path,

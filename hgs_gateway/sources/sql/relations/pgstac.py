@@ -83,11 +83,13 @@ class Pgstac(Relation):
     scans_are_cheap = False
 
     def describe(self, deadline: Deadline) -> None:
+        """Set up pgstac's fixed columns, and one for each property that is sampled or named."""
         ids = [id for (id,) in self.database.rows(sa.select(_COLLECTIONS.c.id), deadline)]
         wanted = self.settings.collection
         if wanted and wanted not in ids:
             hint = did_you_mean(wanted, ids)
             raise SourceError(f"{self.database.label}: there is no collection {wanted!r}{hint}")
+        # These connections skip the refresh of templates, which only reading items needs.
         self._without_templates = self.database
         self._templates = Templates()
         self._keep_templates_of([wanted] if wanted else None)
@@ -135,6 +137,7 @@ class Pgstac(Relation):
         stored = super().reader(_STORED)
 
         def row(values: Sequence[Any]) -> Row:
+            """Return an item's row. The whole item is put together only if it is asked for."""
             # The content stays text until here, so only the rows that are used get parsed.
             cells, text = stored.row(values).cells, values[len(_STORED)]
             content = jsontext.loads(text)
@@ -171,6 +174,7 @@ class Pgstac(Relation):
         return sa.and_(escaped.op("LIKE", is_comparison=True)(sa.any_(patterns)), test)
 
     def index_advice(self, column: SqlColumn, data_type: DataType | None) -> str | None:
+        """Advise registering a property as a queryable, which has pgstac make its own index."""
         wrapper = _WRAPPER_OF_TYPE.get(data_type) if data_type else None
         if not wrapper or column.name in _STORED or column.name in self._wrappers:
             return ""
@@ -185,6 +189,7 @@ class Pgstac(Relation):
         return layout.keeps_documents
 
     def widened(self, layout: Layout, cells: Cells) -> Layout:
+        """Add new properties as columns, as far as `MAX_COLUMNS` allows, typed by these values."""
         if not self.gains_columns(layout):
             return layout
         room = max(0, MAX_COLUMNS - len(layout.columns))
@@ -197,6 +202,7 @@ class Pgstac(Relation):
         return replace(layout, columns=(*layout.columns, *names), types=types | layout.types)
 
     def every_property(self, *where: Sql) -> Cells:
+        """Have the database list the keys of all items' properties, each with a value not null."""
         each = sa.func.jsonb_each(_PROPERTIES).table_valued("key", "value", name="hgs_property")
         example = sa.func.min(sa.collate(sa.cast(each.c.value, sa.Text), "C"))
         statement = (
@@ -211,6 +217,7 @@ class Pgstac(Relation):
         return {name: jsontext.loads(text) for name, text in rows}
 
     def example(self, name: str, deadline: Deadline) -> Cells:
+        """Look through the items for the first that has a value for this property."""
         if not name.isprintable():  # The database would refuse a NUL.
             return {}
         value: Sql = _PROPERTIES.op("->")(sa.literal(name, sa.Text))
@@ -225,9 +232,11 @@ class Pgstac(Relation):
         return contents[0] if contents else None
 
     def batch_key(self) -> Hashable | None:
+        """Let single collections be joined if the same properties are indexed in the same way."""
         return tuple(self._wrappers.items()) if self.settings.collection else None
 
     def for_collections(self, ids: list[str]) -> Relation:
+        """Return a copy whose last filter, which names its collection, names all of these."""
         *other_filters, _own_collection = self.filters
         wider = copy(self)
         wider.filters = [*other_filters, self.columns["collection"].sql.in_(ids)]

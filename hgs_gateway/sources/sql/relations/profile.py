@@ -61,6 +61,7 @@ def look_past_the_sample(relation: Relation, profile: TableProfile) -> None:
 
 
 def _sample_telling_values(relation: Relation, profile: TableProfile, allowed: set[str]) -> None:
+    """Add later rows to the sample, for columns that were empty or had ambiguous dates in it."""
     deadline = Deadline(PROBE_SECONDS)
     for name, column in relation.columns.items():
         if name not in allowed:

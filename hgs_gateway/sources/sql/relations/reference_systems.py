@@ -33,6 +33,7 @@ def crs_of(srid: int, system: ReferenceSystem | None) -> str:
 
 
 def _definitions(system: ReferenceSystem) -> Iterator[str]:
+    """Yield the ways to name a system to PROJ, best first: its codes, and then its full texts."""
     authority = str(system.authority).upper()
     if authority in ("EPSG", "ESRI"):
         yield f"{authority}:{system.code}"
@@ -44,6 +45,7 @@ def _definitions(system: ReferenceSystem) -> Iterator[str]:
 
 
 def _is_known(crs: str) -> bool:
+    """Tell whether coordinates in a system could be converted to degrees."""
     try:
         return is_lon_lat(crs) or bool(transformer(crs))
     except ValueError:

@@ -103,10 +103,12 @@ class Relation:
             self.columns = self._result_columns(connection, selected, declared)
         self.declared = {*declared, *readable}
         self.barred = declared.keys() - readable
+        # A column of this name is taken at its word, as pgstac's is.
         self.hidden |= {name for name in self.columns if name.lower() == "private"}
         self.hidden |= {name for name in self.declared if not readable.get(name)}
 
     def _read_declaration(self, connection: sa.Connection) -> Declaration:
+        """Return what the table declares, and note its keys. An operator's SELECT has none."""
         declaration = Declaration()
         if self.table:
             declaration = declaration_of(connection, self.dialect, self.table)
@@ -216,6 +218,7 @@ class Relation:
                 conversions.append((column.name, place))
 
         def row(values: Sequence[Any]) -> Row:
+            """Return the row for the selected values, converting those that are not NULL."""
             cells = dict(zip(cell_names, values, strict=False))
             for name, convert in conversions:
                 value = cells[name]

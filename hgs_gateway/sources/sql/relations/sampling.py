@@ -85,6 +85,7 @@ def _is_blob(column: SqlColumn, values: list[object]) -> bool:
 def _set_kind(
     relation: Relation, column: SqlColumn, values: list[object], *, is_blob: bool
 ) -> None:
+    """Set a column's kind from its values, and hide it if it holds bytes that are no geometry."""
     if _mostly(relation.dialect.is_geometry, values):
         column.kind = Kind.GEOMETRY
         return
@@ -112,6 +113,7 @@ def _first_value(relation: Relation, column: SqlColumn, deadline: Deadline) -> l
 def _find_systems(
     relation: Relation, column: SqlColumn, values: list[Any], deadline: Deadline
 ) -> None:
+    """Look up the system of each SRID in a column. If there is only one, it is the column's."""
     srids = _srids(relation, column, values, deadline) if column.srid is None else {column.srid}
     with relation.database.session(deadline) as connection:
         for srid in srids:

@@ -103,6 +103,7 @@ class Counting:
     def _add_values(
         self, summary: Summary, breakdown: Breakdown, values: list[Sql], sure: Sql
     ) -> None:
+        """Count each field's values among the `sure` rows, with one statement for each field."""
         for number, (field, sql) in enumerate(zip(breakdown.fields, values, strict=True)):
             for (stored,), count in self._counts_by([sql], sure):
                 cell = stored.decode() if isinstance(stored, bytes) else stored
@@ -112,6 +113,7 @@ class Counting:
     def _add_map_cells(
         self, summary: Summary, breakdown: Breakdown, sides: Envelope, sure: Sql
     ) -> None:
+        """Count the `sure` rows in each cell of the map. Large footprints go under None."""
         columns = 360 * UNITS // breakdown.cell
         top_row = (180 * UNITS - 1) // breakdown.cell
         for (x, y, is_small), count in self._counts_by(_map_cell(sides, breakdown), sure):

@@ -64,6 +64,7 @@ def _group_told_apart(
             record = record._replace(id_suffix=id_suffix_of(content, identical[content]))
             identical[content] += 1
         if record.uri and (uris[record.uri] > 1 or row in shared_uri):
+            # A shared address cannot identify the record, so it stays only as a link.
             record = record._replace(uri="", link=record.uri)
         records.append(record)
     return sorted(records, key=lambda record: record.id_suffix)

@@ -45,6 +45,7 @@ class ExtentCache:
         self._is_stopped = True
 
     def _measure(self) -> None:
+        """Read the extent, one table at a time, and put off the next reading by what this cost."""
         with _one_at_a_time:
             started = time.monotonic()
             with suppress(RequestError):
@@ -56,6 +57,7 @@ class ExtentCache:
             self._next_reading = now + rest
 
     def _read_extent(self) -> Extent | None:
+        """Return the extent of all the records, or None if `stop` is called meanwhile."""
         builder = ExtentBuilder()
         with closing(self._source.search(Query(), Deadline())) as records:
             while not self._is_stopped:

@@ -102,6 +102,7 @@ class KeysetReader:
         return self._database.rows(statement, self._deadline, is_narrow=bool(self._area_tests))
 
     def mapped(self, values: Sequence[Any]) -> MappedRow:
+        """Return the record and the cells for the values that the driver gave for one row."""
         row = self._reader.row(values)
         return MappedRow(self._record_of(row), row.cells)
 
@@ -305,6 +306,7 @@ def _without_id_suffix(key: OrderKey) -> OrderKey:
 
 
 def _labelled(selected: list[Sql]) -> list[Sql]:
+    """Name each column by its position, so that a subquery or a union has no two alike."""
     return [sql.label(f"hgs_{number}") for number, sql in enumerate(selected)]
 
 

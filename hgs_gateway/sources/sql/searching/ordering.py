@@ -52,6 +52,7 @@ def sql_keys(order: Order, translator: Translator, relation: Relation) -> list[S
 
 
 def _sql_key(key: SortKey, translator: Translator, relation: Relation) -> SqlSortKey | None:
+    """Return one key of an order in SQL, or None if SQL would not sort it as the model does."""
     field = key.field
     if not isinstance(field, Field) or key.ignores_case:
         return None
@@ -81,6 +82,10 @@ def _time_ahead(time: TimeColumn, key: SortKey, value: Value, _if_tied: Sql) -> 
 def _value_ahead(
     translator: Translator, field: Field, sql: Sql, value: Value, if_tied: Sql, *, descends: bool
 ) -> Sql:
+    """Return a test for the rows past a cursor's value, and those at it that pass `if_tied`.
+
+    It is written with an outer `<=` or `>=`, which an index can serve as a range.
+    """
     # Another catalogue may have given the cursor a value of another type. Numbers come first.
     is_text_field = field.type is FieldType.TEXT
     if isinstance(value, str) and not is_text_field:
@@ -167,6 +172,10 @@ class _SortedPart:
                 yield from sorted(tied, key=self._reader.key)
 
     def _order_by(self) -> list[Sql]:
+        """Return the terms of ORDER BY: the keys, and then the start, newest first.
+
+        The first key needs no term for missing values, since all these rows have it or all lack it.
+        """
         first, *others = self._keys
         order: list[Sql] = []
         if self._has_first_key:

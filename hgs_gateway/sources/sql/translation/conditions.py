@@ -83,6 +83,7 @@ class Translator:
                 return self._single_test(condition)
 
     def _single_test(self, condition: Condition) -> Verdict:
+        """Translate a condition that is no AND, OR or NOT. An unknown one is left to the model."""
         match condition:
             case Contains():
                 return self._contains(condition)
@@ -98,6 +99,10 @@ class Translator:
                 return Verdict()
 
     def _field_test(self, test: FieldTest) -> Verdict:
+        """Translate a test on one field, according to whether a time, a column or JSON holds it.
+
+        A LIKE is only narrowed, by the longest text that every match must hold.
+        """
         field = test.field
         if isinstance(test, Like) and field.texts and test.literal:
             return Verdict(maybe=self._contains(Contains(field.texts, test.literal)).maybe)
@@ -124,6 +129,7 @@ class Translator:
         return self._shallow(any_holds(map(self.verdict, terms)))
 
     def _shallow(self, verdict: Verdict) -> Verdict:
+        """Regroup a verdict's long ANDs and ORs, for an engine that limits how deeply they nest."""
         return Verdict(self._dialect.shallow(verdict.maybe), self._dialect.shallow(verdict.sure))
 
     def column_of(self, field: Field) -> SqlColumn | None:
@@ -180,6 +186,7 @@ class Translator:
         return self._relation.column(own_name)
 
     def _has_id(self, ids: frozenset[str]) -> Verdict:
+        """Narrow to the rows that may have one of these ids. The model has the last word."""
         column = self._column(Core.ID)
         test = self._dialect.equals(column, sorted(ids)) if column else None
         if column is None or test is None:
@@ -218,6 +225,7 @@ class Translator:
         return Verdict(indexed if is_among_texts else sa.and_(indexed, exact), exact)
 
     def _in_range(self, value: Sql, test: Range) -> Sql:
+        """Return the exact test of a value against a range. With no bounds, any value passes."""
         tests = []
         if test.low is not None:
             low = self.bound(test.field, test.low)
@@ -244,6 +252,7 @@ class Translator:
         return Verdict(sa.or_(maybe, is_not(time.plain)), sa.and_(time.plain, sure))
 
     def _during(self, after: Instant | None, before: Instant | None) -> Verdict:
+        """Test that a row's period overlaps the span from `after` to `before`. None is open."""
         if not self.start:
             return Verdict()
         terms = [self._in_time(self.start, [Range(START, high=before)])]
@@ -268,6 +277,10 @@ class Translator:
         return Verdict(sa.or_(starts_late.maybe, ends_late.maybe), starts_late.sure)
 
     def _contains(self, test: Contains) -> Verdict:
+        """Test for a text in some fields. If SQL cannot search them all, the model decides.
+
+        Any text can narrow the rows, but only plain ASCII can make SQL sure of a match.
+        """
         text = test.text
         pattern = pattern_ignoring_accents(text) if test.ignores_accents else pattern_for(text)
         columns: list[tuple[FieldName, SqlColumn]] = []
@@ -293,6 +306,7 @@ class Translator:
         return Verdict(quick, self._surely_contains(whole, text))
 
     def _surely_contains(self, columns: list[SqlColumn], ascii_text: str) -> Sql:
+        """Return a test that is true only where a column holds an ASCII text, in either case."""
         pattern = "".join(
             f"[{each.lower()}{each.upper()}]" if each.isalpha() else re.escape(each)
             for each in ascii_text

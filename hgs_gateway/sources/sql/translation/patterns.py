@@ -45,6 +45,7 @@ class _Folding(NamedTuple):
 
 @cache
 def _folding() -> _Folding:
+    """Work out, once, which characters fold to which, by trying all that may fold."""
     spellings: dict[str, str] = defaultdict(str)
     pairs: set[str] = set()
     marks: set[str] = set()

@@ -79,6 +79,11 @@ def narrow(area: Area, relation: Relation, layout: Layout, deadline: Deadline) -
 def _narrow_by_geometry(
     area: Area, relation: Relation, layout: Layout, deadline: Deadline
 ) -> list[Sql] | None:
+    """Return `narrow`'s tests for a footprint column, or None if SQL cannot search it by box.
+
+    The extra boxes that find irregular footprints are left out while the table is known to have
+    none.
+    """
     fields = layout.fields
     column = relation.spatial_column(fields.footprint)
     if column is None:
@@ -169,6 +174,11 @@ def envelope_of(
 def _envelope_of_geometry(
     column: SqlColumn, dialect: Dialect, *, may_be_cut: bool
 ) -> StoredEnvelope | None:
+    """Return the envelope of a geometry in degrees, or None if SQL cannot read one.
+
+    It is not trusted for a shape that is curved, off the map, or so wide that it may be meant to go
+    the other way round the globe. `may_be_cut` is as in `envelope_of`.
+    """
     if column.kind is not Kind.GEOMETRY or column.crs is None or not is_lon_lat(column.crs):
         return None
     sides = dialect.envelope(column)

@@ -61,6 +61,10 @@ def wide_box_groups(south: float, north: float) -> list[BoxGroup]:
 
 
 def _in_degrees(area: Area, margin: float) -> list[BoxGroup]:
+    """Return the area's boxes, also a turn east and west, and the groups for very wide rings.
+
+    `margin` is how many degrees each is widened by.
+    """
     groups = [
         [(west + turn - margin, south - margin, east + turn + margin, north + margin)]
         for turn in _TURNS

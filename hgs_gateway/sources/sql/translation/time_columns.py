@@ -59,6 +59,7 @@ class TimeColumn:
         return self._compared(self.value(instant), at_most=False)
 
     def _compared(self, value: Any, *, at_most: bool) -> Sql:
+        """Compare the column with a result of `value`. An infinity passes every row, or none."""
         if isinstance(value, float) and math.isinf(value):
             all_pass = value > 0 if at_most else value < 0
             return sa.true() if all_pass else sa.false()
@@ -189,6 +190,10 @@ def time_column(role: str, relation: Relation, layout: Layout) -> TimeColumn | N
 
 
 def _number_time_column(column: SqlColumn, format: str, dialect: Dialect) -> TimeColumn | None:
+    """Return a column of years or of epoch numbers as times, or None for any other format.
+
+    A fill value, such as -9999 for "no value", is not plain, and so is left to the model.
+    """
     fill_values = FILL_VALUES if format == "year" else (*FILL_VALUES, -1)
     is_no_fill = column.sql.not_in([constant(str(value)) for value in fill_values])
     if column.kind is Kind.INTEGER and format in ("", "year"):
