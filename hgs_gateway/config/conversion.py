@@ -117,6 +117,7 @@ def _is_already(kind: Any, value: object) -> bool:
 def _convert_to_tuple(
     member_type: Any, value: object, path: str, problems: list[str]
 ) -> tuple[object, ...] | None:
+    """Return a list as a tuple without its bad members, or None if the value is no list."""
     if member_type is str and isinstance(value, str):  # One text will do for a list of one.
         return (value,) if value else ()
     if not isinstance(value, list):

@@ -72,6 +72,7 @@ def _catalogue(
 
 
 def _fields(path: str, fields: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of a catalogue's `fields` table, with an example `uri` if it has none."""
     yield ""
     yield '# The column for each part. One left out is looked for; "" means there is none.'
     yield f"[{path}.fields]"
@@ -82,6 +83,7 @@ def _fields(path: str, fields: dict[str, Any]) -> Iterator[str]:
 
 
 def _time_formats(path: str, formats: dict[str, str], undecided: Undecided) -> Iterator[str]:
+    """Yield the lines of `time_formats`. An ambiguous column gets its choices as comments."""
     yield ""
     yield f"[{path}.time_formats]"
     yield from _assignments(
@@ -94,6 +96,7 @@ def _time_formats(path: str, formats: dict[str, str], undecided: Undecided) -> I
 
 
 def _attributes(path: str, attributes: list[dict[str, Any]], *, are_off: bool) -> Iterator[str]:
+    """Yield a table for each attribute, and an example. `are_off` means ``attributes = []``."""
     yield ""
     yield "# Explain attributes. One with no objects gets an object for each of its values."
     if are_off:

@@ -37,6 +37,7 @@ def expand(text: str, path: str) -> str:
     ]
 
     def value_of(found: re.Match[str]) -> str:
+        """Return the text for one match: a variable's value, or ``${`` for its escape."""
         name = found["name"]
         if name is None:
             return "${"

@@ -157,7 +157,10 @@ class Origin:
         }
 
     def is_recipe_of(self, made_from: Mapping[str, str]) -> bool:
-        """Tell whether an index was made with these settings. Older ones name no location."""
+        """Tell whether an index was made with these settings. Older ones name no location.
+
+        `made_from` is the `recipe` that the index stored. A digest that it lacks counts as equal.
+        """
         return all(made_from.get(name, digest) == digest for name, digest in self.recipe.items())
 
     @property

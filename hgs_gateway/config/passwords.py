@@ -44,6 +44,7 @@ def verify(password: str, hashed: str) -> bool:
 
 
 def _scrypt(password: str, salt: str, cost: int, lanes: int) -> str:
+    """Return a password's digest in hex. `cost` and `lanes` are scrypt's N and p."""
     import hashlib
 
     digest = hashlib.scrypt(

@@ -73,6 +73,7 @@ def _check_uri(uri: str, path: str) -> Iterator[str]:
 
 
 def _check_site(site: SiteSettings) -> Iterator[str]:
+    """Check the ``[site]`` table: its name, its addresses and its limits."""
     yield from _check_uri(site.uri, "site")
     if not site.name.strip():
         yield "site.name: must not be empty"
@@ -92,6 +93,7 @@ def _check_site(site: SiteSettings) -> Iterator[str]:
 
 
 def _check_other_site(site: OtherSite, path: str) -> Iterator[str]:
+    """Check that a ``[sites.NAME]`` table gives an address, and none with a password in it."""
     yield from _check_uri(site.uri, path)
     if not (site.directory or site.search):
         yield f"{path}: give its `directory` or `search` address"
@@ -109,6 +111,7 @@ def _check_networks(networks: tuple[str, ...], path: str) -> Iterator[str]:
 
 
 def _check_access(settings: Settings) -> Iterator[str]:
+    """Check who may see each catalogue, and that no user's password is written in the clear."""
     for key, catalogue in settings.catalogues.items():
         path = key_path("catalogues", key)
         yield from _check_networks(catalogue.allow or (), f"{path}.allow")
@@ -134,6 +137,7 @@ def _check_names(settings: Settings) -> Iterator[str]:
 
 
 def _check_collections(settings: Settings) -> Iterator[str]:
+    """Check that each collection's members exist, and that none holds itself at any depth."""
     for key, collection in settings.collections.items():
         path = key_path("collections", key)
         yield from _check_uri(collection.uri, path)
@@ -159,6 +163,7 @@ def _collections_within(key: str, settings: Settings) -> set[str]:
 
 
 def _check_catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
+    """Check one ``[catalogues.NAME]`` table, which is at `path`."""
     yield from _check_uri(catalogue.uri, path)
     yield from _check_fields(catalogue.fields, f"{path}.fields")
     yield from _check_cell_formats(catalogue, path)
@@ -170,6 +175,7 @@ def _check_catalogue(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
 
 
 def _check_fields(fields: Fields, path: str) -> Iterator[str]:
+    """Check that the roles which make a place together are given in full or not at all."""
     for group in (BOUNDS_ROLES, ("longitude", "latitude")):
         missing = [role for role in group if not getattr(fields, role)]
         if 0 < len(missing) < len(group):
@@ -180,6 +186,7 @@ def _check_fields(fields: Fields, path: str) -> Iterator[str]:
 
 
 def _check_cell_formats(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
+    """Check the settings that say how times and coordinates are written."""
     for column, time_format in catalogue.time_formats.items():
         is_known = OFFSET.sub("", time_format) in ("", *TIME_FORMATS)
         if not is_known and "%" not in time_format:
@@ -200,6 +207,10 @@ def _check_about(about: About, path: str) -> Iterator[str]:
 
 
 def _check_connection(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
+    """Check how a database or an API is reached.
+
+    A header's value must use a variable, so that no token is kept in the file.
+    """
     if catalogue.table and catalogue.select:
         yield f"{path}: give `table` or `select`, not both"
     if catalogue.connections < 1:
@@ -213,6 +224,7 @@ def _check_connection(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
 
 
 def _check_refreshing(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
+    """Check the intervals for updating an index, and that the source is one they apply to."""
     problem = "must be more than 0, and goes with `snapshot = true`"
     if catalogue.refresh_seconds is not None:
         # Files at an address are refreshed too, and a variable may stand for an address.
@@ -227,6 +239,7 @@ def _check_refreshing(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
 
 
 def _check_file_format(catalogue: CatalogueSettings, path: str) -> Iterator[str]:
+    """Check the settings that say how a file is read: its encoding and its header row."""
     if catalogue.encoding:
         try:
             "a".encode(catalogue.encoding)

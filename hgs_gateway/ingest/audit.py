@@ -110,6 +110,7 @@ def _report_duplicates(keys: Iterable[_RecordKeys], layout: Layout, report: Repo
 
 
 def _extent_lines(extent: Extent) -> list[str]:
+    """Return the lines that tell the operator which places and times a source covers."""
     lines = []
     if extent.box:
         west, south, east, north = extent.box

@@ -80,6 +80,6 @@ def profiling(origin: Origin, feed: Feed, *, shown: bool) -> AbstractContextMana
 
 
 def lay_out(origin: Origin, feed: Feed, *, shown: bool) -> tuple[Layout, TableProfile]:
-    """Profile a source under a progress bar, and return its layout and its profile."""
+    """Return a source's layout and its profile, with a progress bar if that is to be `shown`."""
     with profiling(origin, feed, shown=shown) as advance:
         return feed.lay_out(advance)

@@ -126,6 +126,7 @@ def expander(paths: Iterable[str], columns: Iterable[str]) -> Callable[[Row], Ro
         return None
 
     def expand(row: Row) -> Row:
+        """Return the row with a cell for each path. A real column of the same name wins."""
         cells = row.cells
         nested = {
             path: value_at(cells.get(column), rest)

@@ -51,6 +51,7 @@ def _were_misread(
 ) -> bool:
     """Tell whether an earlier version could have taken all these names for columns."""
     text = "\n".join(map(_start_of, islice(files, _FILES_SEARCHED)))
+    # Settings for a mixed source use the common names, which need not be in any of its files.
     was_mixed = settings.fields.uri == COMMON.uri and settings.fields.creator == COMMON.creator
     return all(_is_in(text, name) or (was_mixed and name in COMMON_NAMES) for name in names)
 
@@ -100,6 +101,7 @@ def resolve_without_refusing(
     if not earlier.located and _omits(fields, (*PLACE_ROLES, "crs")):
         place_problems += unclear_places(name, layout, profile)
     if place_problems:
+        # Setting one role of the place, even to nothing, stops detection of them all.
         fields = replace(fields, footprint="")
     time_problems: list[str] = []
     if not earlier.dated and _omits(fields, TIME_ROLES):

@@ -84,6 +84,7 @@ class Report:
         return self.findings[key]
 
     def _add_occurrence(self, finding: Finding, place: str, value: object) -> None:
+        """Count one more of a finding, and keep where it was if it is among the first few."""
         finding.count += 1
         if len(finding.examples) >= EXAMPLES:
             return

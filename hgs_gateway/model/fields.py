@@ -121,6 +121,7 @@ def _stated_datetime(record: Record) -> list[object]:
 
 
 def _stated_range(record: Record) -> list[object]:
+    """Return the cell for `Derived.STATED_RANGE`. It matters only whether there is a value."""
     properties = record.document.get("properties") if record.document else None
     period = record.period
     if period and isinstance(properties, dict):
@@ -131,6 +132,7 @@ def _stated_range(record: Record) -> list[object]:
 
 
 def _coverage(record: Record) -> list[str]:
+    """Return the box around each part of a record's footprint, as a DCMI box."""
     if not record.footprint:
         return []
     return [

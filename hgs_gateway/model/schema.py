@@ -126,6 +126,7 @@ def _shown_as(kind: FieldType) -> Callable[[object], object]:
     read = READERS[kind]
 
     def show(cell: object) -> object:
+        """Return a cell as the type if it reads so, None if it is blank, or else as written."""
         if type(cell) is int and kind is not FieldType.BOOLEAN:
             return cell
         value = read(cell)

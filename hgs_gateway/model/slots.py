@@ -77,6 +77,7 @@ class Slots:
             self._changed.notify_all()
 
     def _is_next(self, claim: _Claim) -> bool:
+        """Tell whether a claim is under its limit, and among those that the free slots go to."""
         if self._most_held(claim) >= self._most_per_holder:
             return False
         next_in_line = sorted(self._waiting, key=self._most_held)[: self._free]

@@ -52,6 +52,7 @@ def at_time_of_day(day: Period, clock: str | None) -> Period:
 
 
 def _as_24_hour_clock(found: re.Match[str]) -> str:
+    """Rewrite a match of `_TWELVE_HOUR_CLOCK` for the ISO reader: "7 pm" gives "19:00"."""
     hour = int(found["hour"])
     if hour > 12:
         raise ValueError("no such time of day")

@@ -56,6 +56,7 @@ def respell(text: str) -> str:
 
 @cache
 def _month_numbers() -> dict[str, int]:
+    """Return the number of the month for each spelling of its name, in every known language."""
     numbers = {}
     for months in vocabulary.table("dates")["months"].values():
         for number, names in enumerate(months, start=1):
@@ -102,6 +103,7 @@ def _with_english_month(text: str) -> str:
     month_starts = [word.start() for word in _WORD.finditer(text) if month_named(word.group())]
 
     def replacement(word: re.Match[str]) -> str:
+        """Return the English month for a word, a space if it is to go, or else the word itself."""
         month = month_named(word.group())
         if month and word.start() == month_starts[-1]:  # An earlier "mar" is a Tuesday.
             return f" {MONTHS[month - 1]} "
@@ -123,6 +125,8 @@ def _with_colons(text: str) -> str:
 
 
 def _with_arabic_numerals(text: str) -> str:
+    """Rewrite Chinese numerals as digits, so that one pattern can read dates in either."""
+
     def replacement(number: re.Match[str]) -> str:
         return (number["tens"] or "1") + (number["units"] or "0")
 

@@ -61,6 +61,7 @@ def in_order(pairs: Pairs, *, latitude_first: bool) -> BaseGeometry:
 
 
 def _read(value: object) -> Pairs:
+    """Do the work of `read_pairs`, calling itself for lists, which may be nested too deeply."""
     if isinstance(value, list | tuple) and value and all(map(_may_hold_pairs, value)):
         return _from_nested_list(value)
     text = as_text(value).strip() if isinstance(value, str | list | tuple) else ""
@@ -122,6 +123,7 @@ def _unlabelled_points(text: str) -> _Points:
 
 
 def _shape_of(points: _Points) -> BaseGeometry:
+    """Return one pair as a point, two as the opposite corners of a box, and more as a ring."""
     if len(points) == 1:
         return shapely.Point(points[0])
     if len(points) == 2:

@@ -207,6 +207,7 @@ def _with_edges_along_poles(vertices: Coordinates) -> Coordinates:
     Such a vertex has no longitude of its own, so it takes those of both its neighbours.
     """
     (at_pole,) = numpy.nonzero(numpy.abs(vertices[:, 1]) > _AT_POLE)
+    # If every vertex is at a pole, there is no neighbour to take a longitude from.
     if len(at_pole) in (0, len(vertices)):
         return vertices
     elsewhere = numpy.setdiff1d(numpy.arange(len(vertices)), at_pole)

@@ -188,6 +188,7 @@ def _from_time_or_interval(text: str, format: str) -> Period:
 
 
 def _from_one_time(text: str, format: str) -> Period:
+    """Read a single date or instant, in the first spelling that fits, or raise ValueError."""
     if found := NUMERIC_DATE.fullmatch(text):
         return at_time_of_day(_from_numeric_date(found, format), found["clock"])
     if found := _DAY_OF_YEAR.fullmatch(text):
@@ -219,6 +220,7 @@ def _from_numeric_date(found: re.Match[str], format: str) -> Period:
 def _from_number(text: str, format: str) -> Period:
     """Read a number as a count in the format's unit, or else as a year or a compact date."""
     number = Decimal(text)
+    # -1 is a fill value too, except in a column of years, where it is a real one.
     if number in FILL_VALUES or (number == -1 and format != "year"):
         raise ValueError("a fill value, not a date")
     if format in EPOCH_UNITS and abs(number) < _MAX_EPOCH_COUNT:

@@ -124,6 +124,7 @@ def _unclear_axis_orders(section: str, layout: Layout, profile: TableProfile) ->
 
 
 def _try_places(layout: Layout, profile: TableProfile) -> _Trial:
+    """Read the sample's places as indexing would, to see how many work and what goes wrong."""
     report = Report()
     reader = FootprintReader(layout, report)
     located = sum(1 for row in profile.sample if reader.footprint(row) is not None)
@@ -141,7 +142,10 @@ def _problem_in(finding: Finding) -> _PlaceProblem | None:
 def _needs_a_setting(
     problem: _PlaceProblem, count: int, located: int, layout: Layout, profile: TableProfile
 ) -> bool:
-    """Tell whether a problem in `count` rows, against `located` with a place, is the column's."""
+    """Tell whether a problem is so common that the whole column is misread, and not a few rows.
+
+    `count` of the sampled rows have the problem, and `located` of them were given a place.
+    """
     if problem is _PlaceProblem.NOT_DEGREES:
         return count > located
     if problem is _PlaceProblem.OUTSIDE_AREA_OF_USE:
@@ -158,6 +162,10 @@ def _needs_a_setting(
 def _place_problem_in_words(
     problem: _PlaceProblem, finding: Finding, section: str, layout: Layout, profile: TableProfile
 ) -> str:
+    """Return the message for a problem, with an example and the setting that would mend it.
+
+    `section` is the catalogue's table in hgs.toml, such as ``catalogues.scenes``.
+    """
     column = f"column {finding.column!r}"
     _, _, example = finding.examples[0].partition(": ")  # It begins with the row's place.
     if problem is _PlaceProblem.BEYOND_POLE:

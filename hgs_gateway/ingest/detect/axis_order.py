@@ -1,4 +1,7 @@
-"""Find whether the coordinates in a column's cells have latitude or longitude first."""
+"""Find whether the coordinates in a column's cells have latitude or longitude first.
+
+Pairs of coordinates are called bare if nothing in their cell says which axis is which.
+"""
 
 import re
 from contextlib import suppress

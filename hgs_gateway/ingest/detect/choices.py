@@ -84,6 +84,11 @@ def with_columns(layout: Layout, settings: CatalogueSettings, names: Iterable[st
 
 
 def _fields_to_keep(settings: CatalogueSettings, earlier: Layout, profile: TableProfile) -> Fields:
+    """Return the roles to take as set: all the earlier ones, the earlier id, or only the settings'.
+
+    All are kept while the columns are the same, and the place, time and id still have values.
+    Otherwise the id is kept if it can be, since links to records depend on it.
+    """
     if settings.columns is None:
         published = set(profile.names) - profile.hidden
     else:

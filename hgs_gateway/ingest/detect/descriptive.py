@@ -156,6 +156,7 @@ def _id_score(column: ColumnProfile, declared_key: str) -> float:
     if has_decimals and column.key != "id":
         return 0
     if column.is_just("id") and not column.has_word("uuid", "guid", "uid", "fid"):
+        # An "id" that mostly repeats may be that of something which the records share.
         if column.distinct < 0.3:
             return 3
         return 7 if is_numeric else 10
@@ -189,6 +190,10 @@ def _unique_column_score(column: ColumnProfile, *, is_numeric: bool) -> float:
 
 
 def _uri_score(column: ColumnProfile) -> float:
+    """Score a column as the record's own address. One that is simply called a link scores best.
+
+    Any other must vary from row to row, or it is likely the address of something that they share.
+    """
     if not _holds_addresses(column) or _mostly_contains(column, _SCHEMA_OR_LICENCE):
         return 0
     uniqueness = column.filled * column.distinct

@@ -78,6 +78,7 @@ def find_ranges(
 
 
 def _holds_categories(column: ColumnProfile, profile: TableProfile) -> bool:
+    """Tell whether a column repeats a few short texts, which a visitor could choose among."""
     all_values = profile.few.get(column.name, ())
     if len(all_values) <= 1 or max(map(len, all_values)) > MAX_LABEL:
         return False
@@ -93,12 +94,14 @@ def _steps_for(column: ColumnProfile, scale: _Scale) -> Sequence[float | None]:
     plausible = [number for number in numbers if scale.least <= number <= scale.most]
     if len(plausible) < 0.9 * len(numbers):
         return ()
+    # Decimals that never pass 1 are fractions of one, so the steps are scaled to match.
     if scale.is_percentage and max(numbers) <= 1 and any(number % 1 for number in numbers):
         return [step / 100 if step else step for step in scale.steps]
     return scale.steps
 
 
 def _range(low: float | None, below: float | None) -> ObjectSettings:
+    """Return the Explain object for the values from `low` to just under `below`. None is open."""
     if low is None:
         name = f"Below {below:g}"
     elif below is None:

@@ -68,6 +68,7 @@ def fitting_packing(layout: Layout, profile: TableProfile, places_needed: int = 
 def _with_footprint_order(
     layout: Layout, settings: CatalogueSettings, profile: TableProfile
 ) -> _Step:
+    """Settle whether a footprint's bare pairs have latitude first, by the settings or the data."""
     if not layout.fields.footprint:
         return layout, []
     column = profile.column(layout.fields.footprint)
@@ -101,6 +102,7 @@ def _with_box_order(layout: Layout, settings: CatalogueSettings, profile: TableP
 
 
 def _with_packing(layout: Layout, settings: CatalogueSettings, profile: TableProfile) -> _Step:
+    """Settle whether degrees are packed, as 451530 for 45°15'30", and warn if that is a guess."""
     if settings.packed_degrees is not None:
         return replace(layout, packed_degrees=settings.packed_degrees), []
     packing = fitting_packing(layout, profile, _PLACES_NEEDED_TO_UNPACK)

@@ -78,6 +78,7 @@ def geometry_columns(columns: list[ColumnProfile]) -> list[ColumnProfile]:
         return not isinstance(value, int | float) and bool(read_geometry(value))
 
     def holds_geometries(column: ColumnProfile) -> bool:
+        # Under a fitting name a few geometries are enough, however bad the other cells are.
         fraction_needed = 0.01 if column.means("geometry", "position") else 0.5
         return column.fraction(is_geometry) >= fraction_needed
 
@@ -163,6 +164,8 @@ def _is_coordinate(value: object) -> bool:
 
 
 def _looks_like_boxes(column: ColumnProfile) -> bool:
+    """Tell whether a column's values alone show it to hold boxes in degrees, whatever its name."""
+
     def is_box_in_degrees(value: object) -> bool:
         west, south, east, north = read_box(value)
         return -90 <= south <= north <= 90 and max(abs(west), abs(east)) <= 360

@@ -17,7 +17,7 @@ def find_place(
     axes. Return the choice, which is empty if there is no place, and the notices about it.
     """
     pairs = place_columns.pair_columns(columns)
-    # An order that is in doubt is not worth a more exact shape.
+    # Pairs in an unknown order are left out: a more exact shape is not worth swapped axes.
     ordered_pairs = [
         column
         for column in pairs

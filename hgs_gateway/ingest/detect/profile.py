@@ -292,6 +292,7 @@ class _Profiler:
         )
 
     def _add_columns_of(self, row: Row) -> None:
+        """Note the columns that are new in a row. Raise TooWideError if they pass a limit."""
         for name in row.cells:
             if name not in self._names:
                 self._names[name] = None
@@ -302,6 +303,7 @@ class _Profiler:
             raise TooWideError(f"{row.place}: a column's name is over {MAX_NAME:,} characters")
 
     def _find_first_values(self, batch: list[Row]) -> None:
+        """Keep the first row with a value in each column, so that the sample shows rare ones."""
         for name in self._names.keys() - self._witnesses.keys():
             first = next((row for row in batch if not is_blank(row.cells.get(name))), None)
             if first is not None:
@@ -310,6 +312,7 @@ class _Profiler:
                     self._awaiting_date_order.add(name)
 
     def _find_date_orders(self, batch: list[Row]) -> None:
+        """Keep the first row that shows a column's order of day and month, such as 25/01/2011."""
         for name in list(self._awaiting_date_order):
             first = next((row for row in batch if date_order(row.cells.get(name))), None)
             if first is not None:

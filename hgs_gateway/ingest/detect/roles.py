@@ -76,6 +76,7 @@ class _RoleAssignment:
         self.notices += notices_of_gaps(self.layout, self._profile, self._settings)
 
     def choose_place(self, columns: list[ColumnProfile]) -> None:
+        """Choose the place's columns, unless the settings or the format have given any of them."""
         if not self.are_open(*PLACE_ROLES):
             return
         rows_declare_crs = any(not is_lon_lat(row.crs) for row in self._profile.sample)

@@ -145,6 +145,7 @@ class _TimeTest:
             return True
         if not self._name_allows_numbers:
             return False
+        # A number that needs a unit, such as seconds since 1970, needs a more telling name.
         if self._format and not (self.name_hints_at_time or self._is_abbreviated):
             return False
         if self._format or self._column.means("year"):
@@ -205,6 +206,11 @@ def _clock_and_zone(date: ColumnProfile, columns: list[ColumnProfile]) -> list[s
     """Return the column with a date's time of day, if there is one, and then any with its zone."""
 
     def is_its_clock(column: ColumnProfile) -> bool:
+        """Tell whether a column holds times of day that may go with the date.
+
+        An end time does not go with a start date, nor a time of processing with a date of
+        acquisition.
+        """
         return (
             column is not date
             and edge_of(column) == edge_of(date)

@@ -131,6 +131,7 @@ def _possible_times(columns: list[ColumnProfile]) -> list[str]:
 
 
 def _may_hold_times(column: ColumnProfile) -> bool:
+    """Tell whether a column that was not read as times looks like them, by name or by numbers."""
     if _is_named_as_a_date(column) and column.is_flat:
         with_digits = column.fraction(lambda value: _DIGITS_AS_IN_A_DATE.search(str(value)))
         if with_digits > 0.5:
@@ -139,6 +140,7 @@ def _may_hold_times(column: ColumnProfile) -> bool:
 
 
 def _is_named_as_a_date(column: ColumnProfile) -> bool:
+    """Tell whether a column's name says that it is a date, and says nothing else."""
     has_only_time_words = column.is_just("date", "time", "year", "acquired", "start", "end")
     if has_only_time_words and column.means("date", "year"):
         return True

@@ -55,6 +55,7 @@ def _best_first(options: list[TimeOption]) -> list[TimeOption]:
         fullest[relevance] = max(fullest.get(relevance, 0), option.first.column.filled)
 
     def key(option: TimeOption) -> tuple[object, ...]:
+        """Return an option's sort key. It has a flaw if it has more gaps, and if it is constant."""
         relevance = relevance_of(option.first.column)
         flaws = 0
         if option.first.column.filled < _NEARLY_AS_FULL * fullest[relevance]:

@@ -53,6 +53,7 @@ class TypeGuess:
         return DataType.of(_common(self._seen, is_typed=self._is_typed), is_list=self._is_list)
 
     def _type_of(self, cell: object) -> FieldType:
+        """Return the type of one cell. An integer beyond 64 bits is text, to keep its digits."""
         if isinstance(cell, str):
             return self._type_of_text(cell)
         if isinstance(cell, bool):
@@ -64,6 +65,7 @@ class TypeGuess:
         return FieldType.TEXT
 
     def _type_of_text(self, text: str) -> FieldType:
+        """Return the type that a text stands for. It stays text if a number would lose anything."""
         if _DAY.match(text) and READERS[FieldType.INSTANT](text) is not None:
             return FieldType.INSTANT
         if self._is_typed or _LOSSY.match(text):
@@ -75,6 +77,7 @@ class TypeGuess:
 
     def _has_another_spelling(self, number: float, text: str) -> bool:
         """Tell whether two texts would become one number, as the versions 2.10 and 2.1 would."""
+        # Whole numbers are exempt, since 2 and 2.0 are one value however they are written.
         if number % 1 == 0 or len(self._spellings) >= _MAX_SPELLINGS:
             return False
         digits = text.strip().lstrip("+").replace(",", ".")

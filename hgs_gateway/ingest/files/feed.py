@@ -73,7 +73,10 @@ class FileFeed:
         return sum(file_slice.size for file_slice in self.file_slices)
 
     def lay_out(self, advance: Advance, *, keeps_roles: bool = True) -> tuple[Layout, TableProfile]:
-        """Return a layout for all the files, and the evidence for it."""
+        """Return a layout for all the files, and the evidence for it.
+
+        Without `keeps_roles`, the roles are detected afresh, whatever was chosen `earlier`.
+        """
         found = self._finder().lay_out(self._profiled(advance), keeps_roles=keeps_roles)
         if found is None:
             raise self._nothing_readable()
@@ -118,6 +121,10 @@ class FileFeed:
     def _rows_of(
         self, kind: str, table: FileTable, report: Report, advance: Advance
     ) -> Iterator[Row]:
+        """Return one table's rows, rewritten under the common names if the source is mixed.
+
+        If the source's root has an address, STAC items that lack one are given their file's.
+        """
         rows: Iterator[Row] = read_file(replace(table.file, report=report, advance=advance))
         if self.kinds.is_mixed:
             rows = translated(self.kinds.layouts[kind], rows, report)
@@ -126,6 +133,7 @@ class FileFeed:
         return rows
 
     def advice(self, layout: Layout) -> Iterator[str]:
+        """Give no advice, since files are always searched in an index that the gateway makes."""
         return iter(())
 
     def close(self) -> None:

@@ -62,6 +62,7 @@ class LayoutFinder:
             own = self._own_layouts(groups, kept if may_keep else {})
             own = common_columns.demote_modification_times(own)
             groups = self._usable(groups, own, beside=list(own.values()))
+            # If `fields` was written for some of the tables, those alone are the catalogue.
             if named := selection.groups_named_by(self._settings.fields, groups, own):
                 groups, is_configured = selection.leave_out_all_but(named, groups), True
         if not groups:
@@ -207,7 +208,11 @@ class LayoutFinder:
     def _usable(
         self, groups: list[TableGroup], own: dict[str, Layout], beside: list[Layout]
     ) -> list[TableGroup]:
-        """Return the groups that have a layout and hold records, less any spoilt files."""
+        """Return the groups that have a layout and hold records, less any spoilt files.
+
+        A file is spoilt if it once gave records and now cannot be read. `own` has each kind's
+        layout, and `beside` the layouts that show whether the source has places or times at all.
+        """
         groups = [group for group in groups if group.kind in own]
         selection.note_overwritten_files(self._file_slices, groups, own, self._earlier.layouts)
         return without_spoilt(selection.without_legends(groups, own, beside))

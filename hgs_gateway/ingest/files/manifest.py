@@ -207,6 +207,8 @@ def measure(file_slice: FileSlice, end: int) -> None:
         file.seek(max(0, end - 1))
         entry.ends_line = file.read(1) == b"\n"
 
+    # A file whose bytes are unchanged keeps its entry. One that only grew is read on from where the
+    # last reading ended, if that is safe and worth it. Any other is read from its start.
     if file_slice.is_same:
         problem = "" if before.is_kept else before.problem
         file_slice.entry = replace(before, stamp=entry.stamp, problem=problem, is_kept=False)

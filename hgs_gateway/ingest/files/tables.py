@@ -105,6 +105,7 @@ class Profiler:
         return found
 
     def _input_file(self, file_slice: FileSlice) -> InputFile:
+        """Return a slice as its reader takes it: with the settings, and where to start and stop."""
         settings, entry = self._settings, file_slice.entry
         return InputFile(
             file_slice.path,

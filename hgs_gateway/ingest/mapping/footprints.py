@@ -116,6 +116,11 @@ class FootprintReader:
             self._report.warn(OUTSIDE_AREA_OF_USE, ", ".join(columns), row.place, example)
 
     def _from_geometry(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        """Read the one cell that holds a geometry or pairs of coordinates, and bring it to degrees.
+
+        A system that the cell names is used unless the settings give one. Where the row also has a
+        box, that tells whether a wide shape crosses the 180th meridian.
+        """
         cell = values[0]
         if not crs and not self._layout.swap_axes:
             # Most scenes are simple quadrilaterals in degrees, which need no shapely.
@@ -144,6 +149,7 @@ class FootprintReader:
         return from_geometry(to_lon_lat(geometry, crs), crosses=True, on_repair=warn_of_repair)
 
     def _from_corners(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        """Read columns of corners: two as the box between them, and more as a polygon."""
         xs, ys = self._xs_and_ys(self._coordinates(values))
         if len(xs) == 2:  # Opposite corners, or the ends of a track.
             west, east = sorted(xs)
@@ -174,6 +180,7 @@ class FootprintReader:
         self._report.warn(message, ", ".join(self._box_columns), row.place, _as_example(values))
 
     def _from_point(self, values: list[object], crs: str, row: Row) -> Footprint | None:
+        """Read a longitude and a latitude, each of which is a column or a template of columns."""
         longitude = self._layout.fields.longitude or ""
         latitude = self._layout.fields.latitude or ""
         if longitude not in row.cells or latitude not in row.cells:

@@ -148,6 +148,7 @@ def _identifier_reader(template: str, columns: list[str], *, is_uri: bool) -> _T
     site_column = columns[0] if columns and template.startswith("{") else None
 
     def read(cells: Cells) -> str:
+        """Return the filled template for one row, or '' if any of its values is missing."""
         values = {column: as_text(cells.get(column)) for column in columns}
         if not all(values.values()):
             return ""

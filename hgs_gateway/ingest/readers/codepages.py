@@ -55,6 +55,7 @@ class _Evidence:
                 break  # The sample is full, and the text is plainly not UTF-8.
 
     def _count(self, number: int, line: bytes) -> None:
+        """Count a line's valid UTF-8 letters, and its strays: the bytes that are not UTF-8."""
         decoded = line.decode("utf-8", "ignore")
         strays = len(line) - len(decoded.encode())
         if strays and not self.first_other_line:

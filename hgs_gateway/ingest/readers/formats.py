@@ -177,6 +177,7 @@ def _with_defaults(rows: Generator[Row, None, None], defaults: Cells) -> Generat
 
 
 def _format_of(file: InputFile) -> _Format:
+    """Tell a file's format from how it starts, and refuse gzip data that expands too far."""
     head = file.head()
     if re.match(_JSON_AFTER_A_COMMENT, head):
         raise file.error("there is a comment or a code fence before the JSON: remove it")
@@ -190,6 +191,7 @@ def _format_of(file: InputFile) -> _Format:
 
 
 def _format_of_zip(file: InputFile) -> _Format:
+    """Tell a workbook, a zipped Shapefile and a KMZ apart by their members. Refuse any other."""
     try:
         with zipfile.ZipFile(file.path) as archive:
             names = archive.namelist()

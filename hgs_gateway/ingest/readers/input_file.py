@@ -264,6 +264,7 @@ class _CountedFile(io.FileIO):
         self._end = end
 
     def readinto(self, buffer: "memoryview") -> int:  # type: ignore[override]
+        """Read no further than `end`, and raise OSError if the file now stops short of that."""
         if self._end is not None:
             buffer = buffer[: max(0, self._end - self.tell())]
         count = super().readinto(buffer) or 0

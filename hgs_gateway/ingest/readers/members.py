@@ -176,6 +176,10 @@ def members_of(source: Path) -> Members:
 
 
 def _members_of_glob(pattern: Path) -> Members:
+    """List the files that a pattern matches, with the folders to watch for new ones.
+
+    A pattern that gives a suffix is trusted, even if that is not one of `SUFFIXES`.
+    """
     members = Members(fixed_part(pattern))
     matches = glob.glob(  # noqa: PTH207 (Path.glob would take hidden files)
         str(pattern.relative_to(members.root)), root_dir=members.root, recursive=True

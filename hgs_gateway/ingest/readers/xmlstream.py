@@ -118,6 +118,7 @@ class _Finder:
         return found
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
+        """Open an element, without its namespaces. It joins a tree only within a record."""
         namespace, _, tag = name.rpartition(self._separator)
         attributes = {key.rpartition(self._separator)[-1]: text for key, text in attributes.items()}
         if len(self._open) >= MAX_DEPTH:
@@ -133,6 +134,10 @@ class _Finder:
             self._open.append(Element(tag, attributes))
 
     def _start_record_if_wanted(self, namespace: str, tag: str) -> None:
+        """Ask whether an element begins a record, and if so start to build it or its parent.
+
+        The counts restart either way, so that what lies between records does not add up to a limit.
+        """
         self._record_start = self._characters_fed
         self._record_elements = 0
         self._record_depth = len(self._open)
@@ -146,6 +151,7 @@ class _Finder:
             self._record_depth -= 1
 
     def _end(self, _name: str) -> None:
+        """Close an element. If it is the record itself, keep that for `take`, and stop building."""
         tag = self._open.pop().tag
         if not self._builder:
             return

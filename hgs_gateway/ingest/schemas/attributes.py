@@ -17,13 +17,18 @@ _ID_COUNT = 900_000_000
 def attributes_of(
     layout: Layout, values_of: Callable[[str], Sequence[str]], *, unlisted: bool = False
 ) -> tuple[AttributeObject, ...]:
-    """Return the root objects. `values_of` gives the distinct values of a column."""
+    """Return the root objects. `values_of` gives the distinct values of a column.
+
+    With `unlisted`, add the attributes that Explain leaves out but whose ids still work.
+    """
     maker = _ObjectMaker(layout, values_of)
     roots = layout.attributes + layout.unlisted if unlisted else layout.attributes
     return tuple(maker.make(root, "", ()) for root in roots)
 
 
 class _ObjectMaker:
+    """Makes the Explain objects of one catalogue, and sees that no two have the same id."""
+
     def __init__(self, layout: Layout, values_of: Callable[[str], Sequence[str]]) -> None:
         self._values_of = values_of
         self._taken_ids = {item.id for item, _ in layout.objects()}
@@ -31,7 +36,10 @@ class _ObjectMaker:
     def make(
         self, item: ObjectSettings, mothers_column: str, ancestors: tuple[str, ...]
     ) -> AttributeObject:
-        """Return an object with all its descendants, given the names of its ancestors."""
+        """Return an object with all its descendants, given the names of its ancestors.
+
+        `mothers_column` is its parent's column, which it inherits if it names none.
+        """
         column = item.column or mothers_column
         names = (*ancestors, item.name)
         id = item.id or self._new_id(names)

@@ -39,6 +39,7 @@ def schema_of(
 
 
 def _attribute_columns(layout: Layout) -> AttributeColumns:
+    """Return the columns that a layout's Explain objects test, by the kind of test."""
     objects = list(layout.objects())
     return AttributeColumns(
         tested=frozenset(column for _, column in objects),

@@ -85,6 +85,10 @@ def _own_specs(schema: Schema, layout: Layout, types: Types) -> Iterator[FieldSp
 
 
 def _column_spec(schema: Schema, name: str, data_type: DataType, role: Role | None) -> FieldSpec:
+    """Describe a column among a record's `fields`.
+
+    One such as ``platform`` is read as text, as STAC requires, even if it holds numbers.
+    """
     field = data_type.field(name)
     if name in ALWAYS_TEXT and not schema.holds_items:
         holds_numbers = field.type is FieldType.NUMBER
@@ -120,6 +124,7 @@ def _properties(
 
 
 def _property_name(schema: Schema, column: str) -> str:
+    """Return a column's name in a STAC item, with a prefix if STAC has its own use for the name."""
     if schema.holds_items:
         return "hgs:collection" if column == "collection" else column
     return f"source:{column}" if column in RESERVED else column

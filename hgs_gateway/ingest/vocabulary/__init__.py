@@ -88,6 +88,7 @@ def words_of(name: str) -> tuple[str, ...]:
 
 @cache
 def _dictionary() -> _Dictionary:
+    """Turn names.toml into the meanings of each word. A word that ends in ``*`` is a stem too."""
     words = defaultdict(set)
     stems = defaultdict(set)
     for meaning, languages in table("names").items():

@@ -37,6 +37,7 @@ def geometry(footprint: Footprint | None) -> dict[str, Any] | None:
 
 
 def _quadrilateral(wkb: bytes) -> dict[str, Any]:
+    """Return a polygon of four corners as counterclockwise GeoJSON, more quickly than `_part`."""
     ring = QUADRILATERAL_RING.unpack_from(wkb, len(QUADRILATERAL_HEADER))
     ax, ay, bx, by, cx, cy, dx, dy, _, _ = ring
     is_clockwise = (cx - ax) * (dy - by) < (cy - ay) * (dx - bx)  # By its diagonals' cross product.

@@ -36,6 +36,7 @@ class Region(Area):
         return any(self.touched_parts(footprint))
 
     def touched(self, footprints: list[Footprint]) -> list[bool]:
+        """Test many footprints against the outline at once, in shapely's vectorised calls."""
         shapes = shapely.from_wkb([footprint.wkb for footprint in footprints])
         for index in numpy.flatnonzero(shapely.is_missing(shapes)):  # Boxes and points have no WKB.
             shapes[index] = to_geometry(footprints[index])
@@ -63,6 +64,7 @@ class Region(Area):
         return mask
 
     def touched_parts(self, footprint: Footprint) -> Iterator[bool]:
+        """Test each part of a footprint by the boxes, and only then by the costlier outline."""
         shapes: list[BaseGeometry] = []  # Read once, and only if a part comes near.
         for index, touches_boxes in enumerate(Area.touched_parts(self, footprint)):
             if not touches_boxes:

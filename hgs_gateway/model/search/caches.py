@@ -20,6 +20,7 @@ def cached_by_text(function: Function) -> Function:
 
     @wraps(function)
     def on_miss(text: str, *arguments: object, **options: object) -> object:
+        """Call the function for a text that is not remembered, first emptying a full cache."""
         nonlocal characters
         if characters > MAX_CHARACTERS:
             cached.cache_clear()

@@ -32,6 +32,7 @@ class Contains:
         return spaced(bare(text) if self.ignores_accents else fold(text))
 
     def matches(self, record: Record) -> bool:
+        """Tell whether any one value holds the text. A match never spans two values."""
         needle = self.plain(self.text)
         return any(
             needle in self.plain(as_text(value))
@@ -75,6 +76,7 @@ class Range(FieldTest):
     includes_high: bool = True
 
     def accepts(self, value: Any) -> bool:
+        """Tell whether a value lies within both bounds."""
         if self.low is not None:
             is_high_enough = value >= self.low if self.includes_low else value > self.low
             if not is_high_enough:

@@ -58,6 +58,7 @@ class Query:
         return replace(query, where=all_of(others))
 
     def _narrowed_to(self, dates: During) -> Query:
+        """Return this query with the later of the two `after`s and the earlier of the `before`s."""
         afters = [time for time in (self.after, dates.after) if time is not None]
         befores = [time for time in (self.before, dates.before) if time is not None]
         return replace(self, after=max(afters, default=None), before=min(befores, default=None))

@@ -43,6 +43,11 @@ class _Spacing(dict[int, str]):
     """A table for `str.translate` that leaves only words and spaces. It fills as it is used."""
 
     def __missing__(self, code: int) -> str:
+        """Work out and remember what a character becomes.
+
+        One that is in no word becomes a space. One of an unspaced script gets a space on each side,
+        which makes it a word by itself.
+        """
         character = chr(code)
         if not unicodedata.category(character).startswith(_WORD_CATEGORIES):
             replacement = " "

@@ -86,6 +86,7 @@ def as_text(value: object) -> str:
 
 
 def _compound_as_text(value: object) -> str:
+    """Return a period, a list, an object or bytes as text, and anything else as `str` does."""
     match value:
         case Period():
             return iso_period(value)

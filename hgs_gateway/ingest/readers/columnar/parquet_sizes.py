@@ -79,6 +79,7 @@ def _check_footer(metadata: Any, file_size: int) -> int:
 
 
 def _text_columns(metadata: Any) -> _TextColumns:
+    """Find from the footer the columns of text that need measuring, and how to read each."""
     in_dictionaries, with_prefixes = set(), set()
     longest = 0
     for group in map(metadata.row_group, range(metadata.num_row_groups)):
@@ -114,6 +115,7 @@ def _text_sizes(stream: BinaryIO, metadata: Any, row_bytes: int) -> Iterator[Any
 
 
 def _sizes_in_columns(parquet_file: Any, columns: set[int], batch_size: int) -> Iterator[Any]:
+    """Yield the bytes of text that each row has in these columns, as an array for each batch."""
     if not columns:
         return
     # Arrow cannot join the dictionaries of a nested column, so each group is read by itself.

@@ -60,6 +60,7 @@ def _converter(kind: Any, name: str) -> Converter | None:
 
 
 def _struct_converter(kind: Any) -> Converter | None:
+    """Return a converter for those members of a struct that need one, or None if none does."""
     converters = {}
     for member in kind:
         if convert := _converter(member.type, member.name):
@@ -75,7 +76,7 @@ def _struct_converter(kind: Any) -> Converter | None:
 
 
 def _map_converter(kind: Any) -> Converter | None:
-    """Arrow gives a map as a list of keys and values."""
+    """Return the converter for a map, which Arrow gives as a list of pairs, or else None."""
     convert_key = _converter(kind.key_type, "")
     convert_value = _converter(kind.item_type, "")
 
@@ -88,6 +89,7 @@ def _map_converter(kind: Any) -> Converter | None:
 
 
 def _list_converter(member_kind: Any, name: str) -> Converter | None:
+    """Return the converter for a list, or None. A list named as a box is never made smaller."""
     convert = _converter(member_kind, name)
     if convert is None:
         return None
@@ -110,6 +112,7 @@ def _shortest(float_type: type[numpy.floating[Any]], value: float) -> float:
 
 
 def _edge(shortest: Converter, choose: Callable[[float, float], float], value: float) -> float:
+    """Return a box's edge as stored or as its shortest decimal, whichever lies further out."""
     return choose(float(value), shortest(value))
 
 

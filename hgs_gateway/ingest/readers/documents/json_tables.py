@@ -33,6 +33,10 @@ def tables_in(value: Any, document: Any) -> Iterator[list[Any]]:
 
 
 def _tables_in_list(members: list[Any], document: Any) -> Iterator[list[Any]]:
+    """Yield the records of a list of objects, or of a list of rows if their names can be found.
+
+    The names are a list elsewhere in the `document`, or else the first row.
+    """
     if all(isinstance(member, dict) for member in members) and not is_keys_and_values(members):
         datasets = datasets_in(members) if members is document.get("@graph") else []
         yield datasets or [
@@ -48,6 +52,11 @@ def _tables_in_list(members: list[Any], document: Any) -> Iterator[list[Any]]:
 
 
 def _tables_in_object(table: dict[str, Any]) -> Iterator[list[Any]]:
+    """Yield an object's records, if it holds them by key, in groups or column by column.
+
+    An object of objects may be read both by key and by column, so both are yielded for the caller
+    to weigh.
+    """
     members = list(table.values())
     first = members[0]
     if all(isinstance(member, dict) and member for member in members) and _are_alike(members):

@@ -29,6 +29,7 @@ _WHOLE_DOCUMENT = "."  # The value of `records` that makes the document one reco
 _NAME = 1
 _TIME = 2
 _PLACE = 4
+# A record in a known metadata standard outweighs a place, a time and a name together.
 _STANDARD = 16
 _MEANINGS = {
     _PLACE: ("lon", "lat", "west", "geometry", "box"),

@@ -55,6 +55,10 @@ def _kml_members(file: InputFile) -> list[str]:
 
 
 def _records(file: InputFile, members: list[str]) -> Iterator[Cells]:
+    """Yield the cells of each placemark and overlay in these members of a KMZ, or in a KML.
+
+    A network link is never followed. It is reported, unless it names a member that is read anyway.
+    """
     for member in members:
         # Each member has an encoding of its own.
         document = replace(file, member=member, traits=Traits()) if member else file
@@ -70,6 +74,7 @@ def _records(file: InputFile, members: list[str]) -> Iterator[Cells]:
 
 
 def _choose(_namespace: str, tag: str, parent: str) -> Wanted | None:
+    """Pick out records, network links, and the names and times that records inherit."""
     is_inherited = parent in _CONTAINER_TAGS and tag in _INHERITED_TAGS
     return Wanted.ITSELF if is_inherited or tag in _RECORD_TAGS or tag == "NetworkLink" else None
 

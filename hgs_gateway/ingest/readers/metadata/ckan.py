@@ -89,6 +89,8 @@ def _place(fields: dict[str, Any]) -> Cells:
 
 
 def _periods(fields: dict[str, Any]) -> list[object]:
+    """Return the period from a start and an end field, or else any that a single field holds."""
+
     def values_named(pattern: re.Pattern[str]) -> list[Any]:
         return [parsed_if_json(value) for name, value in fields.items() if pattern.fullmatch(name)]
 

@@ -57,6 +57,7 @@ def _address(entry: dict[str, Any], *, is_collection: bool) -> str:
 
 
 def _place(entry: dict[str, Any]) -> Cells:
+    """Return the cells for an entry's boxes, polygons, lines and points, with longitude first."""
     boxes = [[side for corner in _points(box) for side in corner] for box in texts(entry, "boxes")]
     polygons = []
     if isinstance(entry.get("polygons"), list):

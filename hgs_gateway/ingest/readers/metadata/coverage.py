@@ -136,6 +136,7 @@ class _Places:
         return False
 
     def _add_wkt(self, literal: re.Match[str]) -> None:
+        """Add a match of `_WKT_LITERAL`, in the reference system that it names, if any."""
         shape, crs = read_geometry(literal["wkt"])
         if epsg := _EPSG_ADDRESS.search(literal["crs"] or ""):
             crs = f"EPSG:{epsg['code']}"
@@ -158,6 +159,7 @@ class _Places:
         self.shapes.append(in_degrees.wkt)
 
     def _add_object(self, value: dict[str, Any]) -> bool:
+        """Add an envelope, GeoJSON, a schema.org box or point, or a location that holds one."""
         if first_text(value, "type").lower() == "envelope":
             return self._add_numbers(as_text(value.get("coordinates")))
         if "coordinates" in value or "geometries" in value:

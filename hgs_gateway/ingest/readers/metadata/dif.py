@@ -68,6 +68,7 @@ def _polygons(record: Element) -> str:
 
 
 def _periods(coverage: Element) -> list[object]:
+    """Return the single times and the ranges in one ``Temporal_Coverage`` element."""
     periods: list[object] = []
     periods += texts(coverage, "Single_DateTime", "Single_Date_Time")
     spans = [coverage]  # In version 9 this holds the dates itself.

@@ -59,6 +59,7 @@ def _periods(record: Element, coverages: list[dict[str, str]]) -> list[object]:
 
 
 def _boxes(record: Element, coverages: list[dict[str, str]]) -> list[list[str]]:
+    """Return a record's OWS and DCMI boxes, and a box of no size for each DCMI point."""
     boxes = [_ows_box(box) for box in record if box.tag in ("BoundingBox", "WGS84BoundingBox")]
     for coverage in coverages:
         if "northlimit" in coverage:
@@ -80,6 +81,7 @@ def _ows_box(box: Element) -> list[str]:
     crs = box.get("crs", "") if box.tag == "BoundingBox" else ""
     if _is_in_degrees(crs):
         could_be_latitudes = all(abs(as_number(side) or 0) <= 90 for side in sides[::2])
+        # CRS84 has longitude first. So has a box whose first numbers cannot be latitudes.
         is_north_first = bool(crs) and not crs.endswith("84") and could_be_latitudes
     else:
         is_north_first = has_north_first(_as_epsg(crs))

@@ -35,6 +35,7 @@ def cells(record: Element) -> Cells:
 
 
 def _periods(record: Element) -> list[object]:
+    """Return the single dates and the ranges in a record's time period of content."""
     periods: list[object] = []
     for single in record.iterfind("timeperd/timeinfo//sngdate"):
         if date := _date_and_time(single, "caldate", "time"):

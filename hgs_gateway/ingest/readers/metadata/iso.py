@@ -99,6 +99,11 @@ def _code(element: Element, name: str) -> str:
 
 
 def _periods(extent: Element) -> list[object]:
+    """Return the instants and the periods of one extent.
+
+    A duration in place of an end is passed on for the mapper to report. Left out, it would make the
+    period seem to go on for ever.
+    """
     periods: list[object] = []
     periods += texts(extent, "temporalElement/*/extent/TimeInstant/timePosition")
     for period in extent.iterfind("temporalElement/*/extent/TimePeriod"):

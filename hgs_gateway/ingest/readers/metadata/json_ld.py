@@ -77,6 +77,7 @@ class _Embedder:
         return self._with_parts(value, depth - 1) if isinstance(value, dict) else value
 
     def _count_copy(self, node_id: str) -> None:
+        """Count one more copy of a node, and raise LimitError if the graph then expands too far."""
         if node_id not in self._sizes:
             text = repr(self._nodes[node_id])
             self._sizes[node_id] = len(text), text.count(",")

@@ -29,6 +29,7 @@ def first_text(value: Any, *paths: str) -> str:
 
 
 def _walk(value: Any, keys: list[str]) -> Iterator[Any]:
+    """Yield the values that some keys lead to, going into every member of any list on the way."""
     if isinstance(value, list):
         for member in value:
             yield from _walk(member, keys)

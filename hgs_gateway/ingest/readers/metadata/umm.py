@@ -90,6 +90,7 @@ def _address(record: Any) -> str:
 
 
 def _periods(record: Any) -> list[object]:
+    """Return a record's single times and ranges. A periodic range counts from first to last."""
     extents = values_at(record, "TemporalExtent", "TemporalExtents", "Temporal")
     periods: list[object] = []
     periods += texts(extents, "SingleDateTime", "SingleDateTimes")
@@ -108,6 +109,7 @@ def _periods(record: Any) -> list[object]:
 
 
 def _place(record: Any) -> Cells:
+    """Return the cells for a record's boxes and shapes, or a warning if it has only an orbit."""
     geometry = values_at(record, *_GEOMETRY_PATHS)
     if not geometry and values_at(record, "*/HorizontalSpatialDomain/Orbit"):
         return {PROBLEMS: [Problem("its place is given only as an orbit, so it has no footprint")]}
@@ -129,6 +131,7 @@ def _polygon(polygon: Any, *, clockwise: bool) -> str:
 
 
 def _points(holder: Any) -> wkt.Points:
+    """Return the longitude and latitude of each point in a shape, by UMM's names or ECHO 10's."""
     return [
         (
             first_text(point, "Longitude", "PointLongitude"),

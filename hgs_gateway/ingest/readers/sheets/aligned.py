@@ -186,6 +186,7 @@ def _by_position(header: str, body: list[str]) -> Split:
     starts = _column_starts(header.expandtabs(), [line.expandtabs() for line in without_footer])
 
     def split(line: str) -> Texts:
+        """Cut a line where the columns start, moving a cut left if it would fall within a word."""
         line = line.expandtabs()
         # A value that is longer than any above it starts further left.
         cuts = [
@@ -241,6 +242,7 @@ def _is_table(names: Texts, rows: list[Texts]) -> bool:
         return False
     fractions = [_fraction_of_values(column) for column in zip(*rows, strict=True)]
     for name, fraction in zip(names, fractions, strict=True):
+        # Lines such as "name = 5" or "name: 5" line up too, but are no table.
         is_a_setting = name == "=" or name.endswith(":")
         if is_a_setting or (fraction > 0.5 and _VALUE.fullmatch(name)):
             return False

@@ -1,6 +1,6 @@
 """Tell the rows below a header that are not records: totals, headings and footnotes.
 
-Totals are known in the languages of the vocabulary.
+Such rows are called asides. Totals are known in the languages of the vocabulary.
 """
 
 import math
@@ -72,6 +72,11 @@ class Asides:
         return warning
 
     def _judge(self, cells: Sequence[object]) -> str:
+        """Return the warning for a row by its labels and its gaps, or '' if it is a record.
+
+        A label such as "Total" is not proof, since a record may have that name. The row must also
+        be sparse, or hold the sum of a column.
+        """
         gaps = sum(
             column >= len(cells) or cells[column] in EMPTY_CELLS for column in self._usual_columns
         )

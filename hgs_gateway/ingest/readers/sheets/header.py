@@ -100,6 +100,7 @@ def _rivals(top: list[Texts], first: int, body: Body) -> list[int]:
 
 
 def _merit(row: Texts, rows_above: list[Texts], body: Body) -> _Merit:
+    """Rate a row as the header. `rows_above` are those from the first full row down to it."""
     # The first column needs no name, since pandas and R give their index none.
     has_all_names = _unnamed_columns(row[1:], body.usual_width - 1) == 0
     is_whole = has_all_names and not any(map(_NOT_A_NAME.search, row))

@@ -75,6 +75,7 @@ def _opened(file: InputFile) -> Iterator[tuple[ModuleType, Any]]:
 
 
 def _value(cell: Any, book: Any, xlrd: ModuleType) -> object:
+    """Return a cell as a Python value, since xlrd gives dates, booleans and errors as numbers."""
     value = cell.value
     if cell.ctype == xlrd.XL_CELL_DATE and 0 <= value < _DAYS_TO_THE_YEAR_10000:
         return _date_or_time(cell, book, xlrd)

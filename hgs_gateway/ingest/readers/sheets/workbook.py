@@ -101,6 +101,7 @@ def _require_bounded(archive: zipfile.ZipFile, file: InputFile) -> None:
 
 
 def _require_short_rows(stream: IO[bytes], file: InputFile) -> None:
+    """Refuse a part whose XML runs on too long without ending a row or a text."""
     bytes_since_an_end = 0
     while chunk := stream.read(1 << 20):
         if _END_OF_ROW_OR_TEXT.search(chunk):
@@ -130,6 +131,7 @@ def _opened(file: InputFile) -> Iterator[Any]:
 
 
 def _value(cell: Any) -> object:
+    """Return a cell's value, with text stripped, and a day as a date and not as its midnight."""
     value = cell.value
     if (
         isinstance(value, datetime)
