@@ -25,6 +25,7 @@ class _Verbs(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> Any:
+        """Run a verb. A failure that we expect ends it with a message, and no traceback."""
         exit_on("SIGTERM", "SIGHUP")
         try:
             return super().invoke(ctx)

@@ -21,6 +21,7 @@ def takes_config(*, needs_sources: bool = False) -> Callable[[Verb], Verb]:
     """Give a verb sources or a configuration file to name, and pass it the `Config`."""
 
     def decorate(verb: Verb) -> Verb:
+        """Add the sources, ``--demo`` and ``--table``, which reach the verb as one `Config`."""
         metavar = "SOURCE..." if needs_sources else "[SOURCE... | hgs.toml]"
 
         @click.argument("sources", nargs=-1, metavar=metavar)

@@ -96,6 +96,7 @@ class _Tree:
         return directory.name, lines
 
     def _read_directory(self, entry: DirectoryEntry, depth: int) -> Directory:
+        """Return an entry's directory, and begin to fetch the documents that it lists."""
         if depth > MAX_DEPTH or len(self._visited) > MAX_ENTRIES:
             raise SiteError(Status.ERROR, "too deep or too many to follow")
         self._visited.update(entry.directories)

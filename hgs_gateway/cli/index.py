@@ -56,6 +56,7 @@ def build_all(config: Config, *, force: bool = False) -> dict[str, str]:
 
 
 def _build(origin: Origin, *, force: bool) -> None:
+    """Refresh one catalogue's index, print how that went, and do any large merges that are due."""
     if not origin.is_indexed:
         say(f"{origin.name}: searched in place, so it has no index (see `snapshot`).")
         return

@@ -85,6 +85,7 @@ def table_lines(records: list[Listed], criteria: ClientCriteria) -> Iterator[str
 
 
 def _table_row(listed: Listed, names: list[str]) -> list[str]:
+    """Return a record's cells: its dates, name and origin, the fields `names`, and its address."""
     record, origin, extras = listed
     dates = _without_times(iso_period(record.period)) if record.period else ""
     if is_web(origin) and len(origin) > _MAX_ORIGIN_WIDTH:  # Addresses differ most at the end.

@@ -88,6 +88,7 @@ def _describe_columns(layout: Layout, role: str) -> str:
 
 
 def _describe_other_columns(layout: Layout) -> str:
+    """Return the first few columns that play no role, and say how many more there are."""
     with_role = set(layout.role_columns)
     others = [column for column in layout.columns if column not in with_role]
     text = ", ".join(others[:_MAX_COLUMNS_NAMED])

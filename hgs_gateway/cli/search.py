@@ -137,6 +137,7 @@ def _print_notes(gathered: Gathered, criteria: ClientCriteria) -> None:
 
 
 def _exit_status(gathered: Gathered) -> int:
+    """Return the status for a search: failed if nothing answered, partial if any site failed."""
     has_answer = any(outcome.status is Status.OK for outcome in gathered.outcomes)
     if not (has_answer or gathered.listed):
         return EXIT_FAILED

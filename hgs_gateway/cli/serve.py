@@ -79,6 +79,7 @@ def _host_and_port(host: str, listener: socket.socket) -> str:
 
 
 def _print_addresses(site: Site, base_url: str) -> None:
+    """Print where the site can be reached, and a first search to try."""
     addresses = Addresses(base_url, base_url)
     say(f"Serving {addresses.directory()} and a map at {base_url}/")
     if not PROTOCOLS["stac"].why_off(site.settings):

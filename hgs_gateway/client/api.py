@@ -70,6 +70,7 @@ class Results:
         return len(self._listed)
 
     def __iter__(self) -> Iterator[Result]:
+        """Yield each record as a `Result`. Its shapely geometry is made only now."""
         from hgs_gateway.model.geometry.footprints import to_shape
 
         for record, origin, extras in self._listed:

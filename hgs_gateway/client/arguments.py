@@ -81,6 +81,7 @@ def _box(bbox: Sequence[float]) -> Box:
 
 
 def _is_four_sides(bbox: Sequence[float]) -> bool:
+    """Tell whether a bbox is four numbers, each within the range of its side."""
     if not isinstance(bbox, Sized) or len(bbox) != len(_MAX_DEGREES):
         return False
     return all(
@@ -110,6 +111,7 @@ def _texts(name: str, value: object) -> tuple[str, ...]:
 
 
 def _time(name: str, value: When | None) -> Time | None:
+    """Read the time given for the argument `name`. A day number needs its ``J`` here."""
     if value is None:
         return None
     text = as_text(value).strip()

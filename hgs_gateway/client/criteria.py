@@ -108,6 +108,7 @@ class ClientCriteria:
         return self._parameters(self.box)
 
     def _parameters(self, box: Box | None) -> Parameters:
+        """Return one HGS request's parameters, with `box` in place of the criteria's own."""
         parameters = [("Version", HGS_VERSION), ("UserAgent", f"hgs-gateway {__version__}")]
         if self.after is not None:
             parameters.append(("date_after", _day_number(self.after)))
@@ -166,6 +167,7 @@ def with_query(url: str, parameters: Parameters) -> str:
 
 
 def _filter_condition(cql: Filter, fields: Mapping[str, Field]) -> Condition:
+    """Return a filter as a test of the fields that a site shows, or raise SiteError."""
     if unseen := [name for name in cql.names if name not in fields]:
         why = f"filter: it neither tests nor shows {', '.join(unseen)}"
         raise SiteError(Status.CANNOT_APPLY, f"{why}, so its records are left out")

@@ -91,6 +91,10 @@ def _added_totals(searches: list[SiteSearch], distinct: int, *, is_complete: boo
 
 
 def _merged_summaries(searches: list[SiteSearch], *, is_complete: bool) -> Json:
+    """Merge the sites' summaries, numbering any sites with the same name.
+
+    The result is exact only if the search `is_complete`: no site may have kept matches back.
+    """
     by_name: dict[str, Json] = {}
     for site in searches:
         name = site.name
@@ -189,6 +193,7 @@ class _Walk:
             return is_new
 
     def _start(self, work: Callable[[], None], place: _Place) -> None:
+        """Run an entry's work in a thread. Those past the limit share one failed outcome."""
         if len(self._tasks) < MAX_ENTRIES:
             self._tasks.append(in_background(work))
             return

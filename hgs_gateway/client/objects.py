@@ -33,6 +33,7 @@ def objects_in(blocks: Sequence[ParsedBlock]) -> list[ExplainObject]:
         children.setdefault(mother, []).append(block)
 
     def descendants(mother: str, path: tuple[str, ...]) -> Iterator[ExplainObject]:
+        """Yield all the objects under the id `mother`, whose names from the top are `path`."""
         if len(path) >= _MAX_DEPTH:
             return
         for block in children.pop(mother, []):  # Each family is taken once, so a circle ends.

@@ -222,6 +222,7 @@ class Session:
         return self._local_sites.get(host), unquote(key)
 
     def _fetch(self, url: str, patience: float) -> Document:
+        """Read a document at one address or path. `patience` is its fraction of the time left."""
         if not is_url(url):
             hotlist = read_hotlist(Path(url), MAX_DOCUMENT_BYTES)
             return Document(url, list(blocks_of(hotlist, MAX_DOCUMENT_BYTES)))
@@ -264,6 +265,7 @@ class Session:
         return replace(self.target(str(Path(directory_url).parent / path)), name=name)
 
     def _safe_mirrors(self, addresses: list[str], directory_url: str) -> tuple[str, ...]:
+        """Return the URLs of an entry's first few mirrors, less any that are bad or not allowed."""
         urls = []
         for address in addresses[:MAX_MIRRORS]:
             with suppress(ValueError):

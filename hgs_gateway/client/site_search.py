@@ -176,6 +176,7 @@ class SiteSearch:
             self._ask_stac(error)
 
     def _ask_soap(self) -> None:
+        """Search it as a SOAP service, which has no Explain objects and none of our extensions."""
         if self._criteria.objects:
             raise SiteError(Status.LACKS_OBJECT, ", ".join(self._criteria.objects))
         try:

@@ -88,6 +88,7 @@ class SoapSite:
         return b""
 
     def _ask_irpdl(self) -> Iterator[Record]:
+        """Ask in IRPDL, page after page. A service that repeats a page raises SiteError."""
         self.is_newest_first = True
         start = 0
         previous_items = None

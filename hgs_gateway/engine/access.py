@@ -86,6 +86,7 @@ class SharedFailures(Failures):
 
     @contextmanager
     def of(self, address: str) -> Iterator[FailureCount]:
+        """Lend an address's count under its file's lock, and store it again afterwards."""
         import fcntl
 
         from hgs_gateway.config.folders import private_folder

@@ -284,6 +284,7 @@ class _BatchCounter:
         return Total(batch_total if catalogue is first else 0)
 
     def _count_batch(self, batch: Batch, deadline: Deadline) -> int | None:
+        """Return a batch's total from one count, or None to count each catalogue alone."""
         if len(batch) == 1:
             return None
         first = batch[0]

@@ -174,6 +174,7 @@ def preview_of(assets: Mapping[str, Any]) -> str:
 
 
 def _preview_score(key: str, asset: Asset) -> int:
+    """Rate an asset as a preview. Only a thumbnail or overview that a browser can show counts."""
     if not str(asset.get("href")).startswith(("http://", "https://")):
         return _NO_PREVIEW
     roles = str(asset.get("roles"))  # Producers do not always give a list.

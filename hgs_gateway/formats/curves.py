@@ -211,6 +211,7 @@ class _Straightener:
         self._arc_points = 0
 
     def shape(self, node: _Node) -> BaseGeometry:
+        """Return a node for shapely, with arcs as lines and several parts as a collection."""
         if not node.members:
             return shapely.GeometryCollection()
         if node.kind == "POINT":

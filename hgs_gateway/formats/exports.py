@@ -74,6 +74,7 @@ class Csv:
         return usual + "," + _csv_lines([extra_names])
 
     def entries(self, found: Iterable[Listed]) -> str:
+        """Return a row for each record: the usual columns, and then the extra fields."""
         rows = []
         for record, origin, extras in found:
             row = list(_usual_properties(record, origin).values())
@@ -123,6 +124,7 @@ class GeoJson:
         return '{"type": "FeatureCollection", "features": ['
 
     def entries(self, found: Iterable[Listed]) -> str:
+        """Return a feature for each record. The comma before it may follow an earlier batch."""
         pieces = []
         for listed in found:
             feature = json.dumps(self._feature(listed), ensure_ascii=False, default=as_text)
@@ -131,6 +133,7 @@ class GeoJson:
         return "".join(pieces)
 
     def _feature(self, listed: Listed) -> dict[str, object]:
+        """Return a record as a feature whose id is its address. A missing value is null."""
         record, origin, extras = listed
         usual = _usual_properties(record, origin)
         properties: dict[str, object] = {name: value or None for name, value in usual.items()}
@@ -161,6 +164,7 @@ class AssetList:
         return ""
 
     def entries(self, found: Iterable[Listed]) -> str:
+        """Return the addresses that can be downloaded, escaped so that each stays one line."""
         lines = []
         for listed in found:
             addresses = cast("list[str]", listed.extras[ASSETS])
@@ -182,6 +186,7 @@ def _footprint_as_wkt(footprint: Footprint | None) -> str:
 
 
 def _geojson_as_wkt(shape: dict[str, Any]) -> str:
+    """Write one of our own GeoJSON geometries as WKT. Its positions must be tuples."""
     if "geometries" in shape:
         members = ", ".join(_geojson_as_wkt(member) for member in shape["geometries"])
         return f"GEOMETRYCOLLECTION ({members})"

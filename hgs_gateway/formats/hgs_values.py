@@ -79,6 +79,7 @@ def read_moment(text: str, now: int) -> Time:
 
 
 def _read_calendar_time(text: str) -> Time:
+    """Read an RFC 1123 or ISO 8601 time. For ``date_on``, an instant is widened a little."""
     try:
         span = read_time(text) if len(text) <= _MAX_TIME_LENGTH else None
     except (ValueError, OverflowError):

@@ -98,6 +98,7 @@ def _merged_fields(sites: list[Json]) -> Json:
 
 
 def _merged_timeline(sites: list[Json]) -> list[Json]:
+    """Add up the sites' timelines, whose steps may differ. A step counts on its first day."""
     days: Counter[int] = Counter()
     span = []
     for site in sites:

@@ -33,6 +33,7 @@ def compress(request: Request, reply: Reply) -> None:
 
 
 def _is_worth_compressing(reply: Reply) -> bool:
+    """Tell whether a reply is of a type that shrinks, is not encoded yet, and is not short."""
     headers = reply.headers
     if reply.status == 304 or "Content-Encoding" in headers:
         return False

@@ -67,6 +67,7 @@ def _headers(environ: Mapping[str, Any]) -> dict[str, str]:
 
 
 def _query(environ: Mapping[str, Any]) -> bytes:
+    """Return the query string's bytes, or raise RequestError if there are too many."""
     query: bytes = environ.get("QUERY_STRING", "").encode("latin-1")
     if len(query) > MAX_QUERY_BYTES:
         # An area that was posted comes back in the address of the next page, where escaping may
@@ -78,6 +79,7 @@ def _query(environ: Mapping[str, Any]) -> bytes:
 
 
 def _body(environ: Mapping[str, Any], read: Callable[[int], bytes], limit: int) -> bytes:
+    """Read a body of a stated length, or a chunked one. Over `limit` bytes, raise RequestError."""
     if stated := environ.get("CONTENT_LENGTH"):
         if not (stated.isascii() and stated.isdigit() and len(stated) <= _MAX_LENGTH_DIGITS):
             raise RequestError("Content-Length is not a number.")

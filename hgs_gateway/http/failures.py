@@ -32,6 +32,7 @@ def _drop_tracebacks(error: BaseException) -> None:
 
 
 def _log_and_redact(error: Exception) -> RequestError:
+    """Return an error that is fit for a visitor. The cause of any other goes only to the log."""
     if isinstance(error, UnavailableError) and error.detail:
         log.warning("%s", error.detail)
     if isinstance(error, RequestError):

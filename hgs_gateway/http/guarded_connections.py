@@ -90,6 +90,11 @@ class _GuardedConnection(HTTPConnection):
     """A connection that goes to the very addresses that were checked, watched by the guard."""
 
     def _new_conn(self) -> socket.socket:
+        """Connect to the first allowed address that answers.
+
+        urllib3 would look the host up again itself, and might then get an address that was not
+        checked.
+        """
         guard = current_guard.get()
         addresses = _allowed_addresses(self.host.strip("[]"), self.port, guard.private_hosts)
         *earlier, last = addresses

@@ -88,6 +88,7 @@ class Request:
 
     @cached_property
     def _parameters(self) -> list[tuple[str, str]]:
+        """The parameters, which are parsed once however many handlers ask for them."""
         pairs = _read_form(self.query)
         if self.body:
             pairs += self._posted_parameters()
@@ -96,6 +97,7 @@ class Request:
         return pairs
 
     def _posted_parameters(self) -> list[tuple[str, str]]:
+        """Return the fields of a posted form, or raise RequestError for another kind of body."""
         content_type = self.headers.get("content-type", "")
         media_type, _, _ = content_type.partition(";")
         media_type = media_type.strip().lower()
@@ -141,6 +143,7 @@ class Request:
         weights = _read_weights(accepted)
 
         def preference(offer: str) -> tuple[float, bool]:
+            """Return the weight of an offer's most specific match, and whether it is named."""
             main_type, _, _ = offer.partition("/")
             for name in (offer, f"{main_type}/*", "*/*", "*"):
                 if name in weights:

@@ -39,6 +39,10 @@ class Outcome:
         return self.status not in (Status.OK, Status.LACKS_OBJECT, Status.LACKS_FIELD)
 
     def __str__(self) -> str:
+        """Return a line such as ``Scenes: timed out after 3 records``.
+
+        A site that cannot apply a filter gives no records, so one that gave some failed to sort.
+        """
         count = "1 record" if self.records == 1 else f"{self.records:,} records"
         if self.status is Status.OK:
             state = count

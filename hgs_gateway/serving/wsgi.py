@@ -69,6 +69,7 @@ def _configured_by_apache() -> Flask:
     opening = threading.Lock()
 
     def site_for(environ: Mapping[str, Any]) -> Site:
+        """Return the site that a request's HGS_CONFIG names, opening it the first time."""
         path = environ.get("HGS_CONFIG")
         with opening:
             if path not in sites:
@@ -103,6 +104,7 @@ def without_flask(app: Flask) -> WSGIApplication:
     """
 
     def answer(environ: WSGIEnvironment, start: StartResponse) -> Iterable[bytes]:
+        """Answer one request. The server closes the reply, unless it cannot even be started."""
         reply = respond(app.extensions["hgs_gateway"], environ, environ["wsgi.input"].read)
         try:
             start(reply.status_line, list(reply.headers.items()))
@@ -119,6 +121,7 @@ def _adapter(site_for: Callable[[Mapping[str, Any]], Site]) -> Flask:
     app = Flask("hgs_gateway", static_folder=None)
 
     def answer(**_path: str) -> Response:
+        """Answer any request. The path that Flask matched is ignored, as `respond` routes it."""
         environ = request.environ
         try:
             reply = respond(site_for(environ), environ, environ["wsgi.input"].read)

@@ -75,6 +75,7 @@ def _last_folder(url: str) -> str:
 
 
 def _name_of_path(path: Path) -> str:
+    """Return a catalogue's name: a file's stem, or the name of a folder or a pattern's root."""
     if is_pattern(path):
         return fixed_part(path).name
     return path.name if path.is_dir() else _stem(path.name)

@@ -17,6 +17,7 @@ class _AskingOrigin(Origin):
 
     @cached_property
     def is_mirrored(self) -> bool:
+        """Whether it is remote files to be copied here. The server is asked only if need be."""
         if not super().is_mirrored:
             return False
         if self.scratch or not may_be_landing_page(self.location):

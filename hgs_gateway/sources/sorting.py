@@ -57,6 +57,7 @@ def _write_run(spool: IO[bytes], items: list[T]) -> Iterator[T]:
 
 
 def _read_run(spool: IO[bytes], offset: int, count: int) -> Iterator[Any]:
+    """Yield the `count` items that were written from `offset` on."""
     for _ in range(count):
         spool.seek(offset)  # The other runs are read from the same file in between.
         item = pickle.load(spool)

@@ -189,6 +189,7 @@ class Controls:
         return cql_text.all_of([test for test in tests if test])
 
     def _refuse_unknown_choices(self, given: Given) -> None:
+        """Refuse a choice in a menu or slider that is not here, which would else be ignored."""
         known = {menu.parameter for menu in self.menus.values()}
         for slider in self.sliders.values():
             known.update(slider.parameters)
@@ -294,6 +295,7 @@ def _lists_values(attribute: AttributeObject) -> bool:
 
 
 def _bounds_of(test: Range) -> list[cql_text.Bound]:
+    """Return a range's ends as pairs of a CQL2 operator and a value. An open end has none."""
     bounds = []
     if test.low is not None:
         bounds.append((">=" if test.includes_low else ">", test.low))

@@ -12,6 +12,7 @@ from hgs_gateway.web.template_filters import FILTERS, TESTS
 
 @cache
 def _templates() -> Environment:
+    """Return the Jinja environment, which escapes values and refuses an undefined one."""
     templates = Environment(
         loader=PackageLoader(__package__ or ""),
         autoescape=True,

@@ -84,6 +84,7 @@ class Visit:
 
 
 def _given_parameters(request: Request) -> dict[str, list[str]]:
+    """Return each parameter's values that are not blank, by its name in lower case."""
     given: dict[str, list[str]] = {}
     for spelling, value in request.parameters():
         name = spelling.strip().lower()

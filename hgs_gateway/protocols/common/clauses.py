@@ -78,6 +78,7 @@ def _on_element(element: str, test: Like) -> Clause:
     """Return the clause that a test, which has no field yet, holds for an element."""
 
     def condition(catalogue: Catalogue) -> Condition:
+        """Return the test on whichever fields stand behind the element in this catalogue."""
         if element == FREE_TEXT:
             return _in_free_text(catalogue.schema(), test)
         if element == ANYWHERE:
@@ -92,6 +93,7 @@ def _in_free_text(schema: Schema, test: Like) -> Condition:
     """Return a test of the text fields. A plain substring becomes an ordinary text search."""
     pattern = re.sub("^%+|%+$", "%", test.pattern)  # "%%reef%" says the same as "%reef%".
     literal = test.literal
+    # Words is a subclass of Like, and its pattern is not a plain substring.
     if type(test) is Like and literal and pattern == f"%{pattern_of(literal)}%":
         return any_text(schema.text_fields, [literal])
     return any_of(replace(test, field=Field(name)) for name in schema.text_fields)

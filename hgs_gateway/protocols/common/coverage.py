@@ -65,6 +65,7 @@ def in_box(relation: str, box: Box, *, keep_unlocated: bool) -> Condition:
 
 
 def _widened(west: float, south: float, east: float, north: float) -> Box:
+    """Return a box with a margin all round, which is what "near" means."""
     if east < west:  # It crosses the 180th meridian.
         east += 360
     margin = NEAR_DEGREES
@@ -122,6 +123,7 @@ def _reaches(side: str, degrees: float) -> Condition:
         north = min(degrees, north)
     if west <= east and south <= north:
         return Touches(Area(((west, south, east, north),)))
+    # The coordinate is off the map. An empty Or matches nothing.
     return Or()
 
 

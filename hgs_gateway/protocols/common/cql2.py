@@ -110,6 +110,7 @@ class Filter:
         raise ValueError(_WHAT_IS_ALLOWED)
 
     def _predicate(self, operator: str, arguments: list[Node], fields: FieldSpecs) -> Predicate:
+        """Return one test, such as ``cloud < 10``. A field on the right is moved to the left."""
         operator = operator.replace("contained_by", "containedby")
         if len(arguments) == 2:
             left, right = arguments
@@ -128,12 +129,14 @@ class Filter:
         return _field_test(operator, subject, operands, fields)
 
     def _spatial(self, operator: str, subject: Node, literal: Node) -> Predicate:
+        """Return S_INTERSECTS or S_DISJOINT. A record with no footprint passes neither."""
         if name_of(subject) != GEOMETRY:
             raise ValueError(f"can use {operator.upper()} only on {GEOMETRY}")
         intersects = Predicate(known=_IS_LOCATED, true=Touches(self._area(literal)))
         return intersects if operator == "s_intersects" else intersects.negated()
 
     def _area(self, literal: Node) -> Area:
+        """Return the area of a bbox or a GeoJSON shape, which is read only the first time."""
         if id(literal) not in self._areas:
             try:
                 if isinstance(literal, dict) and literal.keys() == {"bbox"}:

@@ -88,6 +88,7 @@ def compared(
     if ignores_case:
         form = ()
     values = [literal_value(node, form) for node in _literals(operator, operands)]
+    # This catalogue lacks the field. An empty Or matches nothing.
     if field == NOTHING:
         return Or()
     if (is_like or form) and field.type is not FieldType.TEXT:
@@ -119,6 +120,11 @@ def _literals(operator: str, operands: list[Node]) -> list[Node]:
 
 
 def _comparison(operator: str, field: Field, spans: list[Span]) -> Condition:
+    """Return an equality, a BETWEEN or an inequality.
+
+    A date is its whole day, so ``<=`` and ``>`` compare with the day's end, and ``<`` and ``>=``
+    with its start.
+    """
     if operator in _EQUALITIES:
         return any_of(_equal(field, span) for span in spans)
     if operator == "between":

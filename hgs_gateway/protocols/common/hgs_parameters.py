@@ -218,6 +218,7 @@ def _read_area(criteria: HgsParameters) -> None:
 
 
 def _read_dates(criteria: HgsParameters, now: int) -> None:
+    """Set `after` and `before` from the three date parameters together."""
     if not criteria.names(DATES):
         return
     after, before, on = (_read_date(criteria, name, now) for name in DATES)
@@ -284,6 +285,7 @@ def _read_extensions(criteria: HgsParameters, deadline: Deadline) -> None:
 
 
 def _read_texts(criteria: HgsParameters) -> None:
+    """Read ``text``, whose repeats are alternatives."""
     criteria.texts = criteria.given.get("text", [])
     if len(criteria.texts) > MAX_TEXTS:
         raise _refusal("text", f"may be given up to {MAX_TEXTS} times")
@@ -302,6 +304,7 @@ def _positive_number(text: str) -> int:
 
 
 def _degrees(most: int, text: str) -> float:
+    """Read a coordinate that must be within `most` degrees of zero."""
     number = read_number(text)
     if abs(number) > most:
         raise ValueError(f"is not between -{most} and {most}")

@@ -66,6 +66,7 @@ def check_comparisons(condition: Condition) -> None:
 
 
 def _tests_in(condition: Condition) -> Iterator[Condition]:
+    """Yield the single tests in a condition, from under every And, Or and Not."""
     if isinstance(condition, And | Or):
         for term in condition.terms:
             yield from _tests_in(term)

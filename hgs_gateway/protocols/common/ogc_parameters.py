@@ -112,6 +112,7 @@ def read_parameters(
     _check_names(values, accepted)
 
     def read(name: str, reader: Callable[[Any], Any], default: Any = None) -> Any:
+        """Return what `reader` makes of a parameter as JSON, or `default` if it is not given."""
         if name not in values:
             return default
         try:

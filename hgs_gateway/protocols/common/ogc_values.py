@@ -141,6 +141,7 @@ def sort_terms(value: Any) -> list[SortTerm]:
 
 
 def _sort_term(term: Any) -> SortTerm:
+    """Read one sort field: a signed name such as ``-datetime``, or STAC's object for one."""
     match term:
         case str():
             name = term.strip().lstrip("+-")

@@ -84,6 +84,7 @@ def openapi_reply(title: str, root: str, operations: Mapping[str, Operation]) ->
 
 
 def _get(path: str, operation: Operation) -> Json:
+    """Describe an operation as a GET, with a parameter for each placeholder in its path."""
     in_path = [
         {"name": name, "in": "path", "required": True, "schema": _TEXT}
         for name in re.findall(_PLACEHOLDER, path)
@@ -108,6 +109,7 @@ def _post(path: str, operation: Operation) -> Json:
 
 
 def _query_parameter(name: str) -> Json:
+    """Describe one parameter as it is written in an address."""
     description, schema = _PARAMETERS[name]
     parameter: Json = {"name": name, "in": "query", "description": description}
     if schema is _OBJECT:  # It is written as JSON.

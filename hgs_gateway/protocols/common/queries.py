@@ -62,6 +62,7 @@ def ask(
             search.give_up_on(catalogue, error)
         else:
             schemas[catalogue] = schema
+    # A catalogue that is down may be the one that has an object.
     if not search.missing:
         objects.require_known()
     if fields and field_names:

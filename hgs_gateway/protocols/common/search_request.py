@@ -108,6 +108,7 @@ class SearchRequest:
         return values
 
     def _specs_in(self, catalogue: Catalogue) -> dict[str, FieldSpec]:
+        """Return those of the shown fields that a catalogue has. They are looked up once."""
         if catalogue not in self._shown_specs:
             fields = catalogue.schema().fields
             self._shown_specs[catalogue] = {n: fields[n] for n in self.shown if n in fields}

@@ -63,6 +63,10 @@ def _members(site: Site, key: str | None) -> CollectionSettings:
 
 
 def _catalogue_entry(catalogue: Catalogue, addresses: Addresses, *, asks_source: bool) -> Block:
+    """Return a catalogue's entry, which has an ExplainURI only if it has attributes.
+
+    Unless it `asks_source`, a database or an API is taken to have some, and is not contacted.
+    """
     entry = _entry(catalogue.settings, catalogue.key)
     entry.append(("SearchURI", addresses.search(catalogue.key)))
     is_assumed = not asks_source and not catalogue.is_indexed
@@ -80,6 +84,7 @@ def _collection_entry(site: Site, key: str, addresses: Addresses) -> Block:
 
 
 def _other_site_entry(site: Site, key: str) -> Block:
+    """Return the entry for another site, with the addresses that the settings give it."""
     other = site.other_sites[key]
     entry = _entry(other, key)
     entry += [("DirectoryURI", url) for url in other.directory]
@@ -97,6 +102,7 @@ def _entry(settings: Described, key: str) -> Block:
 
 
 def _has_attributes(catalogue: Catalogue) -> bool:
+    """Tell whether Explain has anything to list, by the settings or else by the source."""
     if catalogue.settings.attributes is not None:
         return bool(catalogue.settings.attributes)
     try:

@@ -60,6 +60,7 @@ def _stream(asked: SearchRequest, writer: HgsWriter) -> Reply:
     reply = Reply(status, writer.headers(header), records=len(first))
 
     def texts() -> Iterator[str]:
+        """Yield the body in pieces: the batch already read, then the rest as it is found."""
         yield writer.head(header) + writer.entries(first[:1])
         time.sleep(0)  # Let that reach a client or a proxy that shares this processor.
         yield writer.entries(first[1:])
@@ -138,6 +139,7 @@ class _WaitingEntries:
         self._file: IO[bytes] | None = None
 
     def add(self, entries: bytes) -> None:
+        """Keep some entries. If they overflow to disk, the search counts as a long one."""
         self.size += len(entries)
         self._chunks.append(entries)
         if sum(map(len, self._chunks)) <= _IN_MEMORY:

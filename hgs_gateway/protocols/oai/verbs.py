@@ -98,6 +98,7 @@ class _Repository:
             self._list_records(given, parent)
 
     def _identify(self, parent: Element) -> None:
+        """Answer Identify. Only an index remembers deletions, so only then are they promised."""
         settings = self._site.settings
         knows_deletions = any(catalogue.is_indexed for catalogue in self._catalogues)
         _add(parent, "repositoryName", settings.name)
@@ -109,6 +110,7 @@ class _Repository:
         _add(parent, "granularity", "YYYY-MM-DDThh:mm:ssZ")
 
     def _list_formats(self, given: dict[str, str], parent: Element) -> None:
+        """Answer ListMetadataFormats. The only format is Dublin Core."""
         if "identifier" in given:
             self._find(given["identifier"])  # Every record has the one format, if it exists.
         format = _add(parent, "metadataFormat")
@@ -117,6 +119,7 @@ class _Repository:
         _add(format, "metadataNamespace", dublin_core.OAI_DC)
 
     def _list_sets(self, given: dict[str, str], parent: Element) -> None:
+        """Answer ListSets, with a set for each catalogue."""
         if "resumptionToken" in given:
             raise OaiError("badResumptionToken", "All sets come in one reply.")
         if not self._catalogues:
@@ -190,6 +193,7 @@ class _Repository:
         raise OaiError("idDoesNotExist", f"There is no record {quoted(identifier, 200)}.")
 
     def _add_header(self, parent: Element, catalogue: Catalogue, change: Change) -> None:
+        """Add a record's identifier, time of change and set, and say if it was deleted."""
         header = _add(parent, "header")
         if not change.record:
             header.set("status", "deleted")

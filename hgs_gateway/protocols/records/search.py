@@ -107,6 +107,7 @@ def record(site: Site, request: Request, key: str, segment: str) -> Reply:
 
 
 def _feature(catalogue: Catalogue, record: Record, request: Request) -> Json:
+    """Return a record as the GeoJSON feature of OGC API - Records."""
     own = address(request, catalogue.key)
     links = [
         link("self", f"{own}/items/{slug(record)}", GEOJSON),
@@ -141,6 +142,7 @@ def _properties(catalogue: Catalogue, record: Record) -> Json:
 
 
 def _time(period: Period | None) -> Json | None:
+    """Return a record's ``time``: a timestamp, or an interval with ".." for an open end."""
     if not period:
         return None
     start, end = (".." if instant in ALWAYS else clamped(instant) for instant in period)

@@ -78,6 +78,7 @@ def _queries(given: dict[str, Element]) -> Callable[[Catalogue], Query]:
     logic = choice("searchlogic", given.get("searchlogic"), ("AND", "OR"), "AND")
 
     def query_for(catalogue: Catalogue) -> Query:
+        """Return one catalogue's query. ``searchlogic`` joins only the items of ``search``."""
         fields = dublin_core.fields_of(catalogue.settings.about)
         terms: list[Condition] = []
         if wanted_type:

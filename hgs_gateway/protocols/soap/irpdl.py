@@ -84,6 +84,7 @@ def _queries(
     direction = choice("order", given.get("order"), ("ascending", "descending"), usual_direction)
 
     def query_for(catalogue: Catalogue) -> Query:
+        """Return one catalogue's query. Relevance goes by the terms that are not negated."""
         tests = tuple(term.test(fields[catalogue]) for term in terms if term.logop != "NOT")
         sorted_by = Relevance(tests) if orderby == "relevance" else _SORT_FIELDS[orderby]
         key = SortKey(

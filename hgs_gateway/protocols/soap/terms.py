@@ -115,6 +115,10 @@ def _field_named(spelt: str, known: list[str]) -> str:
 
 
 def _term(field: str, text: str, options: dict[str, Element]) -> Term:
+    """Return a term, with its operator and its text turned into one LIKE pattern.
+
+    `options` has the ``logops`` and ``operator`` elements that came before it, if any.
+    """
     logop = choice("logops", options.get("logops"), LOGOPS, "AND")
     operator = choice("operator", options.get("operator"), OPERATORS, "contain")
     if len(text) > MAX_TEXT_LENGTH:

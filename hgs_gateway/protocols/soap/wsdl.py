@@ -12,6 +12,7 @@ NAMESPACE = "databaseSearch"
 
 @cache
 def _templates() -> Environment:
+    """Return the Jinja environment, which escapes values and refuses an undefined one."""
     loader = PackageLoader(__package__, "templates")
     return Environment(
         loader=loader,

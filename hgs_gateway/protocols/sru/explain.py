@@ -30,6 +30,7 @@ def explain_record(address: str, title: str, *, usual_records: int, max_records:
 
 
 def _add_server(root: Element, address: str) -> None:
+    """Add ``serverInfo``, which gives the service's address as a host, a port and a path."""
     url = urlsplit(address)
     usual_port = "443" if url.scheme == "https" else "80"
     # The host comes from the request, and `url.port` would raise on a port that is out of range.
@@ -41,6 +42,7 @@ def _add_server(root: Element, address: str) -> None:
 
 
 def _add_indexes(root: Element) -> None:
+    """Add ``indexInfo``: the context sets, and CQL's indexes, which are its searchable fields."""
     indexes = add(root, "indexInfo")
     for prefix, identifier in SETS.items():
         add(indexes, "set", identifier=identifier).set("name", prefix)

@@ -135,6 +135,7 @@ class _TreeReader:
         """Return the clause for an index, a relation and a term. The first two may be left out."""
         index = _index(str(node.index or "cql.serverChoice"), prefixes)
         if index == "allRecords":
+            # With no terms to fail, this matches every record.
             return clauses.joined("and", [])
         relation, modifiers = _relation_and_modifiers(node.relation)
         _check_term(index, node.term)
@@ -147,6 +148,7 @@ class _TreeReader:
         return self._text(_ELEMENTS.get(index, FREE_TEXT), relation, modifiers, node.term)
 
     def _text(self, element: str, relation: str, modifiers: set[str], term: str) -> Clause:
+        """Return the clause for a text relation. ``all`` and ``any`` test each word by itself."""
         if relation in ("all", "any"):
             words = [word for word in term.split() if words_of(pattern_of(word, "?", "*"))]
             words = words or [term]

@@ -53,6 +53,7 @@ def read_sort_keys(text: str) -> tuple[Sort, ...]:
 
 
 def _sort_key(key: str) -> Sort:
+    """Read one key, ``path,schema,ascending,caseSensitive,missing``. Only the path is needed."""
     parts = re.findall(_PART_OF_KEY, key)
     if ",".join(parts) != key or len(parts) > _PARTS_IN_KEY:
         message = "A sort key is path,schema,ascending,caseSensitive,missing."

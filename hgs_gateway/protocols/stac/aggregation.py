@@ -166,6 +166,7 @@ class _Counts:
         ]
 
     def _collection_buckets(self) -> Iterator[Json]:
+        """Yield each catalogue's counts by the collection that its items go out in."""
         site = self.site
         fields = {part.catalogue: collection_field(site, part) for part in self.parts}
         summaries = self.search.summarise(

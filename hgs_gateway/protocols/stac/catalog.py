@@ -113,6 +113,7 @@ def collections(site: Site, request: Request) -> Reply:
 
 
 def _matching(site: Site, criteria: OgcParameters) -> Listing:
+    """Return the collections that match a search, each tested as if it were one record."""
     listing = all_collections(site)
     query = Query(criteria.area, keep_unlocated=True, after=criteria.after, before=criteria.before)
     if criteria.texts:

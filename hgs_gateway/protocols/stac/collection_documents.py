@@ -114,6 +114,7 @@ def _description_and_extent(
 
 
 def _union(extents: list[Extent]) -> Extent:
+    """Return the extent that covers all of some extents."""
     if len(extents) == 1:
         return extents[0]
     builder = ExtentBuilder()
@@ -123,6 +124,7 @@ def _union(extents: list[Extent]) -> Extent:
 
 
 def _record_covering(extent: Extent) -> Record:
+    """Return a stand-in record with this extent, for code that works on records."""
     footprint = Footprint(split_box(*extent.box)) if extent.box else None
     return Record("", footprint=footprint, period=extent.period)
 

@@ -85,6 +85,7 @@ def _own_ids(catalogue: Catalogue, *, fresh: bool = False) -> list[str]:
 
 
 def _own_ids_in_index(catalogue: Catalogue) -> list[str]:
+    """Return the collections that an index's items name, and '' last if some name none."""
     ids: frozenset[str] = frozenset()
     while True:  # One summary lists only so many values, so go on with the records that are left.
         rest = Query(where=Not(In(OWN_COLLECTION, ids))) if ids else Query()
@@ -206,6 +207,7 @@ def as_served(site: Site, part: CollectionPart, condition: Condition) -> Conditi
     is_moved = In(OWN_COLLECTION, moved_ids)
 
     def rewritten(term: Condition) -> Condition:
+        """Return a term in which the moved items pass just if the catalogue's name would."""
         match term:
             case And(terms) | Or(terms):
                 return type(term)(tuple(map(rewritten, terms)))

@@ -45,6 +45,7 @@ def item_assets(site: Site, part: CollectionPart) -> Json:
 
 
 def _sampled_assets(site: Site, part: CollectionPart) -> Json:
+    """Describe each asset as the newest item with its key has it. If time runs out, stop there."""
     described: Json = {}
     with suppress(TooSlowError):
         for record in _newest(part, _ITEMS_SAMPLED, Deadline(site.settings.count_seconds)):
@@ -106,6 +107,7 @@ class _ValueFinder:
         return extreme_value(self._part.catalogue, self._query, field, self._deadline, high=high)
 
     def _few_values(self, field: Field) -> list[Value]:
+        """Return all of a field's values, or none if they are too many or may not be all."""
         # A sample shows cheaply that a field such as a file's name has too many.
         sample = _newest(self._part, 2 * _MAX_VALUES, self._deadline)
         if len({value for record in sample for value in field.values(record)}) > _MAX_VALUES:

@@ -21,6 +21,10 @@ def selected(item: Json, include: Sequence[str], exclude: Sequence[str]) -> Json
         return any(inner.startswith(f"{path}.") for inner in inner_paths)
 
     def chosen(members: Json, prefix: str, *, by_default: bool) -> Json:
+        """Return the wanted members of the object at `prefix`.
+
+        `by_default` says whether to keep a member that no path names.
+        """
         kept = {}
         for name, value in members.items():
             path = prefix + name

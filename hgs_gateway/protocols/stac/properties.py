@@ -84,6 +84,7 @@ def _standard_writer(name: str, spec: FieldSpec) -> Write:
     standard, field = STANDARDS[name], spec.field
 
     def write(cell: Any) -> object:
+        """Return a cell's allowed values, as a list or as one value, or None if it has none."""
         values: list[Any] = [without_point(value) for value in field.read([cell])]
         if field.type is FieldType.NUMBER:
             values = [value for value in values if standard.least <= value <= standard.most]

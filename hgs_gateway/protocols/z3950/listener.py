@@ -51,6 +51,7 @@ class Listener(threading.Thread):
         listening.settimeout(1)  # So that `run` notices when the socket is closed.
 
     def run(self) -> None:
+        """Accept connections until the socket is closed. One over the limits is sent a Close."""
         while self._socket.fileno() >= 0:
             try:
                 connection, (client, *_) = self._socket.accept()
@@ -76,6 +77,7 @@ class Listener(threading.Thread):
             return True
 
     def _serve(self, connection: socket.socket, client: str) -> None:
+        """Answer one connection's messages until it ends, and then free its place in the count."""
         try:
             with closing(connection), suppress(OSError):
                 session = Session(self._site(), self._addresses, client)
@@ -106,6 +108,7 @@ def _exchange(connection: socket.socket, session: Session, client: str) -> bool:
 def _logged_answer(
     connection: socket.socket, session: Session, client: str, request: messages.Message
 ) -> messages.Message:
+    """Answer a message as work done for this client, and write its line in the access log."""
     kind, fields = request
     COLLECTOR.collect_if_due()
     with working_for(client_of(client, {SOCKET: connection})):

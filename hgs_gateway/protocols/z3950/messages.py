@@ -79,6 +79,7 @@ class _Framer:
         return tag + stated_length + content
 
     def _tag(self, *, is_outermost: bool) -> bytes:
+        """Read a tag. The outermost shows at once if the client speaks another protocol."""
         tag = self._take(1)
         (first,) = tag
         is_message = first & _CLASS == _CONTEXT_SPECIFIC and first & _CONSTRUCTED
@@ -100,6 +101,7 @@ class _Framer:
         return length
 
     def _inner_elements(self, length: int | None, depth: int) -> list[bytes]:
+        """Read the elements in `length` bytes, or with None, those up to the end mark."""
         elements = []
         if length is None:
             while element := self.element(depth):

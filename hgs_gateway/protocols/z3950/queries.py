@@ -131,6 +131,10 @@ class _TreeReader:
 
 
 def _read_attributes(elements: list[Fields]) -> Attributes:
+    """Return a term's attributes by type, or raise Z3950Error for one that is not supported.
+
+    The values of use and relation are checked later, since they depend on each other.
+    """
     attributes = {}
     for element in elements:
         _check_attribute_set(element)
@@ -194,6 +198,11 @@ def _is_matched_as_words(attributes: Attributes) -> bool:
 
 
 def _text_clause(element: str, text: str, attributes: Attributes) -> Clause:
+    """Return the clause for a text term: a substring, a phrase, or a list of words in any order.
+
+    Truncation puts a wildcard at an end. Position and completeness tie the term to the start of a
+    value, or to both its ends.
+    """
     truncation = attributes.get(_TRUNCATION)
     is_complete = attributes.get(_COMPLETENESS, _INCOMPLETE) != _INCOMPLETE
     is_first = is_complete or attributes.get(_POSITION) == _FIRST_IN_FIELD

@@ -21,6 +21,7 @@ def read_sorts(keys: list[Fields]) -> tuple[Sort, ...]:
 
 
 def _sort(key: Fields) -> Sort:
+    """Read one sort key: its element, direction and case, and what a missing value counts as."""
     element = _element(key["element"])
     if element not in (*SORTED_ELEMENTS, "end"):
         raise Z3950Error(Diagnostic.CANNOT_SORT, f"sort by one of {', '.join(SORTED_ELEMENTS)}")

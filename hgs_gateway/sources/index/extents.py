@@ -55,6 +55,7 @@ def _outermost_in_space(segment: Segment, among: Array) -> set[int]:
     """
     store = segment.file.store
     is_located = among & (store.array("breadth") != file_format.UNLOCATED)
+    # A footprint has one box for each part. This has the row number of every part's record.
     owners = numpy.concatenate([numpy.arange(len(among)), store.array("owners")])
     parts = numpy.flatnonzero(is_located[owners])
     west, south, east, north = (store.array(side)[parts] for side in BOUNDS_ROLES)

@@ -24,6 +24,7 @@ _LARGEST_BATCH = 200
 _STEPS_BETWEEN_CHECKS = 20_000  # SQLite takes this many before it looks at the deadline.
 
 _NO_ROW = -1  # The record has not gone, but is not in this file, so a later segment has it.
+# In SQL, ``rank`` is the row number and ``twin`` is the id suffix.
 _STAMP = "max(ifnull(stamp, :stamp), iif(gone, 0, :configured))"
 _CHANGED_SINCE_FIRST_BUILD = f"""
     SELECT c.id, c.twin, {_STAMP}, iif(gone, NULL, ifnull(r.rank, {_NO_ROW}))
@@ -128,5 +129,6 @@ def _still_current(
 
 
 def _has_change(segment: Segment, id: str, id_suffix: str) -> bool:
+    """Tell whether a segment has its own entry for a record, which overrides earlier ones."""
     sql = "SELECT 1 FROM changes WHERE id = ? AND twin = ?"
     return bool(segment.db.value(sql, (id, id_suffix)))

@@ -81,6 +81,7 @@ class IndexSource(Source):
             return types_of((record.fields for record in sample), is_typed=is_typed)
 
     def plan(self, query: Query) -> Plan:
+        """Take on the conditions and the order that the index can decide, and leave the rest."""
         with self._open() as version:
             if version.can_walk(query):
                 return Plan(query)
@@ -138,6 +139,7 @@ class IndexSource(Source):
         return self._current().meta.extent
 
     def extent_where(self, where: Condition, deadline: Deadline) -> Extent | None:
+        """Return the extent of a condition's matches, or None if the columns cannot decide it."""
         from hgs_gateway.sources.index.extents import extent_where
 
         with self._open(deadline) as version:
@@ -148,6 +150,7 @@ class IndexSource(Source):
     def changes(
         self, span: Period, resume: Position | None, deadline: Deadline, configured: Instant = 0
     ) -> Generator[Change, None, None]:
+        """Yield the changes in the index's own history, in order of id, with the deletions."""
         from hgs_gateway.sources.index import history
         from hgs_gateway.sources.index.status import Status
 
@@ -173,6 +176,7 @@ class IndexSource(Source):
         return self
 
     def freshness(self) -> Freshness:
+        """Return when the records last changed, and whether the source has changed since."""
         from hgs_gateway.sources.index.status import State, Status
 
         meta = self._current().meta
@@ -256,6 +260,7 @@ class IndexSource(Source):
         return version
 
     def _is_outdated(self, version: Version) -> bool:
+        """Tell whether the head in place is another than the one that was last opened."""
         return is_replaced(self._passed_over or version.head)
 
     def _reopen(self) -> Version:
@@ -308,6 +313,7 @@ def _note_opened(source: IndexSource) -> None:
 
 
 def _can_decide(version: Version, condition: Condition) -> bool:
+    """Tell whether the index can test a condition itself, so that the engine need not."""
     if version.meta.format == 1:  # It has no columns to scan.
         return is_key_test(condition, version.meta.layout)
     return version.can_scan(condition)

@@ -80,6 +80,7 @@ class Version:
         return sum(segment.scan(query, deadline).count() for segment in self.segments)
 
     def summary(self, query: Query, breakdown: Breakdown, deadline: Deadline) -> Summary:
+        """Return the summary of a query's matches, added up over the segments that have any."""
         summary = Summary(breakdown)
         for segment in self.segments:
             scan = segment.scan(query, deadline)
@@ -134,6 +135,10 @@ def is_replaced(file: IndexFile) -> bool:
 
 
 def _open_segments(head: IndexFile, open_files: dict[FileIdentity, IndexFile]) -> list[Segment]:
+    """Return the segments that a head names, reusing any of `open_files` that are the same.
+
+    A head that names none is from a whole build, and holds the records itself.
+    """
     if not head.meta.segments:
         return [Segment(head, name="", stamp=round(head.meta.built * SECOND))]
     segments = []

@@ -40,6 +40,10 @@ def compact(origin: Origin) -> int:
 
 
 def _merge_into(merged: Path, origin: Origin) -> int:
+    """Merge the run that is due into the file `merged`, and put that in place.
+
+    Return how many records it had, or 0 if none was due or the index was rebuilt meanwhile.
+    """
     old = version_in_place(origin)
     if not old:
         return 0

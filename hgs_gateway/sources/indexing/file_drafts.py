@@ -192,6 +192,7 @@ class Drafter:
 
 
 def _entries_after_reading(feed: FileFeed, layout: Layout) -> dict[str, ManifestEntry]:
+    """Return the manifest entry of each file that was read. Only STAC items keep collections."""
     entries = {file_slice.name: file_slice.outcome() for file_slice in feed.file_slices}
     if not layout.keeps_documents:
         for entry in entries.values():

@@ -139,6 +139,7 @@ class _Attempt:
         return None if _cannot_leave_alone(made, held) else made
 
     def _note_what_remains(self, held: set[str]) -> None:
+        """Put the held-back and waiting files in the status, and say when to look again."""
         status, waiting = self._job.status, self._differences.waiting
         status.held = {name: status.held[name] for name in held}
         status.waiting = {name: status.waiting.get(name, time.time()) for name in waiting}
@@ -203,11 +204,13 @@ class _Attempt:
             raise ChangedWhileReadError(changed, growing)
 
     def _wait_for_stillness(self) -> None:
+        """Sleep until `STEADY_SECONDS` after the last change that the listing showed."""
         stamps = [*self._members.files.values(), *self._members.folders.values()]
         youngest = min(map(age_of, stamps))
         time.sleep(max(0, STEADY_SECONDS - youngest))
 
     def _has_deleted_file_returned(self, made: FileDraft) -> bool:
+        """Tell whether a file that the draft takes as deleted is there again."""
         listed = self._differences.stamps
         deleted = [name for name, entry in made.entries.items() if not entry and name not in listed]
         if not deleted:

@@ -35,6 +35,7 @@ def locked(path: Path, *, waits: bool = True) -> Iterator[None]:
 
 
 def _try_to_lock(lock: sqlite3.Connection) -> bool:
+    """Take the lock, or return False if another holds it for all of the connection's timeout."""
     try:
         lock.execute("PRAGMA journal_mode = OFF")
         lock.execute("BEGIN EXCLUSIVE")

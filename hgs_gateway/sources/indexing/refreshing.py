@@ -244,6 +244,7 @@ def _index_or_convert(job: Job, options: _Options) -> Members | None:
 
 
 def _index(job: Job, options: _Options) -> Members | None:
+    """Index the files or refresh the snapshot, if needed. Return the files, if there are any."""
     members = inspection.list_files(job.origin)
     if _has_nothing_to_do(job, members, options):
         job.status.held, job.status.waiting = {}, {}

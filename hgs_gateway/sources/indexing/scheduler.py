@@ -75,6 +75,7 @@ class Scheduler(threading.Thread):
         return names
 
     def run(self) -> None:
+        """Work until stopped. A fault is logged and outlived, or indexes would go stale unseen."""
         while not self._stopping.is_set():
             try:
                 self._turn()
@@ -135,6 +136,7 @@ class Scheduler(threading.Thread):
                 schedule.report(Status(State.BEHIND, "its source's changes are being read"))
 
     def _begin_merge(self) -> None:
+        """Begin one merge that is due, unless one is running or no worker is free."""
         if self._merging or not self._has_free_worker():
             return
         now = time.time()

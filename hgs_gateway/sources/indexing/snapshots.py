@@ -77,6 +77,7 @@ def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None
 
     job.require_places_and_times(draft)
     before = job.known.report.records if job.known else 0
+    # A source that is not made of files counts as one file with no name.
     loss = job.large_loss({"": guards.RecordCounts(before, draft.size)})
     if loss and _may_hold_back(job, feed):
         job.hold_back(loss, stamps={})
@@ -124,6 +125,7 @@ def _has_ids_and_times(version: Version, *, is_remote: bool) -> bool:
 
 
 def _sweep_seconds(origin: Origin) -> float:
+    """Return the time between sweeps, which are full readings of the source."""
     settings = origin.settings
     if settings.sweep_seconds:
         return settings.sweep_seconds

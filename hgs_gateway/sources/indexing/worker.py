@@ -115,12 +115,14 @@ def _serve(connection: Connection) -> None:
 
 
 def _end_with_parent() -> None:
+    """Wait for the server to end, and then end this worker, even if the server was killed."""
     if parent := multiprocessing.parent_process():
         parent.join()
         os.kill(os.getpid(), signal.SIGTERM)
 
 
 def _merge(origin: Origin) -> TaskResult:
+    """Do one large merge, and return whether another is due, or else why it failed."""
     try:
         if records := compaction.compact(origin):
             log.info("%s: merged %s records", origin.name, f"{records:,}")
@@ -130,6 +132,7 @@ def _merge(origin: Origin) -> TaskResult:
 
 
 def _refresh(task: Task) -> TaskResult:
+    """Refresh or stage an index, and return what the scheduler needs to plan the next time."""
     origin = task.origin
     before = inspection.existing(origin)
     try:

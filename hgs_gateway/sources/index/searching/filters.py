@@ -1,4 +1,8 @@
-"""Say a query's criteria in SQL on the table ``keys``, and note the indexes that could help."""
+"""Say a query's criteria in SQL on the table ``keys``, and note the indexes that could help.
+
+``keys`` has a narrow row for each record, with only what searches test. A *phrase* is text that
+many records have in common, and is stored once: see `storage.phrases`.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -250,6 +254,7 @@ def _add_facets(filters: Filters, terms: Sequence[Any], facet_columns: dict[Any,
 
 
 def _facet_sql(test: In | Range, column: str, parameters: BoundParameters) -> str:
+    """Return an `In` or a `Range` test as SQL on one facet's column of ``keys``."""
     if isinstance(test, In):
         return f"{column} IN ({', '.join(map(parameters.bind, test.values))})"
     parts = [f"{column} IS NOT NULL"]

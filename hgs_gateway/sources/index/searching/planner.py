@@ -56,6 +56,7 @@ _MANY_TRIGRAMS = 10  # An index that must merge so many lists may be slower than
 
 _UNSEEN_MATCHES = 0.3  # A test that nothing in the sample passes may still pass for a few records.
 
+# In SQL, ``rank`` is the row number.
 _ALL_KEYS = "keys k NOT INDEXED"
 _IN_WINDOW = "k.rank >= :low AND k.rank < :high"
 
@@ -215,6 +216,7 @@ class _Walk:
         return paths
 
     def _by_facet(self, facet: FacetFilter, selectivity: float) -> AccessPath:
+        """Return the way in through a facet's index, whose test `selectivity` of records pass."""
         keys = f"keys k INDEXED BY by_{facet.column}"
         where = f"{facet.test} AND {_IN_WINDOW}"
         cost_per_row = min(_JUST_UNDER_A_SCAN, selectivity * _LOOKUP)
@@ -226,6 +228,7 @@ class _Walk:
         return AccessPath(_ALL_KEYS, where, selectivity, cost_per_row, cost_per_window)
 
     def _by_trigrams(self, text: TextFilter) -> AccessPath:
+        """Return the way to a text that no phrase has, through the trigram index ``words``."""
         tables = "words CROSS JOIN keys k NOT INDEXED ON k.rank = words.rowid"
         where = f"words MATCH {self._parameters.bind(text.match)}"
         where += " AND words.rowid >= :low AND words.rowid < :high"
@@ -252,6 +255,11 @@ class _Walk:
         return AccessPath(_ALL_KEYS, where, selectivity, selectivity * _SORTED_LOOKUP, descents)
 
     def _by_tree(self, selectivity: float) -> AccessPath:
+        """Return the way in through the R*Tree, whose third axis keeps it to the window.
+
+        On that axis ``place`` is a record's row number, and ``reach`` stands for how long the
+        record lasts. `writing.tree` explains both.
+        """
         in_window = f"place >= :low / {file_format.ROWS_PER_DEGREE}.0{self._reach_test}"
         # Stored floats are rounded outwards, by up to one part in eight million.
         in_window += f" AND place <= :high / {file_format.ROWS_PER_DEGREE}.0 * 1.000001"

@@ -116,10 +116,12 @@ class Scan:
             yield (values, record.sort_key()), record
 
     def summary(self, breakdown: Breakdown) -> Summary:
+        """Return the counts of the matches that a breakdown asks for."""
         tally = Tally(self._store, self._rows.start, self.mask, self._reader.removed, self.deadline)
         return tally.summary(breakdown, lambda condition: self._passing(condition, self.mask))
 
     def _page(self, query: Query) -> Array:
+        """Return the row numbers of the matches on a query's page, in its order."""
         row_numbers = numpy.flatnonzero(self.mask)
         row_numbers += self._rows.start
         return ordering.sorted_page(self._reader, row_numbers, query, self.deadline)
@@ -129,6 +131,7 @@ class Scan:
         return self._reader.records_lazily(row_numbers, likely_wanted, self.deadline)
 
     def _sort_values(self, key: SortKey, row_numbers: Array) -> Iterator[object]:
+        """Return what each row is sorted by under one key, worked out once for each code."""
         column = ordering.column_of(self._store, key)
 
         @cache
@@ -155,7 +158,7 @@ class Scan:
         return self._passing_test(condition, among)
 
     def _passing_test(self, test: Condition, among: Array) -> Array:
-        """Do the same for a single test, which has no AND, OR or NOT."""
+        """Return the mask of `_passing` for a single test, which has no AND, OR or NOT."""
         match test:
             case Like():
                 return self._like(test, among)
@@ -183,6 +186,7 @@ class Scan:
         return among & self._mask_of_codes(column.codes, passing)
 
     def _during(self, dates: During, among: Array) -> Array:
+        """Return a mask of the positions in `among` whose records' periods meet some dates."""
         if dates.after is not None:
             among = self._passing(Range(END, low=dates.after), among)
         if dates is not self._query_dates:  # The range of row numbers has seen to their `before`.

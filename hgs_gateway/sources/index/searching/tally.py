@@ -63,6 +63,7 @@ class Tally:
         return summary
 
     def _add_values(self, summary: Summary) -> None:
+        """Count the matches by each field's values. Past `MAX_VALUES`, the summary is inexact."""
         for number, field in enumerate(summary.breakdown.fields):
             column = self._store[field.name]
             counts = self._counts_in(column)
@@ -86,6 +87,7 @@ class Tally:
         return int(self._counts_in(column)[chosen].sum())
 
     def _add_days(self, summary: Summary) -> None:
+        """Count the dated matches in calendar steps, from their first day to their last."""
         column = self._store.day_column()
 
         def read_days() -> Array:
@@ -105,11 +107,16 @@ class Tally:
         summary.days = Counter(dict(zip(steps[:-1], in_each_step, strict=True)))
 
     def _add_cells(self, summary: Summary) -> None:
+        """Count the matches by the grid cell that their middles are in.
+
+        A footprint that is too wide for a cell to stand for it is counted under None.
+        """
         breakdown = summary.breakdown
         grid_height = math.ceil(180 * UNITS / breakdown.cell)
         grid_width = math.ceil(360 * UNITS / breakdown.cell)
 
         def cell_codes(rows: Array | slice) -> Array:
+            """Return each row's code on the map: no place, too large, or its cell's number."""
             x, y, breadth = (self._store.array(name)[rows] for name in ("x", "y", "breadth"))
             grid_x = (x // breakdown.cell).astype(numpy.uint32)
             cells = grid_x * grid_height + y // breakdown.cell + _FIRST_CELL

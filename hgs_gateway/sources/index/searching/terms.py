@@ -31,6 +31,7 @@ def passing_codes(column: StoredColumn, test: FieldTest, deadline: Deadline) -> 
 
 
 def _codes_of_values(column: StoredColumn, test: In) -> range | Array:
+    """Look up each of a test's values by bisection, which for a few beats trying every term."""
     spans = [column.codes_between(value, value) for value in test.values]
     if len(spans) == 1:
         return spans[0]

@@ -54,6 +54,7 @@ class _Cache:
         self._closed_files.append(file)
 
     def _drop_closed_files(self) -> None:
+        """Drop the values of the files that `forget` was told of. The caller holds the lock."""
         closed = set()
         while self._closed_files:
             closed.add(self._closed_files.pop())

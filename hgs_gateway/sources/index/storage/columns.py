@@ -86,6 +86,7 @@ class ColumnStore:
         """Return one block of a column's terms. A damaged one raises ValueError."""
 
         def read() -> list[Any]:
+            """Fetch and decompress the block, when the cache lacks it."""
             sql = "SELECT data FROM blobs WHERE name = ? AND number = ?"
             data = self.db.value(sql, (f"terms of {key}", number))
             try:
@@ -120,6 +121,7 @@ class ColumnStore:
         return cast(StoredColumn, self._column_at(file_format.DAY_KEY))
 
     def _column_at(self, key: str) -> "StoredColumn | None":
+        """Return the column with a stored key: an empty one if absent, or None for objects."""
         if key not in self._descriptions:  # No record has a value for it.
             return StoredColumn(self, key, FieldType.TEXT, size=0, is_ordered=False)
         type_name, size, is_ordered = self._descriptions[key]

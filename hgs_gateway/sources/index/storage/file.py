@@ -63,6 +63,7 @@ class IndexFile:
         return ColumnStore(self.db, self.total)
 
     def _read_meta(self) -> file_format.Meta:
+        """Return what the file says of itself, once it proves to be an index that we can read."""
         header = self.db.rows("SELECT * FROM pragma_application_id, pragma_user_version")
         ((application, version),) = header
         if application != file_format.APPLICATION_ID:

@@ -52,6 +52,7 @@ class RecordReader:
         """Return the records at a list or an array of row numbers, fetching them as needed."""
 
         def batches() -> Iterator[Iterator[Record]]:
+            """Yield a first batch of about `likely_wanted` records. Small batches then double."""
             first = 0
             size = min(LARGEST_BATCH, int(likely_wanted) + _SMALLEST_BATCH)
             while first < len(row_numbers):
@@ -78,6 +79,7 @@ class RecordReader:
             return row_numbers
         first = bisect_left(removed, row_numbers[0])
         stop = bisect_left(removed, row_numbers[-1] + 1)
+        # With far more removals than rows, look each row up and build no set.
         if stop - first > _REMOVALS_PER_SEARCH * len(row_numbers):
             return [
                 n for n in row_numbers if removed[bisect_left(removed, n, first, stop - 1)] != n

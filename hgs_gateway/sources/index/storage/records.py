@@ -239,6 +239,7 @@ def _texts_of(record: Record) -> list[str]:
 
 
 def _dump_fields(fields: dict[str, object]) -> str:
+    """Return a record's fields as JSON, with any value that JSON has no type for as text."""
     import orjson
 
     try:

@@ -173,6 +173,10 @@ class ColumnWriter:
             self._spool_cells(column_key(inner_name), [each.get(inner_name) for each in nested])
 
     def _spool_cells(self, key: str, cells: Sequence[object]) -> None:
+        """Add one column's cells for the current batch to the spool, and note what type they are.
+
+        Once there are too many columns, a new one is dropped.
+        """
         if key not in self._spooled and len(self._spooled) > _MAX_KEYS:
             return
         batches = self._spooled.setdefault(key, [])
@@ -224,6 +228,7 @@ class ColumnWriter:
     def _write_column(
         self, db: sqlite3.Connection, key: str, kind: FieldType, arrivals: NDArray[Any]
     ) -> None:
+        """Write one column's terms, its codes by row number, and its row in ``columns``."""
         if kind is FieldType.MIXED:  # Such values have no one order, so they go as texts.
             kind = FieldType.TEXT
         with _scratch_file() as scratch:

@@ -46,6 +46,7 @@ def stored_statistics(version: Version | None) -> dict[str, SegmentStatistics]:
 
 
 def _stored(version: Version | None, name: str) -> dict[str, Any]:
+    """Return one row of the head's table ``upkeep``, or an empty dict if there is none."""
     if not version:
         return {}
     db = version.head.db
@@ -170,6 +171,7 @@ class Draft:
 def _old_records_from(
     segments: Sequence[Segment], file_names: Collection[str]
 ) -> Iterator[SourcedRecord]:
+    """Yield the live records of some files as they were read, to be told apart afresh."""
     for segment in segments:
         row_numbers = source_files.rows_from(segment, file_names)
         for file_name, record in source_files.sourced_records(segment, row_numbers):

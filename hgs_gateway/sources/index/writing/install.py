@@ -173,6 +173,7 @@ def _now_for_harvesters() -> float:
 
 
 def _replace(target: Path, finished: Path) -> None:
+    """Rename a finished file over the index, so that a crash leaves one or the other whole."""
     _flush(finished)
     copy_permissions(finished, target)
     finished.replace(target)

@@ -109,6 +109,7 @@ def _two_at_each_address(segment: Segment, addresses: set[str], gone: list[int])
 
 
 def _codes_of(column: StoredColumn, addresses: set[str]) -> list[int]:
+    """Return some addresses' codes: by bisection if they are few, or else in one pass."""
     if not addresses or not column.size:
         return []
     if TERMS_PER_SEARCH * len(addresses) < column.size:

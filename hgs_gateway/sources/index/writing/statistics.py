@@ -87,6 +87,7 @@ class _LiveRecords:
         """The fields that `_types` found to have no other values."""
 
     def statistics(self, listed: set[str]) -> SegmentStatistics:
+        """Return the segment's statistics. `listed` has the columns whose values Explain lists."""
         is_located = self._live & (self._store.array("breadth") != file_format.UNLOCATED)
         dated_rows = slice(0, self._segment.file.meta.report.dated)
         types = self._types()
@@ -201,6 +202,7 @@ class _LiveRecords:
 
 
 def _distinct_texts(cells: Iterable[object], limit: int) -> list[str]:
+    """Return the distinct texts that are not blank. One more than `limit` shows an excess."""
     found: dict[str, None] = {}
     for cell in cells:
         if text := as_text(cell).strip():

@@ -86,6 +86,7 @@ class TermWriter:
         return numpy.frombuffer(code_by_number, numpy.uint32)[self._numbers]
 
     def _sorted_terms(self, numbers: dict[object, int]) -> list[_Term]:
+        """Return a run's distinct cells as sorted terms, given their provisional `numbers`."""
         terms: list[_Term] = []
         for cell, number in numbers.items():
             value = self._read(cell)

@@ -127,6 +127,7 @@ def write_segment(
 
 
 def _create_tables(db: sqlite3.Connection, layout: Layout) -> None:
+    """Create a segment's tables, or raise SourceError if this SQLite lacks what they need."""
     try:
         for table in file_format.tables(layout):
             db.execute(table)
@@ -158,6 +159,7 @@ def _stage(
     facets = list(file_format.facets(layout))
 
     def staged_rows() -> Iterator[list[Any]]:
+        """Yield each record's row of ``stage``, and give the record to the column writer too."""
         for record, row in chain(_emptying(first), encoded):
             columns.add(record, _size_of(row))
             if row[_DOCUMENT]:
@@ -233,6 +235,7 @@ def _find_shared(db: sqlite3.Connection, column: str, among: str) -> str:
 
 
 def _copy_in_order(db: sqlite3.Connection, table: str, columns: Sequence[str]) -> None:
+    """Copy columns from ``stage`` to a table, newest first, which gives the row numbers."""
     names = ", ".join(columns)
     db.execute(f"INSERT INTO {table} (rank) VALUES (-1)")  # SQLite then numbers the rest from 0.
     db.execute(f"INSERT INTO {table} ({names}) SELECT {names} FROM stage ORDER BY {_REPLY_ORDER}")
