@@ -32,6 +32,8 @@ COMMON = Fields(
 )
 COMMON_NAMES = (*(getattr(COMMON, role) for role in TEXT_ROLES), "modified", "geometry", "period")
 _SAMPLE_OF_A_KIND = 50
+_SAME_PART = {"time": "start", "longitude": "west", "latitude": "south"}
+"""Roles whose columns are asked for as the same part of a record."""
 
 
 def own_layout(
@@ -93,7 +95,7 @@ def roles_by_own_name(layouts: Sequence[Layout]) -> dict[str, str]:
     for layout in layouts:
         for role, column in layout.whole_columns().items():
             if column in layout.columns and column not in COMMON_NAMES:
-                roles.setdefault(column, set()).add(role)
+                roles.setdefault(column, set()).add(_SAME_PART.get(role, role))
     return {column: found.pop() for column, found in sorted(roles.items()) if len(found) == 1}
 
 

@@ -108,6 +108,17 @@ def with_nothing_to_find(fields: Fields) -> Fields:
     return replace(fields, **unused)
 
 
+def narrowed(layout: Layout, columns: tuple[str, ...]) -> Layout:
+    """Return the part of a layout that concerns one kind: its columns, and the roles they fill."""
+    absent = set(layout.columns).difference(columns)
+    unfilled = [
+        role for role in vars(layout.fields) if absent.intersection(layout.columns_of(role))
+    ]
+    return replace(
+        layout, columns=columns, fields=replace(layout.fields, **dict.fromkeys(unfilled))
+    )
+
+
 def merged_profile(profiles: Sequence[TableProfile]) -> TableProfile:
     """Return the profile of some alike kinds, as if they were one table."""
     names = list(dict.fromkeys(name for profile in profiles for name in profile.names))

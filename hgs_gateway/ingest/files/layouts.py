@@ -22,6 +22,7 @@ from hgs_gateway.ingest.files.kinds import (
     Kinds,
     agreed_fields,
     merged_profile,
+    narrowed,
     with_nothing_to_find,
 )
 from hgs_gateway.ingest.files.manifest import FileSlice
@@ -87,7 +88,7 @@ class LayoutFinder:
 
         layouts = dict.fromkeys((group.kind for group in groups), layout)
         if len(groups) > 1:
-            layouts = {kind: replace(layout, columns=own[kind].columns) for kind in layouts}
+            layouts = {kind: narrowed(layout, own[kind].columns) for kind in layouts}
         return ReadingPlan(layout, groups, Kinds(layouts)), profile
 
     def _layout_before(

@@ -145,7 +145,7 @@ def _sort_term(term: Any) -> SortTerm:
     match term:
         case str():
             name = term.strip().lstrip("+-")
-            descends = term.startswith("-")
+            descends = term.strip().startswith("-")
         case {"field": str(name)} if term.get("direction", "asc") in ("asc", "desc"):
             descends = term.get("direction") == "desc"
         case _:

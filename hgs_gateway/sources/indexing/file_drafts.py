@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -74,8 +75,7 @@ class Drafter:
 
         wholly_waiting = differences.waiting.keys() - differences.file_slices.keys()
         unread = {*held, *wholly_waiting, *differences.hidden}
-        # Reading fills in a slice's entry, and another draft may be made from the same slices.
-        feed = self._feed([copy.deepcopy(each) for each in changed if not each.is_same])
+        feed = self._feed_of(changed)
         try:
             if self._should_try_update(feed, unread):
                 update = self._update(feed, changed, removed, unread)
@@ -88,10 +88,20 @@ class Drafter:
             return self._build(feed, unread)
         except OperatorError:
             self._blame_any_change(feed)
+            # A whole build fails if no file can be read, where an update drops the deleted ones.
+            if removed and job.may_update:
+                with suppress(OperatorError):
+                    if update := self._update(self._feed_of(changed), changed, removed, unread):
+                        return update
             raise
 
     def _feed(self, file_slices: list[FileSlice]) -> FileFeed:
         return FileFeed(self._job.origin, self._members, file_slices, self._kinds)
+
+    def _feed_of(self, changed: list[FileSlice]) -> FileFeed:
+        """Return a feed of what is new in some files, for an update."""
+        # Reading fills in a slice's entry, and another draft may be made from the same slices.
+        return self._feed([copy.deepcopy(each) for each in changed if not each.is_same])
 
     def _have_records(self, names: Collection[str]) -> bool:
         """Tell whether the old version has records from any of some files."""

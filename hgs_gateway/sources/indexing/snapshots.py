@@ -68,10 +68,10 @@ def _refresh(job: Job, feed: SnapshotFeed, *, looks_for_deletions: bool) -> None
     shape = feed.shape()
     state = job.state
     made = None
-    if _may_fetch_changes(job, shape):
+    if _may_fetch_changes(job, feed, shape):
         made = _update(job, feed, looks_for_deletions=looks_for_deletions)
     if not made:
-        made = _build(job, feed)
+        made = _build(job, feed, shape)
         state = {"shape": shape, "swept": started}
     draft, findings = made
 
@@ -99,7 +99,7 @@ def _may_hold_back(job: Job, feed: SnapshotFeed) -> bool:
     return job.may_hold_back and (withdrawal.is_possible(job) or not feed.hides_rows())
 
 
-def _may_fetch_changes(job: Job, shape: str) -> bool:
+def _may_fetch_changes(job: Job, feed: SnapshotFeed, shape: str) -> bool:
     """Tell whether it will do to fetch the modified rows, or all must be read."""
     old = job.old
     if not old or not job.may_update or job.status.held:
@@ -110,6 +110,8 @@ def _may_fetch_changes(job: Job, shape: str) -> bool:
         return False
     if old.meta.layout.has_new_columns and job.origin.known_columns is None:
         return False  # The operator has asked for the columns that were waiting.
+    if job.origin.settings.where and not feed.is_keyed(old.meta.layout):
+        return False  # A withdrawn row may give way to one with the same id and time.
     return _has_ids_and_times(old, is_remote=job.origin.is_remote)
 
 
@@ -134,13 +136,17 @@ def _sweep_seconds(origin: Origin) -> float:
     return SWEEP_SECONDS
 
 
-def _build(job: Job, feed: SnapshotFeed) -> tuple[Draft, Report]:
+def _build(job: Job, feed: SnapshotFeed, shape: str) -> tuple[Draft, Report]:
     """Make a draft of all the rows, and return it with what was found wrong with them."""
     layout, profile = lay_out(job.origin, feed, shown=job.shown)
     draft = job.draft(layout, profile)
     report = Report()
     with job.reading(feed, draft.layout, report) as (records, advance):
         draft.build((("", record) for record in records), advance)
+    if not draft.size and job.old and job.may_update and job.state["shape"] == shape:
+        # No rows are left to detect from, so the fields keep the roles and types that they had.
+        draft = job.draft(job.old.meta.layout)
+        draft.build(())
     return draft, report
 
 

@@ -1,6 +1,6 @@
 """All the rows of a relation, for a snapshot or a check."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
 from functools import cached_property
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import sqlalchemy as sa
 
 from hgs_gateway.config.origin import Origin
+from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.feed import ListedRow
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapping.mapper import Mapper, digest
 from hgs_gateway.ingest.mapping.periods import PeriodReader
+from hgs_gateway.ingest.nesting import root_of
 from hgs_gateway.ingest.progress import Advance
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import Row
@@ -128,14 +130,29 @@ class SqlFeed:
         where = [] if is_recent is None else [is_recent]
         id_column = layout.fields.id
         if not id_column or id_column not in layout.columns:  # The whole row makes its id.
+            self._require_columns(layout.columns)
             mapper = Mapper(layout, Report())
             for record in map(mapper.read, self._whole_rows(layout, *where)):
                 yield ListedRow(record.id, record.modified)
             return
         modified = PeriodReader(layout, Report()).modified
-        names = [id_column, *layout.columns_of("modified")]
+        self._require_columns([id_column])
+        # The ids are enough to withdraw rows by, if the column of times has been renamed.
+        names = [id_column, *filter(self._has_column, layout.columns_of("modified"))]
         for row in self._narrow_rows(names, self._relation.select, *where):
             yield ListedRow(as_text(row.cells[id_column]), modified(row))
+
+    def _has_column(self, name: str) -> bool:
+        columns = self._relation.columns
+        return name in columns or bool(root_of(name, columns))
+
+    def _require_columns(self, names: Iterable[str]) -> None:
+        """Raise SourceError if the relation has lost a column that an earlier layout names."""
+        for name in names:
+            if not self._has_column(name):
+                raise SourceError(
+                    f"{self._origin.name}: the source has no column {name!r} any more"
+                )
 
     def _narrow_rows(
         self, names: list[str], select: Callable[..., sa.Select[Any]], *where: Sql

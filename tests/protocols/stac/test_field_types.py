@@ -117,3 +117,8 @@ def test_columns_with_roles_keep_their_own_names(gateway):
 def test_a_refusal_carries_its_code_for_other_gateways(gateway):
     answer = gateway(c=[{"id": "a", "depth": 3}]).get("/search?sort=dept")
     assert answer.header["X-Notice"].startswith("error unknown-field parameter=sort&name=dept&")
+
+
+def test_a_sort_field_may_have_a_space_before_its_sign(serve_items):
+    visitor = serve_items(item("a", track=1, frame=1), item("b", track=1, frame=2))
+    assert ids(visitor, sortby="track, -frame") == ["b", "a"]

@@ -260,6 +260,16 @@ def test_a_deleted_item_goes_beside_a_broken_catalog(tmp_path, gateway):
     assert {record.id for record in everything(visitor)} == {"r1", "r2"}
 
 
+def test_a_deleted_file_goes_though_the_only_other_has_become_unreadable(tmp_path, gateway):
+    write(tmp_path / "data/a.csv", scenes(0, 3))
+    write(tmp_path / "data/b.csv", scenes(3, 30))
+    visitor = gateway(CONFIG)
+    (tmp_path / "data/a.csv").unlink()
+    (tmp_path / "data/b.csv").write_text("<!DOCTYPE html><html><body><h1>503</h1></body></html>")
+    in_background(visitor)
+    assert (count(visitor), standing(visitor)["state"]) == (30, "held back")
+
+
 def test_the_only_file_with_places_can_be_deleted(tmp_path, gateway):
     write(tmp_path / "data/placed.csv", scenes(0, 3))
     write(tmp_path / "data/unplaced.csv", scenes(3, 30, lon="", lat=""))

@@ -16,6 +16,7 @@ NEW_FILES = {
     "one more column": scenes(900, 1, sun=7),
     "one fewer column": [{name: value for name, value in scenes(900, 1)[0].items() if name != "title"}],
     "a column with a role": scenes(900, 1, url="http://localhost/900.tif"),
+    "an end to its date": scenes(900, 1, end_date="2020-01-05"),
     "other names": renamed(scenes(900, 1), date="acquired", lon="longitude", lat="latitude"),
 }
 
@@ -73,3 +74,13 @@ def test_the_operators_fields_hold_for_every_table_that_has_them(folder, gateway
     refresh(visitor)
     assert visitor.get("/search?filter=sun < 10").names == ["r00900"]
     assert len(visitor.get("/search?text=r000").names) == 90
+
+
+def test_a_role_that_only_a_removed_file_filled_goes_with_it(folder, gateway):
+    visitor = gateway(CONFIG + 'fields = {id = "id", time = "date"}')
+    write(folder / "new.csv", scenes(900, 1, description="A scene of a reef at low tide"))
+    refresh(visitor)
+    assert visitor.get("/search?text=reef").ids == ["r00900"]
+    (folder / "new.csv").unlink()
+    refresh(visitor)
+    assert len(everything(visitor)) == 90

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from hgs_gateway.errors import SourceError
+from hgs_gateway.errors import OperatorError, SourceError
 from hgs_gateway.ingest.mapping.mapper import Mapper
 from hgs_gateway.sources import indexing
 from tests.client.sites import mock_site
@@ -183,6 +183,40 @@ def test_withdrawn_rows_go_though_the_refresh_fails(table, refresh):
     with pytest.raises(SourceError, match="is dated any more"):
         refresh(visitor)
     assert (ids(visitor), standing(visitor)["state"]) == (named(range(100)) - {"r7"}, "behind")
+
+
+def test_fields_keep_their_types_when_every_row_is_withdrawn(table, refresh):
+    serve, run = table
+    visitor = serve('where = "shown = 1"')
+    run("UPDATE t SET shown = 0")
+    for seconds in 11, 201:
+        refresh(visitor, seconds)
+        header = visitor.get("/search?filter=shown < 10&fields=shown&count=true").header
+        assert (header["X-Matched"], header["X-Field-Type"]) == ("0", "shown: number")
+
+
+def test_a_row_gives_way_to_one_with_the_same_id_and_time(table, refresh):
+    serve, run = table
+    run(
+        "CREATE TABLE u AS SELECT * FROM t",
+        "INSERT INTO u VALUES ('r1', 'redacted', '2020-01-01', '2020-06-01 00:00:00', 0)",
+    )
+    visitor = serve('where = "shown = 1"', 'table = "u"')
+    run("UPDATE u SET shown = 1 - shown WHERE id = 'r1'")
+    refresh(visitor)
+    assert visitor.get("/record/c/r1").names == ["redacted"]
+
+
+def test_rows_are_withdrawn_though_a_named_column_has_been_renamed(table, refresh):
+    serve, run = table
+    visitor = serve('fields = {id = "id", modified = "modified"}', 'select = "SELECT * FROM t WHERE shown = 1"')
+    run("ALTER TABLE t RENAME COLUMN modified TO changed", "UPDATE t SET shown = 0 WHERE id = 'r7'")
+    with pytest.raises(OperatorError, match="no column 'modified'"):
+        refresh(visitor)
+    assert ids(visitor) == named(range(100)) - {"r7"}
+    run("ALTER TABLE t RENAME COLUMN id TO code")
+    with pytest.raises(OperatorError, match="no column 'id'"):
+        refresh(visitor)
 
 
 def test_withdrawal_from_a_table_with_no_ids(table, refresh):
