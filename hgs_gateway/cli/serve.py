@@ -11,6 +11,7 @@ from hgs_gateway.cli.arguments import takes_config
 from hgs_gateway.cli.index import print_outcome
 from hgs_gateway.cli.output import print_layout, say
 from hgs_gateway.config.settings import Config
+from hgs_gateway.engine.readiness import make_ready
 from hgs_gateway.engine.site import Catalogue, Site
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.http.messages import Addresses
@@ -18,8 +19,6 @@ from hgs_gateway.serving.reloader import Reloader
 from hgs_gateway.serving.routes import PROTOCOLS
 from hgs_gateway.serving.server import bind, run
 from hgs_gateway.serving.wsgi import flask_app
-from hgs_gateway.sources import indexing
-from hgs_gateway.sources.indexing.refreshing import Outcome
 from hgs_gateway.sources.signals import exit_on
 
 
@@ -126,12 +125,10 @@ def _prepare_in_place(catalogue: Catalogue) -> None:
 
 def _prepare_index(catalogue: Catalogue) -> None:
     """Refresh a catalogue's index. If that fails, any index that it has is served as it is."""
-    try:
-        outcome = indexing.refresh(catalogue.origin, shown=True)
-    except OperatorError as error:
-        last_index = indexing.existing(catalogue.origin)
-        if not last_index:
-            raise
-        outcome = Outcome(last_index)
+    outcome, error = make_ready(catalogue, shown=True)
+    if error and not outcome:
+        raise error
+    if error:
         say(f"Warning: {error}\n{catalogue.key} is served as it was last indexed.", err=True)
-    print_outcome(catalogue.key, outcome)
+    if outcome:
+        print_outcome(catalogue.key, outcome)

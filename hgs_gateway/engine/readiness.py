@@ -5,13 +5,13 @@ from typing import NamedTuple
 from hgs_gateway.engine.site import Catalogue
 from hgs_gateway.errors import OperatorError, UnavailableError
 from hgs_gateway.sources import indexing
-from hgs_gateway.sources.index.storage.file_format import Meta
+from hgs_gateway.sources.indexing.refreshing import Outcome
 
 
 class Readiness(NamedTuple):
     """How making one catalogue ready turned out."""
 
-    meta: Meta | None = None
+    outcome: Outcome | None = None
     """What is known of the index that will answer, if there is one."""
     error: OperatorError | None = None
     """Why the index could not be brought up to date."""
@@ -19,7 +19,7 @@ class Readiness(NamedTuple):
     @property
     def has_failed(self) -> bool:
         """Whether there was an error, and there is no earlier index to answer from."""
-        return self.error is not None and self.meta is None
+        return self.error is not None and self.outcome is None
 
 
 def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
@@ -30,9 +30,10 @@ def make_ready(catalogue: Catalogue, *, shown: bool = False) -> Readiness:
     try:
         if not catalogue.origin.is_indexed:
             return Readiness()  # Its database may be down just now, and is asked for each request.
-        return Readiness(indexing.refresh(catalogue.origin, shown=shown).meta)
+        return Readiness(indexing.refresh(catalogue.origin, shown=shown))
     except OperatorError as error:
-        return Readiness(indexing.existing(catalogue.origin), error)
+        last_index = indexing.existing(catalogue.origin)
+        return Readiness(Outcome(last_index) if last_index else None, error)
 
 
 def why_down(catalogue: Catalogue) -> str | None:

@@ -17,3 +17,7 @@ def progress(label: str, total: int | None, unit: str, *, shown: bool) -> Iterat
         desc=label, total=total, unit=unit, unit_scale=True, leave=False, disable=disable
     ) as bar:
         yield bar.update
+
+
+def no_progress(_count: int) -> None:
+    """Stand in for a progress bar that is not shown."""

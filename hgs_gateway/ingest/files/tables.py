@@ -14,7 +14,7 @@ from hgs_gateway.ingest.detect.profile import TableProfile, TooWideError, profil
 from hgs_gateway.ingest.files.manifest import FileSlice
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapping.mapper import digest
-from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.ingest.progress import Advance, no_progress
 from hgs_gateway.ingest.readers.formats import declares_types, parts_of, read_file
 from hgs_gateway.ingest.readers.input_file import InputFile, NotATableError
 from hgs_gateway.ingest.readers.members import Members
@@ -158,7 +158,7 @@ class Profiler:
                 profile.declares_types = holds_items or declares_types(tables[0].file)
                 return profile
             tables[:] = [table for table in tables if id(table) not in broken]
-            advance = _already_counted
+            advance = no_progress  # These rows have been counted once.
         return None
 
     def _rows(self, table: FileTable, advance: Advance, broken: set[int]) -> Iterator[Row]:
@@ -178,7 +178,7 @@ class Profiler:
         culprits = []
         for table in tables:
             try:
-                profile_rows(self._rows(table, _already_counted, set()))
+                profile_rows(self._rows(table, no_progress, set()))
             except TooWideError:
                 culprits.append(table)
         return culprits or tables
@@ -192,10 +192,6 @@ class Profiler:
             file_slice.note_left_out(NO_TABLE, file_slice.name)
         else:
             file_slice.note_problem(str(error).removeprefix(f"{self._members.root}/"))
-
-
-def _already_counted(_count: int) -> None:
-    """Leave the progress bar alone during a second reading."""
 
 
 def without_spoilt(groups: list[TableGroup]) -> list[TableGroup]:

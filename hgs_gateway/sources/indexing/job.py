@@ -15,7 +15,7 @@ from hgs_gateway.ingest.detect.profile import TableProfile
 from hgs_gateway.ingest.feed import Feed
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapping.mapper import Mapper
-from hgs_gateway.ingest.progress import Advance, progress
+from hgs_gateway.ingest.progress import Advance, no_progress, progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.model.record import Record
 from hgs_gateway.model.values.time import SECOND, iso_instant
@@ -25,7 +25,7 @@ from hgs_gateway.sources.index.version import Version, open_version
 from hgs_gateway.sources.index.writing.draft import Draft, stored_state
 from hgs_gateway.sources.index.writing.install import install
 from hgs_gateway.sources.index.writing.merging import merge_newest
-from hgs_gateway.sources.index.writing.writer import PASSES, no_progress
+from hgs_gateway.sources.index.writing.writer import PASSES
 from hgs_gateway.sources.indexing import facts, guards
 from hgs_gateway.version import __version__
 

@@ -3,8 +3,8 @@ from contextlib import closing
 
 import pytest
 
+from hgs_gateway.ingest.progress import no_progress
 from hgs_gateway.sources.index.writing import tree
-from hgs_gateway.sources.index.writing.writer import no_progress
 from tests.sources import synthetic
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from hgs_gateway.ingest.layout import Layout
-from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.ingest.progress import Advance, no_progress
 from hgs_gateway.sources.index.segment import Segment
 from hgs_gateway.sources.index.storage import file_format
 from hgs_gateway.sources.index.storage.file import IndexFile
@@ -19,12 +19,7 @@ from hgs_gateway.sources.index.writing.decimals import decimal_fields
 from hgs_gateway.sources.index.writing.field_types import with_types
 from hgs_gateway.sources.index.writing.replacement import FindReplaced, Replacement, as_read
 from hgs_gateway.sources.index.writing.statistics import SegmentStatistics, statistics_of
-from hgs_gateway.sources.index.writing.writer import (
-    SourcedRecord,
-    no_progress,
-    write_segment,
-    writing,
-)
+from hgs_gateway.sources.index.writing.writer import SourcedRecord, write_segment, writing
 
 # These name the rows of the table ``upkeep``.
 STATISTICS_ROW = "census"

@@ -21,7 +21,7 @@ import zstandard
 from hgs_gateway.errors import SourceError
 from hgs_gateway.ingest.layout import Layout
 from hgs_gateway.ingest.mapping.mapper import id_suffix_of
-from hgs_gateway.ingest.progress import Advance
+from hgs_gateway.ingest.progress import Advance, no_progress
 from hgs_gateway.ingest.report import Report
 from hgs_gateway.ingest.rows import take
 from hgs_gateway.model.geometry.space import envelope
@@ -50,10 +50,6 @@ _CACHE_KB = 50_000
 _FIRST_RECORDS = 1000  # These decide what the phrases are, and train the dictionary.
 _DICTIONARY_BYTES = 100_000
 _LEAST_TRAINING_BYTES = 10 * _DICTIONARY_BYTES
-
-
-def no_progress(_count: int) -> None:
-    """Stand in for a progress bar that is not shown."""
 
 
 @contextmanager
